@@ -1,0 +1,141 @@
+// Package durable owns every write that must survive a power cut. Each
+// function says what is on disk when it returns. After an error the caller
+// starts the whole operation again: a failed fsync may have dropped the pages.
+package durable
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+const tempPrefix = ".fnsrelay-"
+
+// IsTemp reports whether name is that of a file that is still being written,
+// or that a crash left behind.
+func IsTemp(name string) bool { return strings.HasPrefix(name, tempPrefix) }
+
+// WriteFile puts data at path, replacing what was there. A reader sees the
+// old file or the new one, whole.
+//
+//	create temp, write, fsync, rename, fsync directory
+func WriteFile(path string, data []byte, perm fs.FileMode) error {
+	return place(path, data, perm, Rename)
+}
+
+// CreateFile is WriteFile, but fails with fs.ErrExist if path exists.
+func CreateFile(path string, data []byte, perm fs.FileMode) error {
+	return place(path, data, perm, RenameNew)
+}
+
+func place(path string, data []byte, perm fs.FileMode, rename func(from, to string) error) error {
+	dir := filepath.Dir(path)
+	f, err := os.CreateTemp(dir, tempPrefix+"*")
+	if err != nil {
+		return err
+	}
+	// FAT, as on a USB stick, has no modes to set.
+	_ = f.Chmod(perm)
+	if err = Write(f, data); err == nil {
+		err = Sync(f)
+	}
+	if err = errors.Join(err, f.Close()); err == nil {
+		err = rename(f.Name(), path)
+	}
+	if err != nil {
+		_ = os.Remove(f.Name())
+		return err
+	}
+	return SyncDir(dir)
+}
+
+// Write appends data to f. Nothing is on disk before Sync.
+func Write(f *os.File, data []byte) error {
+	return Step(OpWrite, f.Name(), func() error {
+		_, err := f.Write(data)
+		return err
+	})
+}
+
+// Sync puts the content of f on disk, but not its name: see SyncDir.
+func Sync(f *os.File) error { return Step(OpSyncFile, f.Name(), f.Sync) }
+
+// SyncDir puts the names in dir on disk.
+func SyncDir(dir string) error { return syncPath(OpSyncDir, dir, (*os.File).Sync) }
+
+func syncPath(op Op, path string, sync func(*os.File) error) error {
+	return Step(op, path, func() error {
+		f, err := os.Open(path)
+		if err != nil {
+			return err
+		}
+		return errors.Join(sync(f), f.Close())
+	})
+}
+
+// Rename moves a file over to. The move is on disk after SyncDir.
+func Rename(from, to string) error {
+	return Step(OpRename, to, func() error { return os.Rename(from, to) })
+}
+
+// RenameNew is Rename, but fails with fs.ErrExist if to exists.
+func RenameNew(from, to string) error {
+	return Step(OpRename, to, func() error { return renameNoReplace(from, to) })
+}
+
+// renameIfAbsent serves filesystems that cannot refuse to replace. It is safe
+// while one process writes to the directory.
+func renameIfAbsent(from, to string) error {
+	if _, err := os.Lstat(to); err == nil {
+		return &fs.PathError{Op: "rename", Path: to, Err: fs.ErrExist}
+	}
+	return os.Rename(from, to)
+}
+
+// Remove deletes path if it exists. The removal is on disk after SyncDir.
+func Remove(path string) error {
+	return Step(OpRemove, path, func() error {
+		if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		return nil
+	})
+}
+
+// MkdirAll makes dir and its missing parents, and puts each new name on disk.
+func MkdirAll(dir string, perm fs.FileMode) error {
+	if info, err := os.Stat(dir); err == nil {
+		if !info.IsDir() {
+			return fmt.Errorf("%s is not a directory", dir)
+		}
+		return nil
+	}
+	parent := filepath.Dir(dir)
+	if err := MkdirAll(parent, perm); err != nil {
+		return err
+	}
+	if err := os.Mkdir(dir, perm); err != nil && !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	if err := SyncDir(parent); err != nil {
+		// Otherwise the next call would find it and take it for synced.
+		_ = os.Remove(dir)
+		return err
+	}
+	return nil
+}
+
+// RemoveTemps deletes the temporary files that a crash left in dir. Nothing
+// else may be writing there.
+func RemoveTemps(dir string) error {
+	entries, err := os.ReadDir(dir)
+	for _, entry := range entries {
+		if IsTemp(entry.Name()) {
+			err = errors.Join(err, os.RemoveAll(filepath.Join(dir, entry.Name())))
+		}
+	}
+	return err
+}
