@@ -1,0 +1,128 @@
+package pkt
+
+import (
+	"bytes"
+	"slices"
+)
+
+const (
+	seenByPrefix  = "SEEN-BY:"
+	pathPrefix    = "\x01PATH:"
+	maxLineLength = 79 // of SEEN-BY and PATH, by FSC-0068
+)
+
+// Area returns the echo tag in upper case. It reports false for netmail.
+func (m *Message) Area() (string, bool) {
+	rest, ok := bytes.CutPrefix(bytes.TrimPrefix(m.Text, []byte{soh}), []byte("AREA:"))
+	if !ok {
+		return "", false
+	}
+	if end := bytes.IndexAny(rest, "\r\n"); end >= 0 {
+		rest = rest[:end]
+	}
+	// Not bytes.ToUpper, which would replace whatever is not UTF-8.
+	tag := append(make([]byte, 0, 64), bytes.Trim(rest, " \t")...)
+	for i, c := range tag {
+		if 'a' <= c && c <= 'z' {
+			tag[i] -= 'a' - 'A'
+		}
+	}
+	return string(tag), true
+}
+
+// SeenBy returns the nodes in the SEEN-BY lines that close the text, as
+// written. A line further up that looks like one is part of the body.
+func (m *Message) SeenBy() []NetNode { return parseNodeLines(trailer(m.Text), "SEEN-BY") }
+
+// Path returns the nodes in the PATH lines that close the text, origin first.
+func (m *Message) Path() []NetNode { return parseNodeLines(trailer(m.Text), "PATH") }
+
+// trailer returns the run of SEEN-BY lines and kludges at the end of text.
+// Blank lines may follow SEEN-BY, but one above it belongs to the body.
+func trailer(text []byte) []byte {
+	end, pastSeenBy := len(text), false
+	for end > 0 {
+		start := bytes.LastIndexByte(text[:end-1], '\r') + 1
+		line := bytes.TrimLeft(text[start:end], "\n")
+		switch {
+		case bytes.HasPrefix(line, []byte(seenByPrefix)):
+			pastSeenBy = true
+		case bytes.HasPrefix(line, []byte{soh}):
+		case !pastSeenBy && len(bytes.Trim(line, " \r\n\x1a")) == 0:
+		default:
+			return text[end:]
+		}
+		end = start
+	}
+	return text
+}
+
+// parseNodeLines gathers the nodes of each line with the given name. A bare
+// number is a node in the net last named. Points and words that are no address
+// are passed over.
+func parseNodeLines(lines []byte, name string) []NetNode {
+	var nodes []NetNode
+	var net uint16
+	var hasNet bool
+	for line := range bytes.SplitSeq(lines, []byte{'\r'}) {
+		list, ok := cutName(bytes.TrimLeft(line, "\n\x01"), name)
+		if !ok {
+			continue
+		}
+		nodes = slices.Grow(nodes, bytes.Count(list, []byte{' '})+1)
+		for word := range bytes.FieldsSeq(list) {
+			word = word[bytes.IndexByte(word, ':')+1:] // a zone does not belong here
+			if digits, rest, found := bytes.Cut(word, []byte{'/'}); found {
+				net, hasNet = parseNumber(digits)
+				word = rest
+			}
+			if node, ok := parseNumber(bytes.TrimSuffix(word, []byte(".0"))); ok && hasNet {
+				nodes = append(nodes, NetNode{net, node})
+			}
+		}
+	}
+	return nodes
+}
+
+// AppendSeenBy appends SEEN-BY lines to text, with the nodes in ascending
+// order and each once. It leaves nodes as it is.
+func AppendSeenBy(text []byte, nodes []NetNode) []byte {
+	if !slices.IsSortedFunc(nodes, NetNode.Compare) {
+		nodes = slices.SortedFunc(slices.Values(nodes), NetNode.Compare)
+	}
+	for i := 1; i < len(nodes); i++ {
+		if nodes[i] == nodes[i-1] {
+			nodes = slices.Compact(slices.Clone(nodes))
+			break
+		}
+	}
+	return appendNodeLines(text, seenByPrefix, nodes)
+}
+
+// AppendPath appends PATH lines to text, with the nodes in the order given.
+func AppendPath(text []byte, nodes []NetNode) []byte {
+	return appendNodeLines(text, pathPrefix, nodes)
+}
+
+func appendNodeLines(text []byte, prefix string, nodes []NetNode) []byte {
+	for len(nodes) > 0 {
+		text = startLine(text)
+		limit := len(text) + maxLineLength
+		text = append(text, prefix...)
+		taken := 0
+		for i, node := range nodes {
+			longer := append(text, ' ') //nolint:gocritic // kept only if the node fits
+			if i > 0 && node.Net == nodes[i-1].Net {
+				longer = appendNumber(longer, node.Node)
+			} else {
+				longer = node.appendTo(longer)
+			}
+			if len(longer) > limit {
+				break
+			}
+			text, taken = longer, taken+1
+		}
+		text, nodes = append(text, '\r'), nodes[taken:]
+	}
+	return text
+}

@@ -1,0 +1,76 @@
+package pkt
+
+import (
+	"bytes"
+	"errors"
+	"io"
+)
+
+// This file holds what a Reader tolerates beyond the specification.
+
+const (
+	// maxDateRead fits a date with a four-digit year.
+	maxDateRead = len("02 Jan 2006  15:04:05")
+	// maxRubbish fits what a transfer in 128-byte blocks leaves in the last one.
+	maxRubbish = 127
+	padding    = "\x00\x1a \r\n"
+)
+
+var messageStart = []byte{packetType, 0}
+
+// readDate reads the date field. It should have 20 bytes, but some programs
+// pack a date of another length as a plain string, and only what follows tells
+// that from a padded field.
+func (r *Reader) readDate() (string, error) {
+	size := dateLength + 1
+	ahead, err := r.in.Peek(size)
+	if bytes.IndexByte(ahead, 0) != dateLength {
+		ahead, err = r.in.Peek(readBufferSize)
+		date, rest, _ := bytes.Cut(ahead, []byte{0})
+		if len(date) < len(ahead) && len(date) <= maxDateRead && isRestOfMessage(rest, err == nil) {
+			size = len(date) + 1
+		}
+	}
+	if len(ahead) < size {
+		return "", r.cutShort(len(ahead), "in a date", err)
+	}
+	date := string(bytes.TrimRight(beforeNUL(ahead[:size]), " "))
+	r.skip(size)
+	return date, nil
+}
+
+// isRestOfMessage reports whether b holds two names, a subject and a text, and
+// then another message or the end of the packet. If b is only the start of the
+// input, the text may run on beyond it.
+func isRestOfMessage(b []byte, partial bool) bool {
+	fields := bytes.SplitN(b, []byte{0}, 5)
+	if len(fields) < 5 {
+		return partial && len(fields) == 4
+	}
+	after := fields[4]
+	isEnd := bytes.HasPrefix(after, []byte{0, 0}) && len(bytes.TrimLeft(after, padding)) == 0
+	return isEnd || bytes.HasPrefix(after, messageStart)
+}
+
+// readPadding reads what follows the terminator, and returns io.EOF if it is
+// harmless. More mail there, appended without removing the terminator or cut
+// off by a zeroed block, would otherwise be lost unnoticed.
+func (r *Reader) readPadding() error {
+	errMoreData := &ReadError{r.offset, errors.New("the packet is damaged: more data follows its terminator")}
+	if next, _ := r.in.Peek(len(messageStart)); bytes.Equal(next, messageStart) {
+		return errMoreData
+	}
+	for rubbish := 0; rubbish <= maxRubbish; r.offset++ {
+		c, err := r.in.ReadByte()
+		if errors.Is(err, io.EOF) {
+			return io.EOF
+		}
+		if err != nil {
+			return &ReadError{r.offset, err}
+		}
+		if c != 0 && bytes.IndexByte([]byte(padding), c) < 0 {
+			rubbish++
+		}
+	}
+	return errMoreData
+}
