@@ -1,0 +1,77 @@
+package bundle
+
+import (
+	"io"
+	"sync"
+	"time"
+
+	"github.com/klauspost/compress/flate"
+	"github.com/klauspost/compress/zip"
+	"github.com/klauspost/compress/zstd"
+)
+
+// Method is how a Writer compresses.
+type Method uint8
+
+const (
+	// Deflate is what every tosser opens.
+	Deflate Method = iota
+	// Zstd is ZIP method 93, which Info-ZIP's unzip does not open.
+	Zstd
+)
+
+// deflateLevel is the cheapest that BenchmarkDeflateLevels shows to come close
+// to the best size.
+const deflateLevel = 4
+
+var zstdCompressor = zstd.ZipCompressor(
+	zstd.WithEncoderConcurrency(1),
+	zstd.WithWindowSize(1<<20),
+	zstd.WithEncoderCRC(false), // ZIP has its own
+)
+
+// Writer makes a bundle: a ZIP archive of packets. Each is compressed alone,
+// so a few large packets pack better than many small ones.
+type Writer struct {
+	archive *zip.Writer
+	method  uint16
+}
+
+// NewWriter starts a bundle on w. Compressors are reused between Writers.
+func NewWriter(w io.Writer, method Method) *Writer {
+	archive := zip.NewWriter(w)
+	if method == Zstd {
+		archive.RegisterCompressor(zstd.ZipMethodWinZip, zstdCompressor)
+		return &Writer{archive, zstd.ZipMethodWinZip}
+	}
+	archive.RegisterCompressor(zip.Deflate, newDeflater)
+	return &Writer{archive, zip.Deflate}
+}
+
+// Create adds a packet, whose bytes go to the returned writer until the next
+// call of Create or Close. Other tossers expect a name from [PacketName].
+func (w *Writer) Create(name string, modified time.Time) (io.Writer, error) {
+	return w.archive.CreateHeader(&zip.FileHeader{Name: name, Method: w.method, Modified: modified})
+}
+
+// Close finishes the bundle. It leaves the underlying writer open.
+func (w *Writer) Close() error { return w.archive.Close() }
+
+var deflaters sync.Pool
+
+// deflater returns to the pool when it is closed, which zip does just once.
+type deflater struct{ *flate.Writer }
+
+func newDeflater(w io.Writer) (io.WriteCloser, error) {
+	if d, ok := deflaters.Get().(deflater); ok {
+		d.Reset(w)
+		return d, nil
+	}
+	compressor, err := flate.NewWriter(w, deflateLevel)
+	return deflater{compressor}, err
+}
+
+func (d deflater) Close() error {
+	defer deflaters.Put(d)
+	return d.Writer.Close()
+}
