@@ -1,0 +1,33 @@
+// Package filename turns a name from outside into one that is safe to create.
+package filename
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"path/filepath"
+)
+
+// MaxLength bounds what Safe returns.
+const MaxLength = 100
+
+// Safe returns a name that stays in its directory, is not hidden, and needs no
+// quoting in a shell. It keeps the end of a long name, where the extension is.
+func Safe(name string) string {
+	safe := []byte(name[max(0, len(name)-MaxLength):])
+	for i, c := range safe {
+		plain := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9'
+		if !plain && (i == 0 || c != '.' && c != '-') {
+			safe[i] = '_'
+		}
+	}
+	if len(safe) == 0 {
+		return "_"
+	}
+	return string(safe)
+}
+
+// Another returns a name to try when name is taken. It has the same extension
+// and a stem of eight hex digits, so mail is still known by its name.
+func Another(name string) string {
+	return fmt.Sprintf("%08x%s", rand.Uint32(), filepath.Ext(name))
+}

@@ -1,0 +1,43 @@
+package spool
+
+import (
+	"io/fs"
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// An arrival is one state of a mail file in the inbound. When the file
+// changes, a new arrival takes its place.
+type arrival struct {
+	path    string
+	info    fs.FileInfo
+	changed time.Time // when the file got this state, at the latest
+	due     time.Time // when to offer it next
+
+	err      error // of the last offer
+	failures int
+}
+
+func newArrival(path string, info fs.FileInfo) *arrival {
+	a := &arrival{path: path, info: info, changed: time.Now()}
+	// A copy can carry any mtime, but not any ctime.
+	var stat unix.Stat_t
+	if unix.Lstat(path, &stat) == nil {
+		if ctime := time.Unix(stat.Ctim.Unix()); ctime.Before(a.changed) {
+			a.changed = ctime
+		}
+	}
+	return a
+}
+
+func (a *arrival) fail(err error) {
+	a.err = err
+	a.due = time.Now().Add(min(firstRetry<<min(a.failures, 16), lastRetry))
+	a.failures++
+}
+
+func unchanged(before, after fs.FileInfo) bool {
+	return os.SameFile(before, after) && before.Size() == after.Size() && before.ModTime().Equal(after.ModTime())
+}

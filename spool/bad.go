@@ -1,0 +1,191 @@
+package spool
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/durable"
+	"github.com/fnsrelay/fnsrelay/internal/filename"
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+// expiredName is the file that counts what was removed to make room.
+const expiredName = ".expired"
+
+// Bad is a folder of bounded size for input that could not be used. Each file
+// has its reason beside it, in NAME.reason. Bad is safe for concurrent use
+// within one process.
+type Bad struct {
+	dir      string
+	maxBytes int64
+	maxFiles int
+
+	mu     sync.Mutex
+	items  []BadItem // oldest first
+	loaded bool
+}
+
+// A BadItem is a file that was set aside.
+type BadItem struct {
+	Name   string
+	Path   string
+	Size   int64
+	Time   time.Time
+	From   pkt.Address // the link that it came from, or zero
+	Reason string
+
+	sum string // SHA-256 of the content, in hex
+}
+
+// NewBad returns the folder in dir, which is created when it is needed.
+func NewBad(dir string, maxBytes int64, maxFiles int) *Bad {
+	return &Bad{dir: dir, maxBytes: maxBytes, maxFiles: maxFiles}
+}
+
+// Put sets content aside under a safe and unused form of name, with the same
+// extension. Content that is already there only gets the new reason. Past a
+// limit the oldest files are removed, but never the newest.
+func (b *Bad) Put(name string, content io.Reader, from pkt.Address, reason string) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	err := b.put(name, content, from, reason)
+	if err == nil {
+		err = b.expire()
+	}
+	b.loaded = b.loaded && err == nil
+	return err
+}
+
+// put writes the reason first, so that no file is ever without one.
+func (b *Bad) put(name string, content io.Reader, from pkt.Address, reason string) error {
+	if err := durable.MkdirAll(b.dir, dirMode); err != nil {
+		return err
+	}
+	if !b.loaded {
+		if err := errors.Join(b.load(), b.removeLeftovers()); err != nil {
+			return err
+		}
+		b.loaded = true
+	}
+	hash := sha256.New()
+	draft, size, err := writeDraft(b.dir, io.TeeReader(content, hash))
+	if err != nil {
+		return err
+	}
+	defer os.Remove(draft)
+	sum := hex.EncodeToString(hash.Sum(nil))
+
+	if i := slices.IndexFunc(b.items, func(item BadItem) bool { return item.sum == sum && exists(item.Path) }); i >= 0 {
+		if b.items[i].Reason != reason {
+			b.items[i].Reason = reason
+			err = writeNote(b.items[i])
+		}
+		// The earlier Put may have been cut short of this sync.
+		return errors.Join(err, durable.SyncDir(b.dir))
+	}
+
+	name = b.unusedName(name)
+	item := BadItem{name, filepath.Join(b.dir, name), size, time.Now(), from, reason, sum}
+	if err := writeNote(item); err != nil {
+		return err
+	}
+	if err := durable.RenameNew(draft, item.Path); err != nil {
+		return err
+	}
+	b.forget(name)
+	b.items = append(b.items, item)
+	return durable.SyncDir(b.dir)
+}
+
+func (b *Bad) unusedName(wish string) string {
+	name := filename.Safe(wish)
+	if strings.HasSuffix(name, noteExtension) {
+		name += "_"
+	}
+	for exists(filepath.Join(b.dir, name)) {
+		name = filename.Another(name)
+	}
+	return name
+}
+
+func (b *Bad) expire() error {
+	var total int64
+	for _, item := range b.items {
+		total += item.Size
+	}
+	expired := 0
+	for len(b.items) > 1 && (len(b.items) > b.maxFiles || total > b.maxBytes) {
+		oldest := b.items[0]
+		if exists(oldest.Path) {
+			expired++
+		}
+		if err := b.remove(oldest.Name); err != nil {
+			return err
+		}
+		total -= oldest.Size
+	}
+	if expired == 0 {
+		return nil
+	}
+	count := fmt.Sprintln(b.Expired() + expired)
+	if err := place(b.dir, filepath.Join(b.dir, expiredName), strings.NewReader(count), durable.Rename); err != nil {
+		return err
+	}
+	return durable.SyncDir(b.dir)
+}
+
+// Expired returns how many files have ever been removed to make room.
+func (b *Bad) Expired() int {
+	text, _ := os.ReadFile(filepath.Join(b.dir, expiredName))
+	count, _ := strconv.Atoi(strings.TrimSpace(string(text)))
+	return count
+}
+
+// List returns what is set aside, oldest first.
+func (b *Bad) List() ([]BadItem, error) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if err := b.load(); err != nil {
+		return nil, err
+	}
+	return slices.Clone(b.items), nil
+}
+
+// Remove deletes a file, by the name that List gives, and its reason.
+func (b *Bad) Remove(name string) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if name != filepath.Base(name) || !isBadItem(name) || !exists(filepath.Join(b.dir, name)) {
+		return fmt.Errorf("nothing is set aside as %q: %w", name, fs.ErrNotExist)
+	}
+	return b.remove(name)
+}
+
+func (b *Bad) remove(name string) error {
+	path := filepath.Join(b.dir, name)
+	if err := durable.Remove(path); err != nil {
+		return err
+	}
+	b.forget(name)
+	return durable.Remove(path + noteExtension)
+}
+
+func (b *Bad) forget(name string) {
+	b.items = slices.DeleteFunc(b.items, func(item BadItem) bool { return item.Name == name })
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
+}

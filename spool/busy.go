@@ -1,0 +1,115 @@
+package spool
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fnsrelay/fnsrelay/internal/durable"
+)
+
+// ErrBusy means that another program holds the address's .bsy flag. Try again
+// later.
+var ErrBusy = errors.New("another program is working on this address's mail")
+
+// Our .bsy is a hard link to a token file that was synced once and is flocked
+// while the flag is up. So the flag appears with its content, also after a
+// power cut and at no fsync, and the kernel knows if its owner is alive.
+const (
+	tokenName = ".lock"
+	tokenText = "This flag is stale unless its owner holds a flock on it.\n"
+)
+
+// maxBusyAge ends the wait for another program's flag. Mailers touch theirs
+// every few minutes.
+const maxBusyAge = 2 * time.Hour
+
+// raiseFlag creates the .bsy, replacing a stale one.
+func (s stem) raiseFlag() (lower func(), err error) {
+	token, err := s.openToken()
+	if err != nil {
+		return nil, err
+	}
+	release := func() {
+		// Close alone would leave the lock with a child that is between fork and exec.
+		_ = unix.Flock(int(token.Fd()), unix.LOCK_UN)
+		_ = token.Close()
+	}
+	if err = unix.Flock(int(token.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
+		err = s.linkFlag(token.Name())
+	}
+	if errors.Is(err, fs.ErrExist) && !s.flaggedByOther() {
+		_ = os.Remove(s.busy())
+		err = s.linkFlag(token.Name())
+	}
+	if err != nil {
+		release()
+		if errors.Is(err, fs.ErrExist) || errors.Is(err, unix.EWOULDBLOCK) {
+			err = ErrBusy
+		}
+		return nil, fmt.Errorf("%s: %w", s.busy(), err)
+	}
+	return func() {
+		_ = os.Remove(s.busy())
+		release()
+	}, nil
+}
+
+func (s stem) openToken() (*os.File, error) {
+	path := filepath.Join(s.folder(), tokenName)
+	token, err := os.OpenFile(path, os.O_RDWR, 0)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return token, err
+	}
+	if err := durable.MkdirAll(s.folder(), dirMode); err != nil {
+		return nil, err
+	}
+	err = place(s.folder(), path, strings.NewReader(tokenText), durable.RenameNew)
+	if err != nil && !errors.Is(err, fs.ErrExist) {
+		return nil, err
+	}
+	return os.OpenFile(path, os.O_RDWR, 0)
+}
+
+func (s stem) linkFlag(token string) error {
+	// Other programs judge a flag by its age.
+	_ = unix.Utimes(token, nil)
+	err := os.Link(token, s.busy())
+	if err == nil || errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	// Some filesystems have no hard links.
+	flag, err := os.OpenFile(s.busy(), os.O_WRONLY|os.O_CREATE|os.O_EXCL, fileMode)
+	if err != nil {
+		return err
+	}
+	_, err = flag.WriteString(tokenText)
+	if err = errors.Join(err, flag.Close()); err != nil {
+		_ = os.Remove(s.busy())
+	}
+	return err
+}
+
+// flaggedByOther reports whether there is a .bsy that this package did not
+// make and whose owner may still be at work.
+func (s stem) flaggedByOther() bool {
+	info, err := os.Lstat(s.busy())
+	if err != nil || time.Since(info.ModTime()) > maxBusyAge {
+		return false
+	}
+	// One that cannot be read is judged by its age alone.
+	text, _ := os.ReadFile(s.busy())
+	if string(text) == tokenText {
+		return false
+	}
+	firstLine, _, _ := strings.Cut(string(text), "\n")
+	pid, err := strconv.ParseInt(strings.TrimSpace(firstLine), 10, 32)
+	return err != nil || pid <= 0 || !errors.Is(unix.Kill(int(pid), 0), unix.ESRCH)
+}

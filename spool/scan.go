@@ -1,0 +1,182 @@
+package spool
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/bundle"
+	"github.com/fnsrelay/fnsrelay/internal/durable"
+	"github.com/fnsrelay/fnsrelay/internal/printable"
+)
+
+// errArriving marks a file that is not all there yet.
+var errArriving = errors.New("still arriving")
+
+// scan makes passes until one frees nothing, since a file that succeeds may be
+// what an earlier one was waiting for.
+func (in *Inbound) scan(ctx context.Context, retryAll bool) (progress bool, err error) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for {
+		arrivals, err := in.list()
+		if in.noteListing(err); err != nil {
+			return progress, err
+		}
+		var failures []error
+		tossed := false
+		for _, a := range arrivals {
+			if ctx.Err() != nil {
+				return progress, ctx.Err()
+			}
+			if retryAll && a.err != nil || !time.Now().Before(a.due) {
+				tossed = in.try(ctx, a) || tossed
+				progress = progress || tossed
+			}
+			if a.err != nil {
+				failures = append(failures, fmt.Errorf("%s: %w", printable.Line(a.info.Name()), a.err))
+			}
+		}
+		if !tossed || len(failures) == 0 {
+			return progress, errors.Join(failures...)
+		}
+		retryAll = true
+	}
+}
+
+// list returns the mail files, oldest first, and notes the strays.
+func (in *Inbound) list() ([]*arrival, error) {
+	entries, err := readDir(in.dir)
+	if err != nil {
+		return nil, err
+	}
+	var arrivals []*arrival
+	var strays []string
+	waiting := map[string]*arrival{}
+	for _, entry := range entries {
+		name := entry.Name()
+		if !entry.Type().IsRegular() || !bundle.IsName(name) && !bundle.IsPacketName(name) {
+			if isStray(entry) {
+				strays = append(strays, name)
+			}
+			continue
+		}
+		info, err := entry.Info()
+		if errors.Is(err, fs.ErrNotExist) {
+			continue
+		} else if err != nil {
+			return nil, err
+		}
+		a := in.waiting[name]
+		if a == nil || !unchanged(a.info, info) {
+			a = newArrival(filepath.Join(in.dir, name), info)
+		}
+		waiting[name] = a
+		arrivals = append(arrivals, a)
+	}
+	in.waiting = waiting
+	in.noteStrays(strays)
+	slices.SortFunc(arrivals, func(a, b *arrival) int {
+		return cmp.Or(a.info.ModTime().Compare(b.info.ModTime()), strings.Compare(a.path, b.path))
+	})
+	return arrivals, nil
+}
+
+func isStray(entry fs.DirEntry) bool {
+	extension := filepath.Ext(entry.Name())
+	return !entry.IsDir() && entry.Name()[0] != '.' && extension != ".hr" && extension != ".dt"
+}
+
+// try offers one file, decides when it is next due, and reports whether it was
+// taken in.
+func (in *Inbound) try(ctx context.Context, a *arrival) bool {
+	name := printable.Line(a.info.Name())
+	settlesAt := a.changed.Add(in.settleTime)
+	err := in.offer(ctx, a, in.Whole || !time.Now().Before(settlesAt))
+	switch {
+	case err == nil:
+		if a.failures > 0 {
+			in.log.Info("tossed a file that had failed", "dir", in.dir, "file", name, "failures", a.failures)
+		}
+		a.err = nil
+		delete(in.waiting, a.info.Name())
+		return a.info.Size() > 0
+	case errors.Is(err, errArriving):
+		a.err, a.due = nil, settlesAt
+	default:
+		if ctx.Err() == nil && (a.err == nil || a.err.Error() != err.Error()) {
+			in.log.Warn("cannot toss a file yet; it stays in the inbound", "dir", in.dir, "file", name, "error", err)
+		}
+		a.fail(err)
+	}
+	return false
+}
+
+// offer returns nil if the file is gone, and errArriving if it is incomplete
+// or changed meanwhile.
+func (in *Inbound) offer(ctx context.Context, a *arrival, settled bool) error {
+	if a.info.Size() == 0 {
+		if !settled {
+			return errArriving
+		}
+		return a.remove()
+	}
+	// The name may have become a link or a pipe since it was listed.
+	f, err := os.OpenFile(a.path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
+	if errors.Is(err, fs.ErrNotExist) {
+		return errArriving
+	} else if err != nil {
+		return err
+	}
+	defer f.Close()
+	if info, err := f.Stat(); err != nil {
+		return err
+	} else if !unchanged(a.info, info) {
+		return errArriving
+	}
+	if err = in.toss(ctx, f, settled); err == nil {
+		return a.remove()
+	}
+	if !settled && errors.Is(err, io.ErrUnexpectedEOF) {
+		return errArriving
+	}
+	return err
+}
+
+func (a *arrival) remove() error {
+	if info, err := os.Lstat(a.path); err == nil && !unchanged(a.info, info) {
+		return errArriving
+	}
+	return durable.Remove(a.path)
+}
+
+func (in *Inbound) noteListing(err error) {
+	previous := in.listError
+	in.listError = ""
+	if err != nil {
+		if in.listError = err.Error(); in.listError != previous {
+			in.log.Warn("cannot read the inbound", "error", err)
+		}
+	}
+}
+
+// noteStrays logs one line if any of strays, which are sorted, is new.
+func (in *Inbound) noteStrays(strays []string) {
+	known := *in.strays.Swap(&strays)
+	for _, name := range strays {
+		if _, found := slices.BinarySearch(known, name); !found {
+			in.log.Warn("leaving alone what is not a regular file named like a packet or bundle",
+				"dir", in.dir, "file", printable.Line(name), "files", len(strays))
+			return
+		}
+	}
+}
