@@ -45,8 +45,11 @@ func (s stem) raiseFlag() (lower func(), err error) {
 	if err = unix.Flock(int(token.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
 		err = s.linkFlag(token.Name())
 	}
-	if errors.Is(err, fs.ErrExist) && !s.flaggedByOther() {
-		_ = os.Remove(s.busy())
+	if errors.Is(err, fs.ErrExist) {
+		// We hold the flock, so a flag of our own kind is stale too.
+		if state := s.flagState(); state == flagOurs || state == flagStale {
+			_ = os.Remove(s.busy())
+		}
 		err = s.linkFlag(token.Name())
 	}
 	if err != nil {
@@ -97,19 +100,32 @@ func (s stem) linkFlag(token string) error {
 	return err
 }
 
-// flaggedByOther reports whether there is a .bsy that this package did not
-// make and whose owner may still be at work.
-func (s stem) flaggedByOther() bool {
-	info, err := os.Lstat(s.busy())
-	if err != nil || time.Since(info.ModTime()) > maxBusyAge {
-		return false
-	}
+type flagState int
+
+const (
+	flagDown  flagState = iota
+	flagOurs            // made by this package
+	flagStale           // another program's, which is gone
+	flagHeld            // another program's, which may be at work
+)
+
+func (s stem) flagState() flagState {
 	// One that cannot be read is judged by its age alone.
-	text, _ := os.ReadFile(s.busy())
-	if string(text) == tokenText {
-		return false
+	text, readErr := os.ReadFile(s.busy())
+	info, err := os.Lstat(s.busy())
+	switch {
+	case err != nil, errors.Is(readErr, fs.ErrNotExist):
+		return flagDown
+	case string(text) == tokenText:
+		return flagOurs
+	case time.Since(info.ModTime()) > maxBusyAge, namesDeadProcess(string(text)):
+		return flagStale
 	}
-	firstLine, _, _ := strings.Cut(string(text), "\n")
+	return flagHeld
+}
+
+func namesDeadProcess(text string) bool {
+	firstLine, _, _ := strings.Cut(text, "\n")
 	pid, err := strconv.ParseInt(strings.TrimSpace(firstLine), 10, 32)
-	return err != nil || pid <= 0 || !errors.Is(unix.Kill(int(pid), 0), unix.ESRCH)
+	return err == nil && pid > 0 && errors.Is(unix.Kill(int(pid), 0), unix.ESRCH)
 }

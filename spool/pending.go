@@ -79,7 +79,7 @@ func (s stem) itemsOf(c control) ([]Item, error) {
 // owner may be writing or sending the file, and with [fs.ErrNotExist] if the
 // file is no longer as Pending saw it.
 func (o *Outbound) Open(to pkt.Address, item Item) (*os.File, error) {
-	if s := o.stem(to); s.flaggedByOther() {
+	if s := o.stem(to); s.flagState() == flagHeld {
 		return nil, fmt.Errorf("%s: %w", s.busy(), ErrBusy)
 	}
 	f, err := os.Open(item.Path)

@@ -1,0 +1,110 @@
+package binkp
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"net"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// flushSize is how much is gathered for one write.
+	flushSize = 64 << 10
+	// lingerTime is how long a connection may take to say goodbye.
+	lingerTime = 500 * time.Millisecond
+)
+
+// A socket counts the bytes on the wire, beneath any TLS, and lets the first
+// of them be looked at.
+type socket struct {
+	net.Conn
+	buffered       *bufio.Reader
+	sent, received atomic.Uint64
+
+	// Once set, a read or write that takes this long fails.
+	readLimit, writeLimit time.Duration
+}
+
+func newSocket(c net.Conn) *socket {
+	return &socket{Conn: c, buffered: bufio.NewReaderSize(c, 32<<10)}
+}
+
+func (s *socket) Read(p []byte) (int, error) {
+	if s.readLimit > 0 && s.buffered.Buffered() == 0 {
+		_ = s.SetReadDeadline(time.Now().Add(s.readLimit))
+	}
+	n, err := s.buffered.Read(p)
+	s.received.Add(uint64(n))
+	return n, err
+}
+
+func (s *socket) Write(p []byte) (int, error) {
+	if s.writeLimit > 0 {
+		_ = s.SetWriteDeadline(time.Now().Add(s.writeLimit))
+	}
+	n, err := s.Conn.Write(p)
+	s.sent.Add(uint64(n))
+	return n, err
+}
+
+// A conn carries frames. One goroutine may read while another writes.
+type conn struct {
+	socket  *socket
+	stream  io.ReadWriter // the socket, or TLS over it
+	peerKey Fingerprint   // zero without TLS
+
+	frames  frameReader
+	pending []byte
+}
+
+func newConn(s *socket, stream io.ReadWriter, peerKey Fingerprint) *conn {
+	return &conn{socket: s, stream: stream, peerKey: peerKey, frames: frameReader{r: stream}}
+}
+
+func (c *conn) read() (frame, error) {
+	f, err := c.frames.read()
+	return f, plainly(err)
+}
+
+// send and sendData only gather; flush writes.
+func (c *conn) send(cmd command, text string) { c.pending = appendCommand(c.pending, cmd, text) }
+func (c *conn) sendData(data []byte)          { c.pending = appendData(c.pending, data) }
+
+func (c *conn) flush() error {
+	if len(c.pending) == 0 {
+		return nil
+	}
+	_, err := c.stream.Write(c.pending)
+	c.pending = c.pending[:0]
+	return plainly(err)
+}
+
+// sayGoodbye tells the peer what it needs to know about why we are leaving.
+func (c *conn) sayGoodbye(reason error) {
+	breach, isViolation := errors.AsType[violation](reason)
+	switch {
+	case isViolation:
+		c.send(mErr, string(breach))
+	case errors.Is(reason, errBadLogin):
+		c.send(mErr, "Unknown address or bad password")
+	case errors.Is(reason, errSuperseded), errors.Is(reason, errStopping), errors.Is(reason, errThrottled):
+		c.send(mBsy, reason.Error())
+	case errors.Is(reason, errCannotStore):
+		c.send(mErr, errCannotStore.Error())
+	}
+	_ = c.flush()
+	if half, ok := c.socket.Conn.(interface{ CloseWrite() error }); ok {
+		_ = half.CloseWrite()
+	}
+}
+
+// hangUp ends a connection that nothing else is reading. Closing with input
+// unread would reset it, and could take our last words with it.
+func (c *conn) hangUp(reason error) {
+	_ = c.socket.SetDeadline(time.Now().Add(lingerTime))
+	c.sayGoodbye(reason)
+	_, _ = io.CopyN(io.Discard, c.socket, flushSize)
+	_ = c.socket.Close()
+}

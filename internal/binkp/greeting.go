@@ -1,0 +1,129 @@
+package binkp
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+const (
+	optionKeepOpen = "KEEP-OPEN"
+	optionNR       = "NR"
+
+	// defaultDomain is the one that a stock binkd knows.
+	defaultDomain = "fidonet"
+)
+
+// A greeting is what the peer has said about itself during login.
+type greeting struct {
+	addresses []pkt.Address // without domains
+	challenge challenge
+	keepOpen  bool
+	wantsNR   bool
+	frames    int
+}
+
+// readUntil takes in the peer's frames up to the command wanted, and returns
+// its text. The password is only for keeping out of errors.
+func (g *greeting) readUntil(c *conn, wanted command, password string) (string, error) {
+	if err := c.flush(); err != nil {
+		return "", err
+	}
+	for ; g.frames < maxLoginFrames; g.frames++ {
+		f, err := c.read()
+		if err != nil {
+			return "", err
+		}
+		switch f.command {
+		case mNul:
+			g.noteOptions(f.text)
+		case mAdr:
+			g.noteAddresses(f.text)
+		case mErr, mBsy:
+			return "", newPeerError(f, password)
+		case fileData, mFile, mEOB, mGot, mGet, mSkip:
+			return "", violationf("%s came before the login was complete", f.command)
+		}
+		if f.command == wanted {
+			return f.text, nil
+		}
+	}
+	return "", violationf("no login within %d frames", maxLoginFrames)
+}
+
+func optionsOf(text string) []string {
+	if options, ok := strings.CutPrefix(text, "OPT "); ok {
+		return strings.Fields(options)
+	}
+	return nil
+}
+
+func (g *greeting) noteOptions(text string) {
+	for _, option := range optionsOf(text) {
+		g.keepOpen = g.keepOpen || option == optionKeepOpen
+		g.wantsNR = g.wantsNR || option == optionNR
+		if g.challenge == nil {
+			g.challenge = parseChallenge(option)
+		}
+	}
+}
+
+// noteAddresses passes over what it cannot parse, which is no link of ours.
+func (g *greeting) noteAddresses(text string) {
+	g.addresses = nil
+	for field := range strings.FieldsSeq(text) {
+		numbers, _, _ := strings.Cut(field, "@")
+		if address, err := pkt.ParseAddress(numbers); err == nil {
+			g.addresses = append(g.addresses, address)
+		}
+	}
+}
+
+func (g *greeting) presents(address pkt.Address) bool { return slices.Contains(g.addresses, address) }
+
+// greet gathers the frames that open a session.
+func (m *Mailer) greet(c *conn, addresses ...pkt.Address) {
+	c.send(mNul, "OPT "+optionKeepOpen)
+	c.send(mNul, "SYS fnsrelay")
+	// Under 1.1 binkd would wait for a second batch.
+	c.send(mNul, "VER fnsrelay/"+cmp.Or(m.config.Version, "devel")+" binkp/1.0")
+	c.send(mAdr, joinAddresses(addresses))
+}
+
+func joinAddresses(addresses []pkt.Address) string {
+	texts := make([]string, len(addresses))
+	for i, address := range addresses {
+		texts[i] = address.String()
+	}
+	return strings.Join(texts, " ")
+}
+
+// localAddress returns our address on a link, in the domain that the link expects.
+func (c Config) localAddress(l Link) pkt.Address {
+	local := l.Local
+	local.Domain = l.Domain
+	for _, ours := range c.Addresses {
+		if ours.WithoutDomain() == l.Local {
+			local.Domain = cmp.Or(local.Domain, ours.Domain)
+		}
+	}
+	local.Domain = cmp.Or(local.Domain, defaultDomain)
+	return local
+}
+
+// answeringAddresses returns every address that a caller may have dialled.
+func (c Config) answeringAddresses() []pkt.Address {
+	var all []pkt.Address
+	for _, address := range c.Addresses {
+		address.Domain = cmp.Or(address.Domain, defaultDomain)
+		all = append(all, address)
+	}
+	for _, l := range c.Links {
+		if local := c.localAddress(l); !slices.Contains(all, local) {
+			all = append(all, local)
+		}
+	}
+	return all
+}

@@ -1,0 +1,71 @@
+package binkp
+
+import "time"
+
+// limits bound what a peer can make us hold or wait for. They are values,
+// rather than constants, so that tests can shrink them. docs/binkp.md lists
+// them.
+type limits struct {
+	fileSize     int64 // of one received file
+	waitingBytes int64 // of mail in one link's inbound
+	otherBytes   int64 // of files that are not mail
+	partials     int   // interrupted files kept for one link
+	partialAge   time.Duration
+	checkpoint   int64 // bytes of a long file between two syncs
+
+	lobby       int // connections that have not logged in
+	login       time.Duration
+	firstByte   time.Duration // for telling TLS from a caller who waits for our greeting
+	freeGuesses int           // failed logins from one host before it is slowed
+	guessDelay  time.Duration
+
+	idle         time.Duration // silence that ends an ordinary session
+	keptOpenIdle time.Duration
+	keepAlive    time.Duration
+	rescan       time.Duration // of the outbound, for mail from other programs
+
+	poll       time.Duration
+	firstRetry time.Duration
+	quickRetry time.Duration // the longest pause when the peer is restarting
+	slowRetry  time.Duration // and after any other failure
+}
+
+var defaultLimits = limits{
+	fileSize:     256 << 20,
+	waitingBytes: 1 << 30,
+	otherBytes:   256 << 20,
+	partials:     4,
+	partialAge:   14 * 24 * time.Hour,
+	checkpoint:   1 << 20,
+
+	lobby:       128,
+	login:       30 * time.Second,
+	firstByte:   3 * time.Second,
+	freeGuesses: 5,
+	guessDelay:  time.Second,
+
+	idle:         5 * time.Minute,
+	keptOpenIdle: time.Minute,
+	keepAlive:    15 * time.Second,
+	rescan:       2 * time.Second,
+
+	poll:       time.Minute,
+	firstRetry: 50 * time.Millisecond,
+	quickRetry: 2 * time.Second,
+	slowRetry:  time.Minute,
+}
+
+const (
+	maxLoginFrames = 100
+	maxNameLength  = 255
+	maxPeerText    = 200 // bytes of it in a log line or an error
+
+	// sendWindow is how many files may be sent and not yet answered.
+	sendWindow = 32
+	// maxRequests is how many of our M_GETs a peer may leave open.
+	maxRequests = 1024
+	// rememberedFiles is how many received files are known again if their M_GOT was lost.
+	rememberedFiles = 256
+	// minCharge is what a file counts for at least, which bounds the number of files.
+	minCharge = 64 << 10
+)

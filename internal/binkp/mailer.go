@@ -1,0 +1,162 @@
+package binkp
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/pkt"
+	"github.com/fnsrelay/fnsrelay/spool"
+)
+
+// A Link is a neighbour. One with neither password nor pin is never called
+// and never let in.
+type Link struct {
+	Address  pkt.Address // theirs, without a domain
+	Local    pkt.Address // ours on this link, likewise
+	Domain   string      // in which to present Local, if not its own
+	Host     string      // host or host:port; empty means never call
+	Password string
+	Pin      Fingerprint // their key; zero means no TLS
+	Inbound  string      // a directory for what this link sends, and nothing else
+}
+
+func (l Link) canLogIn() bool { return l.Password != "" || !l.Pin.IsZero() }
+func (l Link) callable() bool { return l.Host != "" && l.canLogIn() }
+
+// Config describes a mailer. The callbacks may be nil. They run on a session's
+// goroutines, and must not block.
+type Config struct {
+	Addresses []pkt.Address // ours; those without a domain are presented in "fidonet"
+	Links     []Link
+	Outbound  *spool.Outbound
+	Identity  *Identity // may be nil if no link has a pin
+	Version   string
+	Log       *slog.Logger
+
+	OnReceived func(link pkt.Address)              // mail is on disk in the link's Inbound
+	OnSent     func(link pkt.Address)              // delivered mail has left the outbound
+	OnKeptOpen func(link pkt.Address, called bool) // a kept-open session began; called if we placed it
+}
+
+// Status describes a link since the mailer started.
+type Status struct {
+	Connected   bool
+	TLS         bool      // of the current or last session
+	Since       time.Time // when Connected last changed
+	LastSession time.Time // when a session last began, or ended well
+	NextCall    time.Time // zero while connected, or if we never call
+	LastError   string    // stays after a recovery: compare LastErrorAt with LastSession
+	LastErrorAt time.Time
+
+	// On the wire, in sessions that got past the login.
+	BytesSent, BytesReceived uint64
+}
+
+// A Mailer calls and answers. Its methods are safe for concurrent use.
+type Mailer struct {
+	config    Config
+	limits    limits
+	log       *slog.Logger
+	addresses []pkt.Address
+	links     map[pkt.Address]*link
+
+	lobby        lobby
+	throttle     throttle
+	badLogins    trouble
+	failedLogins atomic.Uint64
+}
+
+// New returns a mailer that does nothing until Run.
+func New(config Config) *Mailer { return newMailer(config, defaultLimits) }
+
+func newMailer(config Config, limits limits) *Mailer {
+	log := config.Log
+	if log == nil {
+		log = slog.Default()
+	}
+	m := &Mailer{
+		config:    config,
+		limits:    limits,
+		log:       log,
+		addresses: config.answeringAddresses(),
+		links:     map[pkt.Address]*link{},
+		lobby:     lobby{capacity: limits.lobby + len(config.Links)},
+		throttle:  throttle{freeGuesses: limits.freeGuesses, delay: limits.guessDelay, suspects: map[netip.Prefix]*suspect{}},
+		badLogins: trouble{log: log, message: "turned a caller away"},
+	}
+	for _, l := range config.Links {
+		m.links[l.Address] = newLink(l, &m.limits, log.With("link", l.Address.String()))
+	}
+	return m
+}
+
+// Run calls the links and answers on listener, which may be nil, until ctx
+// ends. It returns once the listener is closed and every session has ended,
+// with an error only if something else closed the listener.
+func (m *Mailer) Run(ctx context.Context, listener net.Listener) error {
+	// Sessions pass the cause on to their peers, so it must be ours.
+	running, stop := context.WithCancelCause(context.WithoutCancel(ctx))
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	defer stop(errStopping)
+
+	m.prunePartials()
+	for _, l := range m.links {
+		if l.callable() {
+			tasks.Go(func() { m.keepCalling(running, l) })
+		}
+	}
+	deaf := make(chan error, 1)
+	if listener != nil {
+		defer listener.Close()
+		tasks.Go(func() { deaf <- m.keepAnswering(running, listener, &tasks) })
+	}
+	for hourly := time.Tick(time.Hour); ; {
+		select {
+		case <-ctx.Done():
+			return nil
+		case err := <-deaf:
+			return fmt.Errorf("answering calls: %w", err)
+		case <-hourly:
+			m.prunePartials()
+		}
+	}
+}
+
+func (m *Mailer) prunePartials() {
+	for _, l := range m.links {
+		l.inbox.partials.prune()
+	}
+}
+
+// Wake says that the outbound has new mail for a link. It never blocks.
+func (m *Mailer) Wake(address pkt.Address) {
+	if l := m.links[address]; l != nil {
+		nudge(l.newMail)
+		nudge(l.reconsider)
+	}
+}
+
+// Status returns the state of a link, which is zero for an unknown one.
+func (m *Mailer) Status(address pkt.Address) Status {
+	if l := m.links[address]; l != nil {
+		return l.currentStatus()
+	}
+	return Status{}
+}
+
+// FailedLogins counts the callers turned away for their address, password or key.
+func (m *Mailer) FailedLogins() uint64 { return m.failedLogins.Load() }
+
+func nudge(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
