@@ -18,10 +18,15 @@ type kludge struct {
 // Kludge returns the value of the first control line with the given name,
 // which is compared without case and may be followed by a colon or a space.
 func (m *Message) Kludge(name string) (value string, ok bool) {
-	for k := range kludges(m.Text, strings.TrimSuffix(name, ":")) {
-		return string(k.value), true
+	k, ok := firstKludge(m.Text, strings.TrimSuffix(name, ":"))
+	return string(k.value), ok
+}
+
+func firstKludge(text []byte, name string) (kludge, bool) {
+	for k := range kludges(text, name) {
+		return k, true
 	}
-	return "", false
+	return kludge{}, false
 }
 
 // kludges yields the control lines with the given name.

@@ -52,10 +52,15 @@ func (m *Message) SetAddresses(from, to Address) {
 	if _, isEchomail := m.Area(); isEchomail {
 		return
 	}
-	// A new line goes to the top, so this order leaves INTL first.
+	m.setKludge("INTL", to.Boss().WithoutDomain().String()+" "+from.Boss().WithoutDomain().String())
+	// A new line goes right below INTL, so this order leaves FMPT first.
 	m.setKludge("TOPT", pointValue(to))
 	m.setKludge("FMPT", pointValue(from))
-	m.setKludge("INTL", to.Boss().WithoutDomain().String()+" "+from.Boss().WithoutDomain().String())
+	// Removing the first line must not lift a line of the body into its place
+	// as an AREA line.
+	if _, isEchomail := m.Area(); isEchomail {
+		m.Text = slices.Insert(m.Text, 0, '\r')
+	}
 }
 
 func pointValue(a Address) string {
@@ -65,8 +70,8 @@ func pointValue(a Address) string {
 	return strconv.Itoa(int(a.Point))
 }
 
-// setKludge leaves one line of that name, where the first one stood or else at
-// the top. An empty value leaves none.
+// setKludge leaves one line of that name: where the first one stood, or else
+// below INTL, or else at the top. An empty value leaves none.
 func (m *Message) setKludge(name, value string) {
 	var line string
 	if value != "" {
@@ -77,7 +82,9 @@ func (m *Message) setKludge(name, value string) {
 		text = append(append(text, m.Text[copied:old.start]...), line...)
 		copied, line = old.end, ""
 	}
-	m.Text = append(append(text, line...), m.Text[copied:]...)
+	text = append(text, m.Text[copied:]...)
+	intl, _ := firstKludge(text, "INTL")
+	m.Text = slices.Insert(text, intl.end, []byte(line)...)
 }
 
 // Vias returns the systems that the message has passed, in order and without

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"strings"
 )
 
 // This file holds what a Reader tolerates beyond the specification.
@@ -57,7 +58,9 @@ func isRestOfMessage(b []byte, partial bool) bool {
 // off by a zeroed block, would otherwise be lost unnoticed.
 func (r *Reader) readPadding() error {
 	errMoreData := &ReadError{r.offset, errors.New("the packet is damaged: more data follows its terminator")}
-	if next, _ := r.in.Peek(len(messageStart)); bytes.Equal(next, messageStart) {
+	next, _ := r.in.Peek(headerSize)
+	isPacket := len(next) == headerSize && (*packedHeader)(next).word(atType) == packetType
+	if isPacket || bytes.HasPrefix(next, messageStart) {
 		return errMoreData
 	}
 	for rubbish := 0; rubbish <= maxRubbish; r.offset++ {
@@ -68,7 +71,7 @@ func (r *Reader) readPadding() error {
 		if err != nil {
 			return &ReadError{r.offset, err}
 		}
-		if c != 0 && bytes.IndexByte([]byte(padding), c) < 0 {
+		if strings.IndexByte(padding, c) < 0 {
 			rubbish++
 		}
 	}
