@@ -24,7 +24,7 @@ type Pattern struct {
 // "2:*/*.*", and a domain are accepted and change nothing.
 func ParsePattern(s string) (Pattern, error) {
 	text, _, _ := strings.Cut(s, "@")
-	text = strings.TrimSuffix(text, ".*")
+	text, anyPoint := strings.CutSuffix(text, ".*")
 	var p Pattern
 	switch {
 	case text == "*" || text == "*:*" || text == "*:*/*":
@@ -37,7 +37,7 @@ func ParsePattern(s string) (Pattern, error) {
 		p.level = nodeLevel
 	}
 	var err error
-	if p.prefix, err = pkt.ParseAddress(text); err != nil {
+	if p.prefix, err = pkt.ParseAddress(text); err != nil || anyPoint && p.prefix.Point != 0 {
 		return Pattern{}, fmt.Errorf(`route %q is not a pattern; write "*", "2:*", "1:100/*", "1:100/7" or "1:100/7.3"`, s)
 	}
 	if p.prefix.Point != 0 {
