@@ -20,9 +20,9 @@ const (
 	Zstd
 )
 
-// deflateLevel is the cheapest that BenchmarkDeflateLevels shows to come close
-// to the best size.
-const deflateLevel = 4
+// On signed messages the higher levels save 2% of the bytes for a third more
+// time or worse: see BenchmarkDeflateLevels.
+const deflateLevel = flate.BestSpeed
 
 var zstdCompressor = zstd.ZipCompressor(
 	zstd.WithEncoderConcurrency(1),
