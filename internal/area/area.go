@@ -48,3 +48,12 @@ func (a Area) String() string {
 
 // NamePrefix is what the names of all records in the area start with.
 func (a Area) NamePrefix() string { return string(a.Network) + "." + a.Kind.String() + "." }
+
+// MarshalText writes the echo tag.
+func (a Area) MarshalText() ([]byte, error) { return []byte(a.String()), nil }
+
+// UnmarshalText reads the echo tag.
+func (a *Area) UnmarshalText(text []byte) (err error) {
+	*a, err = Parse(string(text))
+	return err
+}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/bundle"
+	"github.com/fnsrelay/fnsrelay/internal/area"
 	"github.com/fnsrelay/fnsrelay/internal/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/fnsl"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -36,6 +37,10 @@ type Config struct {
 
 	// Where to listen; empty for no listener.
 	BinkpListen, HTTPListen, AdminListen string
+
+	// For Warnings.
+	locator  locator
+	keyFiles []keyFile
 }
 
 // Network is a frogans network that the node carries.
@@ -59,10 +64,10 @@ type Mirror struct {
 	Kinds    []fnsl.Kind    // none: all
 }
 
-// Takes reports whether the record belongs in the mirror.
-func (m *Mirror) Takes(name fnsl.Name) bool {
-	return (len(m.Networks) == 0 || slices.Contains(m.Networks, name.Network())) &&
-		(len(m.Kinds) == 0 || slices.Contains(m.Kinds, name.Kind()))
+// Takes reports whether the area's records belong in the mirror.
+func (m *Mirror) Takes(a area.Area) bool {
+	return (len(m.Networks) == 0 || slices.Contains(m.Networks, a.Network)) &&
+		(len(m.Kinds) == 0 || slices.Contains(m.Kinds, a.Kind))
 }
 
 // Spool says where mail passes through.

@@ -1,0 +1,22 @@
+// Package change defines the unit of replication, as it passes between the
+// wire, the intake and the store.
+package change
+
+import "github.com/fnsrelay/fnsrelay/route"
+
+// Form says what a change holds. The values are stored.
+type Form uint8
+
+// The forms of a change.
+const (
+	Record    Form = 1 // a signed FNSL record
+	Statement Form = 2 // a publisher's withdrawal or restoration of one
+)
+
+// Change is a signed file and what is known of its journey.
+type Change struct {
+	Form  Form
+	Body  []byte
+	MsgID string      // kept from hop to hop; empty until one is given
+	Trail route.Trail // zero for a change that was published here
+}

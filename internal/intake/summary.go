@@ -1,0 +1,63 @@
+package intake
+
+// Summary is the account of many results that a command prints.
+type Summary struct {
+	Tally
+	// Items names what was turned away, and the first few of the rest.
+	Items []Item `json:"items"`
+	// Released counts records that were kept earlier and are now applied.
+	Released int `json:"released"`
+}
+
+// Item is one line of a Summary.
+type Item struct {
+	Name    string `json:"name"`
+	Outcome string `json:"outcome"`
+	Reason  string `json:"reason,omitempty"`
+}
+
+var outcomeNames = map[Outcome]string{
+	Applied: "applied", Duplicate: "duplicate", Older: "older", Waiting: "waiting",
+	Doubted: "refused", Refused: "refused", Deferred: "deferred",
+}
+
+const fewItems, maxItems = 20, 1000
+
+// Add takes in the results of a batch.
+func (s *Summary) Add(results ...Result) {
+	for i := range results {
+		result := &results[i]
+		s.Count(result.Outcome)
+		if s.hasRoom(result.TurnedAway()) {
+			s.Items = append(s.Items, Item{result.Name(), outcomeNames[result.Outcome], result.Reason})
+		}
+	}
+}
+
+func (s *Summary) hasRoom(turnedAway bool) bool {
+	return len(s.Items) < fewItems || turnedAway && len(s.Items) < maxItems
+}
+
+// Merge takes in a later summary. What that released was waiting in this one,
+// as far as the numbers allow.
+func (s *Summary) Merge(later Summary) {
+	s.Applied += later.Applied
+	s.Duplicate += later.Duplicate
+	s.Older += later.Older
+	s.Waiting += later.Waiting
+	s.Refused += later.Refused
+	s.Released += later.Released
+	if ours := min(s.Waiting, s.Released); ours > 0 {
+		s.Waiting, s.Released, s.Applied = s.Waiting-ours, s.Released-ours, s.Applied+ours
+		for i, item := range s.Items {
+			if s.Waiting == 0 && item.Outcome == outcomeNames[Waiting] {
+				s.Items[i] = Item{Name: item.Name, Outcome: outcomeNames[Applied]}
+			}
+		}
+	}
+	for _, item := range later.Items {
+		if s.hasRoom(item.Outcome == outcomeNames[Older] || item.Outcome == outcomeNames[Refused]) {
+			s.Items = append(s.Items, item)
+		}
+	}
+}

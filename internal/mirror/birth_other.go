@@ -1,0 +1,5 @@
+//go:build !linux
+
+package mirror
+
+func birthTime(string) int64 { return 0 }

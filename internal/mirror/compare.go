@@ -1,0 +1,85 @@
+package mirror
+
+import (
+	"bytes"
+	"errors"
+	"io/fs"
+	"path/filepath"
+
+	"github.com/fnsrelay/fnsrelay/internal/change"
+	"github.com/fnsrelay/fnsrelay/internal/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/recordfile"
+	"github.com/fnsrelay/fnsrelay/internal/store"
+)
+
+// Fault is how a file differs from what the store holds.
+type Fault string
+
+// The faults. Only the first three are ever mended unasked.
+const (
+	Missing   Fault = "missing"
+	Altered   Fault = "altered"
+	Withdrawn Fault = "withdrawn" // and still there
+	Ahead     Fault = "newer"     // a genuine record that the store lacks
+	Unknown   Fault = "unknown"
+)
+
+const fileMode = 0o644
+
+// file is a name in the directory and what should be there.
+type file struct {
+	store.Version
+	want  []byte // nil: nothing
+	fault Fault  // empty: none
+}
+
+func (m *Mirror) pathOf(name fnsl.Name) string {
+	return m.Path() + string(filepath.Separator) + string(name)
+}
+
+// compare finds the fault of each file. Looking before writing is what lets a
+// directory be adopted without a rewrite, and keeps a store that was wiped
+// from putting older records over newer.
+func (m *Mirror) compare(files []*file) error {
+	certificates := map[fnsl.Network][]byte{}
+	for _, f := range files {
+		found, info, err := recordfile.Read(m.pathOf(f.Name))
+		switch {
+		case errors.Is(err, fs.ErrNotExist):
+			if f.want != nil {
+				f.fault = Missing
+			}
+			continue
+		case err != nil && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, recordfile.ErrNotRegular):
+			return err
+		case f.want != nil && bytes.Equal(found, f.want) && info.Mode&0o444 == 0o444:
+			continue
+		}
+		network := f.Name.Network()
+		if _, read := certificates[network]; !read {
+			certificates[network], _, _ = recordfile.Read(m.pathOf(fnsl.CertificateName(network)))
+		}
+		f.fault, err = store.Read(m.store, func(tx *store.Tx) Fault { return m.diagnose(tx, f, found, certificates[network]) })
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *Mirror) diagnose(tx *store.Tx, f *file, found, certificate []byte) Fault {
+	if _, current := tx.Entry(f.Seq); !current {
+		return "" // its successor is further on in the log
+	}
+	switch {
+	case m.intake.Outranks(tx, f.Name, found, certificate):
+		return Ahead
+	case f.want != nil:
+		return Altered
+	case f.Form == change.Statement:
+		if record, err := fnsl.Parse(found); err != nil || !f.Hides(record.UID) {
+			return ""
+		}
+	}
+	return Withdrawn
+}

@@ -1,0 +1,61 @@
+package store
+
+import (
+	"slices"
+	"sync"
+)
+
+// Bookmark is a Cursor that is kept in the store. Moving it costs no commit:
+// it is saved by Flush, and what a crash makes its owner do again is harmless.
+// It is safe for concurrent use.
+type Bookmark struct {
+	store *Store
+	key   string
+
+	mu             sync.Mutex
+	current, saved Cursor
+	flushing       sync.Mutex
+}
+
+// OpenBookmark loads the cursor saved under key. It starts again from zero if
+// the filter now takes an area that the cursor has passed over.
+func (s *Store) OpenBookmark(key string, takes Filter) (*Bookmark, error) {
+	saved, err := Read(s, func(tx *Tx) Cursor { return Load[Cursor](tx, key) })
+	b := &Bookmark{store: s, key: key, saved: saved}
+	if !slices.ContainsFunc(saved.Skipped, takes) {
+		b.current = saved
+	}
+	return b, err
+}
+
+// Cursor returns the current place.
+func (b *Bookmark) Cursor() Cursor {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.current
+}
+
+// Move sets the place. All that lies before it must be on disk elsewhere.
+func (b *Bookmark) Move(c Cursor) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.current = c
+}
+
+// Flush saves the place if it has moved.
+func (b *Bookmark) Flush() error {
+	b.flushing.Lock()
+	defer b.flushing.Unlock()
+	c := b.Cursor()
+	if c.Seq == b.saved.Seq && c.Urgent == b.saved.Urgent {
+		return nil
+	}
+	err := b.store.Update(func(tx *Tx) error {
+		Save(tx, b.key, c)
+		return nil
+	})
+	if err == nil {
+		b.saved = c
+	}
+	return err
+}

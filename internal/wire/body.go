@@ -1,0 +1,117 @@
+package wire
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"fmt"
+)
+
+// A body is carried as 7-bit lines, each starting with one of two marks, so
+// that none can pass for a control line and no tosser has cause to touch it.
+// Unlike base64, this leaves XML as compressible as it was.
+const (
+	endsLine  = '|' // a line feed follows this line's content
+	continues = '+' // nothing follows it
+	escape    = '\\'
+	lineWidth = 79
+)
+
+var plain = func() (table [256]bool) {
+	for c := ' '; c <= '~'; c++ {
+		table[c] = c != escape && c != ':'
+	}
+	return table
+}()
+
+// needsEscape also hides the colon of SEEN-BY:, AREA:, PATH: and Origin:, for
+// tossers that look for those anywhere in a line.
+func needsEscape(line []byte, i int) bool {
+	if line[i] != ':' {
+		return !plain[line[i]]
+	}
+	return i > 0 && bytes.IndexByte([]byte("YAHn"), line[i-1]) >= 0
+}
+
+func appendBody(text, body []byte) []byte {
+	for len(body) > 0 {
+		line, rest, hasFeed := bytes.Cut(body, []byte{'\n'})
+		for first := true; first || len(line) > 0; first = false {
+			mark := len(text)
+			text, line = appendPiece(append(text, continues), line)
+			if len(line) == 0 && hasFeed {
+				text[mark] = endsLine
+			}
+			text = append(text, '\r')
+		}
+		body = rest
+	}
+	return text
+}
+
+// appendPiece appends as much of line as fits after the mark.
+func appendPiece(text, line []byte) (longer, rest []byte) {
+	// The last character may grow by two, into an escape.
+	limit := len(text) + lineWidth - len("|") - 2
+	i := 0
+	for i < len(line) && len(text) < limit {
+		start, end := i, min(len(line), i+limit-len(text))
+		for i < end && (plain[line[i]] || !needsEscape(line, i)) {
+			i++
+		}
+		if text = append(text, line[start:i]...); i < end {
+			text = hex.AppendEncode(append(text, escape), line[i:i+1])
+			i++
+		}
+	}
+	if last := len(text) - 1; text[last] == ' ' { // tossers trim these
+		text = append(text[:last], escape, '2', '0')
+	}
+	return text, line[i:]
+}
+
+// decodeBody reads the marked lines of a message's text and ignores the rest.
+func decodeBody(text []byte) ([]byte, error) {
+	if bytes.IndexByte(text, '\n') >= 0 || bytes.IndexByte(text, softReturn) >= 0 {
+		text = withoutSoftBreaks(text)
+	}
+	body := make([]byte, 0, len(text))
+	for line := range bytes.SplitSeq(text, []byte{'\r'}) {
+		if len(line) == 0 || line[0] != endsLine && line[0] != continues {
+			continue
+		}
+		for rest, escaped := bytes.TrimRight(line[1:], " "), true; escaped; {
+			var literal []byte
+			literal, rest, escaped = bytes.Cut(rest, []byte{escape})
+			body = append(body, literal...)
+			if !escaped {
+				break
+			}
+			if len(rest) < 2 {
+				return nil, errors.New("a line of the body ends inside an escape")
+			}
+			var err error
+			if body, err = hex.AppendDecode(body, rest[:2]); err != nil {
+				return nil, fmt.Errorf("the body has a bad escape %q", rest[:2])
+			}
+			rest = rest[2:]
+		}
+		if line[0] == endsLine {
+			body = append(body, '\n')
+		}
+	}
+	return body, nil
+}
+
+const softReturn = 0x8D
+
+// withoutSoftBreaks drops what a tosser may have added: we send neither byte.
+func withoutSoftBreaks(text []byte) []byte {
+	clean := make([]byte, 0, len(text))
+	for _, c := range text {
+		if c != '\n' && c != softReturn {
+			clean = append(clean, c)
+		}
+	}
+	return clean
+}
