@@ -53,6 +53,14 @@ func (f Fault) String() string {
 // Faults lists what is wrong with a document, in the order of its lines.
 type Faults []Fault
 
+// FaultsOf returns the faults that err holds, or else err as the only one.
+func FaultsOf(err error) Faults {
+	if faults, ok := errors.AsType[Faults](err); ok || err == nil {
+		return faults
+	}
+	return Faults{{Problem: err.Error()}}
+}
+
 // Error gives the first fault and counts the others.
 func (faults Faults) Error() string {
 	switch len(faults) {

@@ -54,14 +54,13 @@ func newUID(date time.Time, serial uint64, author string, tail uint16) (u UID) {
 
 func (u UID) day() int       { return int(binary.BigEndian.Uint32(u[0:])) }
 func (u UID) serial() uint64 { return binary.BigEndian.Uint64(u[2:]) & (1<<48 - 1) }
-func (u UID) author() string { return string(u[10:14]) }
 func (u UID) tail() uint16   { return binary.BigEndian.Uint16(u[14:]) }
 
 func (u UID) String() string {
 	if u == (UID{}) {
 		return ""
 	}
-	return fmt.Sprintf("#%s-%08d-%010d-%04d", u.author(), u.day(), u.serial(), u.tail())
+	return fmt.Sprintf("#%s-%08d-%010d-%04d", u.Author(), u.day(), u.serial(), u.tail())
 }
 
 // Compare returns -1, 0 or +1 as u ranks below, with or above other.
@@ -76,7 +75,7 @@ func (u UID) Date() time.Time {
 // Next returns the UID for the version after u, by the same author: the first
 // serial of today or, if u is dated today or later, the serial after u's.
 func (u UID) Next(now time.Time) UID {
-	author := u.author()
+	author := u.Author()
 	if u == (UID{}) {
 		author = "0000"
 	}
@@ -88,6 +87,9 @@ func (u UID) Next(now time.Time) UID {
 	}
 	return newUID(u.Date(), u.serial()+1, author, 0)
 }
+
+// Author returns the four characters that say who edited the record.
+func (u UID) Author() string { return string(u[10:14]) }
 
 // WithAuthor returns u with another author.
 func (u UID) WithAuthor(author string) (UID, error) {

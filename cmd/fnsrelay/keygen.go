@@ -1,0 +1,40 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/fnsrelay/fnsrelay/internal/author"
+)
+
+func init() { commands = append(commands, newKeygenCommand) }
+
+func newKeygenCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "keygen root|network|publisher [NAME]",
+		Short: "Make a key, as NAME.pem and NAME.pub.pem",
+		Long: `Make a key. NAME is a path without .pem, by default the kind of key. No file is
+ever overwritten.
+
+  root       RSA-2048; signs setup, certificate, status and update records
+  network    RSA-2048; signs topology, lookup and error records
+  publisher  Ed25519; signs withdrawals`,
+		Example: `  fnsrelay keygen root
+  fnsrelay keygen network keys/demo`,
+		ValidArgs: []string{string(author.RootRole), string(author.NetworkRole), string(author.PublisherRole)},
+		Args: cobra.MatchAll(cobra.RangeArgs(1, 2), func(cmd *cobra.Command, args []string) error {
+			if cobra.OnlyValidArgs(cmd, args[:1]) != nil {
+				return usageErrorf("%q is not a kind of key; the kinds are root, network and publisher", args[0])
+			}
+			return nil
+		}),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			files, err := author.WriteKey(author.Role(args[0]), args[len(args)-1])
+			if err != nil {
+				return err
+			}
+			printLine(cmd, "%s: private key; keep it secret", files.Private)
+			printLine(cmd, "%s: public key", files.Public)
+			return nil
+		},
+	}
+}

@@ -1,0 +1,11 @@
+<!-- Says where one frogans address is hosted; copy it for each address.
+     With ON-LINE="OFF", remove HOST. With WEBSITE-LINK="ON", add WEBSITE-LINK-HTTP.
+     Needs the network key. -->
+<RECORD NETWORK="demo" TTL="1440">
+<LOOKUP ADDRESS="demo*Shop" ON-LINE="ON" ADULT-FILTER="OFF" ADDRESS-VALIDITY="31-Dec-2099">
+<HOST USER-AUTHENTICATION="NO-REQUEST" FROGANS-PROTOCOL="HTTP"
+  FROGANS-DIRECTORY-HTTP="http://www.example.com/shop/" FROGANS-HOME-SLIDE="/home.fsdl"
+  FSDL-VERSION="FSDL2.1" FSDL-ENCODING="UTF-8"/>
+<MENU SEND-FRIEND="ON" WEBSITE-LINK="OFF" FROGANS-FAMILY="" FROGANS-GROUP=""/>
+</LOOKUP>
+</RECORD>
