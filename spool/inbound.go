@@ -36,12 +36,13 @@ type Inbound struct {
 	// is not watched. Set it before the first Scan or Run.
 	Whole bool
 
-	dir        string
-	log        *slog.Logger
-	toss       TossFunc
-	settleTime time.Duration
-	wake       chan struct{}
-	strays     atomic.Pointer[[]string]
+	dir    string
+	log    *slog.Logger
+	toss   TossFunc
+	wake   chan struct{}
+	strays atomic.Pointer[[]string]
+
+	settleTime, rescanInterval time.Duration
 
 	mu        sync.Mutex // held for a scan
 	waiting   map[string]*arrival
@@ -50,7 +51,8 @@ type Inbound struct {
 
 // NewInbound returns the inbound in dir, which need not exist yet.
 func NewInbound(dir string, log *slog.Logger, toss TossFunc) *Inbound {
-	in := &Inbound{dir: dir, log: log, toss: toss, settleTime: settleTime, wake: make(chan struct{}, 1)}
+	in := &Inbound{dir: dir, log: log, toss: toss, wake: make(chan struct{}, 1)}
+	in.settleTime, in.rescanInterval = settleTime, rescanInterval
 	in.strays.Store(new([]string))
 	return in
 }
@@ -103,7 +105,7 @@ func (in *Inbound) Strays() []string { return slices.Clone(*in.strays.Load()) }
 func (in *Inbound) untilDue() time.Duration {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	wait := rescanInterval
+	wait := in.rescanInterval
 	if in.listError != "" {
 		return wait
 	}

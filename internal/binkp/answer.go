@@ -39,9 +39,11 @@ func (m *Mailer) answer(ctx context.Context, guest *guest) {
 	loggedIn := context.AfterFunc(ctx, func() { _ = guest.conn.Close() })
 	defer loggedIn()
 
-	c, err := m.secureAnswer(newSocket(guest.conn), time.Now().Add(m.limits.login))
+	socket := newSocket(guest.conn)
+	c, err := m.secureAnswer(socket, time.Now().Add(m.limits.login))
 	if err != nil {
 		m.turnedAway(guest, err)
+		socket.closeGently()
 		return
 	}
 	l, peer, err := m.checkLogin(ctx, c, guest)

@@ -49,6 +49,23 @@ func (s *socket) Write(p []byte) (int, error) {
 	return n, err
 }
 
+func (s *socket) closeWrite() {
+	if half, ok := s.Conn.(interface{ CloseWrite() error }); ok {
+		_ = half.CloseWrite()
+	}
+}
+
+// drain reads until the peer closes. Closing with input unread would reset the
+// connection, which can take our last words with it.
+func (s *socket) drain() { _, _ = io.Copy(io.Discard, s.buffered) }
+
+func (s *socket) closeGently() {
+	s.closeWrite()
+	_ = s.SetReadDeadline(time.Now().Add(lingerTime))
+	s.drain()
+	_ = s.Close()
+}
+
 // A conn carries frames. One goroutine may read while another writes.
 type conn struct {
 	socket  *socket
@@ -95,16 +112,12 @@ func (c *conn) sayGoodbye(reason error) {
 		c.send(mErr, errCannotStore.Error())
 	}
 	_ = c.flush()
-	if half, ok := c.socket.Conn.(interface{ CloseWrite() error }); ok {
-		_ = half.CloseWrite()
-	}
+	c.socket.closeWrite()
 }
 
-// hangUp ends a connection that nothing else is reading. Closing with input
-// unread would reset it, and could take our last words with it.
+// hangUp ends a connection that has no session.
 func (c *conn) hangUp(reason error) {
-	_ = c.socket.SetDeadline(time.Now().Add(lingerTime))
+	_ = c.socket.SetWriteDeadline(time.Now().Add(lingerTime))
 	c.sayGoodbye(reason)
-	_, _ = io.CopyN(io.Discard, c.socket, flushSize)
-	_ = c.socket.Close()
+	c.socket.closeGently()
 }

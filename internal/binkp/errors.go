@@ -10,6 +10,7 @@ import (
 	"syscall"
 
 	"github.com/fnsrelay/fnsrelay/internal/printable"
+	"github.com/fnsrelay/fnsrelay/spool"
 )
 
 var (
@@ -67,14 +68,23 @@ func plainly(err error) error {
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return errSilent
 	}
-	if op, ok := errors.AsType[*net.OpError](err); ok {
-		return op.Err
+	op, ok := errors.AsType[*net.OpError](err)
+	if !ok {
+		return err
 	}
-	return err
+	if op.Op == "remote error" {
+		return fmt.Errorf("the peer gave up on TLS (%w); check that it pins this node's key", op.Err)
+	}
+	if dns, ok := errors.AsType[*net.DNSError](err); ok {
+		// The full text names a port that differs each time.
+		return errors.New("cannot look up the name: " + strings.TrimSpace(dns.Err[strings.LastIndex(dns.Err, ":")+1:]))
+	}
+	return op.Err
 }
 
-// isPassing reports whether err is what a restart of the peer looks like.
+// isPassing reports whether err is likely to be over in a moment, as when the
+// peer restarts.
 func isPassing(err error) bool {
 	return errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, errHungUp) ||
-		errors.Is(err, errSuperseded) || peerIsBusy(err)
+		errors.Is(err, errSuperseded) || errors.Is(err, spool.ErrBusy) || peerIsBusy(err)
 }

@@ -22,6 +22,7 @@ type greeting struct {
 	challenge challenge
 	keepOpen  bool
 	wantsNR   bool
+	knowsNR   bool // as every mailer of binkp/1.1 must
 	frames    int
 }
 
@@ -39,6 +40,7 @@ func (g *greeting) readUntil(c *conn, wanted command, password string) (string, 
 		switch f.command {
 		case mNul:
 			g.noteOptions(f.text)
+			g.knowsNR = g.knowsNR || strings.HasPrefix(f.text, "VER ") && strings.Contains(f.text, "binkp/1.1")
 		case mAdr:
 			g.noteAddresses(f.text)
 		case mErr, mBsy:

@@ -82,6 +82,8 @@ func (l *link) release(s *session, err error) {
 	case !orderly:
 		l.noteError(err)
 		l.down.report(err)
+	case peerIsBusy(err):
+		l.log.Info("disconnected", "reason", err)
 	}
 	defer nudge(l.reconsider)
 	l.mu.Lock()
@@ -141,11 +143,12 @@ func (l *link) untilCall() (wait time.Duration, mailCounts bool) {
 
 // wantsNR reports whether the peer is likely to offer what we already hold, in
 // part or whole. Data sent unasked could then fill a short connection.
-func (l *link) wantsNR() bool {
+func (l *link) wantsNR() bool { return l.lastBroke() || len(l.inbox.partials.list()) > 0 }
+
+func (l *link) lastBroke() bool {
 	l.mu.Lock()
-	broken := l.broken
-	l.mu.Unlock()
-	return broken || len(l.inbox.partials.list()) > 0
+	defer l.mu.Unlock()
+	return l.broken
 }
 
 // advanced reports whether a request to resume shows that a file is getting

@@ -27,7 +27,7 @@ type queue struct {
 }
 
 func newQueue(s *session) *queue {
-	return &queue{session: s, alwaysAsk: s.peerNR && !s.keepOpen, stale: true, postponed: map[fileID]bool{}}
+	return &queue{session: s, alwaysAsk: s.inNRMode, stale: true, postponed: map[fileID]bool{}}
 }
 
 func idOf(item spool.Item) fileID {
@@ -36,11 +36,12 @@ func idOf(item spool.Item) fileID {
 
 // next opens the next file that is not under way, or returns nil.
 func (q *queue) next(underWay map[fileID]*upload) *upload {
-	for len(q.waiting) > 0 || q.refresh() {
+	for len(q.waiting) > 0 || q.refresh(underWay) {
 		item := q.waiting[0]
 		q.waiting = q.waiting[1:]
 		id := idOf(item)
-		if underWay[id] != nil || q.postponed[id] || slices.ContainsFunc(q.delivered, func(d spool.Item) bool { return idOf(d) == id }) {
+		if underWay[id] != nil {
+			// Its twin from another directory: binkp could not tell them apart.
 			continue
 		}
 		file, err := q.config.Outbound.Open(q.link.Address, item)
@@ -59,7 +60,7 @@ func (q *queue) next(underWay map[fileID]*upload) *upload {
 
 // refresh reads the outbound if it may have changed, and reports whether
 // anything is waiting.
-func (q *queue) refresh() bool {
+func (q *queue) refresh(underWay map[fileID]*upload) bool {
 	if !q.stale {
 		return false
 	}
@@ -76,6 +77,11 @@ func (q *queue) refresh() bool {
 			q.doubtful[idOf(item)] = q.keepOpen
 		}
 	}
+	q.waiting = slices.DeleteFunc(q.waiting, func(item spool.Item) bool {
+		id := idOf(item)
+		return underWay[id] != nil || q.postponed[id] ||
+			slices.ContainsFunc(q.delivered, func(d spool.Item) bool { return idOf(d) == id })
+	})
 	return len(q.waiting) > 0
 }
 

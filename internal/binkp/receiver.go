@@ -31,12 +31,7 @@ func (r *receiver) run() {
 		r.link.fileHeld(keepErr)
 	}
 	r.emit(inputEnded{err})
-	// Closing with input unread would reset the connection ahead of our goodbye.
-	for {
-		if _, err := r.conn.socket.buffered.Discard(flushSize); err != nil {
-			return
-		}
-	}
+	r.conn.socket.drain()
 }
 
 func (r *receiver) emit(e event) {

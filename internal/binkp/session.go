@@ -16,7 +16,7 @@ type session struct {
 	conn     *conn
 	called   bool // by us
 	keepOpen bool
-	peerNR   bool // the peer asked for NR mode at login
+	inNRMode bool // we offer every file without an offset
 
 	ctx    context.Context
 	stop   context.CancelCauseFunc
@@ -66,7 +66,7 @@ func (m *Mailer) newSession(ctx context.Context, l *link, c *conn, peer *greetin
 		conn:     c,
 		called:   called,
 		keepOpen: peer.keepOpen,
-		peerNR:   peer.wantsNR,
+		inNRMode: !peer.keepOpen && (peer.wantsNR || peer.knowsNR && l.lastBroke()),
 		ended:    make(chan struct{}),
 		events:   make(chan event, eventBuffer),
 	}

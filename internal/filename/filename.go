@@ -7,13 +7,13 @@ import (
 	"path/filepath"
 )
 
-// MaxLength bounds what Safe returns.
-const MaxLength = 100
+// maxLength bounds what Safe returns.
+const maxLength = 100
 
 // Safe returns a name that stays in its directory, is not hidden, and needs no
 // quoting in a shell. It keeps the end of a long name, where the extension is.
 func Safe(name string) string {
-	safe := []byte(name[max(0, len(name)-MaxLength):])
+	safe := []byte(name[max(0, len(name)-maxLength):])
 	for i, c := range safe {
 		plain := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9'
 		if !plain && (i == 0 || c != '.' && c != '-') {
