@@ -63,15 +63,15 @@ var deflaters sync.Pool
 type deflater struct{ *flate.Writer }
 
 func newDeflater(w io.Writer) (io.WriteCloser, error) {
-	if d, ok := deflaters.Get().(deflater); ok {
+	if d, ok := deflaters.Get().(*deflater); ok {
 		d.Reset(w)
 		return d, nil
 	}
 	compressor, err := flate.NewWriter(w, deflateLevel)
-	return deflater{compressor}, err
+	return &deflater{compressor}, err
 }
 
-func (d deflater) Close() error {
+func (d *deflater) Close() error {
 	defer deflaters.Put(d)
 	return d.Writer.Close()
 }

@@ -41,7 +41,7 @@ func TestParseAddress(t *testing.T) {
 
 func TestBadAddressNamesCauseAndForm(t *testing.T) {
 	for text, cause := range map[string]string{
-		"": "no zone", "100/2": "no zone", "1:100": "no node", "0:1/2": "the zone", "-1:1/2": "the zone", " 1:1/2": "the zone",
+		"": "no zone", "100/2": "no zone", "1:100": "no node", "0:1/2": "the zone", "-1:1/2": "the zone", "1 :1/2": "the zone",
 		"1:65536/2": "the net", "1:/2": "the net", "1:1/+2": "the node", "1:1/2/3": "the node",
 		"1:1/2.": "the point", "1:1/2.3.4": "the point", "1:1/2@": "the domain", "1:1/2@a/b": "the domain", "1:1/2@..": "the domain",
 	} {

@@ -111,16 +111,18 @@ func appendNodeLines(text []byte, prefix string, nodes []NetNode) []byte {
 		text = append(text, prefix...)
 		taken := 0
 		for i, node := range nodes {
-			longer := append(text, ' ') //nolint:gocritic // kept only if the node fits
+			before := len(text)
+			text = append(text, ' ')
 			if i > 0 && node.Net == nodes[i-1].Net {
-				longer = appendNumber(longer, node.Node)
+				text = appendNumber(text, node.Node)
 			} else {
-				longer = node.appendTo(longer)
+				text = node.appendTo(text)
 			}
-			if len(longer) > limit {
+			if len(text) > limit {
+				text = text[:before]
 				break
 			}
-			text, taken = longer, taken+1
+			taken++
 		}
 		text, nodes = append(text, '\r'), nodes[taken:]
 	}

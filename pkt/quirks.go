@@ -12,6 +12,8 @@ import (
 const (
 	// maxDateRead fits a date with a four-digit year.
 	maxDateRead = len("02 Jan 2006  15:04:05")
+	// dateLookAhead reaches well past the longest names and subject.
+	dateLookAhead = 4 << 10
 	// maxRubbish fits what a transfer in 128-byte blocks leaves in the last one.
 	maxRubbish = 127
 	padding    = "\x00\x1a \r\n"
@@ -26,7 +28,7 @@ func (r *Reader) readDate() (string, error) {
 	size := dateLength + 1
 	ahead, err := r.in.Peek(size)
 	if bytes.IndexByte(ahead, 0) != dateLength {
-		ahead, err = r.in.Peek(readBufferSize)
+		ahead, err = r.in.Peek(dateLookAhead)
 		date, rest, _ := bytes.Cut(ahead, []byte{0})
 		if len(date) < len(ahead) && len(date) <= maxDateRead && isRestOfMessage(rest, err == nil) {
 			size = len(date) + 1
