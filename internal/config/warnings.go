@@ -12,8 +12,9 @@ import (
 )
 
 const (
-	shortPassword = 12
-	hastyInterval = 10 * time.Second
+	shortPassword   = 12
+	examplePassword = "change-me" // starts every password in the docs
+	hastyInterval   = 10 * time.Second
 )
 
 // Warnings returns what is legal but unwise, each with its line and the mend.
@@ -92,6 +93,9 @@ func (r *review) login(p place, link *Link) {
 	if link.Password != "" && len(link.Password) < shortPassword && !pinned {
 		r.warn(p.key("password"), "a short password can be worked out from one overheard login; use %d characters or more", shortPassword)
 	}
+	if strings.HasPrefix(link.Password, examplePassword) {
+		r.warn(p.key("password"), `this one is from an example; make another, such as with "openssl rand -hex 16"`)
+	}
 	if link.Host != "" && !isLoopback(link.Host) && !pinned {
 		r.warn(p.key("host"), "without a pin, mail to %s is not encrypted and whoever answers is believed; if it runs fnsrelay, set pin on both sides", link.Host)
 	}
@@ -100,8 +104,9 @@ func (r *review) login(p place, link *Link) {
 	if (link.Password != "" || pinned) && !calls && !answers {
 		r.warn(p, "this node neither calls %s nor listens for it; give the link a host and no hold, or set [binkp] listen", link.Address)
 	}
-	if other := r.earlierLink(link, func(other *Link) bool { return other.Password == link.Password }); link.Password != "" && !pinned && !other.IsZero() {
-		r.warn(p.key("password"), "%s has the same password, so it can log in as %s; give each link its own", other, link.Address)
+	twin := r.earlierLink(link, func(other *Link) bool { return other.Password == link.Password })
+	if link.Password != "" && !pinned && !twin.IsZero() {
+		r.warn(p.key("password"), "%s has the same password, so it can log in as %s; give each link its own", twin, link.Address)
 	}
 }
 
