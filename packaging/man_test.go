@@ -1,0 +1,27 @@
+package packaging_test
+
+import (
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestManPages(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds the program")
+	}
+	dir := t.TempDir()
+	run(t, "go", "run", "-tags", "man", "../cmd/fnsrelay", "man", dir)
+	for page, want := range map[string]string{
+		"fnsrelay.1":              "fnsrelay-init(1)",
+		"fnsrelay-init.1":         "Its output is the [[link]] block",
+		"fnsrelay-config-check.1": "fnsrelay --config hub.toml config check --json",
+	} {
+		if text := read(t, filepath.Join(dir, page)); !strings.Contains(text, want) {
+			t.Errorf("%s lacks %q:\n%s", page, want, text)
+		}
+	}
+	if imports := run(t, "go", "list", "-deps", "../cmd/fnsrelay"); strings.Contains(imports, "cobra/doc") {
+		t.Error("the shipped program holds the generator")
+	}
+}

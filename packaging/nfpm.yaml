@@ -1,0 +1,47 @@
+# Read by build-deb, which sets the variables and fills dist/stage.
+name: fnsrelay
+version: ${VERSION}
+version_schema: none
+arch: ${ARCH}
+platform: linux
+section: net
+priority: optional
+maintainer: ${MAINTAINER}
+license: MIT
+description: |-
+  replicates signed FNSL records between Frogans Network System servers
+  fnsrelay keeps the primary, B and lookup servers of a frogans network in
+  step. Records travel as FidoNet mail, and every node verifies each one.
+depends:
+  - adduser
+  - procps
+umask: 0o022
+
+contents:
+  - src: dist/stage/fnsrelay
+    dst: /usr/bin/fnsrelay
+    file_info: {mode: 0o755}
+  - src: packaging/fnsrelay.service
+    dst: /usr/lib/systemd/system/fnsrelay.service
+  # fnsrelay.toml itself is left to "fnsrelay init", which overwrites nothing.
+  - src: config.example.toml
+    dst: /etc/fnsrelay/fnsrelay.example.toml
+    type: config
+  - src: dist/stage/man/*.1.gz
+    dst: /usr/share/man/man1/
+  - src: dist/stage/completion.bash
+    dst: /usr/share/bash-completion/completions/fnsrelay
+  - src: dist/stage/completion.zsh
+    dst: /usr/share/zsh/vendor-completions/_fnsrelay
+  - src: dist/stage/completion.fish
+    dst: /usr/share/fish/vendor_completions.d/fnsrelay.fish
+  - src: docs/drafts/*
+    dst: /usr/share/fnsrelay/drafts/
+  - src: dist/stage/doc/
+    dst: /usr/share/doc/fnsrelay/
+    type: tree
+
+scripts:
+  postinstall: packaging/deb/postinst
+  preremove: packaging/deb/prerm
+  postremove: packaging/deb/postrm

@@ -1,0 +1,66 @@
+package packaging_test
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/fnsrelay/fnsrelay/internal/config"
+	"github.com/fnsrelay/fnsrelay/internal/testenv"
+)
+
+const unitFile = "fnsrelay.service"
+
+func run(t *testing.T, program string, args ...string) string {
+	t.Helper()
+	output, err := exec.CommandContext(t.Context(), program, args...).CombinedOutput()
+	if err != nil {
+		t.Fatalf("%s %s: %v\n%s", program, strings.Join(args, " "), err, output)
+	}
+	return string(output)
+}
+
+func read(t *testing.T, path string) string {
+	t.Helper()
+	text, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
+}
+
+func TestUnitVerifies(t *testing.T) {
+	analyze := testenv.Program(t, "systemd-analyze")
+	// The programs must exist, and the package need not be installed.
+	standIn := testenv.Program(t, "true")
+	text := strings.NewReplacer("/usr/bin/fnsrelay", standIn, "/bin/kill", standIn).Replace(read(t, unitFile))
+	path := filepath.Join(t.TempDir(), unitFile)
+	if err := os.WriteFile(path, []byte(text), 0o644); err != nil {
+		t.Fatal(err)
+	}
+	// An unknown setting is only a warning, so the exit status is not enough.
+	if output := run(t, analyze, "verify", "--man=no", path); strings.Contains(output, unitFile) {
+		t.Error(output)
+	}
+}
+
+func TestUnitIsSandboxed(t *testing.T) {
+	// The threshold is in tenths: an exposure over 2.0 fails.
+	run(t, testenv.Program(t, "systemd-analyze"), "security", "--offline=true", "--threshold=20", "./"+unitFile)
+}
+
+func TestUnitAgreesWithInit(t *testing.T) {
+	unit := read(t, unitFile)
+	for _, line := range []string{
+		"ExecStart=/usr/bin/fnsrelay --config " + config.ServiceConfig + " run",
+		"User=" + config.ServiceUser,
+		"StateDirectory=" + strings.TrimPrefix(config.ServiceStateDir, "/var/lib/"),
+		"ReadWritePaths=-" + config.ServiceDataDir,
+	} {
+		if !strings.Contains(unit, "\n"+line+"\n") {
+			t.Errorf("the unit lacks %s", line)
+		}
+	}
+}
