@@ -33,7 +33,7 @@ type Bad struct {
 
 	mu     sync.Mutex
 	items  []BadItem // oldest first
-	loaded bool
+	loaded bool      // items is complete, and leftovers are gone
 }
 
 // A BadItem is a file that was set aside.
@@ -48,7 +48,8 @@ type BadItem struct {
 	sum string // SHA-256 of the content, in hex
 }
 
-// NewBad returns the folder in dir, which is created when it is needed.
+// NewBad returns the folder in dir, which is created when it is needed. The
+// limits count the files, and not their reasons.
 func NewBad(dir string, maxBytes int64, maxFiles int) *Bad {
 	return &Bad{dir: dir, maxBytes: maxBytes, maxFiles: maxFiles}
 }
@@ -63,7 +64,9 @@ func (b *Bad) Put(name string, content io.Reader, from pkt.Address, reason strin
 	if err == nil {
 		err = b.expire()
 	}
-	b.loaded = b.loaded && err == nil
+	if err != nil {
+		b.items, b.loaded = nil, false
+	}
 	return err
 }
 

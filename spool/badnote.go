@@ -62,10 +62,8 @@ func (b *Bad) load() error {
 		return err
 	}
 	known := map[string]BadItem{}
-	if b.loaded {
-		for _, item := range b.items {
-			known[item.Name] = item
-		}
+	for _, item := range b.items {
+		known[item.Name] = item
 	}
 	var items []BadItem
 	for _, entry := range entries {

@@ -192,20 +192,14 @@ func (s *sender) step() (busy bool, err error) {
 	case s.asking != nil:
 		return false, nil
 	case len(s.rewound) > 0:
-		s.current, s.rewound = s.rewound[0], s.rewound[1:]
-		s.conn.send(mFile, s.current.position.String())
+		s.offer(s.rewound[0])
+		s.rewound = s.rewound[1:]
 		return true, nil
 	case s.sentEOB || len(s.unanswered) >= sendWindow:
 		return false, nil
 	}
 	if u := s.queue.next(s.unanswered); u != nil {
-		s.unanswered[u.fileID] = u
-		s.conn.send(mFile, u.position.String())
-		if u.offset == askOffset {
-			s.asking = u
-		} else {
-			s.current = u
-		}
+		s.offer(u)
 		return true, nil
 	}
 	if !s.keepOpen && len(s.unanswered) == 0 {
@@ -213,6 +207,16 @@ func (s *sender) step() (busy bool, err error) {
 		s.sentEOB = true
 	}
 	return false, nil
+}
+
+func (s *sender) offer(u *upload) {
+	s.unanswered[u.fileID] = u
+	s.conn.send(mFile, u.String())
+	if u.offset == askOffset {
+		s.asking = u
+	} else {
+		s.current = u
+	}
 }
 
 // sendData sends one frame even for an empty file, which binkd needs.

@@ -1,6 +1,7 @@
 package binkp
 
 import (
+	"bytes"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -64,7 +65,7 @@ func (m *Mailer) secureAnswer(s *socket, deadline time.Time) (*conn, error) {
 	if err != nil && !errors.Is(err, os.ErrDeadlineExceeded) {
 		return nil, plainly(err)
 	}
-	if err != nil || first[0] != tlsHandshake || m.config.Identity == nil {
+	if !bytes.Equal(first, []byte{tlsHandshake}) || m.config.Identity == nil {
 		return newConn(s, s, Fingerprint{}), nil
 	}
 	return handshake(s, tls.Server(s, m.config.Identity.tlsConfig(func(key Fingerprint) error {
