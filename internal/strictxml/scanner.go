@@ -125,7 +125,7 @@ func (s *scanner) checkCharacters() {
 		}
 		s.pos = i
 		switch {
-		case !utf8.FullRuneInString(rest), strings.Trim(rest, "\x00") == "":
+		case !utf8.FullRuneInString(strings.TrimRight(rest, "\x00")):
 			// Zeros are what a file has where its data has yet to be written.
 			s.truncated()
 		case invalid:
