@@ -65,9 +65,10 @@ func (s stem) resolve(path string) string {
 	case filepath.Base(filepath.Dir(path)) == filepath.Base(s.folder()):
 		return filepath.Join(s.folder(), filepath.Base(path))
 	case filepath.IsAbs(path):
-		return filepath.Clean(path)
+		// Cleaning could make it name another file.
+		return path
 	}
-	return filepath.Join(s.dir(), path)
+	return s.dir() + "/" + path
 }
 
 // A control file is a netmail packet (.?ut) or a flow file (.?lo).
