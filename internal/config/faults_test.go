@@ -44,6 +44,7 @@ func TestFaults(t *testing.T) {
 		head + "state_dir = “s”":                    "3: not valid TOML (unexpected character); replace the typographic quotes",
 		head + `state_dir = "C:\dir"`:               "3: not valid TOML (invalid escape character); put text that holds a backslash",
 		head + "akas = ['1:100/2@x']":               "3: akas: 1:100/2 is already an address",
+		head + "# caf\xe9":                          "3: byte 0xE9 is not UTF-8",
 		head + "fakenet = 100":                      "3: fakenet: 100 is this node's own net",
 		head + "fakenet = 70000":                    "3: fakenet: 70000 is out of range",
 		head + "log_level = 'loud'":                 `3: log_level: "loud" is not known; write debug, error, info or warn`,

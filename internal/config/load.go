@@ -58,7 +58,7 @@ func decode(path string, raw []byte) (*table, error) {
 	}
 	text, err := textfile.Decode(raw)
 	if err != nil {
-		return nil, Faults{{File: path, Line: 1, Message: err.Error()}}
+		return nil, Faults{encodingFault(path, err)}
 	}
 	values := map[string]any{}
 	if err := toml.Unmarshal(text, &values); err != nil {

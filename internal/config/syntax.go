@@ -2,6 +2,7 @@ package config
 
 import (
 	"errors"
+	"fmt"
 	"regexp"
 	"strings"
 
@@ -14,6 +15,15 @@ var (
 	// mentionsPassword is generous, to cover a misspelt key.
 	mentionsPassword = regexp.MustCompile(`(?i)pas|pw|secret`)
 )
+
+// encodingFault moves the line that package textfile names, if any, to its field.
+func encodingFault(file string, err error) Remark {
+	fault := Remark{File: file, Line: 1, Message: err.Error()}
+	if _, err := fmt.Sscanf(fault.Message, "line %d:", &fault.Line); err == nil {
+		_, fault.Message, _ = strings.Cut(fault.Message, ": ")
+	}
+	return fault
+}
 
 // syntaxFault words the decoder's error anew, so that it gives the mend and
 // shows nothing of any value.
