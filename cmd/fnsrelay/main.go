@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fnsrelay/fnsrelay/internal/printable"
+	"github.com/fnsrelay/fnsrelay/internal/store"
 )
 
 func main() {
@@ -64,6 +65,9 @@ func execute(ctx context.Context) int {
 	}
 	if _, ok := errors.AsType[usageError](err); ok {
 		return exitUsage
+	}
+	if errors.Is(err, store.ErrDamaged) || errors.Is(err, store.ErrNewer) {
+		return exitStore
 	}
 	return exitFailure
 }

@@ -1,6 +1,8 @@
 package config
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/area"
@@ -81,7 +83,35 @@ func crosses(areas route.Areas, a area.Area) bool {
 func (c *Config) RouteTable() *route.Table {
 	table := &route.Table{Addresses: c.Addresses, Fakenet: c.Fakenet}
 	for _, link := range c.Links {
-		table.Links = append(table.Links, route.Link{Address: link.Address, Routes: link.Routes})
+		routes := link.Routes
+		// The node behind a link is reached through it without being told.
+		if behind, err := route.ParsePattern(link.Peer.String()); err == nil && !link.Peer.IsZero() {
+			routes = append(slices.Clip(routes), behind)
+		}
+		table.Links = append(table.Links, route.Link{Address: link.Address, Routes: routes})
 	}
 	return table
+}
+
+// IsCarriedByHand reports whether no mailer, ours or another, works the link.
+func (c *Config) IsCarriedByHand(l *Link) bool {
+	oursCanReachIt := (l.Password != "" || !l.Pin.IsZero()) && (l.Host != "" && !l.Hold || c.BinkpListen != "")
+	return !oursCanReachIt && c.Spool.Outbound == c.InState("outbound")
+}
+
+// MirrorsOf returns the nodes that are to confirm a change in an area: those
+// that its network lists, or else the node at or behind each link.
+func (c *Config) MirrorsOf(a area.Area) (nodes []pkt.Address) {
+	if network, _ := c.Network(a.Network); len(network.Mirrors) > 0 {
+		return slices.DeleteFunc(slices.Clone(network.Mirrors), func(node pkt.Address) bool {
+			link := c.Link(node)
+			return slices.Contains(c.Addresses, node) || link != nil && !link.Sends(a)
+		})
+	}
+	for _, link := range c.Links {
+		if node := cmp.Or(link.Peer, link.Address); link.Sends(a) && !slices.Contains(nodes, node) {
+			nodes = append(nodes, node)
+		}
+	}
+	return nodes
 }

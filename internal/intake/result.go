@@ -64,6 +64,9 @@ func (t *Tally) Count(outcome Outcome) {
 	}
 }
 
+// Total returns how many outcomes were counted.
+func (t Tally) Total() int { return t.Applied + t.Duplicate + t.Older + t.Waiting + t.Refused }
+
 func (t Tally) String() string {
 	return fmt.Sprintf("%d applied, %d duplicate, %d older, %d waiting, %d refused",
 		t.Applied, t.Duplicate, t.Older, t.Waiting, t.Refused)

@@ -21,6 +21,8 @@ var outcomeNames = map[Outcome]string{
 	Doubted: "refused", Refused: "refused", Deferred: "deferred",
 }
 
+func (o Outcome) String() string { return outcomeNames[o] }
+
 const fewItems, maxItems = 20, 1000
 
 // Add takes in the results of a batch.
@@ -29,7 +31,7 @@ func (s *Summary) Add(results ...Result) {
 		result := &results[i]
 		s.Count(result.Outcome)
 		if s.hasRoom(result.TurnedAway()) {
-			s.Items = append(s.Items, Item{result.Name(), outcomeNames[result.Outcome], result.Reason})
+			s.Items = append(s.Items, Item{result.Name(), result.Outcome.String(), result.Reason})
 		}
 	}
 }
@@ -50,13 +52,13 @@ func (s *Summary) Merge(later Summary) {
 	if ours := min(s.Waiting, s.Released); ours > 0 {
 		s.Waiting, s.Released, s.Applied = s.Waiting-ours, s.Released-ours, s.Applied+ours
 		for i, item := range s.Items {
-			if s.Waiting == 0 && item.Outcome == outcomeNames[Waiting] {
-				s.Items[i] = Item{Name: item.Name, Outcome: outcomeNames[Applied]}
+			if s.Waiting == 0 && item.Outcome == Waiting.String() {
+				s.Items[i] = Item{Name: item.Name, Outcome: Applied.String()}
 			}
 		}
 	}
 	for _, item := range later.Items {
-		if s.hasRoom(item.Outcome == outcomeNames[Older] || item.Outcome == outcomeNames[Refused]) {
+		if s.hasRoom(item.Outcome == Older.String() || item.Outcome == Refused.String()) {
 			s.Items = append(s.Items, item)
 		}
 	}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/change"
 	"github.com/fnsrelay/fnsrelay/internal/fnsl"
-	"github.com/fnsrelay/fnsrelay/internal/recordfile"
+	"github.com/fnsrelay/fnsrelay/internal/rawfile"
 	"github.com/fnsrelay/fnsrelay/internal/store"
 )
 
@@ -43,21 +43,21 @@ func (m *Mirror) pathOf(name fnsl.Name) string {
 func (m *Mirror) compare(files []*file) error {
 	certificates := map[fnsl.Network][]byte{}
 	for _, f := range files {
-		found, info, err := recordfile.Read(m.pathOf(f.Name))
+		found, info, err := rawfile.Read(m.pathOf(f.Name))
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
 			if f.want != nil {
 				f.fault = Missing
 			}
 			continue
-		case err != nil && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, recordfile.ErrNotRegular):
+		case err != nil && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, rawfile.ErrNotRegular):
 			return err
 		case f.want != nil && bytes.Equal(found, f.want) && info.Mode&0o444 == 0o444:
 			continue
 		}
 		network := f.Name.Network()
 		if _, read := certificates[network]; !read {
-			certificates[network], _, _ = recordfile.Read(m.pathOf(fnsl.CertificateName(network)))
+			certificates[network], _, _ = rawfile.Read(m.pathOf(fnsl.CertificateName(network)))
 		}
 		f.fault, err = store.Read(m.store, func(tx *store.Tx) Fault { return m.diagnose(tx, f, found, certificates[network]) })
 		if err != nil {

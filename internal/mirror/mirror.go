@@ -5,6 +5,7 @@ package mirror
 
 import (
 	"bytes"
+	"context"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -179,3 +180,6 @@ func (m *Mirror) Status(tx *store.Tx) status.Mirror {
 	}
 	return report
 }
+
+// CatchUp writes all that is in the log now.
+func (m *Mirror) CatchUp(ctx context.Context) error { return m.cursor.CatchUp(ctx, m.Write) }

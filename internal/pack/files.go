@@ -3,6 +3,8 @@ package pack
 import (
 	"bytes"
 	"hash/crc32"
+	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -71,7 +73,7 @@ func (p *Packer) spool(l *load) error {
 	files := make([]spool.File, len(l.all))
 	for i, packet := range l.all {
 		var err error
-		if files[i], err = p.wrap(packet.Bytes()); err != nil {
+		if files[i], err = p.wrap(packet.Bytes(), l.hasChanges); err != nil {
 			return err
 		}
 	}
@@ -82,9 +84,9 @@ func (p *Packer) spool(l *load) error {
 	return p.outbound.Add(p.link.Address, flavour, files...)
 }
 
-func (p *Packer) wrap(packet []byte) (spool.File, error) {
+func (p *Packer) wrap(packet []byte, hasChanges bool) (spool.File, error) {
 	now := p.now()
-	packetName, bundleName := p.names.next(now)
+	packetName, bundleName := p.names.next(now, hasChanges)
 	if p.link.Packing == config.Bare {
 		return spool.File{Name: packetName, Content: packet}, nil
 	}
@@ -104,6 +106,13 @@ func (p *Packer) wrap(packet []byte) (spool.File, error) {
 	return spool.File{Name: bundleName, Content: archive.Bytes()}, err
 }
 
+// HasChanges reports whether a spooled file may hold changes.
+func HasChanges(item spool.Item) bool {
+	stem, _, _ := strings.Cut(item.Name, ".")
+	number, err := strconv.ParseUint(stem, 16, 32)
+	return err == nil && number%2 == 0
+}
+
 // namer names files after the millisecond, which does not go back with a wipe
 // or a restore as a stored counter would. The offset keeps apart the files of
 // different links in one directory.
@@ -113,8 +122,13 @@ func newNamer(from, to pkt.Address) namer {
 	return namer{offset: int64(crc32.ChecksumIEEE([]byte(from.String() + " " + to.String())))}
 }
 
-func (n *namer) next(now time.Time) (packetName, bundleName string) {
+// next gives files of netmail alone the odd numbers, so that status can tell a
+// link that lacks changes from one that only has a digest waiting.
+func (n *namer) next(now time.Time, hasChanges bool) (packetName, bundleName string) {
 	n.last = max(n.last+1, now.UnixMilli()+n.offset)
+	if hasChanges != (n.last%2 == 0) {
+		n.last++
+	}
 	stem := uint32(n.last)
 	return bundle.PacketName(stem), bundle.Name(stem, now.Weekday(), int(n.last>>32)%10)
 }

@@ -3,6 +3,7 @@
 package pack
 
 import (
+	"context"
 	"sync"
 	"time"
 
@@ -62,6 +63,11 @@ func (p *Packer) Spooled() ([]spool.Item, error) { return p.outbound.Pending(p.l
 // it got anywhere, in which case there may be more to do.
 func (p *Packer) Pack() (progress bool, err error) { return p.pack(window) }
 
+// FillWindow packs until the window is full or nothing is left.
+func (p *Packer) FillWindow(ctx context.Context) error {
+	return p.cursor.CatchUp(ctx, p.Pack)
+}
+
 // Overfill is Pack without the window, for mail that is carried by hand.
 func (p *Packer) Overfill() (progress bool, err error) { return p.pack(0) }
 
@@ -118,9 +124,10 @@ type load struct {
 	packets
 	composer *wire.Composer
 
-	cursor  store.Cursor
-	repairs [][]byte
-	netmail []netmail.Ticket
+	hasChanges bool
+	cursor     store.Cursor
+	repairs    [][]byte
+	netmail    []netmail.Ticket
 }
 
 func (p *Packer) newLoad() *load {
@@ -151,5 +158,6 @@ func (l *load) addChange(tx *store.Tx, e *store.Entry) error {
 	if !send || !tx.Sendable(&e.Version) {
 		return nil
 	}
+	l.hasChanges = true
 	return l.composer.Echomail(e.Name, e.Change, seenBy, path, l.add)
 }

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/area"
 	"github.com/fnsrelay/fnsrelay/internal/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/status"
@@ -20,6 +21,8 @@ const maxPending, pendingLife = 1024, time.Hour
 type Answerer struct {
 	Store *store.Store
 	Post  *netmail.Post
+	// Ignores reports whether the node, by its config, has no use for an area.
+	Ignores func(area.Area) bool
 	// Written reports whether every mirror directory reflects the version.
 	Written func(*store.Tx, *store.Version) bool
 
@@ -89,6 +92,9 @@ func (a *Answerer) Answer() error {
 }
 
 func (a *Answerer) serves(tx *store.Tx, w Wanted) bool {
+	if a.Ignores(area.Of(w.Name)) {
+		return true
+	}
 	v, ok := tx.Served(w.Name)
 	return ok && (w.Key == nil || bytes.Equal(w.Key, v.Key[:])) && v.Rank().Compare(store.Rank(w.Rank)) >= 0 && a.Written(tx, &v)
 }

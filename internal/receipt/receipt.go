@@ -34,7 +34,7 @@ type Wanted struct {
 func Want(v *store.Version) Wanted {
 	rank := v.Rank()
 	wanted := Wanted{Name: v.Name, Rank: rank[:]}
-	if !v.Name.Kind().RootSigned() {
+	if !v.Name.Kind().RootSigned() && v.Key != (fnsl.KeyID{}) {
 		wanted.Key = slices.Clone(v.Key[:])
 	}
 	return wanted

@@ -40,7 +40,7 @@ type repairSet struct {
 
 func (r *Reconciler) answer(tx *store.Tx, theirs *message) *exchange {
 	x := &exchange{Reconciler: r, tx: tx, theirs: theirs, repairs: map[area.Area]*repairSet{}, itemRoom: maxItems,
-		reply: message{Forced: theirs.Forced, Echo: theirs.Mark, Verdict: theirs.Verdict}}
+		reply: message{Echo: theirs.Mark, Verdict: theirs.Verdict}}
 	if theirs.Opening && r.isBusy(tx) {
 		x.reply.Verdict.Unsure = true
 		return x

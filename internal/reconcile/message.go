@@ -17,8 +17,6 @@ import (
 type message struct {
 	// Opening starts a round. Any other message without areas closes one.
 	Opening bool `json:"opening,omitempty"`
-	// Forced asks for repairs even where they have failed before.
-	Forced bool `json:"forced,omitempty"`
 	// Trust changes with the sender's keys, and so makes old repairs worth
 	// another try.
 	Trust string `json:"trust"`
@@ -37,8 +35,12 @@ type mark struct {
 	Repairs uint64 `json:"repairs"` // how many times repairs have been queued
 }
 
-// verdict is what the round has found so far. The zero value is agreement.
+// verdict is what the round has found so far. If nothing, the sides agree.
 type verdict struct {
+	// Request marks a round that an operator asked for, in which repairs are
+	// sent even where they have failed before.
+	Request string `json:"request,omitempty"`
+
 	Repaired int    `json:"repaired,omitempty"`
 	Unsure   bool   `json:"unsure,omitempty"`   // changes were on their way
 	Conflict string `json:"conflict,omitempty"` // what no repair can mend
@@ -78,8 +80,8 @@ const (
 )
 
 func (m *message) validate() error {
-	if len(m.Areas) > maxSections {
-		return fmt.Errorf("%w: %d areas", netmail.ErrMalformed, len(m.Areas))
+	if len(m.Areas) > maxSections || len(m.Verdict.Request) > 64 {
+		return fmt.Errorf("%w: too many areas, or too long a request", netmail.ErrMalformed)
 	}
 	seen := map[string]bool{}
 	for _, s := range m.Areas {

@@ -4,7 +4,6 @@
 package reconcile
 
 import (
-	"fmt"
 	"log/slog"
 	"sync"
 	"time"
@@ -29,6 +28,8 @@ type Reconciler struct {
 	Post   *netmail.Post
 	Log    *slog.Logger
 	Now    func() time.Time
+
+	listeners sync.Map // request → chan verdict
 
 	mu       sync.Mutex
 	due      time.Time
@@ -68,14 +69,16 @@ func (r *Reconciler) Tend() error {
 	if spooled, err := r.Packer.Spooled(); err != nil || len(spooled) > 0 {
 		return err
 	}
-	return r.Open(false)
+	return r.open("")
 }
 
-// Open starts a round now. A forced round repeats repairs that have failed.
-func (r *Reconciler) Open(forced bool) error {
+// Open starts a round now, at the operator's request.
+func (r *Reconciler) Open() error { return r.open("operator") }
+
+func (r *Reconciler) open(request string) error {
 	r.Schedule(r.Link.ReconcileEvery)
 	return r.Store.Update(func(tx *store.Tx) error {
-		return r.send(tx, store.Load[memory](tx, r.key()), message{Opening: true, Forced: forced, Areas: r.digests(tx, nil)})
+		return r.send(tx, store.Load[memory](tx, r.key()), message{Opening: true, Verdict: verdict{Request: request}, Areas: r.digests(tx, nil)})
 	})
 }
 
@@ -113,6 +116,7 @@ func (r *Reconciler) Handle(letter netmail.Letter) error {
 	})
 	if err == nil && closed {
 		r.followUp(x.reply.Verdict, closedByPeer)
+		r.announce(x.reply.Verdict)
 	} else if err == nil {
 		r.Schedule(r.Link.ReconcileEvery)
 	}
@@ -120,7 +124,7 @@ func (r *Reconciler) Handle(letter netmail.Letter) error {
 }
 
 func (m *memory) conclude(v verdict, now time.Time) {
-	m.Rounds++
+	v.Request = ""
 	if m.Last = v; v == (verdict{}) {
 		m.LastAgreement, m.Tries = now, nil
 	}
@@ -137,6 +141,9 @@ func (r *Reconciler) followUp(v verdict, second bool) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if v.Request != "" {
+		r.setbacks = 0
+	}
 	pause := r.Link.ReconcileEvery
 	if v.Repaired > 0 || v.Unsure && v.Conflict == "" {
 		pause = min(pause, time.Second<<min(r.setbacks, 20))
@@ -148,27 +155,4 @@ func (r *Reconciler) followUp(v verdict, second bool) {
 		pause += min(pause, time.Minute)
 	}
 	r.due = r.Now().Add(pause)
-}
-
-// Outcome is how the last round ended.
-type Outcome struct {
-	Rounds        uint64    `json:"-"` // that have ended, ever
-	Agreed        bool      `json:"agreed"`
-	Resent        int       `json:"resent"` // by both sides
-	Conflict      string    `json:"conflict,omitempty"`
-	LastAgreement time.Time `json:"last_agreement,omitzero"`
-}
-
-// Outcome returns how the last round ended.
-func (r *Reconciler) Outcome(tx *store.Tx) Outcome {
-	m := store.Load[memory](tx, r.key())
-	return Outcome{m.Rounds, m.Rounds > 0 && m.Last == verdict{}, m.Last.Repaired, m.Last.Conflict, m.LastAgreement}
-}
-
-// Disagreement says what the round found amiss, if anything.
-func (o Outcome) Disagreement() string {
-	if o.Resent > 0 {
-		return fmt.Sprintf("the last comparison found %d changes missing and resent them; the next will confirm it", o.Resent)
-	}
-	return o.Conflict
 }

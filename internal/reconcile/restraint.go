@@ -23,7 +23,6 @@ const (
 
 // memory is what the store keeps of a link's rounds.
 type memory struct {
-	Rounds        uint64    `json:"rounds"` // that have ended
 	Last          verdict   `json:"last"`
 	LastAgreement time.Time `json:"last_agreement,omitzero"`
 
@@ -72,7 +71,7 @@ func (x *exchange) queueRepairs(tx *store.Tx, m *memory) {
 			t = try{Print: print}
 		}
 		switch {
-		case t.Count >= freeTries && now.Before(t.Next) && !x.theirs.Forced:
+		case t.Count >= freeTries && now.Before(t.Next) && verdict.Request == "":
 			verdict.Conflict = fmt.Sprintf("%s has not taken %d changes in %s that were sent %d times; "+
 				"see \"fnsrelay bad\" there, and compare the keys of the two nodes", x.Link.Peer, len(set.repairs), a, t.Count)
 		case m.Resent+len(set.repairs) > allowance:

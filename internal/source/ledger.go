@@ -6,7 +6,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/intake"
-	"github.com/fnsrelay/fnsrelay/internal/recordfile"
+	"github.com/fnsrelay/fnsrelay/internal/rawfile"
 	"github.com/fnsrelay/fnsrelay/internal/store"
 )
 
@@ -49,7 +49,7 @@ func (l *ledger) remember(m memory) {
 
 // entry is a file and the record that it last gave the store, if any.
 type entry struct {
-	stamp recordfile.Stamp // for a deleted file, Changed is when that was seen
+	stamp rawfile.Stamp // for a deleted file, Changed is when that was seen
 	uid   fnsl.UID
 	key   fnsl.KeyID
 	name  fnsl.Name
@@ -72,9 +72,9 @@ func decodeEntry(b []byte) entry {
 	return entry{decodeStamp(b), fnsl.UID(b[24:]), fnsl.KeyID(b[24+fnsl.UIDSize:]), fnsl.Name(b[entryHead:])}
 }
 
-func decodeStamp(b []byte) recordfile.Stamp {
+func decodeStamp(b []byte) rawfile.Stamp {
 	number := binary.BigEndian.Uint64
-	return recordfile.Stamp{Inode: number(b), Size: int64(number(b[8:])), Changed: int64(number(b[16:]))}
+	return rawfile.Stamp{Inode: number(b), Size: int64(number(b[8:])), Changed: int64(number(b[16:]))}
 }
 
 func aliasKey(record fnsl.Name, file string) []byte { return []byte(string(record) + "\x00" + file) }
@@ -120,7 +120,7 @@ func (l *ledger) noteMissing(file string, now time.Time) {
 		return
 	}
 	if e := l.takeOut(file); e.name != "" {
-		e.stamp = recordfile.Stamp{Changed: now.UnixNano()}
+		e.stamp = rawfile.Stamp{Changed: now.UnixNano()}
 		l.deleted.Put([]byte(file), e.encode())
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/intake"
+	"github.com/fnsrelay/fnsrelay/internal/rawfile"
 	"github.com/fnsrelay/fnsrelay/internal/recordfile"
 	"github.com/fnsrelay/fnsrelay/internal/store"
 )
@@ -103,7 +104,7 @@ func (s *Source) missingFrom(names []string) ([]string, error) {
 }
 
 func (s *Source) changedAmong(names []string) (changed []string, err error) {
-	known := make([]recordfile.Stamp, len(names))
+	known := make([]rawfile.Stamp, len(names))
 	err = s.store.View(func(tx *store.Tx) error {
 		files := s.ledger(tx).files
 		for i, name := range names {
@@ -114,9 +115,9 @@ func (s *Source) changedAmong(names []string) (changed []string, err error) {
 		return nil
 	})
 	for i, name := range names {
-		if known[i] == (recordfile.Stamp{}) {
+		if known[i] == (rawfile.Stamp{}) {
 			changed = append(changed, name)
-		} else if stamp, err := recordfile.Stat(s.settings.Path + string(filepath.Separator) + name); err != nil || stamp != known[i] {
+		} else if stamp, err := rawfile.Stat(s.settings.Path + string(filepath.Separator) + name); err != nil || stamp != known[i] {
 			changed = append(changed, name)
 		}
 	}

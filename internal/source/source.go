@@ -18,6 +18,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/change"
 	"github.com/fnsrelay/fnsrelay/internal/config"
 	"github.com/fnsrelay/fnsrelay/internal/intake"
+	"github.com/fnsrelay/fnsrelay/internal/rawfile"
 	"github.com/fnsrelay/fnsrelay/internal/recordfile"
 	"github.com/fnsrelay/fnsrelay/internal/store"
 )
@@ -73,7 +74,7 @@ func (s *Source) examineAll(ctx context.Context, names []string, live bool) erro
 // sighting is a file as it was read.
 type sighting struct {
 	name  string
-	stamp recordfile.Stamp
+	stamp rawfile.Stamp
 	live  bool
 }
 
@@ -88,7 +89,7 @@ func (s *Source) examine(names []string, live bool) (done int, err error) {
 	unreadable := map[string]error{}
 	for size := 0; done < min(len(names), intake.BatchCount) && size < intake.BatchBytes; done++ {
 		name := names[done]
-		content, info, err := recordfile.Read(s.settings.Path + string(filepath.Separator) + name)
+		content, info, err := rawfile.Read(s.settings.Path + string(filepath.Separator) + name)
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
 			missing = append(missing, name)

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"context"
 	"slices"
 	"sync"
 )
@@ -56,6 +57,18 @@ func (b *Bookmark) Flush() error {
 	})
 	if err == nil {
 		b.saved = c
+	}
+	return err
+}
+
+// CatchUp repeats step until it gets nowhere, or has moved the cursor beyond
+// what the log holds now: under a steady load the first might never happen.
+func (b *Bookmark) CatchUp(ctx context.Context, step func() (progress bool, err error)) error {
+	head, err := Read(b.store, (*Tx).Head)
+	for progress := true; err == nil && progress && b.Cursor().Seq <= head; {
+		if progress, err = step(); err == nil {
+			err = ctx.Err()
+		}
 	}
 	return err
 }

@@ -1,7 +1,6 @@
 package toss
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -178,7 +177,7 @@ func (s *sorter) setAside() error {
 	}
 	name, content, err := s.repack(s.rejected)
 	if err == nil {
-		err = s.Bad.Put(name, bytes.NewReader(content), s.link.Address, listReasons(s.reasons))
+		err = s.putAside(s.file, name, Content(content), s.link.Address, listReasons(s.reasons))
 	}
 	if err != nil {
 		return err

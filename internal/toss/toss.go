@@ -52,6 +52,9 @@ type File struct {
 	Shared bool
 	// Arriving says that it may still be being copied in.
 	Arriving bool
+
+	// setAside hears of all content that goes to the bad folder.
+	setAside func(*io.SectionReader)
 }
 
 // Report says what became of a file's messages. A packet or bundle that was
@@ -111,7 +114,7 @@ func (t *Tosser) Toss(ctx context.Context, file File) (Report, error) {
 		return report, nil
 	}
 	reason := listReasons(faults)
-	if err := t.Bad.Put(file.Name, io.NewSectionReader(file.Content, 0, file.Content.Size()), file.Link, reason); err != nil {
+	if err := t.putAside(&file, file.Name, file.Content, file.Link, reason); err != nil {
 		return report, err
 	}
 	return report, t.noteRefusals(file.origin(), &report, intake.Result{Label: file.Name, Outcome: intake.Refused, Reason: reason})

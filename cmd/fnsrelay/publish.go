@@ -1,0 +1,89 @@
+package main
+
+import (
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fnsrelay/fnsrelay/internal/ctl"
+	"github.com/fnsrelay/fnsrelay/internal/intake"
+	"github.com/fnsrelay/fnsrelay/internal/recordfile"
+)
+
+func init() { commands = append(commands, newPublishCommand) }
+
+type publishResult struct {
+	intake.Summary
+	Receipts []ctl.Receipt `json:"receipts,omitempty"`
+}
+
+func newPublishCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "publish FILE|DIR...",
+		Short: "Enter signed records",
+		Long: `Publish verifies records and enters them, to be served here and sent to every link.
+Publishing a withdrawn record again restores it.
+
+With --wait it returns once each node in the network's mirrors list (by default, each
+link) has confirmed that it serves them.`,
+		Example: `  fnsrelay publish demo.lookup.shop.fnsl
+  fnsrelay publish --wait --timeout 5m signed/`,
+		Args: cobra.MinimumNArgs(1),
+	}
+	var options ctl.PublishOptions
+	cmd.Flags().BoolVar(&options.Force, "force", false, "publish records that have expired")
+	cmd.Flags().BoolVar(&options.Await, "wait", false, "wait for a receipt from each mirror node")
+	timeout := cmd.Flags().Duration("timeout", time.Minute, "how long --wait waits")
+	loadKeys := publisherKeyFlag(cmd, "to restore withdrawn records")
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		paths, err := recordfile.Records.Find(args...)
+		if err != nil {
+			return usageError{err}
+		}
+		if len(paths) == 0 {
+			return usageErrorf("found no file ending in .fnsl or .fnc; name other files one by one")
+		}
+		if options.Keys, err = loadKeys(); err != nil {
+			return err
+		}
+		return withNode(cmd, func(node *ctl.Client) (err error) {
+			var result publishResult
+			bar := newProgress(len(paths), "publishing")
+			result.Summary, err = node.Publish(paths, options, func(files int) { _ = bar.Add(files) })
+			if _ = bar.Finish(); err != nil {
+				return err
+			}
+			settled := settle(cmd, node)
+			if !*asJSON {
+				printSummary(cmd, result.Summary)
+			}
+			if options.Await {
+				if result.Receipts, err = node.Await(*timeout); err != nil {
+					return err
+				}
+			}
+			if *asJSON {
+				if err := printJSON(cmd, result); err != nil {
+					return err
+				}
+			} else {
+				printReceipts(cmd, result.Receipts)
+			}
+			unconfirmed := slices.ContainsFunc(result.Receipts, func(r ctl.Receipt) bool { return !r.Confirmed })
+			return failIf(result.Refused+result.Older > 0 || unconfirmed || !settled)
+		})
+	}
+	return cmd
+}
+
+func printReceipts(cmd *cobra.Command, receipts []ctl.Receipt) {
+	for _, receipt := range receipts {
+		if receipt.Confirmed {
+			printLine(cmd, "confirmed %s", receipt.Node)
+		} else {
+			printLine(cmd, "missing   %s: %s", receipt.Node, receipt.Error)
+		}
+	}
+}

@@ -1,0 +1,76 @@
+package main
+
+import (
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fnsrelay/fnsrelay/internal/ctl"
+	"github.com/fnsrelay/fnsrelay/internal/status"
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+func init() { commands = append(commands, newReconcileCommand) }
+
+func newReconcileCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "reconcile",
+		Short: "Compare digests with the links now, and resend what differs",
+		Long: `Reconcile does at once what the daemon does on connecting and on a timer. It exits with 1
+unless every link agrees in time.
+
+For a link that is carried by hand it only queues the digest: pack and toss in both
+directions, until neither side has anything new.`,
+		Example: `  fnsrelay reconcile
+  fnsrelay reconcile --link 1:100/2 --timeout 5m`,
+		Args: cobra.NoArgs,
+	}
+	linkText := cmd.Flags().String("link", "", "only the link with this `ADDR`")
+	timeout := cmd.Flags().Duration("timeout", 30*time.Second, "how long to wait; 0 only queues the digests")
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		cfg, err := loadConfig(cmd)
+		var link pkt.Address
+		if err == nil && *linkText != "" {
+			link, err = parseLink(cfg, *linkText)
+		}
+		if err != nil {
+			return err
+		}
+		return withNodeOf(cmd, cfg, func(node *ctl.Client) error {
+			comparisons, err := node.Reconcile(link, *timeout)
+			if err != nil {
+				return err
+			}
+			failed := !settle(cmd, node)
+			for _, c := range comparisons {
+				if failed = failed || !c.Agreed && !c.Queued; !*asJSON {
+					printLine(cmd, "%s: %s", c.Link, describeComparison(c))
+				}
+			}
+			if *asJSON {
+				if err := printJSON(cmd, map[string][]ctl.Comparison{"links": comparisons}); err != nil {
+					return err
+				}
+			}
+			return failIf(failed)
+		})
+	}
+	return cmd
+}
+
+func describeComparison(c ctl.Comparison) string {
+	resent := ""
+	if c.Resent > 0 {
+		resent = " after resending " + status.Plural(c.Resent, "change")
+	}
+	switch {
+	case c.Queued:
+		return "digest queued; it leaves with the link's next mail"
+	case c.Agreed:
+		return "in step" + resent
+	case c.Conflict != "":
+		return "cannot agree: " + c.Conflict
+	}
+	return "no agreement in time" + resent + "; the comparison goes on whenever mail passes"
+}

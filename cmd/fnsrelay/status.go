@@ -1,0 +1,39 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/fnsrelay/fnsrelay/internal/ctl"
+)
+
+func init() { commands = append(commands, newStatusCommand) }
+
+func newStatusCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Say whether this node and its links are in step, and if not, why",
+		Long:  "Status shows the links, mirrors, sources and records. It exits with 1 if they are not in step.",
+		Example: `  fnsrelay status
+  fnsrelay status --json | jq .problems`,
+		Args: cobra.NoArgs,
+	}
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		return withNode(cmd, func(node *ctl.Client) error {
+			report, err := node.Status()
+			if err != nil {
+				return err
+			}
+			if *asJSON {
+				err = printJSON(cmd, report)
+			} else {
+				err = report.WriteText(cmd.OutOrStdout())
+			}
+			if err != nil {
+				return err
+			}
+			return failIf(!report.InStep)
+		})
+	}
+	return cmd
+}

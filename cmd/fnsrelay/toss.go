@@ -1,0 +1,82 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/fnsrelay/fnsrelay/internal/ctl"
+	"github.com/fnsrelay/fnsrelay/internal/status"
+	"github.com/fnsrelay/fnsrelay/internal/toss"
+)
+
+func init() { commands = append(commands, newTossCommand) }
+
+func newTossCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "toss [FILE|DIR...]",
+		Short: "Import packets and bundles",
+		Long: `Toss imports the packets and bundles named, in any order, and leaves them in place.
+With no argument it empties the inbound. It exits with 1 if anything was refused.`,
+		Example: `  fnsrelay toss /media/stick
+  fnsrelay toss --dry-run 0000ff9c.we0`,
+	}
+	dryRun := cmd.Flags().Bool("dry-run", false, "say what would happen, and change nothing")
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		paths, err := ctl.MailIn(args)
+		if err != nil {
+			return usageError{err}
+		}
+		if len(args) > 0 && len(paths) == 0 {
+			warn(cmd, "found no file named like 0123abcd.pkt or 0123abcd.mo0; name other files one by one")
+		}
+		return withNode(cmd, func(node *ctl.Client) error {
+			var report ctl.TossReport
+			if len(args) == 0 {
+				report, err = node.TossInbound(*dryRun)
+			} else {
+				bar := newProgress(len(paths), "tossing")
+				report, err = node.Toss(paths, *dryRun, func(files int) { _ = bar.Add(files) })
+				_ = bar.Finish()
+			}
+			if err != nil {
+				return err
+			}
+			settled := *dryRun || settle(cmd, node)
+			if *asJSON {
+				err = printJSON(cmd, report)
+			} else {
+				printTossed(cmd, report, *dryRun)
+			}
+			if err != nil {
+				return err
+			}
+			return failIf(report.Refused > 0 || len(report.Left) > 0 || !settled)
+		})
+	}
+	return cmd
+}
+
+func printTossed(cmd *cobra.Command, report ctl.TossReport, dryRun bool) {
+	printTossReport(cmd, report.Report)
+	for _, reason := range report.Left {
+		printLine(cmd, "toss again: %s", reason)
+	}
+	for _, path := range report.Strays {
+		printLine(cmd, "left alone: %s is not named as mail is; toss it by name if it is", path)
+	}
+	if dryRun {
+		printLine(cmd, "That was a dry run: nothing has changed.")
+	} else if report.Refused > 0 {
+		printLine(cmd, "What was refused is set aside; see \"fnsrelay bad\".")
+	}
+}
+
+func printTossReport(cmd *cobra.Command, report toss.Report) {
+	printSummary(cmd, report.Summary)
+	if report.Netmail > 0 {
+		printLine(cmd, "%s answered or sent onward", status.Plural(report.Netmail, "netmail message"))
+	}
+	if report.Foreign > 0 {
+		printLine(cmd, "%s kept in the foreign folder, for another tosser", status.Plural(report.Foreign, "message"))
+	}
+}

@@ -1,0 +1,72 @@
+package main
+
+import (
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fnsrelay/fnsrelay/internal/ctl"
+	"github.com/fnsrelay/fnsrelay/internal/trace"
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+func init() { commands = append(commands, newTraceCommand) }
+
+type traceResult struct {
+	To      pkt.Address `json:"to"`
+	Arrived bool        `json:"arrived"`
+	Hops    []trace.Hop `json:"hops"`
+}
+
+func newTraceCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "trace ADDR",
+		Short: "Show the hops that netmail takes to a node",
+		Long: `Trace sends netmail that every fnsrelay node on the way answers. A hop that runs other
+software shows as *. It exits with 1 unless the destination answers.`,
+		Example: "  fnsrelay trace 2:200/5",
+		Args:    cobra.ExactArgs(1),
+	}
+	timeout := cmd.Flags().Duration("timeout", 15*time.Second, "how long to wait for answers")
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		to, err := parseAddress(args[0])
+		if err != nil {
+			return err
+		}
+		return withNode(cmd, func(node *ctl.Client) error {
+			hops, err := node.Trace(to, *timeout)
+			if err != nil {
+				return err
+			}
+			result := traceResult{to, len(hops) > 0 && hops[len(hops)-1].Arrived, append([]trace.Hop{}, hops...)}
+			if !*asJSON {
+				printTrace(cmd, node.Config.Addresses[0], result, *timeout)
+			} else if err := printJSON(cmd, result); err != nil {
+				return err
+			}
+			return failIf(!result.Arrived)
+		})
+	}
+	return cmd
+}
+
+func printTrace(cmd *cobra.Command, from pkt.Address, result traceResult, timeout time.Duration) {
+	printLine(cmd, "trace from %s to %s", from, result.To)
+	next, stopped := 1, false
+	for _, hop := range result.Hops {
+		for ; next < hop.Number; next++ {
+			printLine(cmd, "%2d  *", next)
+		}
+		next, stopped = hop.Number+1, hop.Stopped != ""
+		line := "%2d  %-18s %9.1f ms"
+		if milliseconds := hop.RoundTrip.Seconds() * 1000; stopped {
+			printLine(cmd, line+"  stops here: %s", hop.Number, hop.Address, milliseconds, hop.Stopped)
+		} else {
+			printLine(cmd, line, hop.Number, hop.Address, milliseconds)
+		}
+	}
+	if !result.Arrived && !stopped {
+		printLine(cmd, "%2d  *  no answer within %s; see \"fnsrelay status\" on the last node that answered", next, timeout)
+	}
+}

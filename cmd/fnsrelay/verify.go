@@ -1,0 +1,77 @@
+package main
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fnsrelay/fnsrelay/internal/ctl"
+	"github.com/fnsrelay/fnsrelay/internal/mirror"
+	"github.com/fnsrelay/fnsrelay/internal/status"
+)
+
+func init() { commands = append(commands, newVerifyCommand) }
+
+func newVerifyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "verify",
+		Short: "Compare the mirror directories with the store",
+		Long: `Verify reads every file in every mirror, and exits with 1 if any still differs.
+
+  missing, altered, withdrawn  mended by --repair, and in time by the daemon
+  newer    a genuine record that this node lacks; publish it, or wait for a link to send it
+  unknown  not a record of this mirror; removed only by --prune`,
+		Example: `  fnsrelay verify
+  fnsrelay verify --repair`,
+		Args: cobra.NoArgs,
+	}
+	repair := cmd.Flags().Bool("repair", false, "mend what differs, and refill a directory that is gone")
+	prune := cmd.Flags().Bool("prune", false, "delete the unknown files")
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		return withNode(cmd, func(node *ctl.Client) error {
+			bar := newProgress(-1, "verifying")
+			mirrors, err := node.Verify(*repair, *prune, func(files int) { _ = bar.Add(files) })
+			if _ = bar.Finish(); err != nil {
+				return err
+			}
+			differs := false
+			for i, findings := range mirrors {
+				differs = differs || findings.Unmended > 0 || findings.Error != ""
+				if mirrors[i].Files = append([]mirror.Finding{}, findings.Files...); !*asJSON {
+					printFindings(cmd, findings)
+				}
+			}
+			if *asJSON {
+				if err := printJSON(cmd, map[string][]mirror.Findings{"mirrors": mirrors}); err != nil {
+					return err
+				}
+			}
+			return failIf(differs)
+		})
+	}
+	return cmd
+}
+
+func printFindings(cmd *cobra.Command, findings mirror.Findings) {
+	for _, file := range findings.Files {
+		if file.Mended {
+			printLine(cmd, "%-9s %s (mended)", file.Fault, file.Name)
+		} else {
+			printLine(cmd, "%-9s %s", file.Fault, file.Name)
+		}
+	}
+	summary := status.Plural(findings.Checked, "record") + " checked"
+	for _, fault := range slices.Sorted(maps.Keys(findings.Counts)) {
+		summary += fmt.Sprintf(", %d %s", findings.Counts[fault], fault)
+	}
+	switch {
+	case findings.Error != "":
+		summary += "; stopped: " + findings.Error
+	case findings.Unmended == 0:
+		summary += "; in step"
+	}
+	printLine(cmd, "%s: %s", findings.Path, summary)
+}

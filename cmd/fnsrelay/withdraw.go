@@ -1,0 +1,79 @@
+package main
+
+import (
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/fnsrelay/fnsrelay/internal/ctl"
+	"github.com/fnsrelay/fnsrelay/internal/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/intake"
+)
+
+func init() { commands = append(commands, newWithdrawCommand) }
+
+func newWithdrawCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "withdraw NAME...",
+		Short: "Take records out of every mirror",
+		Long: `Withdraw signs a statement, with a publisher key, that takes a record out of service on
+every node that lists the key. NAME is the record's file name or a frogans address.
+Publishing the record again, or a newer one, brings it back.`,
+		Example: `  fnsrelay withdraw 'demo*Shop'
+  fnsrelay withdraw --key publisher.pem demo.status.device1-os4.fnsl
+  fnsrelay withdraw --confirm`,
+	}
+	var request ctl.WithdrawRequest
+	cmd.Flags().BoolVar(&request.Deleted, "confirm", false, "withdraw every record whose file has been deleted from a source")
+	loadKeys := publisherKeyFlag(cmd, "to sign with")
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
+		if len(args) == 0 && !request.Deleted {
+			return usageErrorf("name a record by its file name or frogans address, or give --confirm")
+		}
+		for _, arg := range args {
+			name, err := parseRecordName(arg)
+			if err != nil {
+				return usageError{err}
+			}
+			request.Names = append(request.Names, name)
+		}
+		if request.Keys, err = loadKeys(); err != nil {
+			return err
+		}
+		return withNode(cmd, func(node *ctl.Client) error {
+			summary, err := node.Withdraw(request)
+			if err != nil {
+				return err
+			}
+			settled := settle(cmd, node)
+			if !*asJSON {
+				printWithdrawn(cmd, summary)
+			} else if err := printJSON(cmd, summary); err != nil {
+				return err
+			}
+			return failIf(summary.Refused > 0 || !settled)
+		})
+	}
+	return cmd
+}
+
+func parseRecordName(text string) (fnsl.Name, error) {
+	if strings.Contains(text, "*") {
+		return fnsl.LookupName(text)
+	}
+	return fnsl.ParseName(filepath.Base(text))
+}
+
+func printWithdrawn(cmd *cobra.Command, summary intake.Summary) {
+	for _, item := range summary.Items {
+		switch {
+		case item.Reason != "":
+			printLine(cmd, "refused   %s: %s", item.Name, item.Reason)
+		case item.Outcome == intake.Applied.String():
+			printLine(cmd, "withdrawn %s", item.Name)
+		}
+	}
+	printLine(cmd, "%d withdrawn, %d withdrawn before, %d refused", summary.Applied, summary.Duplicate, summary.Refused)
+}

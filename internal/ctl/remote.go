@@ -1,0 +1,82 @@
+package ctl
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/area"
+	"github.com/fnsrelay/fnsrelay/internal/node"
+	"github.com/fnsrelay/fnsrelay/internal/receipt"
+	"github.com/fnsrelay/fnsrelay/internal/trace"
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+// online runs a call that waits for other nodes.
+func (s *Session) online(timeout time.Duration, do func(context.Context, *node.Node) error) error {
+	s.host.Connect()
+	return s.with(func(ctx context.Context, n *node.Node) error {
+		ctx, cancel := context.WithTimeout(ctx, timeout)
+		defer cancel()
+		return do(ctx, n)
+	})
+}
+
+// Receipt is one node's answer to Await.
+type Receipt struct {
+	Node      pkt.Address `json:"node"`
+	Confirmed bool        `json:"confirmed"`
+	Error     string      `json:"error,omitempty"`
+}
+
+// Await asks for receipts for what the session has published.
+func (s *Session) Await(timeout time.Duration, receipts *[]Receipt) error {
+	return s.online(timeout, func(ctx context.Context, n *node.Node) error {
+		asks := map[pkt.Address][]receipt.Wanted{}
+		for _, wanted := range s.published {
+			for _, mirror := range n.Config.MirrorsOf(area.Of(wanted.Name)) {
+				asks[mirror] = append(asks[mirror], wanted)
+			}
+		}
+		*receipts = make([]Receipt, len(asks))
+		var askers sync.WaitGroup
+		for i, mirror := range slices.SortedFunc(maps.Keys(asks), pkt.Address.Compare) {
+			askers.Go(func() {
+				result := Receipt{Node: mirror, Confirmed: true}
+				if err := n.Asker.Await(ctx, mirror, asks[mirror]); err != nil {
+					result = Receipt{Node: mirror, Error: err.Error()}
+				}
+				(*receipts)[i] = result
+			})
+		}
+		askers.Wait()
+		return nil
+	})
+}
+
+// Await waits until every mirror node serves what was published with
+// PublishOptions.Await, or the time is up.
+func (c *Client) Await(timeout time.Duration) ([]Receipt, error) {
+	return call[[]Receipt](c, "Await", timeout)
+}
+
+// RemoteRequest names another node and how long to wait for it.
+type RemoteRequest struct {
+	Address pkt.Address
+	Timeout time.Duration
+}
+
+// Trace sends a probe and collects the answers.
+func (s *Session) Trace(request RemoteRequest, hops *[]trace.Hop) error {
+	return s.online(request.Timeout, func(ctx context.Context, n *node.Node) (err error) {
+		*hops, err = n.Tracer.Trace(ctx, request.Address)
+		return err
+	})
+}
+
+// Trace returns the hops to an address that answered in time.
+func (c *Client) Trace(to pkt.Address, timeout time.Duration) ([]trace.Hop, error) {
+	return call[[]trace.Hop](c, "Trace", RemoteRequest{to, timeout})
+}

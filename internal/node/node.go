@@ -1,0 +1,171 @@
+// Package node wires the parts of a node together for one config. The parts
+// can be stepped by hand, as commands and the simulation do, or left to Run.
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/area"
+	"github.com/fnsrelay/fnsrelay/internal/binkp"
+	"github.com/fnsrelay/fnsrelay/internal/config"
+	"github.com/fnsrelay/fnsrelay/internal/durable"
+	"github.com/fnsrelay/fnsrelay/internal/intake"
+	"github.com/fnsrelay/fnsrelay/internal/mirror"
+	"github.com/fnsrelay/fnsrelay/internal/netmail"
+	"github.com/fnsrelay/fnsrelay/internal/receipt"
+	"github.com/fnsrelay/fnsrelay/internal/source"
+	"github.com/fnsrelay/fnsrelay/internal/store"
+	"github.com/fnsrelay/fnsrelay/internal/toss"
+	"github.com/fnsrelay/fnsrelay/internal/trace"
+	"github.com/fnsrelay/fnsrelay/internal/wire"
+	"github.com/fnsrelay/fnsrelay/pkt"
+	"github.com/fnsrelay/fnsrelay/spool"
+)
+
+const maxBadBytes, maxBadFiles = 256 << 20, 1000
+
+// Node is the parts of a node.
+type Node struct {
+	Config *config.Config
+	Store  *store.Store
+	Log    *slog.Logger
+
+	Intake   *intake.Intake
+	Tosser   *toss.Tosser
+	Outbound *spool.Outbound
+	Bad      *spool.Bad
+	Asker    *receipt.Asker
+	Tracer   *trace.Tracer
+	Links    []*Link
+	Mirrors  []*mirror.Mirror
+	Sources  []*source.Source
+
+	now      func() time.Time
+	post     *netmail.Post
+	answerer *receipt.Answerer
+	mailer   *binkp.Mailer
+	inbounds []*inbound // the shared one, then one for each link
+	stuck    sync.Map   // path → why that inbound file could not be tossed
+}
+
+// StorePath returns where the store lies.
+func StorePath(cfg *config.Config) string { return cfg.InState("store.db") }
+
+// OpenStore opens the store in the config's state directory. Whoever holds it
+// open owns the whole directory, so this also clears what a crash left there.
+func OpenStore(cfg *config.Config) (*store.Store, error) {
+	if err := durable.MkdirAll(cfg.StateDir, 0o750); err != nil {
+		return nil, fmt.Errorf("state_dir: %w", err)
+	}
+	st, err := store.Open(StorePath(cfg))
+	if err != nil {
+		return nil, err
+	}
+	if err := errors.Join(os.RemoveAll(cfg.InState("tmp")), os.Mkdir(cfg.InState("tmp"), 0o700)); err != nil {
+		return nil, errors.Join(err, st.Close())
+	}
+	return st, nil
+}
+
+// New makes the parts. Nothing runs until it is asked to.
+func New(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.Time) (*Node, error) {
+	n := &Node{Config: cfg, Store: st, Log: log, now: now,
+		Outbound: spool.NewOutbound(cfg.Spool.Outbound, cfg.Addresses[0].Zone),
+		Bad:      spool.NewBad(cfg.InState("bad"), maxBadBytes, maxBadFiles)}
+	var err error
+	if n.Intake, err = intake.New(cfg, st, log, now); err != nil {
+		return nil, err
+	}
+	n.post = &netmail.Post{Table: cfg.RouteTable(), Now: now,
+		IsUp: func(link pkt.Address) bool { return n.mailer.Status(link).Connected }}
+	n.Asker = &receipt.Asker{Store: st, Post: n.post}
+	n.answerer = &receipt.Answerer{Store: st, Post: n.post, Ignores: n.ignores, Written: n.written}
+	n.Tracer = &trace.Tracer{Store: st, Post: n.post}
+	n.Tosser = &toss.Tosser{Config: cfg, Store: st, Intake: n.Intake, Post: n.post, Bad: n.Bad, Log: log, Now: now,
+		Passing: n.Tracer.Passing,
+		Handlers: map[wire.Topic]func(netmail.Letter) error{
+			wire.Reconcile: n.handleReconcile,
+			wire.Ask:       n.answerer.HandleAsk,
+			wire.Receipt:   n.Asker.HandleReceipt,
+			wire.Trace:     n.Tracer.HandleProbe,
+			wire.Hop:       n.Tracer.HandleHop,
+		}}
+	n.addInbound(cfg.Spool.Inbound, toss.File{Shared: cfg.Spool.SharedInbound})
+	for i := range cfg.Links {
+		if err := n.addLink(&cfg.Links[i]); err != nil {
+			return nil, err
+		}
+	}
+	n.mailer = n.newMailer()
+	for i := range cfg.Mirrors {
+		m, err := mirror.New(cfg, &cfg.Mirrors[i], st, n.Intake, log, now)
+		if err != nil {
+			return nil, err
+		}
+		n.Mirrors = append(n.Mirrors, m)
+	}
+	for i := range cfg.Sources {
+		n.Sources = append(n.Sources, source.New(cfg, &cfg.Sources[i], st, n.Intake, log, now))
+	}
+	return n, nil
+}
+
+func (n *Node) ignores(a area.Area) bool {
+	_, carried := n.Config.Network(a.Network)
+	return carried && !slices.ContainsFunc(n.Links, func(l *Link) bool { return l.Accepts(a) })
+}
+
+func (n *Node) written(tx *store.Tx, v *store.Version) bool {
+	return !slices.ContainsFunc(n.Mirrors, func(m *mirror.Mirror) bool { return !m.Has(tx, v) })
+}
+
+// Settle does at once what Run would come to: it writes the mirrors, answers
+// for them and packs for the links, up to the changes stored so far. One part
+// that fails does not stop the others.
+func (n *Node) Settle(ctx context.Context) error {
+	_, err := n.Intake.Retry()
+	errs := []error{err}
+	for _, m := range n.Mirrors {
+		if err := m.CatchUp(ctx); err != nil {
+			errs = append(errs, fmt.Errorf("mirror %s: %w", m.Path(), err))
+		}
+	}
+	errs = append(errs, n.answerer.Answer())
+	for _, link := range n.Links {
+		if err := link.Packer.FillWindow(ctx); err != nil {
+			errs = append(errs, fmt.Errorf("link %s: %w", link.Address, err))
+		}
+		n.mailer.Wake(link.Address)
+	}
+	return errors.Join(append(errs, n.Flush())...)
+}
+
+// Flush saves every cursor.
+func (n *Node) Flush() (err error) {
+	for _, m := range n.Mirrors {
+		err = errors.Join(err, m.Flush())
+	}
+	for _, link := range n.Links {
+		err = errors.Join(err, link.Packer.Flush())
+	}
+	return err
+}
+
+// Expire drops the control mail and the unfinished split records that have
+// grown stale.
+func (n *Node) Expire() error {
+	return n.Store.Update(func(tx *store.Tx) error {
+		for _, link := range n.Links {
+			netmail.QueueOf(tx, link.Address).Expire(n.now())
+			toss.ExpireParts(tx, link.Address, n.now())
+		}
+		return nil
+	})
+}

@@ -1,0 +1,124 @@
+package node
+
+import (
+	"fmt"
+
+	"github.com/fnsrelay/fnsrelay/internal/change"
+	"github.com/fnsrelay/fnsrelay/internal/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/intake"
+	"github.com/fnsrelay/fnsrelay/internal/netmail"
+	"github.com/fnsrelay/fnsrelay/internal/pack"
+	"github.com/fnsrelay/fnsrelay/internal/status"
+	"github.com/fnsrelay/fnsrelay/internal/store"
+	"github.com/fnsrelay/fnsrelay/internal/toss"
+	"github.com/fnsrelay/fnsrelay/internal/version"
+)
+
+// Report gathers the state of every part.
+func (n *Node) Report() (status.Report, error) {
+	r := status.Report{Addresses: n.Config.Addresses, Version: version.String(), Time: n.now(),
+		Links: []status.Link{}, Mirrors: []status.Mirror{}, Sources: []status.Source{}, Areas: []status.Area{}}
+	var facts status.Facts
+	err := n.Store.View(func(tx *store.Tx) error {
+		for _, link := range n.Links {
+			r.Links = append(r.Links, n.linkStatus(tx, link))
+			r.Unfinished += toss.Unfinished(tx, link.Address)
+		}
+		for _, m := range n.Mirrors {
+			r.Mirrors = append(r.Mirrors, m.Status(tx))
+		}
+		r.Waiting, r.SetAside = intake.CountKept(tx)
+		for _, s := range n.Sources {
+			source := s.Status(tx)
+			r.Sources, r.Waiting = append(r.Sources, source), r.Waiting+source.Waiting
+		}
+		for _, census := range tx.Census() {
+			if _, carried := n.Config.Network(census.Network); carried {
+				r.Areas = append(r.Areas, status.Area{Network: census.Network, Kind: census.Kind,
+					Records: census.Served, FormerKey: census.Former, Withdrawn: census.Withdrawn})
+			}
+		}
+		r.Expired = tx.ExpiredBy(r.Time)
+		r.ExpiringSoon = tx.ExpiredBy(r.Time.Add(status.ExpiryWarning)) - r.Expired
+		r.Totals, r.Changes, r.Refusals = tx.Totals(), recentChanges(tx), tx.Refusals()
+		facts.UnlistedStatements, facts.Mispinned = intake.CountUnlisted(tx), n.mispinned(tx)
+		return nil
+	})
+	if err != nil {
+		return r, err
+	}
+	bad, err := n.Bad.List()
+	r.SetAside += len(bad)
+	r.Totals.Dropped += uint64(n.Bad.Expired())
+	facts.Stuck, facts.Strays = n.Stuck()
+	facts.ForeignDir = n.Config.Spool.Foreign
+	facts.ForeignFiles, _ = toss.ForeignUsage(facts.ForeignDir)
+	r.Diagnose(facts)
+	return r, err
+}
+
+func (n *Node) linkStatus(tx *store.Tx, link *Link) status.Link {
+	session := n.mailer.Status(link.Address)
+	s := status.Link{Address: link.Address, State: status.Idle, TLS: session.TLS,
+		LastSession: session.LastSession, LastError: session.LastError, LastErrorAt: session.LastErrorAt,
+		BytesSent: session.BytesSent, BytesReceived: session.BytesReceived, Netmail: netmail.QueueOf(tx, link.Address).Len()}
+	if session.Connected {
+		s.State = status.Connected
+	} else if session.LastErrorAt.After(session.LastSession) {
+		s.State = status.Down
+	}
+	s.Backlog, s.OldestUnsent = link.Packer.Backlog(tx)
+	spooled, err := link.Packer.Spooled()
+	if failure := link.worker.failure.Load(); err == nil && failure != nil {
+		err = *failure
+	}
+	if err != nil {
+		s.LastError, s.LastErrorAt = fmt.Sprint("cannot pack: ", err), n.now()
+	}
+	for _, item := range spooled {
+		if !pack.HasChanges(item) {
+			s.Netmail++
+			continue
+		}
+		s.SpooledFiles, s.SpooledBytes = s.SpooledFiles+1, s.SpooledBytes+item.Size
+		if s.OldestUnsent.IsZero() || item.ModTime.Before(s.OldestUnsent) {
+			s.OldestUnsent = item.ModTime
+		}
+	}
+	if link.Reconciler != nil {
+		s.LastAgreement, s.Disagreement = link.Reconciler.Outcome(tx)
+	}
+	return s
+}
+
+func (n *Node) mispinned(tx *store.Tx) (networks []fnsl.Network) {
+	for _, network := range n.Config.Networks {
+		if certified := intake.CertifiedKey(tx, network.Name); certified != nil && network.Key != nil && certified.ID() != network.Key.ID() {
+			networks = append(networks, network.Name)
+		}
+	}
+	return networks
+}
+
+func recentChanges(tx *store.Tx) []status.Event {
+	const count = 20
+	events := []status.Event{}
+	for entry := range tx.Newest() {
+		event := status.Event{Time: entry.Stored, Name: string(entry.Name), From: "this node", Detail: entry.UID.String()}
+		if from := entry.Change.Trail.From; !from.IsZero() {
+			event.From = from.String()
+		}
+		switch {
+		case entry.Form == change.Record && entry.Withdrawn:
+			continue // its statement tells the story
+		case entry.Withdrawn:
+			event.Detail = "withdrawn"
+		case entry.Form == change.Statement:
+			event.Detail = "restored"
+		}
+		if events = append(events, event); len(events) == count {
+			break
+		}
+	}
+	return events
+}

@@ -1,0 +1,33 @@
+package recordfile
+
+import (
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// IsRecordName reports whether a file's name marks it as a record. Editors'
+// backups, locks and swap files, and rsync's temporary files, do not pass.
+func IsRecordName(name string) bool {
+	return slices.Contains(Records.Extensions, strings.ToLower(filepath.Ext(name))) && !strings.ContainsAny(name[:1], ".#~")
+}
+
+// SortForPublishing puts the names of certificates first and of updates next,
+// so that however the files are batched, none is ahead of what it needs. It
+// keeps the order otherwise.
+func SortForPublishing(names []string) {
+	var certificates, updates []string
+	rest := slices.DeleteFunc(names, func(name string) bool {
+		switch {
+		case strings.EqualFold(filepath.Ext(name), ".fnc"):
+			certificates = append(certificates, name)
+		case strings.Contains(name, ".update."):
+			updates = append(updates, name)
+		default:
+			return false
+		}
+		return true
+	})
+	copy(names[len(names)-len(rest):], rest)
+	copy(names, append(certificates, updates...))
+}
