@@ -186,6 +186,7 @@ func pageFollowsTheNode(b browser) {
 	run(b, chromedp.Navigate(n.url))
 	b.expect("h1", "1:100/1 is in step")
 
+	run(b, chromedp.Evaluate[bool](`getSelection().selectAllChildren(document.querySelector("h1")), true`))
 	n.set(statustest.Troubled(5), nil)
 	b.waitFor("h1", "not in step")
 	b.expect("#silence")

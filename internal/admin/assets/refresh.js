@@ -27,9 +27,10 @@ async function refresh() {
   const silence = document.getElementById("silence");
   try {
     const page = await fetchPage();
-    document.title = page.title;
-    if (!inUse() || !silence.hidden) {
+    // The title holds the verdict, and a new verdict never waits.
+    if (!inUse() || page.title !== document.title) {
       document.querySelector("main").replaceWith(page.querySelector("main"));
+      document.title = page.title;
     }
     silence.hidden = true;
   } catch (error) {
