@@ -1,0 +1,91 @@
+package main
+
+import (
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/loopback"
+)
+
+// rsyncDaemon serves the scratch directory, and returns the URL of a directory
+// in it.
+func (b *bench) rsyncDaemon() (urlOf func(dir string) string, stop func()) {
+	address, config := must(loopback.FreeAddress()), filepath.Join(b.folder("rsyncd"), "rsyncd.conf")
+	host, port, _ := net.SplitHostPort(address)
+	text := fmt.Sprintf("use chroot = no\nreverse lookup = no\nlog file = /dev/null\n[bench]\npath = %s\nread only = no\n", b.dir)
+	if os.Geteuid() == 0 {
+		text += "uid = 0\ngid = 0\n"
+	}
+	check(os.WriteFile(config, []byte(text), 0o600))
+	stop = b.background("rsync", "--daemon", "--no-detach", "--address", host, "--port", port, "--config", config)
+	b.awaitListener(address)
+	return func(dir string) string { return "rsync://" + address + "/bench/" + filepath.Base(dir) + "/" }, stop
+}
+
+func (b *bench) awaitListener(address string) {
+	b.await("a server listens on "+address, func() bool {
+		conn, err := net.Dial("tcp", address)
+		return err == nil && conn.Close() == nil
+	})
+}
+
+var rsyncBytes = regexp.MustCompile(`Total bytes (?:sent|received): (\d+)`)
+
+// copies is the runs of one way to copy.
+type copies struct {
+	times []time.Duration
+	bytes []int
+}
+
+func (c *copies) add(took time.Duration, bytes int) {
+	c.times, c.bytes = append(c.times, took), append(c.bytes, bytes)
+}
+
+func (b *bench) rsyncCopy(source string, urlOf func(string) string, flags ...string) (took time.Duration, bytes int) {
+	target := b.folder("rsync")
+	b.output("sync")
+	began := time.Now()
+	stats := b.output("rsync", append(flags, "--stats", "--no-human-readable", source+"/", urlOf(target))...)
+	b.output("sync")
+	took = time.Since(began)
+	checkIdentical(source, target)
+	for _, match := range rsyncBytes.FindAllStringSubmatch(stats, -1) {
+		bytes += must(strconv.Atoi(match[1]))
+	}
+	return took, bytes
+}
+
+func (b *bench) relayCopy(source string) (took time.Duration, bytes int) {
+	r := b.newRelay(source, b.records)
+	defer r.stop()
+	mirror := r.addBehind(r.primary)
+	r.start(mirror)
+	took, _ = r.copyTo(mirror)
+	checkIdentical(source, mirror.Path("www"))
+	link := must(r.primary.Status()).Links[0]
+	return took, int(link.BytesSent + link.BytesReceived)
+}
+
+// bulk copies a source to an empty mirror. The tools take turns, so that a
+// slow spell of the machine falls on all of them.
+func (b *bench) bulk() {
+	source := b.source(b.records)
+	urlOf, stop := b.rsyncDaemon()
+	defer stop()
+	var ours, plain, synced copies
+	for range b.runs {
+		ours.add(b.relayCopy(source))
+		plain.add(b.rsyncCopy(source, urlOf, "-az"))
+		synced.add(b.rsyncCopy(source, urlOf, "-az", "--fsync"))
+	}
+	work, took := fmt.Sprintf("%d records to an empty mirror, until on disk", b.records), median(ours.times)
+	b.table.add(work, spread(ours.times), "`rsync -az` and sync: "+spread(plain.times), ratio(took, median(plain.times))+" the time")
+	b.table.add("The same", brief(took), "`rsync -az --fsync`: "+spread(synced.times), ratio(median(synced.times), took)+" faster")
+	b.table.add("Bytes on the wire, a record", strconv.Itoa(median(ours.bytes)/b.records),
+		fmt.Sprint("`rsync -az`: ", median(plain.bytes)/b.records), ratio(median(ours.bytes), median(plain.bytes)))
+}

@@ -1,0 +1,162 @@
+// Command bench runs real fnsrelay processes, on their default config, beside
+// rsync, lsyncd and nginx on loopback, checks that the results are identical,
+// and prints medians and ratios. It needs Linux, those three programs and wrk.
+//
+//	go run ./bench                  # all but the million
+//	go run ./bench -only million    # signs for ten minutes the first time
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/exec"
+	"os/signal"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+)
+
+// bench is what the parts share.
+type bench struct {
+	ctx     context.Context
+	dir     string // scratch; nothing in it is deleted while measuring
+	program string
+	corpus  *corpus
+	records int
+	runs    int
+	table   table
+}
+
+type part struct {
+	name string
+	run  func(*bench)
+}
+
+var parts = []part{{"bulk", (*bench).bulk}, {"delay", (*bench).delay}, {"hub", (*bench).hub}, {"http", (*bench).http}, {"million", (*bench).million}}
+
+func main() {
+	log.SetFlags(log.Ltime)
+	if err := run(); err != nil {
+		log.Fatal(err)
+	}
+}
+
+// failure carries an error up from a measurement, through the deferred calls
+// that stop its processes.
+type failure struct{ error }
+
+func check(err error) {
+	if err != nil {
+		panic(failure{err})
+	}
+}
+
+func must[T any](value T, err error) T {
+	check(err)
+	return value
+}
+
+func run() (err error) {
+	cache, _ := os.UserCacheDir()
+	b := new(bench)
+	only := flag.String("only", "bulk,delay,hub,http", "the parts to run, of bulk, delay, hub, http and million")
+	scratch := flag.String("dir", "/var/tmp", "where to work; it should be on a real disk")
+	corpusDir := flag.String("cache", filepath.Join(cache, "fnsrelay-bench"), "where to keep the signed records between runs")
+	flag.StringVar(&b.program, "program", "", "the fnsrelay executable (default: build it)")
+	flag.IntVar(&b.records, "records", 100_000, "how many records; the million part uses ten times as many")
+	flag.IntVar(&b.runs, "runs", 5, "how many runs each median is taken over")
+	flag.Parse()
+
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case failure:
+			err = cause.error
+		default:
+			panic(cause)
+		}
+	}()
+	var stop context.CancelFunc
+	b.ctx, stop = signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	var chosen []part
+	for name := range strings.SplitSeq(*only, ",") {
+		i := slices.IndexFunc(parts, func(p part) bool { return p.name == name })
+		if i < 0 {
+			return fmt.Errorf("there is no part %q", name)
+		}
+		chosen = append(chosen, parts[i])
+	}
+	b.dir = must(os.MkdirTemp(*scratch, "fnsrelay-bench-"))
+	defer os.RemoveAll(b.dir)
+	check(os.Chmod(b.dir, 0o755)) // nginx's workers are another user's
+	if b.program == "" {
+		b.program = filepath.Join(b.dir, "fnsrelay")
+		b.output("go", "build", "-o", b.program, "github.com/fnsrelay/fnsrelay/cmd/fnsrelay")
+	}
+	b.corpus = openCorpus(b.ctx, *corpusDir)
+	defer b.table.print()
+	for _, p := range chosen {
+		log.Print("measuring: ", p.name)
+		p.run(b)
+	}
+	return nil
+}
+
+// folder makes a new, empty directory.
+func (b *bench) folder(name string) string {
+	dir := must(os.MkdirTemp(b.dir, name+"-"))
+	check(os.Chmod(dir, 0o755))
+	return dir
+}
+
+func (b *bench) command(name string, args ...string) *exec.Cmd {
+	if _, err := exec.LookPath(name); err != nil {
+		name = must(exec.LookPath("/usr/sbin/" + name))
+	}
+	cmd := exec.CommandContext(b.ctx, name, args...)
+	cmd.Cancel = func() error { return cmd.Process.Signal(syscall.SIGTERM) }
+	return cmd
+}
+
+func (b *bench) output(name string, args ...string) string {
+	output, err := b.command(name, args...).CombinedOutput()
+	if err != nil {
+		check(fmt.Errorf("%s: %w\n%s", name, err, output))
+	}
+	return string(output)
+}
+
+// background starts a server and returns what stops it.
+func (b *bench) background(name string, args ...string) (stop func()) {
+	cmd := b.command(name, args...)
+	cmd.Stderr = os.Stderr
+	check(cmd.Start())
+	return func() {
+		_ = cmd.Cancel()
+		_ = cmd.Wait()
+	}
+}
+
+// await polls until done reports true.
+func (b *bench) await(what string, done func() bool) {
+	for deadline := time.Now().Add(15 * time.Minute); !done(); b.pause(2 * time.Millisecond) {
+		if time.Now().After(deadline) {
+			check(errors.New("gave up waiting until " + what))
+		}
+	}
+}
+
+func (b *bench) pause(d time.Duration) {
+	select {
+	case <-b.ctx.Done():
+		check(b.ctx.Err())
+	case <-time.After(d):
+	}
+}

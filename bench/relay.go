@@ -1,0 +1,122 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/fnsrelay/fnsrelay/internal/cluster"
+)
+
+// relay is fnsrelay nodes, of which the first has the source and no mirror, as
+// the sending side of rsync has none.
+type relay struct {
+	*bench
+	*cluster.Cluster
+	primary *cluster.Node
+	source  string
+	count   int // of lookups
+}
+
+func (b *bench) newRelay(source string, count int) *relay {
+	r := &relay{bench: b, Cluster: must(cluster.New(b.folder("fnsrelay"), b.program, b.corpus.Network)), source: source, count: count}
+	r.primary = r.add()
+	r.primary.Tables = fmt.Sprintf("[[source]]\npath = %q\n", source)
+	return r
+}
+
+func (r *relay) add() *cluster.Node {
+	number := len(r.Nodes) + 1
+	return must(r.Add("node"+strconv.Itoa(number), fmt.Sprintf("1:100/%d", number)))
+}
+
+// addBehind adds a node that the other one calls.
+func (r *relay) addBehind(other *cluster.Node) *cluster.Node {
+	n := r.add()
+	other.Calls(n, "", "")
+	return n
+}
+
+func (r *relay) start(nodes ...*cluster.Node) {
+	for _, n := range nodes {
+		check(n.Start(r.ctx))
+	}
+}
+
+func (r *relay) stop() { check(r.Stop()) }
+
+// awaitFilled returns once a node's mirror is complete and synced.
+func (r *relay) awaitFilled(n *cluster.Node) {
+	// The last file first, since asking for the status costs the node some work.
+	r.await(n.Name+" has the last record", func() bool {
+		_, err := os.Stat(n.Path("www", fileOf(r.count-1)))
+		return err == nil
+	})
+	r.await(n.Name+" has every record", func() bool {
+		report, records := must(n.Status()), 0
+		for _, area := range report.Areas {
+			records += area.Records
+		}
+		return records == r.count+1 && report.Mirrors[0].Lag == 0
+	})
+}
+
+// copyTo times the source's way into a running node's mirror, from the start
+// of the primary's process until all is on disk. It also returns the peak of
+// anonymous memory in either process, in MB.
+func (r *relay) copyTo(n *cluster.Node) (time.Duration, int) {
+	r.output("sync")
+	began := time.Now()
+	r.start(r.primary)
+	peak := peakMemory(r.primary, n)
+	r.awaitFilled(n)
+	r.output("sync")
+	return time.Since(began), peak()
+}
+
+func checkIdentical(want, got string) { must(cluster.Compare(want, got)) }
+
+// cpuTime returns what a process has used, in user and kernel mode.
+func cpuTime(n *cluster.Node) time.Duration {
+	var used unix.Timespec
+	const scheduledTime = 2 // as clock_getcpuclockid(3) builds the ID
+	check(unix.ClockGettime(int32(^n.Process().Pid<<3|scheduledTime), &used))
+	return time.Duration(used.Nano())
+}
+
+var rssAnon = regexp.MustCompile(`RssAnon:\s*(\d+) kB`)
+
+// peakMemory samples the nodes' anonymous memory, and returns what stops that
+// and gives the most that any one had, in MB.
+func peakMemory(nodes ...*cluster.Node) (stop func() int) {
+	done, result := make(chan struct{}), make(chan int)
+	var paths []string
+	for _, n := range nodes {
+		paths = append(paths, fmt.Sprintf("/proc/%d/status", n.Process().Pid))
+	}
+	go func() {
+		for peak := 0; ; {
+			for _, path := range paths {
+				status, _ := os.ReadFile(path)
+				if match := rssAnon.FindSubmatch(status); match != nil {
+					kilobytes, _ := strconv.Atoi(string(match[1]))
+					peak = max(peak, kilobytes*1024/1e6)
+				}
+			}
+			select {
+			case <-done:
+				result <- peak
+				return
+			case <-time.After(20 * time.Millisecond):
+			}
+		}
+	}()
+	return func() int {
+		close(done)
+		return <-result
+	}
+}
