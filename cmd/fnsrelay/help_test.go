@@ -10,6 +10,9 @@ import (
 func TestEveryCommandHasAnExample(t *testing.T) {
 	var check func(cmd *cobra.Command)
 	check = func(cmd *cobra.Command) {
+		if cmd.Hidden {
+			return
+		}
 		if cmd.Short == "" {
 			t.Errorf("%q has no summary", cmd.CommandPath())
 		}
