@@ -156,7 +156,7 @@ func (d *draft) preview() (*fnsl.Record, error) {
 	if err != nil {
 		return nil, d.relocate(fnsl.FaultsOf(err))
 	}
-	d.relocate(record.Warnings)
+	record.Warnings = d.relocate(record.Warnings)
 	return record, nil
 }
 

@@ -23,7 +23,6 @@ type checker struct {
 	// What the rules have found on their way.
 	kind       Kind
 	body       *strictxml.Node // the element that gives the record its kind
-	inflated   bool            // a BINARY element has been checked
 	networkKey *PublicKey
 	signature  x931.Signature
 }
@@ -35,8 +34,11 @@ func (c *checker) checkElement(spec *element, node *strictxml.Node) {
 		c.record = node
 	}
 	c.checkAttributes(spec, node)
-	c.checkContent(spec, node)
-	c.countChildren(spec, node)
+	// Inflating a binary or verifying a key is costly, and a document must not
+	// multiply that cost by repeating the element.
+	if tooMany := c.countChildren(spec, node); !tooMany {
+		c.checkContent(spec, node)
+	}
 	if spec.rule != nil && !c.full() {
 		spec.rule(c, node)
 	}
@@ -125,12 +127,13 @@ func (c *checker) checkUnknown(node *strictxml.Node) {
 	}
 }
 
-func (c *checker) countChildren(spec *element, node *strictxml.Node) {
+func (c *checker) countChildren(spec *element, node *strictxml.Node) (tooMany bool) {
 	for _, wanted := range spec.children {
 		name, count, last := wanted.element.name, 0, node
 		for last = range node.Elements(name) {
 			count++
 		}
+		tooMany = tooMany || count > wanted.most
 		switch required, refused := wanted.onlyIf.decide(c, spec, node); {
 		case refused && count > 0:
 			c.fault(last.Start, Fault{Element: name, Problem: "does not apply here", Allowed: "only with " + wanted.onlyIf.text})
@@ -138,6 +141,7 @@ func (c *checker) countChildren(spec *element, node *strictxml.Node) {
 			c.fault(last.Start, Fault{Element: spec.name, Problem: fmt.Sprintf("holds %d %s elements", count, name), Allowed: wanted.allowedCount()})
 		}
 	}
+	return tooMany
 }
 
 func (c *checker) full() bool { return len(c.faults) >= maxFaults }

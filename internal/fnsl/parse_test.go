@@ -2,6 +2,8 @@ package fnsl
 
 import (
 	"bytes"
+	"compress/flate"
+	"encoding/base64"
 	"errors"
 	"reflect"
 	"strings"
@@ -112,10 +114,16 @@ func TestSizeLimits(t *testing.T) {
 	}
 }
 
-func TestInflatedSizeIsLimited(t *testing.T) {
-	zeros := make([]byte, MaxBinarySize+1)
-	mustParse(t, edited(t, updateFile, testBinary, EncodeBinary(zeros[1:])))
-	if _, err := Parse(edited(t, updateFile, testBinary, EncodeBinary(zeros))); err == nil || !strings.Contains(err.Error(), "more than 128 MiB") {
+func TestBinaryBombIsRefused(t *testing.T) {
+	// A flushed block ends on a byte, so it can be repeated: 1 GiB of zeros.
+	var block bytes.Buffer
+	w, _ := flate.NewWriter(&block, flate.BestCompression)
+	_, _ = w.Write(make([]byte, 1<<20))
+	_ = w.Flush()
+	const zlibHeader = "\x78\x9C"
+	bomb := base64.StdEncoding.EncodeToString([]byte(zlibHeader + strings.Repeat(block.String(), 1<<10)))
+
+	if _, err := Parse(edited(t, updateFile, testBinary, bomb)); err == nil || !strings.Contains(err.Error(), "more than 128 MiB") {
 		t.Errorf("error = %v", err)
 	}
 }
@@ -123,6 +131,11 @@ func TestInflatedSizeIsLimited(t *testing.T) {
 func TestFaultsAreLimited(t *testing.T) {
 	_, err := Parse(edited(t, errorFile, "<ERROR ", strings.Repeat("<A/>", 1000)+"<ERROR "))
 	equal(t, len(FaultsOf(err)), maxFaults)
+}
+
+func TestSurplusElementsAreNotInflated(t *testing.T) {
+	_, err := Parse(edited(t, updateFile, "<BINARY>", strings.Repeat("<BINARY>AAAA</BINARY>", 9)+"<BINARY>"))
+	equal(t, err.Error(), "line 6: UPDATE holds 10 BINARY elements; allowed: exactly 1 (FNSL 13)")
 }
 
 func TestRecordsShareNoMemory(t *testing.T) {

@@ -19,10 +19,8 @@ func recordComesFirst(c *checker, root *strictxml.Node) {
 }
 
 func recordRules(c *checker, record *strictxml.Node) {
-	c.kind, c.body = 0, nil
 	for item := range record.Children() {
-		kind := kindNamed(item.Name)
-		switch {
+		switch kind := kindNamed(item.Name); {
 		case item.Kind != strictxml.Element, kind == 0, kind == c.kind:
 		case c.body != nil:
 			c.fault(item.Start, Fault{Element: "RECORD", Problem: fmt.Sprintf("holds both %s and %s", c.body.Name, item.Name), Allowed: "one of them"})
@@ -138,11 +136,6 @@ func playersAreOlderAndUnique(c *checker, status *strictxml.Node) {
 }
 
 func binaryInflates(c *checker, binary *strictxml.Node) {
-	// Inflating is costly, and many BINARY elements must not multiply the cost.
-	if c.inflated {
-		return
-	}
-	c.inflated = true
 	if err := checkBinary(binary.Characters()); err != nil {
 		c.fault(binary.Start, Fault{Element: "BINARY", Problem: err.Error(), Allowed: "one zlib stream in Base64, padded, with no spaces or line breaks"})
 	}

@@ -87,8 +87,8 @@ func TestRules(t *testing.T) {
 		{certificateFile, edits{"/help", "/&eacute;"}, "unknown entity"},
 		{certificateFile, edits{"/help", "/&quot;"}, "double quotation mark"},
 		// 5, 6
-		{errorFile, edits{"</RECORD>", "</RECORD><RECORD/>"}, "NETWORK is missing"},
-		{errorFile, edits{"</SIGNATURE>", "</SIGNATURE><SIGNATURE/>"}, `SIGNATURE="" is not valid`},
+		{errorFile, edits{"</RECORD>", "</RECORD><RECORD/>"}, "holds 2 RECORD elements"},
+		{errorFile, edits{"</SIGNATURE>", "</SIGNATURE><SIGNATURE/>"}, "holds 2 SIGNATURE elements"},
 		{errorFile, edits{`<ERROR ERROR-CODE="704"/>`, ""}, "holds no record"},
 		{errorFile, edits{"</RECORD>", `<ERROR ERROR-CODE="700"/></RECORD>`}, "holds 2 ERROR elements"},
 		{setupFile, edits{"</RECORD>", `<ERROR ERROR-CODE="700"/></RECORD>`}, "both SETUP and ERROR"},
