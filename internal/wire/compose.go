@@ -11,8 +11,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// maxPartText leaves 8,000 of a message's 60,000 bytes for its control lines.
-const maxPartText = 52000
+// maxPartText leaves room in 60,000 bytes for the longest SEEN-BY and PATH.
+const maxPartText = 43000
 
 // Composer writes the messages of one packet. It reuses its memory, so a
 // message is valid only during the call that receives it.
