@@ -2,6 +2,8 @@ package main
 
 import (
 	"errors"
+	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strconv"
@@ -37,7 +39,7 @@ func TestScripts(t *testing.T) {
 			}
 			return nil
 		},
-		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits},
+		Cmds: map[string]func(*testscript.TestScript, bool, []string){"exits": exits, "sites": sites},
 	})
 }
 
@@ -54,4 +56,25 @@ func exits(ts *testscript.TestScript, _ bool, args []string) {
 	if strconv.Itoa(status) != args[0] {
 		ts.Fatalf("exit status %d, want %s", status, args[0])
 	}
+}
+
+// sites writes a.toml and b.toml, for two nodes with no network between them,
+// and their keys.
+func sites(ts *testscript.TestScript, _ bool, _ []string) {
+	ts.Check(ts.Exec("fnsrelay", "keygen", "publisher"))
+	for name, nodes := range map[string][2]int{"a": {1, 2}, "b": {2, 1}} {
+		ts.Check(os.WriteFile(ts.MkAbs(name+".toml"), fmt.Appendf(nil, `address = "1:100/%[2]d"
+state_dir = "%[1]s/state"
+root_keys = ["root.pub.pem"]
+[[network]]
+name = "demo"
+publisher_keys = ["publisher.pub.pem"]
+[[mirror]]
+path = "%[1]s/www"
+[[link]]
+address = "1:100/%[3]d"
+packet_password = "SESAME"
+`, name, nodes[0], nodes[1]), 0o600))
+	}
+	ts.Check(os.WriteFile(ts.MkAbs("root.pub.pem"), []byte(ts.ReadFile(ts.Getenv("RECORDS")+"/root.pub.pem")), 0o644))
 }
