@@ -69,17 +69,23 @@ type Batch struct {
 // or keeps is on disk when it returns. After an error, offer them again.
 // Released counts the records kept earlier that a new certificate let in.
 func (in *Intake) Apply(batch Batch) (results []Result, released int, err error) {
-	results, newCertificate, err := in.apply(batch)
-	if err == nil && newCertificate {
+	results, err = in.apply(batch)
+	// Whatever its outcome: a withdrawn certificate still brings its key, and a
+	// duplicate may be the second attempt after a Retry that failed.
+	if slices.ContainsFunc(results, isAboutCertificate) {
 		released, err = in.Retry()
 	}
 	return results, released, err
 }
 
-func (in *Intake) apply(batch Batch) (results []Result, newCertificate bool, err error) {
+func isAboutCertificate(r Result) bool {
+	return r.Version.Name != "" && r.Version.Name.Kind() == fnsl.Certificate
+}
+
+func (in *Intake) apply(batch Batch) (results []Result, err error) {
 	candidates, err := in.examine(batch.Offers)
 	if err != nil {
-		return nil, false, err
+		return nil, err
 	}
 	slices.SortStableFunc(candidates, func(a, b *candidate) int {
 		return cmp.Or(cmp.Compare(a.urgency, b.urgency), cmp.Compare(a.version.Name, b.version.Name))
@@ -94,9 +100,7 @@ func (in *Intake) apply(batch Batch) (results []Result, newCertificate bool, err
 				in.verify(candidates[i:], func(a area.Area) []*fnsl.PublicKey { return in.currentKeys(tx, a) })
 				verified = true
 			}
-			result := in.judge(tx, c, &batch)
-			results[c.place] = result
-			newCertificate = newCertificate || result.Outcome == Applied && c.urgency == certificateRecords
+			results[c.place] = in.judge(tx, c, &batch)
 		}
 		in.remember(tx, &batch, results)
 		if batch.Then != nil {
@@ -105,8 +109,8 @@ func (in *Intake) apply(batch Batch) (results []Result, newCertificate bool, err
 		return nil
 	})
 	if err != nil {
-		return nil, false, err
+		return nil, err
 	}
 	in.logBatch(&batch, results)
-	return results, newCertificate, nil
+	return results, nil
 }

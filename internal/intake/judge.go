@@ -70,6 +70,7 @@ func (in *Intake) judgeStatement(tx *store.Tx, v store.Version, c change.Change)
 	}
 	in.put(tx, v, c)
 	in.reconsider(tx, v.Name)
+	dropServableStatus(tx, &v)
 	return Applied, ""
 }
 

@@ -135,7 +135,7 @@ func (in *Intake) retryShelf(s *shelf) (applied int, err error) {
 				}
 			}
 		}
-		if _, _, err := in.apply(batch); err != nil {
+		if _, err := in.apply(batch); err != nil {
 			return applied, err
 		}
 	}

@@ -19,6 +19,17 @@ func keepServableStatus(tx *store.Tx, network fnsl.Network, platform string) {
 	}
 }
 
+// dropServableStatus lets a statement reach the stand-in, which is older than
+// the record held and may be withdrawn without it.
+func dropServableStatus(tx *store.Tx, statement *store.Version) {
+	pool, key := tx.Pool(servableStatusPool), []byte(statement.Name)
+	if body := pool.Get(key); body != nil {
+		if standIn, err := fnsl.Parse(body); err != nil || statement.Hides(standIn.UID) {
+			pool.Delete(key)
+		}
+	}
+}
+
 // ServedBytes returns what to give a player that asks for name, or nil.
 func ServedBytes(tx *store.Tx, name fnsl.Name) []byte {
 	v, ok := tx.Served(name)

@@ -113,6 +113,25 @@ func (in *Intake) Trust(tx *store.Tx) string {
 	return hex.EncodeToString(sum[:8])
 }
 
+// Recognise describes a file, found under name in a mirror, if it is that
+// record under a current key.
+func (in *Intake) Recognise(tx *store.Tx, name fnsl.Name, file []byte) (v store.Version, genuine bool) {
+	record, err := fnsl.Parse(file)
+	if err != nil || record.Name != name {
+		return v, false
+	}
+	return in.recognise(tx, record)
+}
+
+func (in *Intake) recognise(tx *store.Tx, record *fnsl.Record) (v store.Version, genuine bool) {
+	key, genuine := verifiedBy(record, in.currentKeys(tx, area.Of(record.Name)))
+	if genuine {
+		v = store.RecordVersion(record, key)
+		v.Withdrawn = hidden(tx, &v)
+	}
+	return v, genuine
+}
+
 // Outranks reports whether a file, found under name in a mirror, is a genuine
 // record that the store has nothing newer than and no withdrawal of. That
 // happens after a wipe or a restore, and the file must then stay. certificate
@@ -124,10 +143,9 @@ func (in *Intake) Outranks(tx *store.Tx, name fnsl.Name, file, certificate []byt
 	}
 	// Most files are simply the version before, which takes no RSA to see.
 	if held, ok := tx.Record(name); !ok || tx.IsFormer(&held) || record.UID.Compare(held.UID) >= 0 {
-		if key, ok := verifiedBy(record, in.currentKeys(tx, area.Of(name))); ok {
-			v := store.RecordVersion(record, key)
+		if v, genuine := in.recognise(tx, record); genuine {
 			order, _ := rankAgainstHeld(tx, &v)
-			return order > 0 && !hidden(tx, &v)
+			return order > 0 && !v.Withdrawn
 		}
 	}
 	if name.Kind().RootSigned() || !in.bringsNewKey(tx, name.Network(), certificate) {
