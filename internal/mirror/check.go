@@ -122,10 +122,14 @@ func (c *Check) checkRecords(count int) (done bool, err error) {
 		}
 	}
 	if c.options.Repair && len(faulty) > 0 {
-		err = m.mend(faulty)
+		if faulty, err = m.addPrerequisites(faulty); err == nil {
+			err = m.mend(faulty)
+		}
 	}
 	for _, f := range faulty {
-		c.note(string(f.Name), f.fault, c.options.Repair && err == nil && f.fault != Ahead)
+		if f.fault != "" {
+			c.note(string(f.Name), f.fault, c.options.Repair && err == nil && f.needsMending())
+		}
 	}
 	return done, err
 }

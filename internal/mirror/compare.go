@@ -31,7 +31,16 @@ type file struct {
 	store.Version
 	want  []byte // nil: nothing
 	fault Fault  // empty: none
+
+	// heldBack marks a status record that awaits its update. Whichever genuine
+	// one is there stays meanwhile.
+	heldBack bool
+	// superseded says that the log has moved on, so that it was not judged.
+	superseded bool
 }
+
+func (f *file) needsMending() bool { return f.fault != "" && f.fault != Ahead }
+func (f *file) needsWriting() bool { return f.needsMending() && f.want != nil }
 
 func (m *Mirror) pathOf(name fnsl.Name) string {
 	return m.Path() + string(filepath.Separator) + string(name)
@@ -69,13 +78,20 @@ func (m *Mirror) compare(files []*file) error {
 
 func (m *Mirror) diagnose(tx *store.Tx, f *file, found, certificate []byte) Fault {
 	if _, current := tx.Entry(f.Seq); !current {
-		return "" // its successor is further on in the log
+		f.superseded = true
+		return ""
 	}
 	switch {
 	case m.intake.Outranks(tx, f.Name, found, certificate):
 		return Ahead
 	case f.want != nil:
 		return Altered
+	case f.heldBack:
+		if v, genuine := m.intake.Recognise(tx, f.Name, found); !genuine {
+			return Altered
+		} else if !v.Withdrawn {
+			return ""
+		}
 	case f.Form == change.Statement:
 		if record, err := fnsl.Parse(found); err != nil || !f.Hides(record.UID) {
 			return ""

@@ -20,7 +20,8 @@ const stagingDir = ".fnsrelay-staging"
 // the filesystem, which also waits for every other program's writes.
 const syncEachUpTo = 32
 
-// mend writes and removes files as their faults require.
+// mend writes and removes files as their faults require. They must have been
+// through addPrerequisites.
 //
 //	write each to the staging directory; fsync each, or sync the filesystem
 //	rename certificates; fsync directory
@@ -30,7 +31,7 @@ func (m *Mirror) mend(files []*file) error {
 	var phases [3][]*file
 	var writes []*file
 	for _, f := range files {
-		if f.fault == Missing || f.fault == Altered {
+		if f.needsWriting() {
 			writes = append(writes, f)
 		}
 		phases[phaseOf(f.Name)] = append(phases[phaseOf(f.Name)], f)
@@ -43,10 +44,10 @@ func (m *Mirror) mend(files []*file) error {
 	for _, phase := range phases {
 		for _, f := range phase {
 			var err error
-			switch f.fault {
-			case Missing, Altered:
+			switch {
+			case f.needsWriting():
 				err = durable.Rename(stagedPath(staging, f), m.pathOf(f.Name))
-			case Withdrawn:
+			case f.needsMending():
 				err = durable.Remove(m.pathOf(f.Name))
 			}
 			if err != nil {

@@ -34,6 +34,7 @@ type Mirror struct {
 
 	cursor             *store.Bookmark
 	stalled, patrolErr atomic.Pointer[error] // of the last Write, and the last round of Patrol
+	blocked            sync.Map              // status name → Seq, held back by an update file that the store lacks
 
 	writing sync.Mutex
 	place   place  // where the directory was last seen
@@ -105,10 +106,14 @@ func (m *Mirror) Write() (progress bool, err error) {
 		})
 		return nil
 	})
+	if err == nil {
+		err = m.compare(files)
+	}
+	if err == nil {
+		files, err = m.addPrerequisites(files)
+	}
 	if err == nil && len(files) > 0 {
-		if err = m.compare(files); err == nil {
-			err = m.mend(files)
-		}
+		err = m.mend(files)
 	}
 	if err != nil {
 		return false, err
@@ -128,16 +133,10 @@ func (m *Mirror) fileFor(tx *store.Tx, v *store.Version, body []byte) *file {
 		return &file{Version: *v}
 	case v.Withdrawn:
 		return &file{Version: *v}
-	case m.holdsBack(tx, v):
-		return nil
+	case m.awaitsUpdate(tx, v):
+		return &file{Version: *v, heldBack: true}
 	}
 	return &file{Version: *v, want: bytes.Clone(body)}
-}
-
-// holdsBack needs no memory: the intake logs a status record again after each
-// update record.
-func (m *Mirror) holdsBack(tx *store.Tx, v *store.Version) bool {
-	return tx.AwaitsUpdate(v) && m.takes(area.Area{Network: v.Name.Network(), Kind: fnsl.Update})
 }
 
 // Has reports whether the directory reflects v, or has no use for it.
