@@ -84,6 +84,16 @@ func TestMalformed(t *testing.T) {
 	}
 }
 
+func TestPublicIDCharacters(t *testing.T) {
+	for id, allowed := range map[string]bool{
+		"-'()+,./:=?;!*#@$_% \r\nAz09": true, "a\tb": false, "a\u00A0b": false, "a\u0085b": false, "a&b": false,
+	} {
+		if _, err := new(Parser).Parse([]byte(`<!DOCTYPE a PUBLIC "` + id + `" "s"><a/>`)); (err == nil) != allowed {
+			t.Errorf("%q: got %v", id, err)
+		}
+	}
+}
+
 func TestLimits(t *testing.T) {
 	for limit, document := range map[int]func(n int) string{
 		MaxDepth: func(n int) string { return strings.Repeat("<a>", n) + strings.Repeat("</a>", n) },

@@ -1,5 +1,10 @@
 package strictxml
 
+import (
+	"strings"
+	"unicode/utf8"
+)
+
 func (p *Parser) declaration() {
 	if !p.at("<?xml ") && !p.at("<?xml\n") && !p.at("<?xml\t") {
 		return
@@ -41,7 +46,7 @@ func (p *Parser) doctype() {
 	p.skipSpace()
 	if d.Public = p.accept("PUBLIC"); d.Public {
 		p.requireSpace()
-		d.PublicID = p.literal()
+		d.PublicID = p.publicID()
 	}
 	if d.Public || p.accept("SYSTEM") {
 		p.requireSpace()
@@ -56,3 +61,15 @@ func (p *Parser) doctype() {
 
 // literal reads a quoted string in which references mean nothing.
 func (p *Parser) literal() string { return p.until(p.openQuote()) }
+
+// publicIDCharacters is the production PubidChar of XML 2.3.
+const publicIDCharacters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789 \n-'()+,./:=?;!*#@$_%"
+
+func (p *Parser) publicID() string {
+	id := p.literal()
+	if rest := strings.TrimLeft(id, publicIDCharacters); rest != "" {
+		r, _ := utf8.DecodeRuneInString(rest)
+		p.failf("character %U is not allowed in the DOCTYPE's public identifier", r)
+	}
+	return id
+}
