@@ -30,7 +30,7 @@ func (r *Reader) readDate() (string, error) {
 	if bytes.IndexByte(ahead, 0) != dateLength {
 		ahead, err = r.in.Peek(dateLookAhead)
 		date, rest, _ := bytes.Cut(ahead, []byte{0})
-		if len(date) < len(ahead) && len(date) <= maxDateRead && isRestOfMessage(rest, err == nil) {
+		if len(date) < len(ahead) && len(date) <= maxDateRead && isRestOfMessage(rest, err == nil) && !isPaddedInLastMessage(date, rest) {
 			size = len(date) + 1
 		}
 	}
@@ -44,15 +44,26 @@ func (r *Reader) readDate() (string, error) {
 
 // isRestOfMessage reports whether b holds two names, a subject and a text, and
 // then another message or the end of the packet. If b is only the start of the
-// input, the text may run on beyond it.
+// input, the text and what follows it may lie beyond.
 func isRestOfMessage(b []byte, partial bool) bool {
 	fields := bytes.SplitN(b, []byte{0}, 5)
 	if len(fields) < 5 {
 		return partial && len(fields) == 4
 	}
 	after := fields[4]
-	isEnd := bytes.HasPrefix(after, []byte{0, 0}) && len(bytes.TrimLeft(after, padding)) == 0
-	return isEnd || bytes.HasPrefix(after, messageStart)
+	return isEnd(after) || bytes.HasPrefix(after, messageStart) || partial && len(after) < len(messageStart)
+}
+
+// isPaddedInLastMessage settles the case that reads both ways: the NULs that
+// fill a date pass for empty names, and an empty text for the terminator.
+func isPaddedInLastMessage(date, rest []byte) bool {
+	rest, filled := bytes.CutPrefix(rest, make([]byte, max(0, dateLength-len(date))))
+	fields := bytes.SplitN(rest, []byte{0}, 5)
+	return filled && len(date) < dateLength && len(fields) == 5 && isEnd(fields[4])
+}
+
+func isEnd(b []byte) bool {
+	return bytes.HasPrefix(b, []byte{0, 0}) && len(bytes.TrimLeft(b, padding)) == 0
 }
 
 // readPadding reads what follows the terminator, and returns io.EOF if it is

@@ -137,6 +137,29 @@ func TestEmptyAndOddDates(t *testing.T) {
 	}
 }
 
+func TestPaddedDateInLastMessageWithoutText(t *testing.T) {
+	for _, date := range []string{"1 Dec 26  23:59:58", "1 Dec 26 23:59:58", "31 Dec 26  23:59"} {
+		for _, names := range [][3]string{{"All", "Sysop", "file.zip"}, {"All", "Sysop", ""}, {"All", "", ""}} {
+			field := date + strings.Repeat("\x00", len(packedDate)-len(date))
+			_, messages, err := readAll(withMessages(field + strings.Join(names[:], "\x00") + "\x00\x00"))
+			if err != nil || len(messages) != 1 || messages[0].packedNames() != names || len(messages[0].Text) > 0 {
+				t.Errorf("%q, %q: got %d messages, with other fields or %v", date, names, len(messages), err)
+			}
+		}
+	}
+}
+
+func TestUnpaddedDateInMessageThatEndsWithTheLookAhead(t *testing.T) {
+	const start = "\x00All\x00Sysop\x00Hello\x00"
+	for size := dateLookAhead - 3; size <= dateLookAhead+1; size++ {
+		text := strings.Repeat("x", size-len(start)-1)
+		_, messages, err := readAll(withMessages(start+text+"\x00", packedDate+packedRest))
+		if err != nil || len(messages) != 2 || string(messages[0].Text) != text {
+			t.Errorf("%d bytes: got %d messages, %v", size, len(messages), err)
+		}
+	}
+}
+
 func TestPaddingAfterTheTerminator(t *testing.T) {
 	for _, tail := range []string{"\x00", "\r\n", "left over", strings.Repeat("\x1a", 1023), strings.Repeat("\x00", 100000)} {
 		if _, messages, err := readAll(append(pack(t, Header{}, sample), tail...)); err != nil || len(messages) != 1 {
