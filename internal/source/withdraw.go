@@ -2,7 +2,11 @@ package source
 
 import (
 	"crypto/ed25519"
+	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -88,6 +92,11 @@ func (s *Source) withdrawDue() error {
 	if err != nil || pending == 0 || s.scanning.Load() || pending == s.settled && now.Sub(s.settledAt) < maxDelay {
 		return err
 	}
+	// The ledger lags behind the directory, so the directory has the last word:
+	// these may be the first files of a whole tree that has gone.
+	if _, err := os.Stat(s.settings.Path); err != nil {
+		return s.unreachable(err)
+	}
 	return s.store.Update(func(tx *store.Tx) error {
 		ledger := s.ledger(tx)
 		published, moot := s.deletions(tx)
@@ -97,7 +106,7 @@ func (s *Source) withdrawDue() error {
 		var err error
 		if s.settings.PublisherKey != nil && !s.raiseAlarm(ledger, len(published)) &&
 			(!inGrace || slices.ContainsFunc(published, func(d deletion) bool { return d.age(now) > maxDelay })) {
-			_, err = s.withdraw(tx, slices.DeleteFunc(published, isFresh))
+			_, err = s.withdraw(tx, slices.DeleteFunc(slices.DeleteFunc(published, isFresh), s.isBack))
 		}
 		// What stays in the pool now waits for the operator; walking it every
 		// second would keep an idle node busy.
@@ -106,6 +115,16 @@ func (s *Source) withdrawDue() error {
 		}
 		return err
 	})
+}
+
+// isBack reports whether a deleted file is there again, with its event still
+// queued or never raised, and has the next Tend look at it.
+func (s *Source) isBack(d deletion) bool {
+	if _, err := os.Stat(filepath.Join(s.settings.Path, d.file)); errors.Is(err, fs.ErrNotExist) {
+		return false
+	}
+	s.unsettled[d.file] = false
+	return true
 }
 
 // raiseAlarm reports whether withdrawals are held. Once they are, only the
