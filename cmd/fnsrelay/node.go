@@ -47,7 +47,7 @@ func withNodeOf(cmd *cobra.Command, cfg *config.Config, run func(*ctl.Client) er
 		return err
 	}
 	err = run(node)
-	if closeErr := node.Close(); err == nil {
+	if closeErr := node.Close(); closeErr != nil && (err == nil || errors.Is(err, errReported)) {
 		return closeErr
 	}
 	return err

@@ -18,7 +18,7 @@ import (
 const (
 	exitFailure = 1 // something was refused, differs or failed
 	exitUsage   = 2 // bad usage or config: running it again will not help
-	exitStore   = 3 // the daemon cannot use its store: nor will it then
+	exitStore   = 3 // the store is damaged or too new: nor will it then
 )
 
 // errReported ends a command with exitFailure after it has printed why.

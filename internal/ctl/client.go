@@ -7,6 +7,8 @@ import (
 	"io"
 	"net"
 	"net/rpc"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/config"
@@ -36,7 +38,7 @@ func Open(ctx context.Context, cfg *config.Config, waiting func()) (*Client, err
 			return c, nil
 		}
 		_ = c.Close()
-		if err.Error() != store.ErrLocked.Error() {
+		if !errors.Is(err, store.ErrLocked) {
 			return nil, err
 		}
 		if tries == patience {
@@ -63,10 +65,21 @@ func connect(ctx context.Context, cfg *config.Config) (conn io.ReadWriteCloser, 
 	return near, func() error { return <-done }, nil
 }
 
-// Close ends the session and waits until the store is free.
+// Close ends the session and waits until the store is free. Without a daemon to
+// do so, it reports any damage to the store that the session met.
 func (c *Client) Close() error {
 	_ = c.rpc.Close()
 	return c.wait()
+}
+
+// nodeError is an error from the node, of which net/rpc carries only the text.
+type nodeError string
+
+func (e nodeError) Error() string { return string(e) }
+
+// Is knows the errors that callers act on.
+func (e nodeError) Is(target error) bool {
+	return slices.Contains([]error{store.ErrLocked, store.ErrDamaged, store.ErrNewer}, target) && strings.Contains(string(e), target.Error())
 }
 
 // none stands in for a request or a reply, which net/rpc insists on.
@@ -76,10 +89,12 @@ func call[Reply, Request any](c *Client, method string, request Request) (reply 
 	result := new(Reply)
 	select {
 	case done := <-c.rpc.Go("Session."+method, request, result, nil).Done:
-		if _, remote := errors.AsType[rpc.ServerError](done.Error); done.Error != nil && !remote {
+		if text, ok := errors.AsType[rpc.ServerError](done.Error); ok {
+			return reply, nodeError(text)
+		} else if done.Error != nil {
 			return reply, fmt.Errorf("the node went away during the command, which is safe to repeat: %w", done.Error)
 		}
-		return *result, done.Error
+		return *result, nil
 	case <-c.ctx.Done():
 		return reply, errors.New("interrupted")
 	}

@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 
 	"github.com/fnsrelay/fnsrelay/internal/durable"
+	"github.com/fnsrelay/fnsrelay/internal/filename"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
@@ -85,14 +86,23 @@ func (c *Client) Pack(link pkt.Address, dir string, all bool, wrote func(path st
 		if err != nil || file.Name == "" {
 			return err
 		}
-		path := filepath.Join(dir, filepath.Base(file.Name))
-		err = durable.CreateFile(path, file.Content, 0o644)
-		if there, _ := os.ReadFile(path); errors.Is(err, fs.ErrExist) && bytes.Equal(there, file.Content) {
-			err = durable.SyncDir(dir) // an interrupted run got this far
-		}
+		path, err := writeOnce(dir, file)
 		if err != nil {
 			return fmt.Errorf("%w; what is not written yet stays queued for the next pack", err)
 		}
 		wrote(path, len(file.Content))
+	}
+}
+
+// writeOnce puts a file in dir, under another name if other mail has its own.
+func writeOnce(dir string, file File) (path string, err error) {
+	for name := filepath.Base(file.Name); ; name = filename.Another(name) {
+		path = filepath.Join(dir, name)
+		if err = durable.CreateFile(path, file.Content, 0o644); !errors.Is(err, fs.ErrExist) {
+			return path, err
+		}
+		if there, _ := os.ReadFile(path); bytes.Equal(there, file.Content) {
+			return path, durable.SyncDir(dir) // an interrupted run got this far
+		}
 	}
 }

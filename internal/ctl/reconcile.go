@@ -21,7 +21,7 @@ type Comparison struct {
 
 // Reconcile compares with one link or, given the zero address, with all.
 func (s *Session) Reconcile(request RemoteRequest, comparisons *[]Comparison) error {
-	return s.with(func(ctx context.Context, n *node.Node) error {
+	return s.patiently(request.Timeout, func(ctx context.Context, n *node.Node) error {
 		var links []*node.Link
 		for _, link := range n.Links {
 			if link.Reconciler != nil && (request.Address.IsZero() || request.Address == link.Address) {
@@ -31,8 +31,6 @@ func (s *Session) Reconcile(request RemoteRequest, comparisons *[]Comparison) er
 		if len(links) == 0 {
 			return errors.New("there is no link to reconcile with; see reconcile and reconcile_with in [[link]]")
 		}
-		ctx, cancel := context.WithTimeout(ctx, request.Timeout)
-		defer cancel()
 		*comparisons = make([]Comparison, len(links))
 		errs := make([]error, len(links))
 		var rounds sync.WaitGroup

@@ -14,16 +14,6 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// online runs a call that waits for other nodes.
-func (s *Session) online(timeout time.Duration, do func(context.Context, *node.Node) error) error {
-	s.host.Connect()
-	return s.with(func(ctx context.Context, n *node.Node) error {
-		ctx, cancel := context.WithTimeout(ctx, timeout)
-		defer cancel()
-		return do(ctx, n)
-	})
-}
-
 // Receipt is one node's answer to Await.
 type Receipt struct {
 	Node      pkt.Address `json:"node"`
@@ -33,7 +23,8 @@ type Receipt struct {
 
 // Await asks for receipts for what the session has published.
 func (s *Session) Await(timeout time.Duration, receipts *[]Receipt) error {
-	return s.online(timeout, func(ctx context.Context, n *node.Node) error {
+	s.host.Connect()
+	return s.patiently(timeout, func(ctx context.Context, n *node.Node) error {
 		asks := map[pkt.Address][]receipt.Wanted{}
 		for _, wanted := range s.published {
 			for _, mirror := range n.Config.MirrorsOf(area.Of(wanted.Name)) {
@@ -70,7 +61,8 @@ type RemoteRequest struct {
 
 // Trace sends a probe and collects the answers.
 func (s *Session) Trace(request RemoteRequest, hops *[]trace.Hop) error {
-	return s.online(request.Timeout, func(ctx context.Context, n *node.Node) (err error) {
+	s.host.Connect()
+	return s.patiently(request.Timeout, func(ctx context.Context, n *node.Node) (err error) {
 		*hops, err = n.Tracer.Trace(ctx, request.Address)
 		return err
 	})

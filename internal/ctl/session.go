@@ -3,6 +3,7 @@ package ctl
 import (
 	"context"
 	"encoding/json"
+	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/node"
@@ -33,14 +34,33 @@ func (s *Session) close() {
 	}
 }
 
-// with runs one call. Its context ends if the client or the node goes away.
+// with runs one call, which a reload waits for. Its context ends if the client
+// goes away or the daemon stops.
 func (s *Session) with(do func(context.Context, *node.Node) error) error {
-	n, running, release := s.host.Use()
+	n, _, release := s.host.Use()
 	defer release()
-	ctx, cancel := context.WithCancel(s.ctx)
+	return do(s.ctx, n)
+}
+
+// patiently runs a call that waits for other nodes. That may take too long for
+// a reload to wait, so it is broken off and made again on the new node.
+func (s *Session) patiently(timeout time.Duration, do func(context.Context, *node.Node) error) error {
+	limited, cancel := context.WithTimeout(s.ctx, timeout)
 	defer cancel()
-	defer context.AfterFunc(running, cancel)()
-	return do(ctx, n)
+	attempt := func() (brokenOff bool, err error) {
+		n, running, release := s.host.Use()
+		defer release()
+		ctx, cancel := context.WithCancel(limited)
+		defer cancel()
+		defer context.AfterFunc(running, cancel)()
+		err = do(ctx, n)
+		return running.Err() != nil, err
+	}
+	for {
+		if brokenOff, err := attempt(); !brokenOff || limited.Err() != nil {
+			return err
+		}
+	}
 }
 
 // Hello reports whether the node could be opened.

@@ -49,7 +49,12 @@ func serveStandalone(ctx context.Context, cfg *config.Config, conn io.ReadWriteC
 	serveConn(ctx, conn, &Session{host: host})
 	stop()
 	host.running.Wait()
-	return n.Flush()
+	select {
+	case err := <-st.Damage():
+		return err
+	default:
+		return n.Flush()
+	}
 }
 
 func (s *standalone) Use() (*node.Node, context.Context, func()) { return s.node, s.ctx, func() {} }
