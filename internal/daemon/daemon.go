@@ -45,7 +45,9 @@ func Run(ctx context.Context, cfg *config.Config, reloads <-chan os.Signal) erro
 	d := &daemon{started: time.Now()}
 	d.log = logging.New(os.Stderr, &d.level)
 	var err error
-	if d.store, err = d.openStore(ctx, cfg); err != nil {
+	if d.store, err = d.openStore(ctx, cfg); errors.Is(err, context.Canceled) {
+		return nil
+	} else if err != nil {
 		return err
 	}
 	defer d.store.Close()
@@ -85,19 +87,15 @@ func (d *daemon) openStore(ctx context.Context, cfg *config.Config) (*store.Stor
 		notify(needMoreTime)
 		select {
 		case <-ctx.Done():
-			return nil, err
+			return nil, ctx.Err()
 		case <-time.After(100 * time.Millisecond):
 		}
 	}
 }
 
-// listen starts the servers that outlast a reload.
+// listen starts the servers that outlast a reload. The control socket is last,
+// so a daemon that answers there answers everywhere.
 func (d *daemon) listen(ctx context.Context, cfg *config.Config, servers *errgroup.Group) error {
-	socket, err := ctl.Listen(cfg)
-	if err != nil {
-		return err
-	}
-	servers.Go(func() error { return ctl.Serve(ctx, socket, d) })
 	if cfg.HTTPListen != "" {
 		listener, err := serve.Listen(ctx, cfg.HTTPListen)
 		if err != nil {
@@ -112,6 +110,11 @@ func (d *daemon) listen(ctx context.Context, cfg *config.Config, servers *errgro
 		}
 		servers.Go(func() error { return admin.Serve(ctx, listener, d.Report, d.log) })
 	}
+	socket, err := ctl.Listen(cfg)
+	if err != nil {
+		return err
+	}
+	servers.Go(func() error { return ctl.Serve(ctx, socket, d) })
 	return nil
 }
 
@@ -138,7 +141,8 @@ func (d *daemon) supervise(ctx context.Context, reloads <-chan os.Signal) error 
 	}
 }
 
-// Use lends the current node to a command. A reload ends the context.
+// Use lends the current node to a command. A reload ends the context, and then
+// waits for the release.
 func (d *daemon) Use() (n *node.Node, running context.Context, release func()) {
 	d.swapping.RLock()
 	g := d.current.Load()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/config"
+	"github.com/fnsrelay/fnsrelay/internal/durable"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 )
 
@@ -40,6 +41,10 @@ func (d *daemon) start(cfg *config.Config) error {
 	d.level.Set(cfg.LogLevel)
 	for _, warning := range cfg.Warnings() {
 		d.log.Warn(warning)
+	}
+	// Before readiness, so that a mailer which starts after us finds it.
+	if err := durable.MkdirAll(cfg.Spool.Inbound, 0o770); err != nil {
+		d.log.Error("cannot make the inbound", "error", err)
 	}
 	g := &generation{Node: n, done: make(chan struct{})}
 	g.ctx, g.cancel = context.WithCancel(context.Background())

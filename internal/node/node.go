@@ -139,7 +139,8 @@ func (n *Node) Settle(ctx context.Context) error {
 	}
 	errs = append(errs, n.answerer.Answer())
 	for _, link := range n.Links {
-		if err := link.Packer.FillWindow(ctx); err != nil {
+		// Another mailer's session with the link is no fault, and the log keeps its mail.
+		if err := link.Packer.FillWindow(ctx); err != nil && !errors.Is(err, spool.ErrBusy) {
 			errs = append(errs, fmt.Errorf("link %s: %w", link.Address, err))
 		}
 		n.mailer.Wake(link.Address)

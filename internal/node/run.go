@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/durable"
 	"github.com/fnsrelay/fnsrelay/internal/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/store"
 	"github.com/fnsrelay/fnsrelay/spool"
@@ -19,9 +18,6 @@ import (
 // goroutine of its own so that none can delay another. It answers calls on
 // listener, which may be nil. The sources are the caller's to run.
 func (n *Node) Run(ctx context.Context, listener net.Listener) error {
-	if err := durable.MkdirAll(n.Config.Spool.Inbound, 0o770); err != nil {
-		n.Log.Error("cannot make the inbound", "error", err)
-	}
 	ctx, stop := context.WithCancel(ctx)
 	var workers sync.WaitGroup
 	for _, in := range n.inbounds {
