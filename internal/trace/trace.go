@@ -68,7 +68,9 @@ func (t *Tracer) Trace(ctx context.Context, to pkt.Address) ([]Hop, error) {
 	for err == nil && len(hops) < last && ctx.Err() == nil {
 		select {
 		case hop := <-answers:
-			hop.RoundTrip = t.Post.Now().Sub(sent)
+			if hop.RoundTrip = t.Post.Now().Sub(sent); hop.Arrived {
+				hop.Address = to // a fakenet point knows itself by another number
+			}
 			if hops[hop.Number] = hop; hop.Arrived || hop.Stopped != "" {
 				var cancel context.CancelFunc
 				ctx, cancel = context.WithTimeout(ctx, stragglers)
