@@ -1,6 +1,9 @@
 package main
 
 import (
+	"os/signal"
+	"syscall"
+
 	"github.com/spf13/cobra"
 
 	"github.com/fnsrelay/fnsrelay/internal/demo"
@@ -19,6 +22,11 @@ stops B, publishes again, and shows B catch up.`,
 		Args: cobra.NoArgs,
 	}
 	keep := cmd.Flags().Bool("keep", false, "leave the nodes running to play with, until interrupted")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return demo.Run(cmd.Context(), cmd.OutOrStdout(), *keep) }
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		// A terminal that is closed should leave no directory behind either.
+		ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGHUP)
+		defer stop()
+		return demo.Run(ctx, cmd.OutOrStdout(), *keep)
+	}
 	return cmd
 }

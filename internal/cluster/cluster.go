@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 
 	"github.com/fnsrelay/fnsrelay/internal/loopback"
@@ -41,6 +42,8 @@ type Node struct {
 	Address string
 	Listen  string // for binkp; empty for no listener
 
+	RootKeys []string // relative to the node's folder
+
 	// TOML for the top level, for the [[network]] table, and for further tables.
 	Settings, NetworkSettings, Tables string
 
@@ -53,7 +56,8 @@ type Node struct {
 // Add makes a node that listens and has a mirror in "www".
 func (c *Cluster) Add(name, address string) (*Node, error) {
 	listen, err := loopback.FreeAddress()
-	n := &Node{Name: name, Address: address, Listen: listen, cluster: c, Tables: "[[mirror]]\npath = \"www\"\n"}
+	n := &Node{Name: name, Address: address, Listen: listen, cluster: c,
+		RootKeys: []string{"../root.pub.pem"}, Tables: "[[mirror]]\npath = \"www\"\n"}
 	c.Nodes = append(c.Nodes, n)
 	return n, errors.Join(err, os.MkdirAll(n.Path(), 0o755))
 }
@@ -87,15 +91,19 @@ func (n *Node) ConfigPath() string { return n.Path("fnsrelay.toml") }
 
 // WriteConfig writes the config. Start does so too.
 func (n *Node) WriteConfig() error {
+	var rootKeys []string
+	for _, path := range n.RootKeys {
+		rootKeys = append(rootKeys, strconv.Quote(path))
+	}
 	text := fmt.Sprintf(`address = %q
 state_dir = "state"
-root_keys = ["../root.pub.pem"]
+root_keys = [%s]
 %s
 [[network]]
 name = %q
 publisher_keys = ["../publisher.pub.pem"]
 %s
-%s`, n.Address, n.Settings, n.cluster.Network.Name, n.NetworkSettings, n.Tables)
+%s`, n.Address, strings.Join(rootKeys, ", "), n.Settings, n.cluster.Network.Name, n.NetworkSettings, n.Tables)
 	if n.Listen != "" {
 		text += fmt.Sprintf("\n[binkp]\nlisten = %q\n", n.Listen)
 	}

@@ -30,14 +30,17 @@ func (n *Node) Command(args ...string) *exec.Cmd {
 
 // Launch starts the daemon, with its log in the file "log", and does not wait.
 func (n *Node) Launch() error {
+	if err := n.WriteConfig(); err != nil {
+		return err
+	}
 	log, err := os.OpenFile(n.Path("log"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
 	if err != nil {
 		return err
 	}
 	defer log.Close()
 	p := &process{Cmd: n.Command("run"), done: make(chan struct{})}
-	p.Stderr = log
-	if err := errors.Join(n.WriteConfig(), p.Start()); err != nil {
+	p.Stderr, p.SysProcAttr = log, tiedToUs()
+	if err := p.Start(); err != nil {
 		return err
 	}
 	go func() {
