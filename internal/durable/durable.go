@@ -18,6 +18,9 @@ const tempPrefix = ".fnsrelay-"
 // or that a crash left behind.
 func IsTemp(name string) bool { return strings.HasPrefix(name, tempPrefix) }
 
+// CreateTemp makes a file in dir that IsTemp and RemoveTemps know.
+func CreateTemp(dir string) (*os.File, error) { return os.CreateTemp(dir, tempPrefix+"*") }
+
 // WriteFile puts data at path, replacing what was there. A reader sees the
 // old file or the new one, whole.
 //
@@ -33,7 +36,7 @@ func CreateFile(path string, data []byte, perm fs.FileMode) error {
 
 func place(path string, data []byte, perm fs.FileMode, rename func(from, to string) error) error {
 	dir := filepath.Dir(path)
-	f, err := os.CreateTemp(dir, tempPrefix+"*")
+	f, err := CreateTemp(dir)
 	if err != nil {
 		return err
 	}

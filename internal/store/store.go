@@ -75,6 +75,12 @@ func Open(path string) (*Store, error) {
 	if err := s.open(false); err != nil {
 		return nil, err
 	}
+	// Every time: whoever made the file may have stopped short of this sync,
+	// and no commit is on disk unless the file's name is.
+	dir := filepath.Dir(path)
+	if err := errors.Join(durable.RemoveTemps(dir), durable.SyncDir(dir)); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
 	return s, nil
 }
 
@@ -111,8 +117,7 @@ func (s *Store) open(readOnly bool) error {
 // create builds the file under another name, because a power cut during
 // bbolt's first write would leave one that cannot be opened.
 func create(path string) error {
-	dir := filepath.Dir(path)
-	temp, err := os.CreateTemp(dir, filepath.Base(path)+".new-*")
+	temp, err := durable.CreateTemp(filepath.Dir(path))
 	if err != nil {
 		return err
 	}
@@ -128,10 +133,11 @@ func create(path string) error {
 	if err = errors.Join(err, db.Close()); err != nil {
 		return err
 	}
-	if err := durable.RenameNew(temp.Name(), path); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
+	err = durable.RenameNew(temp.Name(), path)
+	if _, missing := os.Stat(path); missing == nil {
+		return nil // ours, or that of a process that was quicker
 	}
-	return durable.SyncDir(dir)
+	return err
 }
 
 var buckets = [][]byte{metaBucket, logBucket, indexBucket, urgentBucket, keysBucket, talliesBucket, poolsBucket}
