@@ -103,6 +103,9 @@ func (b *Bad) put(name string, content io.Reader, from pkt.Address, reason strin
 	if err := writeNote(item); err != nil {
 		return err
 	}
+	if err := durable.SyncDir(b.dir); err != nil {
+		return err
+	}
 	if err := durable.RenameNew(draft, item.Path); err != nil {
 		return err
 	}
