@@ -2,7 +2,9 @@ package pack
 
 import (
 	"bytes"
+	"errors"
 	"hash/crc32"
+	"io/fs"
 	"strconv"
 	"strings"
 	"sync"
@@ -70,6 +72,15 @@ func (p *Packer) spool(l *load) error {
 	if err := l.finish(); err != nil || len(l.all) == 0 {
 		return err
 	}
+	for {
+		// After a quick restart, or with the clock set back, a name may be taken.
+		if err := p.spoolUnderNextNames(l); !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	}
+}
+
+func (p *Packer) spoolUnderNextNames(l *load) error {
 	files := make([]spool.File, len(l.all))
 	for i, packet := range l.all {
 		var err error
