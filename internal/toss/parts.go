@@ -34,6 +34,12 @@ func (s set) key(index int) []byte { return binary.BigEndian.AppendUint16(s[:], 
 
 func (s set) total() int { return int(binary.BigEndian.Uint16(s[len(wire.Hash{}):])) }
 
+func (s set) forget(pool *store.Pool) {
+	for index := 1; index <= s.total(); index++ {
+		pool.Delete(s.key(index))
+	}
+}
+
 func partsOf(tx *store.Tx, link pkt.Address) *store.Pool {
 	return tx.Pool("parts from " + link.String())
 }
@@ -59,7 +65,8 @@ func (s *sorter) joinParts() (finished []set, err error) {
 			first := parts[id][0]
 			if holds(tx, first) {
 				s.report.Add(intake.Result{Label: first.messages[0].Subject, Outcome: intake.Duplicate})
-				finished = append(finished, id)
+				// At once, or a file that waits for room might never get this room.
+				id.forget(pool)
 			} else if err := s.storeParts(pool, id, parts[id]); err != nil {
 				full = err
 			} else if s.join(pool, id, first) {
@@ -140,9 +147,7 @@ func (s *sorter) forgetParts(sets []set) error {
 	return s.Store.Update(func(tx *store.Tx) error {
 		pool := partsOf(tx, s.link.Address)
 		for _, id := range sets {
-			for index := 1; index <= id.total(); index++ {
-				pool.Delete(id.key(index))
-			}
+			id.forget(pool)
 		}
 		return nil
 	})
