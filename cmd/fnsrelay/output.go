@@ -68,6 +68,7 @@ func newProgress(total int, description string) *progressbar.ProgressBar {
 		progressbar.OptionSetWriter(out),
 		progressbar.OptionSetDescription(description),
 		progressbar.OptionShowCount(),
+		progressbar.OptionSetSpinnerChangeInterval(0), // its timer races with Add
 		progressbar.OptionThrottle(100*time.Millisecond),
 		progressbar.OptionClearOnFinish())
 }
