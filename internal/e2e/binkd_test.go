@@ -8,6 +8,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/binkdtest"
 	"github.com/fnsrelay/fnsrelay/internal/status"
+	"github.com/fnsrelay/fnsrelay/internal/testenv"
 )
 
 // behindBinkd makes binkd the only mailer of two nodes. The first calls.
@@ -57,9 +58,10 @@ func TestBinkdAsTheOnlyMailer(t *testing.T) {
 		}
 	}
 	for _, binkd := range []*binkdtest.Binkd{ours, theirs} {
-		if succeeded, _ := binkd.Sessions(); succeeded == 0 {
-			t.Errorf("binkd %s logged no session as a success", binkd.Address)
-		}
+		testenv.Eventually(t, "binkd logs a session as a success", func() bool {
+			succeeded, _ := binkd.Sessions()
+			return succeeded > 0
+		})
 	}
 }
 

@@ -147,7 +147,7 @@ func TestCrashmailAsHub(t *testing.T) {
 	reconcile()
 	b.wantServing(lost)
 	reconcile()
-	if report := b.status(); !report.InStep || report.Links[0].LastAgreement.IsZero() {
+	if report := must(b.Status()); !report.InStep || report.Links[0].LastAgreement.IsZero() {
 		t.Errorf("the digests have not agreed: %+v", report.Links[0])
 	}
 	hub.wantNothingBad()

@@ -85,9 +85,9 @@ func (n *node) awaitStatus(what string, holds func(status.Report) bool) (report 
 	return report
 }
 
-func (n *node) awaitProblem(phrases ...string) status.Report {
+func (n *node) awaitProblem(phrases ...string) {
 	n.t.Helper()
-	return n.awaitStatus(strings.Join(phrases, " … "), func(r status.Report) bool {
+	n.awaitStatus(strings.Join(phrases, " … "), func(r status.Report) bool {
 		return hasLine(strings.Join(r.Problems, "\n"), phrases...)
 	})
 }

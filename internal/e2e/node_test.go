@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/cluster"
+	"github.com/fnsrelay/fnsrelay/internal/config"
+	"github.com/fnsrelay/fnsrelay/internal/ctl"
 	"github.com/fnsrelay/fnsrelay/internal/status"
 	"github.com/fnsrelay/fnsrelay/internal/testenv"
 )
@@ -151,9 +153,18 @@ func launch(t *testing.T, cmd *exec.Cmd) (wait func(code int) string) {
 	}
 }
 
+// status asks the daemon as the command does. Polling with a process each time
+// would take more of the machine than the nodes do.
 func (n *node) status() status.Report {
 	n.t.Helper()
-	report, err := n.Status()
+	cfg := &config.Config{StateDir: n.Path("state")}
+	if !ctl.DaemonRuns(cfg) {
+		n.t.Fatalf("%s is not running", n.Name)
+	}
+	client, err := ctl.Open(n.t.Context(), cfg, func() {})
+	check(n.t, err)
+	defer client.Close()
+	report, err := client.Status()
 	check(n.t, err)
 	return report
 }

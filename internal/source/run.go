@@ -23,7 +23,7 @@ func (s *Source) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-tick.C:
-			s.report(ctx, s.Tend(ctx))
+			_ = s.report(ctx, s.Tend(ctx))
 		case <-watcher.Changed():
 			names, overflow := watcher.Take()
 			if err := s.report(ctx, s.Notice(ctx, names)); err != nil || overflow {
