@@ -96,7 +96,7 @@ func (w *world) look(p *parcel) {
 
 // deliver hands a parcel to its receiver, which must take it off our hands
 // whatever it holds.
-func (w *world) deliver(p *parcel) toss.Report {
+func (w *world) deliver(p *parcel) {
 	l, h := p.lane, p.lane.to
 	inbound := h.node.Link(l.from.address()).Inbound
 	path := filepath.Join(inbound, p.name)
@@ -118,7 +118,6 @@ func (w *world) deliver(p *parcel) toss.Report {
 		}
 	}
 	h.checkStore()
-	return report
 }
 
 // deliverCutShort delivers half of a parcel, which must be kept with a reason.
