@@ -26,18 +26,20 @@ func placeOf(dir string) (place, error) {
 	if err != nil {
 		return place{}, err
 	}
-	var here, above syscall.Stat_t
+	var here syscall.Stat_t
 	if err := syscall.Stat(dir, &here); err != nil {
 		return place{}, &fs.PathError{Op: "stat", Path: dir, Err: err}
 	}
-	mount := dir
-	for parent := filepath.Dir(mount); parent != mount; parent = filepath.Dir(mount) {
-		if syscall.Stat(parent, &above) != nil || above.Dev != here.Dev {
-			break
-		}
-		mount = parent
+	return place{mountOf(dir, &here), here.Ino, birthTime(dir)}, nil
+}
+
+func mountOf(dir string, here *syscall.Stat_t) string {
+	var above syscall.Stat_t
+	parent := filepath.Dir(dir)
+	if parent == dir || syscall.Stat(parent, &above) != nil || above.Dev != here.Dev {
+		return dir
 	}
-	return place{mount, here.Ino, birthTime(dir)}, nil
+	return mountOf(parent, here)
 }
 
 // find returns where the directory is now, or why it must not be written to.
