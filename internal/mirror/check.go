@@ -217,7 +217,9 @@ func (m *Mirror) Patrol() error {
 	}
 	if done || err != nil {
 		check.Close()
-		m.patrol, m.rested = nil, m.now().Add(rest)
+		if m.patrol = nil; err == nil { // a failure stalls receipts until a round succeeds
+			m.rested = m.now().Add(rest)
+		}
 		m.patrolErr.Store(&err)
 	}
 	if check.Counts[Missing] >= filesPerStep && m.patrol != nil {
