@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fnsrelay/fnsrelay/internal/ctl"
 	"github.com/fnsrelay/fnsrelay/internal/daemon"
 )
 
@@ -28,6 +29,9 @@ Exit status 2 is a bad config, and 3 a store that is damaged or from a newer ver
 			cfg, err := loadConfig(cmd)
 			if err != nil {
 				return err
+			}
+			if err := ctl.CheckOwner(cfg); err != nil {
+				return usageError{err}
 			}
 			return daemon.Run(cmd.Context(), cfg, reloads)
 		},

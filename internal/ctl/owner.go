@@ -27,6 +27,16 @@ func otherOwner(cfg *config.Config) (uid, gid int, ok bool) {
 	return int(stat.Uid), int(stat.Gid), stat.Uid != 0
 }
 
+// CheckOwner refuses a daemon of root's on another user's state directory. It
+// cannot hand over as a command does, since it may need root for its ports.
+func CheckOwner(cfg *config.Config) error {
+	if uid, _, ok := otherOwner(cfg); ok {
+		return fmt.Errorf("%s belongs to another user, who could not use the files that root would leave there; "+
+			"start the service, or use \"sudo -u '#%d' fnsrelay run\"", cfg.StateDir, uid)
+	}
+	return nil
+}
+
 // pipes is a process's input and output as one connection.
 type pipes struct {
 	io.Reader

@@ -38,6 +38,7 @@ func TestRootLeavesNothingThatTheOwnerCannotUse(t *testing.T) {
 
 	wantLine(t, b.exits(1, "toss", stick), "2 applied", "1 refused")
 	b.wantServing(records...)
+	wantLine(t, b.exits(2, "run"), "belongs to another user")
 	walk(b.Path(), func(path string) error {
 		if stat := must(os.Lstat(path)).Sys().(*syscall.Stat_t); stat.Uid != owner || stat.Gid != owner {
 			t.Errorf("%s belongs to %d:%d", path, stat.Uid, stat.Gid)

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/status"
+	"github.com/fnsrelay/fnsrelay/internal/store"
 	"github.com/fnsrelay/fnsrelay/internal/testenv"
 )
 
@@ -117,6 +118,24 @@ func TestBadConfigLeavesTheOldOneRunning(t *testing.T) {
 	if warnings := b.status().Warnings; len(warnings) > 0 {
 		t.Errorf("after a good reload: %q", warnings)
 	}
+}
+
+func TestDaemonWaitsForACommandToFreeTheStore(t *testing.T) {
+	t.Parallel()
+	n := newSite(t).addPrimary()
+	n.put(certificate())
+	check(t, os.Mkdir(n.Path("state"), 0o750))
+	held := must(store.Open(n.Path("state", "store.db")))
+	launchAndWait := func() {
+		check(t, os.RemoveAll(n.Path("log")))
+		check(t, n.Launch())
+		n.awaitLog("waiting for a command")
+	}
+	launchAndWait()
+	n.stop()
+	launchAndWait()
+	check(t, held.Close())
+	n.awaitServing(certificate())
 }
 
 func TestSecondDaemonIsRefused(t *testing.T) {
