@@ -67,8 +67,8 @@ func (x *exchange) queueRepairs(tx *store.Tx, m *memory) {
 			continue
 		}
 		t := m.Tries[a]
-		if print := fmt.Sprintf("%x %.32s", set.print, x.theirs.Trust); print != t.Print {
-			t = try{Print: print}
+		if state := fmt.Sprintf("%x %.32s", set.print, x.theirs.Trust); state != t.Print {
+			t = try{Print: state}
 		}
 		switch {
 		case t.Count >= freeTries && now.Before(t.Next) && verdict.Request == "":
