@@ -6,12 +6,10 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/fnsrelay/fnsrelay/internal/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/parallel"
 )
 
 // Put renames records into a directory, each under its proper name.
@@ -35,15 +33,7 @@ func Put(dir string, records ...[]byte) error {
 // Lookups signs count lookup records, on every core.
 func (c *Cluster) Lookups(count, serial int) [][]byte {
 	records := make([][]byte, count)
-	var signers errgroup.Group
-	signers.SetLimit(runtime.GOMAXPROCS(0))
-	for i := range records {
-		signers.Go(func() error {
-			records[i] = c.Network.Lookup(fmt.Sprintf("site%05d", i), serial)
-			return nil
-		})
-	}
-	_ = signers.Wait()
+	parallel.Each(count, 1, func(i int) { records[i] = c.Network.Lookup(fmt.Sprintf("site%05d", i), serial) })
 	return records
 }
 

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 )
 
 const tempPrefix = ".fnsrelay-"
@@ -81,7 +82,13 @@ func syncPath(op Op, path string, sync func(*os.File) error) error {
 
 // Rename moves a file over to. The move is on disk after SyncDir.
 func Rename(from, to string) error {
-	return Step(OpRename, to, func() error { return os.Rename(from, to) })
+	return Step(OpRename, to, func() error {
+		// Not os.Rename, which first looks the name up.
+		if err := syscall.Rename(from, to); err != nil {
+			return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
+		}
+		return nil
+	})
 }
 
 // RenameNew is Rename, but fails with fs.ErrExist if to exists.

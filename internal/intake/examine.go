@@ -2,14 +2,12 @@ package intake
 
 import (
 	"fmt"
-	"runtime"
 	"slices"
-	"sync"
-	"sync/atomic"
 
 	"github.com/fnsrelay/fnsrelay/internal/area"
 	"github.com/fnsrelay/fnsrelay/internal/change"
 	"github.com/fnsrelay/fnsrelay/internal/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/parallel"
 	"github.com/fnsrelay/fnsrelay/internal/publisher"
 	"github.com/fnsrelay/fnsrelay/internal/store"
 )
@@ -41,11 +39,14 @@ type candidate struct {
 	trusted bool              // one of those verified it, or the statement's signer is listed
 }
 
+// grain is how many records make it worth waking another core.
+const grain = 16
+
 // examine parses and verifies the offers, on every core.
 func (in *Intake) examine(offers []Offer) ([]*candidate, error) {
 	all := make([]candidate, len(offers))
 	candidates := make([]*candidate, len(offers))
-	inParallel(len(offers), func(i int) {
+	parallel.Each(len(offers), grain, func(i int) {
 		all[i] = candidate{Offer: &offers[i], place: i, urgency: otherRecords}
 		all[i].fault = in.parse(&all[i])
 		candidates[i] = &all[i]
@@ -120,7 +121,7 @@ func (in *Intake) verify(candidates []*candidate, keysFor func(area.Area) []*fns
 			c.tried, due = keys, append(due, c)
 		}
 	}
-	inParallel(len(due), func(i int) {
+	parallel.Each(len(due), grain, func(i int) {
 		c := due[i]
 		c.version.Key, c.trusted = verifiedBy(c.record, c.tried)
 	})
@@ -133,22 +134,4 @@ func verifiedBy(record *fnsl.Record, keys []*fnsl.PublicKey) (fnsl.KeyID, bool) 
 		}
 	}
 	return fnsl.KeyID{}, false
-}
-
-// inParallel calls do for 0 to n-1, on the caller's goroutine and as many more
-// as there is work and cores for.
-func inParallel(n int, do func(i int)) {
-	const perWorker = 16
-	var next atomic.Int64
-	work := func() {
-		for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
-			do(i)
-		}
-	}
-	var workers sync.WaitGroup
-	for range min(runtime.GOMAXPROCS(0)-1, n/perWorker) {
-		workers.Go(work)
-	}
-	work()
-	workers.Wait()
 }

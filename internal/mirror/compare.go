@@ -37,6 +37,8 @@ type file struct {
 	heldBack bool
 	// superseded says that the log has moved on, so that it was not judged.
 	superseded bool
+	// staged is where its content waits to be renamed into place.
+	staged string
 }
 
 func (f *file) needsMending() bool { return f.fault != "" && f.fault != Ahead }

@@ -1,24 +1,12 @@
 package mirror
 
 import (
-	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
-	"strconv"
 
 	"github.com/fnsrelay/fnsrelay/internal/durable"
 	"github.com/fnsrelay/fnsrelay/internal/fnsl"
 )
-
-// stagingDir exists only while a batch is written. Being inside the mirror, it
-// is on the same filesystem, and what a crash leaves is found without listing
-// a million files.
-const stagingDir = ".fnsrelay-staging"
-
-// syncEachUpTo is the largest batch for which an fsync a file beats one sync of
-// the filesystem, which also waits for every other program's writes.
-const syncEachUpTo = 32
 
 // mend writes and removes files as their faults require. They must have been
 // through addPrerequisites.
@@ -46,7 +34,7 @@ func (m *Mirror) mend(files []*file) error {
 			var err error
 			switch {
 			case f.needsWriting():
-				err = durable.Rename(stagedPath(staging, f), m.pathOf(f.Name))
+				err = durable.Rename(f.staged, m.pathOf(f.Name))
 			case f.needsMending():
 				err = durable.Remove(m.pathOf(f.Name))
 			}
@@ -72,27 +60,4 @@ func phaseOf(name fnsl.Name) int {
 		return 2
 	}
 	return 1
-}
-
-func stagedPath(staging string, f *file) string {
-	return staging + string(filepath.Separator) + strconv.FormatUint(f.Seq, 36)
-}
-
-func stage(staging string, files []*file) error {
-	if len(files) == 0 {
-		return nil
-	}
-	if err := errors.Join(os.RemoveAll(staging), os.Mkdir(staging, 0o700)); err != nil {
-		return fmt.Errorf("the directory cannot be written to: %w", err)
-	}
-	syncEach := len(files) <= syncEachUpTo || !durable.CanSyncAll
-	for _, f := range files {
-		if err := durable.Stage(stagedPath(staging, f), f.want, fileMode, syncEach); err != nil {
-			return err
-		}
-	}
-	if syncEach {
-		return nil
-	}
-	return durable.SyncAll(staging)
 }
