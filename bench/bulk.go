@@ -71,21 +71,29 @@ func (b *bench) relayCopy(source string) (took time.Duration, bytes int) {
 	return took, int(link.BytesSent + link.BytesReceived)
 }
 
-// bulk copies a source to an empty mirror. The tools take turns, so that a
-// slow spell of the machine falls on all of them.
-func (b *bench) bulk() {
+// race copies a source to an empty mirror. The tools take turns, so that a
+// slow spell of the machine falls on both.
+func (b *bench) race(rsyncFlags ...string) (ours, theirs copies) {
 	source := b.source(b.records)
 	urlOf, stop := b.rsyncDaemon()
 	defer stop()
-	var ours, plain, synced copies
 	for range b.runs {
 		ours.add(b.relayCopy(source))
-		plain.add(b.rsyncCopy(source, urlOf, "-az"))
-		synced.add(b.rsyncCopy(source, urlOf, "-az", "--fsync"))
+		theirs.add(b.rsyncCopy(source, urlOf, rsyncFlags...))
 	}
-	work, took := fmt.Sprintf("%d records to an empty mirror, until on disk", b.records), median(ours.times)
-	b.table.add(work, spread(ours.times), "`rsync -az` and sync: "+spread(plain.times), ratio(took, median(plain.times))+" the time")
-	b.table.add("The same", brief(took), "`rsync -az --fsync`: "+spread(synced.times), ratio(median(synced.times), took)+" faster")
+	return ours, theirs
+}
+
+func (b *bench) bulk() {
+	ours, theirs := b.race("-az")
+	b.table.add(fmt.Sprintf("%d records to an empty mirror, until on disk", b.records), spread(ours.times),
+		"`rsync -az` and sync: "+spread(theirs.times), ratio(median(ours.times), median(theirs.times))+" the time")
 	b.table.add("Bytes on the wire, a record", strconv.Itoa(median(ours.bytes)/b.records),
-		fmt.Sprint("`rsync -az`: ", median(plain.bytes)/b.records), ratio(median(ours.bytes), median(plain.bytes)))
+		fmt.Sprint("`rsync -az`: ", median(theirs.bytes)/b.records), ratio(median(ours.bytes), median(theirs.bytes)))
+}
+
+func (b *bench) fsync() {
+	ours, theirs := b.race("-az", "--fsync")
+	b.table.add("The bulk copy, against an rsync that syncs as it goes", spread(ours.times),
+		"`rsync -az --fsync`: "+spread(theirs.times), ratio(median(theirs.times), median(ours.times))+" faster")
 }

@@ -7,13 +7,11 @@ import (
 	"log"
 	"os"
 	"path/filepath"
-	"runtime"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/fnsrelay/fnsrelay/internal/cluster"
 	"github.com/fnsrelay/fnsrelay/internal/durable"
 	"github.com/fnsrelay/fnsrelay/internal/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/parallel"
 	"github.com/fnsrelay/fnsrelay/internal/sample"
 )
 
@@ -45,15 +43,7 @@ func fileOf(i int) string { return "demo.lookup." + gateOf(i) + ".fnsl" }
 // sign makes a record for each of the numbers, on every core.
 func (c *corpus) sign(numbers []int, serialOf func(number int) int) [][]byte {
 	records := make([][]byte, len(numbers))
-	var signers errgroup.Group
-	signers.SetLimit(runtime.GOMAXPROCS(0))
-	for i, number := range numbers {
-		signers.Go(func() error {
-			records[i] = c.Lookup(gateOf(number), serialOf(number))
-			return nil
-		})
-	}
-	check(signers.Wait())
+	parallel.Each(len(numbers), 1, func(i int) { records[i] = c.Lookup(gateOf(numbers[i]), serialOf(numbers[i])) })
 	return records
 }
 

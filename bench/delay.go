@@ -111,17 +111,14 @@ func medianAndTail(delays []time.Duration) string {
 func (b *bench) lsyncdDelays(c *changer) []time.Duration {
 	urlOf, stopRsync := b.rsyncDaemon()
 	defer stopRsync()
-	target, dir := b.folder("lsyncd"), b.folder("lsyncd-config")
-	b.output("rsync", "-a", c.source+"/", urlOf(target))
-	config, status := filepath.Join(dir, "config.lua"), filepath.Join(dir, "status")
-	check(os.WriteFile(config, fmt.Appendf(nil, `settings { statusFile = %q, statusInterval = 3600 }
-sync { default.rsync, source = %q, target = %q, delay = 0, init = false, rsync = { archive = true, compress = true } }
-`, status, c.source, urlOf(target)), 0o600))
+	target, config := b.folder("lsyncd"), filepath.Join(b.folder("lsyncd-config"), "config.lua")
+	check(os.WriteFile(config, fmt.Appendf(nil,
+		"sync { default.rsync, source = %q, target = %q, delay = 0, rsync = { archive = true, compress = true } }\n",
+		c.source, urlOf(target)), 0o600))
 	defer b.background("lsyncd", "-nodaemon", "-log", "scarce", config)()
-	b.await("lsyncd watches", func() bool {
-		_, err := os.Stat(status)
-		return err == nil
-	})
+	// It watches before it makes its first copy.
+	b.awaitFile(filepath.Join(target, fileOf(b.records-1)))
+	must(cluster.AwaitEqual(b.ctx, c.source, target))
 	delays := c.alone(target, 100)
 	checkIdentical(c.source, target)
 	return delays

@@ -38,7 +38,10 @@ type part struct {
 	run  func(*bench)
 }
 
-var parts = []part{{"bulk", (*bench).bulk}, {"delay", (*bench).delay}, {"hub", (*bench).hub}, {"http", (*bench).http}, {"million", (*bench).million}}
+var parts = []part{
+	{"bulk", (*bench).bulk}, {"fsync", (*bench).fsync}, {"delay", (*bench).delay},
+	{"hub", (*bench).hub}, {"http", (*bench).http}, {"million", (*bench).million},
+}
 
 func main() {
 	log.SetFlags(log.Ltime)
@@ -65,12 +68,13 @@ func must[T any](value T, err error) T {
 func run() (err error) {
 	cache, _ := os.UserCacheDir()
 	b := new(bench)
-	only := flag.String("only", "bulk,delay,hub,http", "the parts to run, of bulk, delay, hub, http and million")
+	only := flag.String("only", "bulk,fsync,delay,hub,http", "the parts to run, of bulk, fsync, delay, hub, http and million")
 	scratch := flag.String("dir", "/var/tmp", "where to work; it should be on a real disk")
 	corpusDir := flag.String("cache", filepath.Join(cache, "fnsrelay-bench"), "where to keep the signed records between runs")
 	flag.StringVar(&b.program, "program", "", "the fnsrelay executable (default: build it)")
 	flag.IntVar(&b.records, "records", 100_000, "how many records; the million part uses ten times as many")
 	flag.IntVar(&b.runs, "runs", 5, "how many runs each median is taken over")
+	keep := flag.Bool("keep", false, "leave the working files; deleting them can slow a disk for minutes")
 	flag.Parse()
 
 	defer func() {
@@ -94,7 +98,9 @@ func run() (err error) {
 		chosen = append(chosen, parts[i])
 	}
 	b.dir = must(os.MkdirTemp(*scratch, "fnsrelay-bench-"))
-	defer os.RemoveAll(b.dir)
+	if !*keep {
+		defer os.RemoveAll(b.dir)
+	}
 	check(os.Chmod(b.dir, 0o755)) // nginx's workers are another user's
 	if b.program == "" {
 		b.program = filepath.Join(b.dir, "fnsrelay")
@@ -151,6 +157,13 @@ func (b *bench) await(what string, done func() bool) {
 			check(errors.New("gave up waiting until " + what))
 		}
 	}
+}
+
+func (b *bench) awaitFile(path string) {
+	b.await(path+" exists", func() bool {
+		_, err := os.Stat(path)
+		return err == nil
+	})
 }
 
 func (b *bench) pause(d time.Duration) {

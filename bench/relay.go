@@ -52,10 +52,7 @@ func (r *relay) stop() { check(r.Stop()) }
 // awaitFilled returns once a node's mirror is complete and synced.
 func (r *relay) awaitFilled(n *cluster.Node) {
 	// The last file first, since asking for the status costs the node some work.
-	r.await(n.Name+" has the last record", func() bool {
-		_, err := os.Stat(n.Path("www", fileOf(r.count-1)))
-		return err == nil
-	})
+	r.awaitFile(n.Path("www", fileOf(r.count-1)))
 	r.await(n.Name+" has every record", func() bool {
 		report, records := must(n.Status()), 0
 		for _, area := range report.Areas {
