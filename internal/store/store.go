@@ -88,7 +88,7 @@ func options() *bolt.Options {
 	return &bolt.Options{
 		Timeout:      time.Millisecond, // callers retry, and may find a daemon meanwhile
 		FreelistType: bolt.FreelistMapType,
-		PageSize:     16 << 10,
+		PageSize:     4 << 10, // a change rewrites several, so larger ones slow a steady stream
 		NoStatistics: true,
 	}
 }
