@@ -33,6 +33,19 @@ func needsEscape(line []byte, i int) bool {
 	return i > 0 && bytes.IndexByte([]byte("YAHn"), line[i-1]) >= 0
 }
 
+// plainRun counts the leading bytes that never need an escape. It is a hub's
+// hottest loop, hence four bytes a turn.
+func plainRun(text []byte) int {
+	rest := text
+	for len(rest) >= 4 && plain[rest[0]] && plain[rest[1]] && plain[rest[2]] && plain[rest[3]] {
+		rest = rest[4:]
+	}
+	for len(rest) > 0 && plain[rest[0]] {
+		rest = rest[1:]
+	}
+	return len(text) - len(rest)
+}
+
 func appendBody(text, body []byte) []byte {
 	for len(body) > 0 {
 		line, rest, hasFeed := bytes.Cut(body, []byte{'\n'})
@@ -56,8 +69,8 @@ func appendPiece(text, line []byte) (longer, rest []byte) {
 	i := 0
 	for i < len(line) && len(text) < limit {
 		start, end := i, min(len(line), i+limit-len(text))
-		for i < end && (plain[line[i]] || !needsEscape(line, i)) {
-			i++
+		for i += plainRun(line[i:end]); i < end && !needsEscape(line, i); {
+			i += 1 + plainRun(line[i+1:end])
 		}
 		if text = append(text, line[start:i]...); i < end {
 			text = hex.AppendEncode(append(text, escape), line[i:i+1])
