@@ -24,8 +24,9 @@ const (
 // It returns nil once the mail is on disk elsewhere, or set aside, and the
 // file is then removed. If settled is false the file may still be arriving: an
 // error that is [io.ErrUnexpectedEOF] has it offered again when it changes, or
-// as settled after ten seconds without change. After any other error the file
-// stays and is retried, with growing pauses and whenever another succeeds.
+// as settled after ten seconds without change, unless it is seen to be open for
+// writing. After any other error the file stays and is retried, with growing
+// pauses and whenever another succeeds.
 type TossFunc func(ctx context.Context, f *os.File, settled bool) error
 
 // An Inbound is a directory where mail arrives. It is safe for concurrent

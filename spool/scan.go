@@ -101,7 +101,11 @@ func isStray(entry fs.DirEntry) bool {
 func (in *Inbound) try(ctx context.Context, a *arrival) bool {
 	name := printable.Line(a.info.Name())
 	settlesAt := a.changed.Add(in.settleTime)
-	err := in.offer(ctx, a, in.Whole || !time.Now().Before(settlesAt))
+	settled := in.Whole || !time.Now().Before(settlesAt)
+	if settled && !in.Whole && hasWriter(a.path) {
+		settled, settlesAt = false, time.Now().Add(in.settleTime) // a copy that has stalled
+	}
+	err := in.offer(ctx, a, settled)
 	switch {
 	case err == nil:
 		if a.failures > 0 {
