@@ -19,9 +19,10 @@ func TestMain(m *testing.M) {
 }
 
 // TestScripts runs testdata/script against the real main. A script finds the
-// sample records in $RECORDS and free loopback addresses in $ADDR1 to $ADDR4.
+// project in $PROJECT, the sample records in $RECORDS and free loopback
+// addresses in $ADDR1 to $ADDR4.
 func TestScripts(t *testing.T) {
-	records, err := filepath.Abs("../../internal/fnsl/testdata")
+	project, err := filepath.Abs("../..")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -29,7 +30,8 @@ func TestScripts(t *testing.T) {
 		Dir:                 "testdata/script",
 		RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
-			env.Setenv("RECORDS", records)
+			env.Setenv("PROJECT", project)
+			env.Setenv("RECORDS", filepath.Join(project, "internal/fnsl/testdata"))
 			for i := 1; i <= 4; i++ {
 				address, err := loopback.FreeAddress()
 				if err != nil {
