@@ -46,7 +46,7 @@ func appendDigestPrefix(b []byte, a area.Area, form change.Form, key fnsl.KeyID)
 // and counts it. Its cost does not depend on that count.
 func (tx *Tx) Digest(a area.Area, bits int) (sums []uint64, count int) {
 	prefixes := [][]byte{appendDigestPrefix(nil, a, change.Statement, fnsl.KeyID{})}
-	for _, key := range tx.CurrentKeys(a) {
+	for _, key := range tx.currentKeys(a) {
 		prefixes = append(prefixes, appendDigestPrefix(nil, a, change.Record, key))
 	}
 	sums = make([]uint64, 1<<bits)

@@ -47,9 +47,9 @@ func (tx *Tx) keys(scope string) (keys []fnsl.KeyID) {
 	return keys
 }
 
-// CurrentKeys returns the keys that verify records in an area: the root keys,
+// currentKeys returns the keys that verify records in an area: the root keys,
 // the network's key, or none before its certificate has come.
-func (tx *Tx) CurrentKeys(a area.Area) []fnsl.KeyID {
+func (tx *Tx) currentKeys(a area.Area) []fnsl.KeyID {
 	keys, ok := tx.keyCache[a]
 	if ok {
 		return keys
@@ -68,7 +68,7 @@ func (tx *Tx) CurrentKeys(a area.Area) []fnsl.KeyID {
 
 // NetworkKey returns the current key of a network, or zero.
 func (tx *Tx) NetworkKey(network fnsl.Network) fnsl.KeyID {
-	if keys := tx.CurrentKeys(area.Area{Network: network, Kind: fnsl.Lookup}); len(keys) > 0 {
+	if keys := tx.currentKeys(area.Area{Network: network, Kind: fnsl.Lookup}); len(keys) > 0 {
 		return keys[0]
 	}
 	return fnsl.KeyID{}
@@ -85,7 +85,7 @@ func (tx *Tx) StatementKey(a area.Area) fnsl.KeyID {
 
 // IsFormer reports whether v is a record under a key that is no longer current.
 func (tx *Tx) IsFormer(v *Version) bool {
-	return v.Form == change.Record && !slices.Contains(tx.CurrentKeys(area.Of(v.Name)), v.Key)
+	return v.Form == change.Record && !slices.Contains(tx.currentKeys(area.Of(v.Name)), v.Key)
 }
 
 // Sendable reports whether v is sent to neighbours and reconciled with them.

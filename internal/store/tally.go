@@ -115,7 +115,7 @@ func (tx *Tx) Census() []Census {
 		census := &all[len(all)-1]
 		census.Served += int(t.first)
 		census.Withdrawn += int(t.second)
-		if !slices.Contains(tx.CurrentKeys(a), fnsl.KeyID(rest[cut:])) {
+		if !slices.Contains(tx.currentKeys(a), fnsl.KeyID(rest[cut:])) {
 			census.Former += int(t.first)
 		}
 	}

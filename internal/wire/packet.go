@@ -9,8 +9,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// MaxMessageSize bounds the text of a message that we read, ours or not.
-const MaxMessageSize = 16 << 20
+// maxMessageSize bounds the text of a message that we read, ours or not.
+const maxMessageSize = 16 << 20
 
 // Pack returns a packet that holds the messages.
 func Pack(header pkt.Header, messages ...*pkt.Message) ([]byte, error) {
@@ -36,7 +36,7 @@ func Unpack(packet []byte) iter.Seq2[*pkt.Message, error] {
 			yield(nil, err)
 			return
 		}
-		r.MaxTextSize = MaxMessageSize
+		r.MaxTextSize = maxMessageSize
 		for {
 			m, err := r.Next()
 			if errors.Is(err, io.EOF) || !yield(m, err) || err != nil {
