@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/cluster"
 	"github.com/fnsrelay/fnsrelay/internal/config"
@@ -145,6 +146,7 @@ func launch(t *testing.T, cmd *exec.Cmd) (wait func(code int) string) {
 	t.Cleanup(func() { _ = cmd.Process.Kill() })
 	return func(code int) string {
 		t.Helper()
+		defer time.AfterFunc(testenv.Patience, func() { _ = cmd.Process.Kill() }).Stop()
 		err := cmd.Wait()
 		if _, exited := errors.AsType[*exec.ExitError](err); err != nil && !exited || cmd.ProcessState.ExitCode() != code {
 			t.Fatalf("%s: got %v, want exit status %d\n%s", cmd, cmd.ProcessState, code, &output)

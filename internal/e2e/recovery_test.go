@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"bytes"
+	"errors"
 	"os"
 	"slices"
 	"testing"
@@ -69,7 +70,11 @@ func TestUnusableStoreIsRefusedUntouched(t *testing.T) {
 			check(t, os.WriteFile(path, bytes.Repeat([]byte("rubbish "), 1<<14), 0o600))
 		}, []string{"the store is damaged", "move", "aside"}},
 		"cut short": {func(t *testing.T, path string) {
-			check(t, os.Truncate(path, 40<<10))
+			// The file is longer than what is in use, and may lose that much unharmed.
+			db := must(bolt.Open(path, 0o600, &bolt.Options{ReadOnly: true}))
+			tx := must(db.Begin(false))
+			used := tx.Size()
+			check(t, errors.Join(tx.Rollback(), db.Close(), os.Truncate(path, used-1)))
 		}, []string{"the store is damaged", "move", "aside"}},
 		"newer": {func(t *testing.T, path string) {
 			db := must(bolt.Open(path, 0o600, nil))

@@ -53,11 +53,14 @@ func Listen(t testing.TB) net.Listener {
 	return listener
 }
 
+// Patience is how long a test waits for what should happen at once.
+const Patience = 2 * time.Minute
+
 // Eventually waits until done reports true, and fails the test with what it
-// was waiting for if that takes two minutes.
+// was waiting for if that outlasts Patience.
 func Eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
-	deadline := time.Now().Add(2 * time.Minute)
+	deadline := time.Now().Add(Patience)
 	for pause := time.Millisecond; !done(); pause = min(2*pause, 100*time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatalf("gave up waiting until %s", what)
