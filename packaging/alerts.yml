@@ -66,6 +66,13 @@ groups:
           summary: "{{ $labels.instance }} refused records in the last hour"
           description: Run "fnsrelay bad" to see which, from where and why.
 
+      - alert: FnsrelayFailedLogins
+        expr: increase(fnsrelay_failed_logins_total[1h]) > 10
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} turned callers away in the last hour"
+          description: Its log names them. A link may have the wrong password or key.
+
       - alert: FnsrelayRecordsExpire
         expr: fnsrelay_expiring_records + fnsrelay_expired_records > 0
         for: 1h

@@ -63,6 +63,7 @@ func collectNode(s scope, r *status.Report) {
 	s.gauge("expired_records", "Records past their expiration.", float64(r.Expired))
 	s.gauge("expiring_records", "Records that expire soon.", float64(r.ExpiringSoon))
 	s.counter("dropped_total", "Refused input and control mail that expired.", r.Totals.Dropped)
+	s.counter("failed_logins_total", "Callers turned away for their address, password or key.", r.FailedLogins)
 	for outcome, count := range map[string]uint64{
 		"applied": r.Totals.Applied, "duplicate": r.Totals.Duplicate, "older": r.Totals.Older, "refused": r.Totals.Refused,
 	} {

@@ -88,6 +88,9 @@ func TestWrongPasswordGetsNothingAndLeavesNothing(t *testing.T) {
 	start(primary, caller)
 	primary.awaitLog("turned a caller away", "password")
 	caller.awaitProblem("link 1:100/1 is down", "password")
+	if answered, called := primary.status().FailedLogins, caller.status().FailedLogins; answered == 0 || called != 0 {
+		t.Errorf("the answerer counts %d failed logins, the caller %d", answered, called)
+	}
 	for _, n := range []*node{primary, caller} {
 		if received := filesUnder(n.Path("state", "received")); len(received) > 0 || offers(n.status()) != 2 {
 			t.Errorf("%s received mail: %v", n.Name, received)

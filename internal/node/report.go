@@ -16,7 +16,7 @@ import (
 
 // Report gathers the state of every part.
 func (n *Node) Report() (status.Report, error) {
-	r := status.Report{Addresses: n.Config.Addresses, Version: version.String(), Time: n.now(),
+	r := status.Report{Addresses: n.Config.Addresses, Version: version.String(), Time: n.now(), FailedLogins: n.mailer.FailedLogins(),
 		Links: []status.Link{}, Mirrors: []status.Mirror{}, Sources: []status.Source{}, Areas: []status.Area{}}
 	var facts status.Facts
 	err := n.Store.View(func(tx *store.Tx) error {

@@ -36,6 +36,8 @@ type Report struct {
 	Expired      int `json:"expired"`       // records past their EXPIRATION
 	ExpiringSoon int `json:"expiring_soon"` // within ExpiryWarning
 
+	FailedLogins uint64 `json:"failed_logins"` // callers turned away since the start or the last reload
+
 	Totals   Totals  `json:"totals"`
 	Changes  []Event `json:"recent_changes"`  // newest first
 	Refusals []Event `json:"recent_refusals"` // newest first
