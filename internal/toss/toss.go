@@ -94,9 +94,9 @@ func (t *Tosser) Toss(ctx context.Context, file File) (Report, error) {
 		case isSystemError(err), file.Arriving && errors.Is(err, io.ErrUnexpectedEOF):
 			return err
 		case name == "":
-			faults = append(faults, err.Error())
+			faults = append(faults, withMend(err))
 		default:
-			faults = append(faults, fmt.Sprintf("%.80q: %v", name, err))
+			faults = append(faults, fmt.Sprintf("%.80q: %s", name, withMend(err)))
 		}
 		return nil
 	})
@@ -104,11 +104,8 @@ func (t *Tosser) Toss(ctx context.Context, file File) (Report, error) {
 	if ours || isSystemError(err) || ctx.Err() != nil && err != nil || file.Arriving && errors.Is(err, io.ErrUnexpectedEOF) {
 		return report, err
 	}
-	if missing, ok := errors.AsType[*bundle.NoUnpackerError](err); ok {
-		err = fmt.Errorf("%w; name one as %s in [spool.unpackers], or have the sender use ZIP", err, strings.ToLower(missing.Format.String()))
-	}
 	if err != nil {
-		faults = append(faults, err.Error())
+		faults = append(faults, withMend(err))
 	}
 	if len(faults) == 0 {
 		return report, nil
@@ -130,6 +127,17 @@ func (f *File) origin() string {
 func isSystemError(err error) bool {
 	_, ok := errors.AsType[*fs.PathError](err)
 	return ok
+}
+
+// withMend adds what the operator can do, which pkt and bundle cannot know.
+func withMend(fault error) string {
+	if missing, ok := errors.AsType[*bundle.NoUnpackerError](fault); ok {
+		return fmt.Sprintf("%v; name one as %s in [spool.unpackers], or have the sender use ZIP", fault, strings.ToLower(missing.Format.String()))
+	}
+	if errors.Is(fault, io.ErrUnexpectedEOF) {
+		return fault.Error() + `; copy it again whole, or run "fnsrelay reconcile" to fetch what it held`
+	}
+	return fault.Error()
 }
 
 func listReasons(reasons []string) string {

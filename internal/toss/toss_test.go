@@ -74,6 +74,7 @@ func TestBadPacketIsSetAsideWithNothingApplied(t *testing.T) {
 		"1:100/3 delivered it": {file: toss.File{Link: address("1:100/3")}},
 		"shared inbound":       {file: toss.File{Shared: true}},
 		"byte":                 {cut: 300},
+		"copy it again":        {cut: 1},
 	} {
 		t.Run(reason, func(t *testing.T) {
 			b, good := sampleMail(t, c.link)
