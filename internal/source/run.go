@@ -2,6 +2,7 @@ package source
 
 import (
 	"context"
+	"runtime/debug"
 	"sync"
 	"time"
 
@@ -36,13 +37,20 @@ func (s *Source) Run(ctx context.Context) {
 	}
 }
 
+// hugeListing is how many names outweigh the rest of the heap. An idle runtime
+// would hold their memory for minutes, and then spend 1 % of a core to return it.
+const hugeListing = 250_000
+
 // keepScanning scans on request, and on a timer for what raises no event.
 func (s *Source) keepScanning(ctx context.Context, requests <-chan struct{}) {
 	for {
 		pause := 2 * time.Second
 		if files, err := s.scan(ctx); s.report(ctx, err) == nil {
-			// A stat takes some 3 µs, so this costs well under 1 % of a core.
+			// A file takes 3 to 7 µs, so this costs well under 1 % of a core.
 			pause = max(30*time.Second, time.Duration(files)*2*time.Millisecond)
+			if files > hugeListing {
+				debug.FreeOSMemory()
+			}
 		}
 		select {
 		case <-ctx.Done():
