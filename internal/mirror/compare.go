@@ -5,9 +5,11 @@ import (
 	"errors"
 	"io/fs"
 	"path/filepath"
+	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/change"
 	"github.com/fnsrelay/fnsrelay/internal/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/parallel"
 	"github.com/fnsrelay/fnsrelay/internal/rawfile"
 	"github.com/fnsrelay/fnsrelay/internal/store"
 )
@@ -52,6 +54,12 @@ func (m *Mirror) pathOf(name fnsl.Name) string {
 // directory be adopted without a rewrite, and keeps a store that was wiped
 // from putting older records over newer.
 func (m *Mirror) compare(files []*file) error {
+	// Shares are large enough that the background check stays on one core.
+	shares := slices.Collect(slices.Chunk(files, 256))
+	return parallel.Try(len(shares), 1, func(i int) error { return m.compareShare(shares[i]) })
+}
+
+func (m *Mirror) compareShare(files []*file) error {
 	certificates := map[fnsl.Network][]byte{}
 	for _, f := range files {
 		found, info, err := rawfile.Read(m.pathOf(f.Name))
