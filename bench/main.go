@@ -150,9 +150,12 @@ func (b *bench) background(name string, args ...string) (stop func()) {
 	}
 }
 
+// pollEvery is seldom enough to take no CPU to speak of from what is measured.
+const pollEvery = 50 * time.Millisecond
+
 // await polls until done reports true.
 func (b *bench) await(what string, done func() bool) {
-	for deadline := time.Now().Add(15 * time.Minute); !done(); b.pause(2 * time.Millisecond) {
+	for deadline := time.Now().Add(15 * time.Minute); !done(); b.pause(pollEvery) {
 		if time.Now().After(deadline) {
 			check(errors.New("gave up waiting until " + what))
 		}

@@ -108,7 +108,7 @@ func peakMemory(nodes ...*cluster.Node) (stop func() int) {
 			case <-done:
 				result <- peak
 				return
-			case <-time.After(20 * time.Millisecond):
+			case <-time.After(pollEvery):
 			}
 		}
 	}()
