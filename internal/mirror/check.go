@@ -194,39 +194,3 @@ func (c *Check) conclude() error {
 		remembered.LastCheck, remembered.Unknown, remembered.Ahead = m.now(), unknown, ahead
 	})
 }
-
-// Patrol takes one step of the endless background check, which repairs. Called
-// once a second, it covers 100,000 files in about twenty minutes.
-func (m *Mirror) Patrol() error {
-	const filesPerStep, rest = 100, 5 * time.Second
-	m.writing.Lock()
-	defer m.writing.Unlock()
-	if m.patrol == nil {
-		if m.now().Before(m.rested) {
-			return nil
-		}
-		m.patrol = m.NewCheck(CheckOptions{Repair: true, Behind: true})
-	}
-	check := m.patrol
-	check.Files = check.Files[:0]
-	done, err := check.step(filesPerStep)
-	for _, finding := range check.Files {
-		if finding.Mended {
-			m.log.Warn("mended a file", "name", finding.Name, "was", finding.Fault)
-		}
-	}
-	if done || err != nil {
-		check.Close()
-		if m.patrol = nil; err == nil { // a failure stalls receipts until a round succeeds
-			m.rested = m.now().Add(rest)
-		}
-		m.patrolErr.Store(&err)
-	}
-	if check.Counts[Missing] >= filesPerStep && m.patrol != nil {
-		// So much is gone that the log refills it sooner than this pace would.
-		check.Close()
-		m.patrol = nil
-		m.cursor.Move(store.Cursor{})
-	}
-	return err
-}

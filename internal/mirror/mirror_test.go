@@ -2,6 +2,7 @@ package mirror_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -98,6 +99,27 @@ func TestPatrolMendsUnasked(t *testing.T) {
 		n.Check(n.Mirrors[0].Patrol())
 	}
 	n.Expect(shop, demo.Lookup("shop", 2))
+}
+
+func TestPatrolRestsAfterASlowStep(t *testing.T) {
+	n := filled(t, "")
+	for i := range 100 {
+		n.Publish(demo.Lookup(fmt.Sprint("aa", i), 1))
+	}
+	n.Check(errors.Join(n.Settle(context.Background()), n.Mirrors[0].Flush()))
+	n.WriteFile("www/"+string(shop), []byte("defaced")) // the second step would find it
+	slowDisk := func() time.Time {
+		n.Clock = n.Clock.Add(20 * time.Millisecond)
+		return n.Clock
+	}
+	m := nodetest.Must(mirror.New(n.Config, &n.Config.Mirrors[0], n.Store, n.Intake, n.Log, slowDisk))
+	for second, want := range []string{"defaced", "defaced", "defaced", "defaced", string(demo.Lookup("shop", 2))} {
+		n.Check(m.Patrol())
+		if got := nodetest.Must(os.ReadFile(n.Path("www/" + string(shop)))); string(got) != want {
+			t.Fatalf("after %d s the file holds %.20q", second, got)
+		}
+		n.Clock = n.Clock.Add(time.Second)
+	}
 }
 
 func TestDirectoryThatRsyncKeptIsAdoptedWithoutRewriting(t *testing.T) {
