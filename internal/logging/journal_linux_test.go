@@ -43,7 +43,11 @@ func redirectStderr(t *testing.T, to *os.File) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	// Under "go test -json" the variable is not descriptor 2.
+	variable := os.Stderr
+	os.Stderr = to
 	t.Cleanup(func() {
+		os.Stderr = variable
 		_ = unix.Dup2(saved, unix.Stderr)
 		_ = unix.Close(saved)
 	})
