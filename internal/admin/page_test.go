@@ -1,3 +1,6 @@
+// The browser's library is slow to compile, and the race detector cannot see into Chromium.
+//go:build !race
+
 package admin
 
 import (
