@@ -16,7 +16,7 @@ import (
 // each request, so it leaves out what Go would spend on each by default:
 // keep-alive probes, which our timeouts make needless, and multipath TCP.
 func Listen(ctx context.Context, address string) (net.Listener, error) {
-	config := net.ListenConfig{KeepAlive: -1}
+	config := net.ListenConfig{KeepAlive: -1, Control: deferAccept}
 	config.SetMultipathTCP(false)
 	return config.Listen(ctx, "tcp", address)
 }

@@ -26,6 +26,7 @@ func TestSilentClientsAreDropped(t *testing.T) {
 	limits := defaultLimits
 	limits.request = 50 * time.Millisecond
 	start(t, new(shelf), limits).expect("GET /demo.topology.fnsl HTTP/1.0\r\n", 408, nil)
+	start(t, new(shelf), limits).expect("", 408, nil)
 
 	limits = defaultLimits
 	limits.idle = 50 * time.Millisecond
@@ -40,7 +41,8 @@ func TestConnectionLimits(t *testing.T) {
 	total.connections, perHost.connectionsPerHost = 2, 2
 	for status, limits := range map[int]limits{503: total, 429: perHost} {
 		s := start(t, new(shelf), limits)
-		first, _ := s.send(""), s.send("")
+		// A client that has begun to speak is accepted ahead of a silent one.
+		first, _ := s.send("GET"), s.send("GET")
 		s.expect("", status, nil)
 		_ = first.Close()
 		testenv.Eventually(t, "a connection is free again", func() bool {

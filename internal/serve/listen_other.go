@@ -1,0 +1,7 @@
+//go:build !linux
+
+package serve
+
+import "syscall"
+
+func deferAccept(_, _ string, _ syscall.RawConn) error { return nil }
