@@ -54,9 +54,9 @@ func (m *Mirror) pathOf(name fnsl.Name) string {
 // directory be adopted without a rewrite, and keeps a store that was wiped
 // from putting older records over newer.
 func (m *Mirror) compare(files []*file) error {
-	// Shares are large enough that the background check stays on one core.
+	// A lone change or a step of the background check is one share, and wakes no other core.
 	shares := slices.Collect(slices.Chunk(files, 256))
-	return parallel.Try(len(shares), 1, func(i int) error { return m.compareShare(shares[i]) })
+	return parallel.Try(len(shares), 2, func(i int) error { return m.compareShare(shares[i]) })
 }
 
 func (m *Mirror) compareShare(files []*file) error {

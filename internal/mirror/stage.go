@@ -36,7 +36,7 @@ func stage(staging string, files []*file) error {
 	syncEach := len(files) <= syncEachUpTo || !durable.CanSyncAll
 	trays := slices.Collect(slices.Chunk(files, traySize))
 	err := parallel.Try(len(trays), 2, func(i int) error {
-		dir := staging
+		dir := staging // the first tray, so that a lone change makes one directory
 		if i > 0 {
 			dir = filepath.Join(staging, "tray"+strconv.Itoa(i))
 			if err := os.Mkdir(dir, 0o700); err != nil {
