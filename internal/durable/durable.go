@@ -84,7 +84,11 @@ func syncPath(op Op, path string, sync func(*os.File) error) error {
 func Rename(from, to string) error {
 	return Step(OpRename, to, func() error {
 		// Not os.Rename, which first looks the name up.
-		if err := syscall.Rename(from, to); err != nil {
+		err := syscall.Rename(from, to)
+		for errors.Is(err, syscall.EINTR) {
+			err = syscall.Rename(from, to)
+		}
+		if err != nil {
 			return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
 		}
 		return nil
