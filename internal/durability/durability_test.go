@@ -40,13 +40,13 @@ func TestEachStepFailsInTurn(t *testing.T) {
 	t.Cleanup(durable.Intercept(intercept))
 	dir, stride := testenv.MemoryDir(t), 1
 	if testing.Short() {
-		stride = 2 * len(faults)
+		stride = len(faults)
 	}
 	for _, s := range scenarios() {
 		for i, fault := range faults {
 			t.Run(s.name+"/"+string(fault), func(t *testing.T) {
 				t.Parallel()
-				for step := 1 + 2*i%stride; ; step += stride {
+				for step := 1 + i%stride; ; step += stride {
 					struck, err := try(s, plan{fault: fault, step: step}, dir)
 					if err != nil {
 						t.Fatalf("step %d (%s): %v", step, struck, err)
@@ -65,9 +65,6 @@ func TestEachStepFailsInTurn(t *testing.T) {
 
 // Every scenario must depend on its syncs, or it would prove nothing.
 func TestAnIgnoredSyncIsCaught(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it tests the tests")
-	}
 	t.Cleanup(durable.Intercept(intercept))
 	dir := testenv.MemoryDir(t)
 	for _, s := range scenarios() {
