@@ -58,6 +58,7 @@ func (l *link) join(s *session) {
 	l.status.Connected, l.status.TLS = true, !s.conn.peerKey.IsZero()
 	l.status.Ours = s.peer.run != ""
 	l.status.Since, l.status.LastSession = time.Now(), time.Now()
+	nudge(l.reconsider)
 }
 
 // prevailsOver settles a clash the same way on both sides. When the calls

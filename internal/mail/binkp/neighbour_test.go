@@ -250,6 +250,18 @@ func TestClonesDoNotEvictEachOther(t *testing.T) {
 	}
 }
 
+func TestCloneThatCallsDoesNotHideTheOriginalThatIsCalled(t *testing.T) {
+	t.Parallel()
+	hub, original, clone := newNode(t, 2), newNode(t, 1), newNode(t, 1)
+	hub.link(original.address, original.host)
+	original.link(hub.address, "")
+	clone.link(hub.address, hub.host)
+	start(original, hub)
+	hub.awaitConnected(original.address)
+	clone.start()
+	testenv.Eventually(t, "the hub knows of both", func() bool { return hub.Status(original.address).Twins != "" })
+}
+
 func TestRestartsAndRedialsAreNoClones(t *testing.T) {
 	var seen twins
 	old := &session{keepOpen: true, peer: machine{run: "1"}}

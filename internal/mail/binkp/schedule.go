@@ -64,7 +64,13 @@ func (l *link) untilCall() (wait time.Duration, mailCounts bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.session != nil {
-		return math.MaxInt64, false
+		if l.session.called || l.twins.callBack.IsZero() {
+			return math.MaxInt64, false
+		}
+		if wait = time.Until(l.twins.callBack); wait <= 0 {
+			l.twins.callBack = time.Time{}
+		}
+		return wait, false
 	}
 	at, mailCounts := l.nextCall()
 	return time.Until(at), mailCounts

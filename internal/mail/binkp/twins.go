@@ -39,18 +39,26 @@ type twins struct {
 	ousted map[machine]time.Time
 	hosts  string // of the last two
 	seen   time.Time
+	// callBack is when to call though the peer's own call is up. A machine that
+	// waits to be called has no other way to return.
+	callBack time.Time
 }
 
 // check returns errTwin if the newer session must not replace the old one.
 func (t *twins) check(old, newer *session, now time.Time) error {
 	// Our call and the peer's need not use the same IP address of its.
-	sameMachine := old.peer == newer.peer || old.peer.run == newer.peer.run && old.called
-	if newer.called || !old.keepOpen || !newer.keepOpen || sameMachine {
+	sameMachine := old.peer == newer.peer || old.peer.run == newer.peer.run && (old.called || newer.called)
+	if !old.keepOpen || !newer.keepOpen || sameMachine {
 		return nil
+	}
+	if old.called {
+		t.callBack = now
 	}
 	maps.DeleteFunc(t.ousted, func(_ machine, when time.Time) bool { return now.Sub(when) > twinMemory })
 	if _, returns := t.ousted[newer.peer]; returns {
-		t.ousted[newer.peer] = now
+		if t.ousted[newer.peer] = now; newer.called {
+			t.callBack = now.Add(twinRetry)
+		}
 		t.hosts, t.seen = fmt.Sprintf("%s and %s", old.peer, newer.peer), now
 		return errTwin
 	}
