@@ -98,8 +98,8 @@ func (p *Packer) deliveredUpTo(spooled []spool.Item) uint64 {
 // addPrerequisite takes along what an entry needs, if that may be among what it
 // overtakes. A record can wait for its key at the other end, so keys stay.
 func (l *load) addPrerequisite(tx *store.Tx, e *store.Entry, delivered uint64) error {
-	name, exists := tx.Rules().Needs(e.Name)
-	if !exists || e.Form != change.Record || tx.Rules().Leads(name.Area()) || !l.Sends(name.Area()) {
+	name, follows := change.Follows(tx.Rules(), e.Name)
+	if !follows || e.Form != change.Record || !l.Sends(name.Area()) {
 		return nil
 	}
 	v, held := tx.Record(name)

@@ -217,18 +217,11 @@ func (x *exchange) onWants(a change.Area, theirs *section) {
 	}
 }
 
-// followsAnother is true of what is logged again behind each change that it
-// needs, so that its place in the log says nothing of its age.
-func (x *exchange) followsAnother(v *store.Version) bool {
-	first, needs := x.tx.Rules().Needs(v.Name)
-	return needs && !x.tx.Rules().Leads(first.Area())
-}
-
 func (x *exchange) repair(a change.Area, slot store.SlotHash, v *store.Version) {
 	if v.Seq > x.theirs.Echo.Packed {
 		x.reply.Verdict.Unsure = true
 		// To a store that is filling this is no news, but may be what it has lost.
-		if (v.Seq <= x.owed || x.followsAnother(v)) && x.theirs.Standing != nil && x.theirs.Standing.Filling {
+		if _, mayBeOld := change.Follows(x.tx.Rules(), v.Name); (v.Seq <= x.owed || mayBeOld) && x.theirs.Standing != nil && x.theirs.Standing.Filling {
 			x.reply.Verdict.putOff()
 		}
 		return

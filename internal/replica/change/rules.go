@@ -30,3 +30,10 @@ type Rules interface {
 	// Needs names what must land before name, if anything must.
 	Needs(Name) (first Name, exists bool)
 }
+
+// Follows names the change that name is logged again behind, each time that one
+// changes. So the place of a follower in the log says nothing of its age.
+func Follows(r Rules, name Name) (first Name, follows bool) {
+	first, needs := r.Needs(name)
+	return first, needs && !r.Leads(first.Area())
+}

@@ -3,6 +3,7 @@ package mirror
 import (
 	"fmt"
 
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
@@ -44,8 +45,8 @@ func (c caution) forbids(f *file) bool {
 		return true
 	}
 	// Mail may be as old as the store; only what is published here is surely news.
-	// But a status record is logged again after each update, however old it is.
-	return (f.fromMail || record.PhaseOf(f.Name) == record.Statuses) && f.fault == Missing || f.unproven
+	_, mayBeOld := change.Follows(record.Rules{}, f.Name)
+	return (f.fromMail || mayBeOld) && f.fault == Missing || f.unproven
 }
 
 // Review lets the mirror tell, ahead of the first Write, if the store is stale.
