@@ -39,6 +39,7 @@ a fresh tree, without the unknown files.`,
 	repair := cmd.Flags().Bool("repair", false, "mend what differs, and refill a directory that is gone")
 	prune := cmd.Flags().Bool("prune", false, "delete the unknown files")
 	trust := cmd.Flags().Bool("trust-store", false, "take a new or restored store for the truth, though it has not caught up; implies --repair")
+	all := cmd.Flags().Bool("all", false, "name every file that differs, not just the first 1,000 of a mirror")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return withNode(cmd, func(node *control.Client) error {
@@ -51,7 +52,7 @@ a fresh tree, without the unknown files.`,
 			sets, err := node.VerifySets(*repair || *trust)
 			mirrors := []mirror.Findings{}
 			if err == nil && (len(sets) == 0 || node.Config == nil || len(node.Config.Mirrors) > 0) {
-				mirrors, err = node.Verify(*repair || *trust, *prune, func(files int) { _ = bar.Add(files) })
+				mirrors, err = node.Verify(control.VerifyRequest{Repair: *repair || *trust, Prune: *prune, NameAll: *all}, func(files int) { _ = bar.Add(files) })
 			}
 			if _ = bar.Finish(); err != nil {
 				return err
@@ -59,6 +60,9 @@ a fresh tree, without the unknown files.`,
 			differs := false
 			report := func(findings *mirror.Findings, noun string) {
 				differs = differs || findings.Unmended > 0 || findings.Error != ""
+				if !*all {
+					findings.Files = findings.Files[:min(len(findings.Files), mirror.MaxNamed)]
+				}
 				if findings.Files = append([]mirror.Finding{}, findings.Files...); !*asJSON {
 					printFindings(cmd, *findings, noun)
 				}
@@ -89,8 +93,13 @@ func printFindings(cmd *cobra.Command, findings mirror.Findings, noun string) {
 		}
 	}
 	summary := status.Plural(findings.Checked, noun) + " checked"
+	unnamed := -len(findings.Files)
 	for _, fault := range slices.Sorted(maps.Keys(findings.Counts)) {
 		summary += fmt.Sprintf(", %d %s", findings.Counts[fault], fault)
+		unnamed += findings.Counts[fault]
+	}
+	if unnamed > 0 {
+		printLine(cmd, "and %d more, which --all names", unnamed)
 	}
 	switch {
 	case findings.Error != "":

@@ -12,6 +12,7 @@ import (
 type VerifyRequest struct {
 	Mirror        int
 	Repair, Prune bool
+	NameAll       bool
 }
 
 // VerifyReply is the findings so far.
@@ -29,7 +30,7 @@ func (s *Session) Verify(request VerifyRequest, reply *VerifyReply) error {
 		}
 		m := n.Mirrors[request.Mirror]
 		if s.check == nil {
-			s.check = m.NewCheck(mirror.CheckOptions{Repair: request.Repair, Prune: request.Prune, Behind: request.Repair})
+			s.check = m.NewCheck(mirror.CheckOptions{Repair: request.Repair, Prune: request.Prune, NameAll: request.NameAll, Behind: request.Repair})
 			if request.Repair {
 				if err = errors.Join(m.Adopt(), n.ReviewStanding()); err == nil {
 					err = m.CatchUp(ctx)
@@ -50,15 +51,18 @@ func (s *Session) Verify(request VerifyRequest, reply *VerifyReply) error {
 		if reply.Done {
 			s.check.Close()
 			s.check = nil
+		} else {
+			reply.Files = nil // they may be a million, and come at the end
 		}
 		return nil
 	})
 }
 
 // Verify compares every mirror directory with the store.
-func (c *Client) Verify(repair, prune bool, progress func(files int)) (all []mirror.Findings, err error) {
+func (c *Client) Verify(request VerifyRequest, progress func(files int)) (all []mirror.Findings, err error) {
 	for checked := 0; ; {
-		reply, err := call[VerifyReply](c, "Verify", VerifyRequest{len(all), repair, prune})
+		request.Mirror = len(all)
+		reply, err := call[VerifyReply](c, "Verify", request)
 		if err != nil {
 			return all, err
 		}

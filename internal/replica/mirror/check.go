@@ -18,20 +18,24 @@ type Finding struct {
 	Mended bool   `json:"mended"`
 }
 
+// MaxNamed is how many files that differ are named unasked.
+const MaxNamed = 1000
+
 // Findings is the result of a Check so far.
 type Findings struct {
 	Path     string        `json:"path"`
 	Checked  int           `json:"checked"`
 	Counts   map[Fault]int `json:"counts"`
 	Unmended int           `json:"unmended"`
-	Files    []Finding     `json:"files"` // the first thousand
+	Files    []Finding     `json:"files"` // the first MaxNamed, or all
 	Error    string        `json:"error,omitempty"`
 }
 
 // CheckOptions says what a Check may change.
 type CheckOptions struct {
-	Repair bool // missing, altered and withdrawn files
-	Prune  bool // remove unknown files
+	Repair  bool // missing, altered and withdrawn files
+	Prune   bool // remove unknown files
+	NameAll bool // of the files that differ
 	// Behind leaves alone what the cursor has yet to reach.
 	Behind bool
 	// skipBlocked leaves the obstacles to their own retries.
@@ -181,12 +185,11 @@ func isRecordName(fileName string) bool {
 }
 
 func (c *Check) note(name string, fault Fault, mended bool) {
-	const maxListed = 1000
 	c.Counts[fault]++
 	if !mended {
 		c.Unmended++
 	}
-	if len(c.Files) < maxListed {
+	if len(c.Files) < MaxNamed || c.options.NameAll {
 		c.Files = append(c.Files, Finding{name, fault, mended})
 	}
 }

@@ -3,6 +3,7 @@ package sets
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
@@ -13,8 +14,10 @@ type Findings struct {
 	Mirror  string
 	Checked int
 	Counts  map[checkout.Fault]int
-	Files   []Finding // the first thousand
+	Files   []Finding
 	Mended  bool
+
+	maxNamed int
 }
 
 // Finding is a path in the mirror that differs. It is "." for the whole mirror.
@@ -30,7 +33,7 @@ func (f *Findings) add(path string, fault checkout.Fault) {
 	if fault == "" {
 		return
 	}
-	if f.Counts[fault]++; len(f.Files) < 1000 {
+	if f.Counts[fault]++; len(f.Files) < f.maxNamed {
 		f.Files = append(f.Files, Finding{path, fault})
 	}
 }
@@ -38,7 +41,7 @@ func (f *Findings) add(path string, fault checkout.Fault) {
 // Verify reads every stored object and every file of the mirror. With repair it
 // then switches the mirror to a tree that is right.
 func (s *Set) Verify(ctx context.Context, repair bool) (Findings, error) {
-	findings, err := s.check(ctx, true)
+	findings, err := s.check(ctx, true, math.MaxInt)
 	if err == nil && repair && len(findings.Files) > 0 {
 		err = s.mend(ctx, true)
 		findings.Mended = err == nil
@@ -63,8 +66,8 @@ func (s *Set) mend(ctx context.Context, adopt bool) error {
 	return s.advance(ctx, true)
 }
 
-func (s *Set) check(ctx context.Context, deep bool) (Findings, error) {
-	findings := Findings{Mirror: string(s.mirror), Counts: map[checkout.Fault]int{}}
+func (s *Set) check(ctx context.Context, deep bool, maxNamed int) (Findings, error) {
+	findings := Findings{Mirror: string(s.mirror), Counts: map[checkout.Fault]int{}, maxNamed: maxNamed}
 	if deep {
 		if err := s.checkObjects(ctx); err != nil {
 			return findings, err
@@ -133,7 +136,7 @@ func (s *Set) Patrol(ctx context.Context) error {
 		return nil
 	}
 	deep := !began.Before(p.nextDeep)
-	findings, err := s.check(ctx, deep)
+	findings, err := s.check(ctx, deep, 1)
 	rest := restPerWork * s.now().Sub(began)
 	if p.next = s.now().Add(pause); deep {
 		p.nextDeep = s.now().Add(max(deepPause, 4*rest))

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -85,5 +86,19 @@ func TestConfigCheckReadsAsTheDaemonsUser(t *testing.T) {
 		check(t, os.Chown(file, 0, 0))
 		check(t, os.Chmod(file, 0o600))
 		wantLine(t, n.exits(2, "config", "check"), "the daemon's user", "may not read "+file)
+	}
+}
+
+func TestVerifyNamesEveryFileOnRequest(t *testing.T) {
+	t.Parallel()
+	n := newSite(t).addPrimary()
+	check(t, n.WriteConfig())
+	n.run("publish", folderOf(t, certificate()))
+	for i := range 1003 {
+		check(t, os.WriteFile(n.Path("www", fmt.Sprint("stray", i)), nil, 0o644))
+	}
+	wantLine(t, n.exits(1, "verify"), "and 3 more, which --all names")
+	if named := strings.Count(n.exits(1, "verify", "--all"), " stray"); named != 1003 {
+		t.Errorf("%d files are named", named)
 	}
 }
