@@ -1,11 +1,8 @@
 package compat
 
 import (
-	"archive/zip"
-	"bytes"
 	"flag"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"testing"
@@ -14,9 +11,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
-	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
-	"github.com/fnsrelay/fnsrelay/spool"
 )
 
 var keepAs = flag.String("keep", "", "also write this version's archive to that new file")
@@ -36,59 +31,34 @@ var (
 		nodetest.Link(stickAddresses[2], `packing = "none"`)
 )
 
-func must[T any](value T, err error) T { return nodetest.Must(value, err) }
-
-func TestEveryReleasedFormatOpens(t *testing.T) {
+func TestStoresOfEveryVersionOpen(t *testing.T) {
 	if _, err := os.Stat(fmt.Sprintf("testdata/format-%d.zip", store.Format)); err != nil && *keepAs == "" {
 		t.Errorf("the current format needs an archive: %v", err)
 	}
-	for _, path := range must(filepath.Glob("testdata/*.zip")) {
-		t.Run(filepath.Base(path), func(t *testing.T) { checkArchive(t, must(os.ReadFile(path))) })
-	}
+	checkEvery(t, "testdata", *keepAs, makeArchive(t), checkArchive)
 }
 
-func TestThisVersionOpensItsOwn(t *testing.T) {
-	archive := makeArchive(t)
-	if checkArchive(t, archive); *keepAs != "" && !t.Failed() {
-		if err := durable.CreateFile(*keepAs, archive, 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
-}
-
-func checkArchive(t *testing.T, zipped []byte) {
-	archive := must(zip.NewReader(bytes.NewReader(zipped), int64(len(zipped))))
-	// A node with the archive's keys, and whatever else of it is named.
-	restore := func(address, tables string, dirs ...string) *nodetest.Node {
+func checkArchive(t *testing.T, old archive) {
+	restore := func(address, tables string, withState bool) *nodetest.Node {
 		n := nodetest.New(t, address, tables)
-		for _, key := range []string{"root.pub.pem", "publisher.pub.pem"} {
-			n.WriteFile(key, must(fs.ReadFile(archive, key)))
-		}
-		for _, dir := range dirs {
-			n.Check(os.RemoveAll(n.Path(dir)))
-			n.Check(os.CopyFS(n.Path(dir), must(fs.Sub(archive, dir))))
+		if old.giveKeys(n); withState {
+			old.giveState(n)
 		}
 		n.Restart(tables)
 		return n
 	}
-	filesIn := func(dir string) (files []spool.File) {
-		for _, entry := range must(fs.ReadDir(archive, dir)) {
-			files = append(files, spool.File{Name: entry.Name(), Content: must(fs.ReadFile(archive, dir+"/"+entry.Name()))})
-		}
-		return files
-	}
 	expect := func(n *nodetest.Node, dir string) {
 		t.Helper()
-		for _, file := range filesIn(dir) {
+		for _, file := range old.filesIn(dir) {
 			n.Expect(fnsl.Name(file.Name), file.Content)
 		}
-		replay := n.Offer(nil, change.Record, must(fs.ReadFile(archive, "withdrawn.fnsl")))[0]
+		replay := n.Offer(nil, change.Record, old.read("withdrawn.fnsl"))[0]
 		if replay.Outcome == intake.Applied || replay.Outcome == intake.Refused || n.Mirrored(fnsl.Name(replay.Version.Name)) != nil {
 			t.Errorf("the withdrawn record is %s: %s", replay.Outcome, replay.Reason)
 		}
 	}
 
-	hub := restore(hubAddress, hubTables, "state")
+	hub := restore(hubAddress, hubTables, true)
 	expect(hub, "served")
 	if s := hub.Status(); s.Waiting != 1 || s.Unfinished != 1 || s.SetAside != 1 || s.Links[1].SpooledFiles != 1 || s.Links[1].Netmail != 1 {
 		t.Errorf("want one each waiting, unfinished, set aside, spooled and queued: %+v", s)
@@ -96,7 +66,7 @@ func checkArchive(t *testing.T, zipped []byte) {
 
 	// The cursor is past these records, so they come from the old bundle. The
 	// old digest follows it, and agrees only if the sums have kept their meaning.
-	mirror := restore(mirrorAddress, lateNetwork+nodetest.Link(hubAddress, ""))
+	mirror := restore(mirrorAddress, lateNetwork+nodetest.Link(hubAddress, ""), false)
 	if report := mirror.Toss(hub.MailFor(mirror)...); report.Duplicate != 0 || report.Refused != 0 || report.Netmail != 1 {
 		t.Errorf("tossing the old outbound: %+v", report)
 	}
@@ -109,8 +79,8 @@ func checkArchive(t *testing.T, zipped []byte) {
 	expect(hub, "arriving")
 
 	for _, address := range stickAddresses {
-		n := restore(address, nodetest.Link(hubAddress, ""))
-		n.Toss(filesIn(stickDir(address))...)
+		n := restore(address, nodetest.Link(hubAddress, ""), false)
+		n.Toss(old.filesIn(stickDir(address))...)
 		expect(n, "served")
 	}
 }

@@ -5,5 +5,5 @@
 //
 //	go test ./internal/test/compat -keep testdata/format-2.zip
 //
-// Those of sets and of timed records are made with -keep-sets and -keep-timed.
+// The others are made with -keep-sets, -keep-timed and -keep-reports.
 package compat

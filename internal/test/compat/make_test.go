@@ -1,10 +1,7 @@
 package compat
 
 import (
-	"archive/zip"
-	"bytes"
 	"crypto/rand"
-	"os"
 	"testing"
 	"time"
 
@@ -43,9 +40,7 @@ func makeArchive(t *testing.T) []byte {
 	hub.WriteFile("withdrawn.fnsl", demo.Lookup("closed", 1))
 	hub.Withdraw(must(fnsl.LookupName("demo*closed")))
 	for _, address := range stickAddresses {
-		for _, file := range hub.MailFor(nodetest.New(t, address, "")) {
-			hub.WriteFile(stickDir(address)+"/"+file.Name, file.Content)
-		}
+		keepMail(hub, nodetest.New(t, address, ""), stickDir(address))
 	}
 	must(hub.Link(must(pkt.ParseAddress(mirrorAddress))).Packer.Pack())
 	hub.Check(hub.Link(must(pkt.ParseAddress(mirrorAddress))).Reconciler.Open())
@@ -61,14 +56,7 @@ func makeArchive(t *testing.T) []byte {
 		hub.WriteFile("state/inbound/"+file.Name, file.Content)
 	}
 	hub.Toss(spool.File{Name: "damaged.pkt", Content: packets[0].Content[:100]})
-	hub.Check(hub.Flush())
-
-	hub.Check(os.Remove(hub.Path("publisher.pem")))
-	var archive bytes.Buffer
-	w := zip.NewWriter(&archive)
-	hub.Check(w.AddFS(os.DirFS(hub.Dir)))
-	hub.Check(w.Close())
-	return archive.Bytes()
+	return zipUp(hub)
 }
 
 // packetsOf returns mail from the primary to the hub, a message to a packet.

@@ -1,23 +1,16 @@
 package compat
 
 import (
-	"archive/zip"
-	"bytes"
 	"crypto/x509"
 	"flag"
 	"fmt"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/keyfile"
-	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/releasetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
-	"github.com/fnsrelay/fnsrelay/spool"
 )
 
 var keepSetsAs = flag.String("keep-sets", "", "also write this version's archive of a set to that new file")
@@ -38,12 +31,11 @@ func edition(number int) settest.Files {
 }
 
 // setNode returns a node with the set, and the state in an archive unless that is nil.
-func setNode(t *testing.T, address, link string, archive fs.FS) *nodetest.Node {
+func setNode(t *testing.T, address, link string, old *archive) *nodetest.Node {
 	n := nodetest.New(t, address, "")
 	n.WriteFile("shop.pub.pem", keyfile.EncodePublic(must(x509.MarshalPKIXPublicKey(setPublic))))
-	if archive != nil {
-		n.Check(os.RemoveAll(n.Path("state")))
-		n.Check(os.CopyFS(n.Path("state"), must(fs.Sub(archive, "state"))))
+	if old != nil {
+		old.giveState(n)
 	}
 	n.Restart("[[set]]\nname = \"shop\"\nkeys = [\"shop.pub.pem\"]\nmirror = \"shop\"\n" + nodetest.Link(link, `areas = ["SET.SHOP"]`))
 	return n
@@ -57,32 +49,19 @@ func makeSetArchive(t *testing.T) []byte {
 		if primary.Check(releasetest.Release(primary.Node, edition(number), setKey, primary.Clock)); number == 3 {
 			break
 		}
-		for _, file := range primary.MailFor(b) {
-			primary.WriteFile("stick/"+file.Name, file.Content)
-		}
+		keepMail(primary, b, "stick")
 	}
-	primary.Check(primary.Flush())
-	for _, key := range append(must(filepath.Glob(primary.Path("*.pem"))), primary.Path("state/node.key")) {
-		primary.Check(os.RemoveAll(key))
-	}
-	var archive bytes.Buffer
-	w := zip.NewWriter(&archive)
-	primary.Check(w.AddFS(os.DirFS(primary.Dir)))
-	primary.Check(w.Close())
-	return archive.Bytes()
+	return zipUp(primary)
 }
 
-func checkSetArchive(t *testing.T, zipped []byte) {
-	archive := must(zip.NewReader(bytes.NewReader(zipped), int64(len(zipped))))
+func checkSetArchive(t *testing.T, old archive) {
 	shows := func(n *nodetest.Node, number int) {
 		t.Helper()
 		n.Check(n.SettleSets(t.Context()))
 		n.Check(edition(number).Compare(n.Path("shop")))
 	}
-	primary, b := setNode(t, primaryAddress, hubAddress, archive), setNode(t, hubAddress, primaryAddress, nil)
-	for _, entry := range must(fs.ReadDir(archive, "stick")) {
-		b.Toss(spool.File{Name: entry.Name(), Content: must(fs.ReadFile(archive, "stick/"+entry.Name()))})
-	}
+	primary, b := setNode(t, primaryAddress, hubAddress, &old), setNode(t, hubAddress, primaryAddress, nil)
+	b.Toss(old.filesIn("stick")...)
 	shows(b, 2)
 	if report := b.Toss(primary.MailFor(b)...); report.Parcels != 2 {
 		t.Errorf("want the third release's page and chunk alone, got %d parcels", report.Parcels)
@@ -100,21 +79,6 @@ func checkSetArchive(t *testing.T, zipped []byte) {
 	shows(primary, 2)
 }
 
-func TestEveryReleasedSetOpens(t *testing.T) {
-	paths := must(filepath.Glob("testdata/sets/*.zip"))
-	if len(paths) == 0 {
-		t.Error("there is no archive")
-	}
-	for _, path := range paths {
-		t.Run(filepath.Base(path), func(t *testing.T) { checkSetArchive(t, must(os.ReadFile(path))) })
-	}
-}
-
-func TestThisVersionOpensItsOwnSet(t *testing.T) {
-	archive := makeSetArchive(t)
-	if checkSetArchive(t, archive); *keepSetsAs != "" && !t.Failed() {
-		if err := durable.CreateFile(*keepSetsAs, archive, 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
+func TestSetsOfEveryVersionOpen(t *testing.T) {
+	checkEvery(t, "testdata/sets", *keepSetsAs, makeSetArchive(t), checkSetArchive)
 }

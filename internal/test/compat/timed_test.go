@@ -1,22 +1,15 @@
 package compat
 
 import (
-	"archive/zip"
-	"bytes"
 	"crypto/ed25519"
 	"flag"
-	"io/fs"
-	"os"
-	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
-	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
-	"github.com/fnsrelay/fnsrelay/spool"
 )
 
 var keepTimedAs = flag.String("keep-timed", "", "also write this version's archive of timed records to that new file")
@@ -42,62 +35,31 @@ func makeTimedArchive(t *testing.T) []byte {
 		must(primary.Timetable.Stage([]intake.Offer{offer}, timedAt, &intake.Publishing{Keys: keys}))
 	}
 	must(primary.Timetable.Cancel([]fnsl.Name{"demo.lookup.cancelled.fnsl"}, keys))
-	for _, file := range primary.MailFor(b) {
-		primary.WriteFile("stick/"+file.Name, file.Content)
-	}
-	primary.Check(primary.Flush())
-	for _, key := range []string{"publisher.pem", "state/node.key", "state/report.key"} {
-		primary.Check(os.RemoveAll(primary.Path(key)))
-	}
-	var archive bytes.Buffer
-	w := zip.NewWriter(&archive)
-	primary.Check(w.AddFS(os.DirFS(primary.Dir)))
-	primary.Check(w.Close())
-	return archive.Bytes()
+	keepMail(primary, b, "stick")
+	return zipUp(primary)
 }
 
-func checkTimedArchive(t *testing.T, zipped []byte) {
-	archive := must(zip.NewReader(bytes.NewReader(zipped), int64(len(zipped))))
-	read := func(name string) []byte { return must(fs.ReadFile(archive, name)) }
+func checkTimedArchive(t *testing.T, old archive) {
 	primary, b := nodetest.Pair(t, timedLink, timedLink)
-	primary.Check(os.RemoveAll(primary.Path("state")))
-	primary.Check(os.CopyFS(primary.Path("state"), must(fs.Sub(archive, "state"))))
+	old.giveState(primary)
 	for n, link := range map[*nodetest.Node]string{primary: hubAddress, b: primaryAddress} {
-		n.WriteFile("root.pub.pem", read("root.pub.pem"))
-		n.WriteFile("publisher.pub.pem", read("publisher.pub.pem"))
+		old.giveKeys(n)
 		n.Restart(nodetest.Link(link, timedLink))
 	}
-	for _, entry := range must(fs.ReadDir(archive, "stick")) {
-		b.Toss(spool.File{Name: entry.Name(), Content: read("stick/" + entry.Name())})
-	}
+	b.Toss(old.filesIn("stick")...)
 	for _, n := range []*nodetest.Node{primary, b} {
 		if count, first, at := n.Timetable.Next(); count != 1 || first != change.Name(timedName) || !at.Equal(timedAt) {
 			t.Errorf("%d wait, and %q is due at %s", count, first, at)
 		}
 		n.Check(n.Timetable.PublishDue())
-		n.Expect(timedName, read("before.fnsl"))
+		n.Expect(timedName, old.read("before.fnsl"))
 		n.Clock = timedAt
 		n.Check(n.Timetable.PublishDue())
-		n.Expect(timedName, read("after.fnsl"))
+		n.Expect(timedName, old.read("after.fnsl"))
 		n.Expect("demo.lookup.cancelled.fnsl", nil)
 	}
 }
 
-func TestEveryReleasedTimedRecordOpens(t *testing.T) {
-	paths := must(filepath.Glob("testdata/timed/*.zip"))
-	if len(paths) == 0 {
-		t.Error("there is no archive")
-	}
-	for _, path := range paths {
-		t.Run(filepath.Base(path), func(t *testing.T) { checkTimedArchive(t, must(os.ReadFile(path))) })
-	}
-}
-
-func TestThisVersionOpensItsOwnTimedRecords(t *testing.T) {
-	archive := makeTimedArchive(t)
-	if checkTimedArchive(t, archive); *keepTimedAs != "" && !t.Failed() {
-		if err := durable.CreateFile(*keepTimedAs, archive, 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
+func TestTimedRecordsOfEveryVersionOpen(t *testing.T) {
+	checkEvery(t, "testdata/timed", *keepTimedAs, makeTimedArchive(t), checkTimedArchive)
 }
