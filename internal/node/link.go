@@ -72,7 +72,7 @@ func (n *Node) handleReconcile(letter netmail.Letter) error {
 		return err
 	}
 	defer link.worker.wake()
-	return n.recallTakers(link)
+	return n.updateTakers(link)
 }
 
 // trustToward changes with the keys and with the areas accepted, either of

@@ -24,7 +24,7 @@ func (n *Node) newRoll(key ed25519.PrivateKey) (*rollcall.Roll, error) {
 	cfg := n.Config
 	settings := rollcall.Settings{Addresses: cfg.Addresses, Name: cfg.Name, Version: version.String(), Every: cfg.ReportEvery, Key: key,
 		Accepts: func(a change.Area) bool { return n.Carries(a) && !n.ignores(a) },
-		Observe: n.observe, Published: n.published, Correspondents: n.correspondents,
+		Observe: n.observe, Published: n.published, Meanwhile: n.shownMeanwhile, Correspondents: n.correspondents,
 		Pin: func(address pkt.Address, key ed25519.PublicKey) (pinned, matches bool) {
 			link := cfg.Link(address)
 			pinned = link != nil && !link.Pin.IsZero()

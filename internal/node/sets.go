@@ -4,16 +4,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"sync"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
-	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
-	"github.com/fnsrelay/fnsrelay/route"
 )
 
 func (n *Node) openSets() (err error) {
@@ -37,41 +34,6 @@ func (n *Node) openSets() (err error) {
 	}
 	_, _, err = n.Intake.Apply(batch)
 	return err
-}
-
-// setTakers is what the nodes at or behind a link have said of sets.
-type setTakers struct {
-	areas    []route.Areas
-	heard    bool          // from the link itself, over a mailer
-	outdated chan struct{} // closed when they write again
-}
-
-// recallTakers reads what the link's peers have last said that they take.
-func (n *Node) recallTakers(link *Link) error {
-	return n.Store.View(func(tx *store.Tx) error {
-		takers := setTakers{outdated: make(chan struct{})}
-		for _, f := range link.Reconciler.Findings(tx) {
-			takers.heard = takers.heard || f.Peer == link.Address && !f.Heard.IsZero() && !n.Config.IsCarriedByHand(link.Link)
-			if f.Standing == nil {
-				continue
-			}
-			if areas, err := route.ParseAreas(f.Standing.Takes); err == nil {
-				takers.areas = append(takers.areas, areas)
-			}
-		}
-		if old := link.takers.Swap(&takers); old != nil {
-			close(old.outdated)
-		}
-		return nil
-	})
-}
-
-// TakesSet reports whether a set's area may be sent to the link without fear that
-// it is set aside there. The link's own word counts for more than our config.
-func (l *Link) TakesSet(a change.Area) bool { return l.takers.Load().take(l, a) }
-
-func (takers *setTakers) take(l *Link, a change.Area) bool {
-	return slices.ContainsFunc(takers.areas, func(areas route.Areas) bool { return areas.Match(a.String()) }) || !takers.heard && l.Names(a)
 }
 
 // SettleSets does at once what the daemon would come to.
@@ -120,4 +82,18 @@ func (n *Node) setsStatus() (all []status.Set) {
 		}
 	}
 	return all
+}
+
+// shownMeanwhile returns the serial that a set shows until its latest release
+// starts, or nil if none is waiting.
+func (n *Node) shownMeanwhile(a change.Area) *uint64 {
+	name, isSet := a.Set()
+	if !isSet || n.Sets.Find(name) == nil {
+		return nil
+	}
+	state := n.Sets.Find(name).Status()
+	if len(state.Releases) == 0 || state.Releases[0].Due(n.now()) {
+		return nil
+	}
+	return &state.Serving.Serial
 }

@@ -141,18 +141,3 @@ func isNews(before, after *Report) bool {
 func overlap(a, b *Report) bool {
 	return a.Run != b.Run && a.Time.After(b.Started) && b.Time.After(a.Started)
 }
-
-func (r *Roll) hasRoom(h, replaced *heard) bool {
-	if slices.Contains(r.Expected, h.report.address()) || replaced != nil && len(h.Sealed) <= len(replaced.Sealed)+64 {
-		return true
-	}
-	size := len(h.Sealed)
-	for _, m := range r.members {
-		for _, held := range []*heard{m.Latest, m.Rival} {
-			if held != nil {
-				size += len(held.Sealed)
-			}
-		}
-	}
-	return size <= maxBytes && (len(r.members) < maxNodes || r.members[h.report.address()] != nil)
-}

@@ -21,7 +21,7 @@ const every = 10 * time.Second
 
 // network is daemons that are stepped together, half a second at a time.
 type network struct {
-	t     *testing.T
+	t     testing.TB
 	nodes []*nodetest.Node
 	down  map[*nodetest.Node]bool
 }
@@ -33,7 +33,7 @@ func link(i int, more string) string {
 }
 
 // chain links each node to the next, with more TOML for the last link at each end.
-func chain(t *testing.T, count int, upper, lower string) *network {
+func chain(t testing.TB, count int, upper, lower string) *network {
 	w := &network{t: t, down: map[*nodetest.Node]bool{}}
 	for i := range count {
 		tables := ""

@@ -27,6 +27,7 @@ func (r *Roll) current() (*Report, error) {
 		return nil, err
 	}
 	report.Areas, report.Problems, report.Notes = areas, clipped(report.Problems, maxProblems), clipped(report.Notes, maxNotes)
+	report.index()
 	return report, r.catchUp(report)
 }
 
@@ -48,14 +49,14 @@ func (r *Roll) digest(tx *store.Tx, now time.Time) (areas []Area) {
 	for _, a := range tx.Areas() {
 		sums, count := tx.Digest(a, 0)
 		areas = append(areas, Area{Tag: a.String(), Count: count, Sum: sums[0], Published: slices.Contains(published, a),
-			Newest: newest[a], Busy: newest[a] != nil && now.Sub(newest[a].Time) < busyFor})
+			Newest: newest[a], Busy: newest[a] != nil && now.Sub(newest[a].Time) < busyFor, Meanwhile: r.Meanwhile(a)})
 	}
 	return areas
 }
 
 // everyArea adds to the areas held those that are published elsewhere.
 func (r *Roll) everyArea(held []Area) (all []change.Area) {
-	const maxAreas = 256
+	const maxForeign = 256
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	tags := map[string]bool{}
@@ -63,9 +64,9 @@ func (r *Roll) everyArea(held []Area) (all []change.Area) {
 		tags[a.Tag] = true
 	}
 	for _, h := range r.others() {
-		for _, a := range h.report.Areas {
-			if a.Published && len(tags) < len(held)+maxAreas {
-				tags[a.Tag] = true
+		for _, tag := range h.report.published {
+			if len(tags) < len(held)+maxForeign {
+				tags[tag] = true
 			}
 		}
 	}

@@ -4,16 +4,12 @@
 package rollcall
 
 import (
-	"bytes"
-	"crypto/ed25519"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
-	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -35,6 +31,10 @@ type Report struct {
 	// Reached gives, for each publisher, the Time of its latest report that
 	// this node has caught up with.
 	Reached map[pkt.Address]time.Time `json:"reached,omitempty"`
+
+	// Set by index.
+	published []string // the tags of those areas
+	declined  []string // what every link refuses
 }
 
 // State is the part of a report that is news when it changes.
@@ -57,6 +57,9 @@ type Area struct {
 	// Newest is set if the area changed a moment ago, and Busy if it still does.
 	Newest *Change `json:"newest,omitempty"`
 	Busy   bool    `json:"busy,omitempty"`
+	// Meanwhile is set while a set's latest release waits for its start. It is the
+	// serial of the one shown, which the digest does not cover, or zero.
+	Meanwhile *uint64 `json:"meanwhile,omitempty"`
 }
 
 // Change is a version that a node can be asked to have.
@@ -90,79 +93,57 @@ type Peer struct {
 
 func (r *Report) address() pkt.Address { return r.Addresses[0] }
 
-func (s *State) area(tag string) Area {
-	for _, a := range s.Areas {
-		if a.Tag == tag {
-			return a
+// index sorts the lists that are searched for every node and area.
+func (r *Report) index() {
+	slices.SortStableFunc(r.Areas, func(a, b Area) int { return strings.Compare(a.Tag, b.Tag) })
+	for _, a := range r.Areas {
+		if a.Published {
+			r.published = append(r.published, a.Tag)
 		}
 	}
+	for i, link := range r.Links {
+		slices.Sort(link.Withholds)
+		if slices.Sort(link.Refuses); i == 0 {
+			r.declined = slices.Clone(link.Refuses)
+		}
+		r.declined = slices.DeleteFunc(r.declined, func(tag string) bool { return !lists(link.Refuses, tag) })
+	}
+}
+
+func lists(sorted []string, tag string) bool {
+	_, found := slices.BinarySearch(sorted, tag)
+	return found
+}
+
+func (r *Report) declines(tag string) bool { return len(r.Links) == 0 || lists(r.declined, tag) }
+func (r *Report) publishes() bool          { return len(r.published) > 0 }
+
+func (r *Report) area(tag string) Area {
+	if i, found := slices.BinarySearchFunc(r.Areas, tag, func(a Area, tag string) int { return strings.Compare(a.Tag, tag) }); found {
+		return r.Areas[i]
+	}
 	return Area{Tag: tag}
+}
+
+// showsEarlier reports whether two nodes wait for a release, and the first shows
+// an earlier one meanwhile.
+func (a Area) showsEarlier(other Area) bool {
+	return a.Meanwhile != nil && other.Meanwhile != nil && *a.Meanwhile < *other.Meanwhile
 }
 
 func (s *State) isBusy() bool {
 	return slices.ContainsFunc(s.Areas, func(a Area) bool { return a.Busy })
 }
 
-func (s *State) publishes() bool {
-	return slices.ContainsFunc(s.Areas, func(a Area) bool { return a.Published })
-}
-
 // digests is the State without what only time changes, and without its texts.
 func (s *State) digests() string {
 	text := fmt.Append(nil, len(s.Problems) > 0)
 	for _, a := range s.Areas {
-		text = fmt.Append(text, a.Tag, a.Count, a.Sum, a.Published, a.Busy)
+		if text = fmt.Append(text, a.Tag, a.Count, a.Sum, a.Published, a.Busy); a.Meanwhile != nil {
+			text = fmt.Append(text, " ", *a.Meanwhile)
+		}
 	}
 	return string(text)
 }
 
 func (s *State) texts() string { return fmt.Sprint(s.Problems, s.Notes, s.Links) }
-
-const (
-	// signedAs keeps a node key's signatures of reports apart from its others.
-	signedAs = "fnsrelay report 1\n"
-
-	maxReportSize = 256 << 10
-	maxMembers    = 8192 // objects and list items, which cost far more than their bytes
-	maxEvery      = 366 * 24 * time.Hour
-)
-
-// seal returns the public key, the signature and the report as JSON.
-func seal(r *Report, key ed25519.PrivateKey) ([]byte, error) {
-	text, err := json.Marshal(r)
-	return slices.Concat([]byte(key.Public().(ed25519.PublicKey)), ed25519.Sign(key, append([]byte(signedAs), text...)), text), err
-}
-
-const sealSize = ed25519.PublicKeySize + ed25519.SignatureSize
-
-func signerOf(sealed []byte) ed25519.PublicKey { return sealed[:ed25519.PublicKeySize] }
-
-func isGenuine(sealed []byte) bool {
-	return ed25519.Verify(signerOf(sealed), append([]byte(signedAs), sealed[sealSize:]...), sealed[ed25519.PublicKeySize:sealSize])
-}
-
-// read decodes a sealed report, without looking at its signature.
-func read(sealed []byte) (*Report, error) {
-	if len(sealed) <= sealSize || len(sealed) > maxReportSize || bytes.Count(sealed, []byte("{")) > maxMembers {
-		return nil, fmt.Errorf("a report of %d bytes is cut short or too large", len(sealed))
-	}
-	var r Report
-	if err := json.Unmarshal(sealed[sealSize:], &r); err != nil {
-		return nil, err
-	}
-	if len(r.Addresses) == 0 || len(r.Addresses) > 256 || len(r.Areas) > 1024 || r.Every <= 0 || r.Every > maxEvery {
-		return nil, errors.New("a report has no address or interval, or too many addresses or areas")
-	}
-	r.Name, r.Version = printable.Clip(r.Name, 64), printable.Clip(r.Version, 64)
-	r.Problems, r.Notes = clipped(r.Problems, maxProblems), clipped(r.Notes, maxNotes)
-	return &r, nil
-}
-
-const maxProblems, maxNotes, maxText = 6, 64, 300
-
-func clipped(texts []string, limit int) (short []string) {
-	for _, text := range texts[:min(len(texts), limit)] {
-		short = append(short, printable.Clip(text, maxText))
-	}
-	return short
-}

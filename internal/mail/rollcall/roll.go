@@ -16,9 +16,6 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// What a roll holds at most, besides the nodes that the config names.
-const maxNodes, maxBytes = 1000, 16 << 20
-
 // Settings is what a Roll needs to know of its node.
 type Settings struct {
 	Addresses     []pkt.Address
@@ -36,6 +33,9 @@ type Settings struct {
 	Accepts store.Filter
 	// Published returns the areas whose changes are entered on this node.
 	Published func(*store.Tx) []change.Area
+	// Meanwhile returns what an area shows while its latest change waits for its
+	// time, or nil.
+	Meanwhile func(change.Area) *uint64
 	// Correspondents returns the nodes that take reports.
 	Correspondents func() []Correspondent
 }

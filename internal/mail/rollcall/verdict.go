@@ -75,6 +75,7 @@ func (r *Roll) Nodes() ([]Node, error) {
 	for _, h := range w.all {
 		nodes = append(nodes, r.judge(w, h))
 	}
+	r.hearComplaints(w, nodes)
 	nodes = append(nodes, r.silent(w)...)
 	slices.SortFunc(nodes[1:], func(a, b Node) int { return a.Address.Compare(b.Address) })
 	for i := range nodes[1:] {
@@ -122,16 +123,20 @@ func (r *Roll) judge(w *network, h *heard) Node {
 		n.find(Behind, "%s", strings.Join(report.Problems, "; "))
 	}
 	r.compare(w, h, &n)
+	return n
+}
+
+// hearComplaints holds against each node what its neighbours' digests have shown.
+func (r *Roll) hearComplaints(w *network, nodes []Node) {
 	for _, other := range w.all {
 		for _, link := range other.report.Links {
 			for _, peer := range link.Peers {
-				if peer.Disagreement != "" && w.byAddress[peer.Address] == report && r.isFresh(other) {
-					n.find(Behind, "says %s: %s", other.report.address(), printable.Clip(peer.Disagreement, maxText))
+				if accused := w.byAddress[peer.Address]; accused != nil && peer.Disagreement != "" && r.isFresh(other) {
+					nodes[w.place[accused]].find(Behind, "says %s: %s", other.report.address(), printable.Clip(peer.Disagreement, maxText))
 				}
 			}
 		}
 	}
-	return n
 }
 
 func cameByHand(own *Report, h *heard) bool {
@@ -144,12 +149,10 @@ func (r *Roll) compare(w *network, h *heard, n *Node) {
 	own, covered := w.all[0], map[string]bool{}
 	for _, publisher := range w.all {
 		// What a stick has brought is the latest that this node can know.
-		if r.isFresh(publisher) || n.Self && cameByHand(own.report, publisher) {
-			for _, a := range publisher.report.Areas {
-				if a.Published {
-					covered[a.Tag] = true
-					r.compareArea(w, publisher, h, a.Tag, n)
-				}
+		if publisher.report.publishes() && (r.isFresh(publisher) || n.Self && cameByHand(own.report, publisher)) {
+			for _, tag := range publisher.report.published {
+				covered[tag] = true
+				r.compareArea(w, publisher, h, tag, n)
 			}
 		}
 	}
@@ -181,7 +184,14 @@ func (r *Roll) compareArea(w *network, reference, h *heard, tag string, n *Node)
 		n.Settling = n.Verdict == InStep
 		return
 	}
-	n.find(Behind, "%s differs from that of %s (%d items against %d)", printable.Clip(tag, 80), from.address(), report.area(tag).Count, from.area(tag).Count)
+	if n.Verdict != InStep {
+		return
+	}
+	ours, theirs := report.area(tag), from.area(tag)
+	if ours.showsEarlier(theirs) {
+		n.find(Behind, "%s lacks release %d, which %s shows until the next one starts", printable.Clip(tag, 80), *theirs.Meanwhile, from.address())
+	}
+	n.find(Behind, "%s differs from that of %s (%d items against %d)", printable.Clip(tag, 80), from.address(), ours.Count, theirs.Count)
 }
 
 func (r *Roll) isChanging(h *heard, tag string) bool {

@@ -1,6 +1,7 @@
 package sets
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -32,7 +33,12 @@ type held struct {
 
 	trusted bool // its key is listed
 	survey  survey
+	// inherited is when the oldest release came that was dropped unfinished for this one.
+	inherited time.Time
 }
+
+// awaited returns since when the node has lacked this release, or one that it replaced.
+func (h *held) awaited() time.Time { return cmp.Or(h.inherited, h.Noted) }
 
 // history is the releases of a set, the latest first. Those whose key is no
 // longer listed come after all others.
@@ -102,6 +108,22 @@ func (list history) unfinished(now time.Time) history {
 	return slices.DeleteFunc(slices.Clone(list.above(list.current(now))), func(h *held) bool { return h.Whole || h.Fault != "" })
 }
 
+// lateSince returns since when some release that is later than the one shown
+// should have been, or zero. The latest alone would excuse a node that gets
+// nowhere, for as long as releases keep coming.
+func (list history) lateSince(shown release.ID, now time.Time) (since time.Time) {
+	for _, h := range list.above(list.find(shown)) {
+		due := h.awaited()
+		if start := time.Unix(h.Start, 0); h.Whole && start.After(due) {
+			due = start
+		}
+		if !list.cancelled(h) && !due.After(now) && (since.IsZero() || due.Before(since)) {
+			since = due
+		}
+	}
+	return since
+}
+
 // with returns the list with one more release. It drops the unfinished ones
 // that nobody is sending, and those beyond maxUnfinished.
 func (list history) with(added *held) history {
@@ -110,7 +132,7 @@ func (list history) with(added *held) history {
 	for _, h := range list {
 		h.Cancelled = h.trusted && list.cancelled(h)
 	}
-	latest, unfinished := list[0], 0
+	latest, unfinished, ahead := list[0], 0, slices.Clone(list.above(list.current(added.Noted)))
 	return slices.DeleteFunc(list, func(h *held) bool {
 		if h.Whole || h == latest {
 			return false
@@ -118,7 +140,11 @@ func (list history) with(added *held) history {
 		if h.Fed {
 			unfinished++
 		}
-		return !h.Fed || unfinished >= maxUnfinished
+		dropped := !h.Fed || unfinished >= maxUnfinished
+		if dropped && h.trusted && h.Fault == "" && h.awaited().Before(latest.awaited()) && slices.Contains(ahead, h) {
+			latest.inherited = h.awaited()
+		}
+		return dropped
 	})
 }
 

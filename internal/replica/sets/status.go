@@ -13,7 +13,9 @@ type Status struct {
 	Releases []Info // the latest first
 	// Serving is the release that the mirror shows, or that is due if there is no
 	// mirror. It is zero for none.
-	Serving   release.ID
+	Serving release.ID
+	// LateSince is when a later release than that was first due, or zero.
+	LateSince time.Time
 	Mirror    string
 	Trouble   string // why the mirror does not advance
 	LastCheck time.Time
@@ -39,6 +41,7 @@ func (s *Set) Status() Status {
 	if current := s.Releases.current(s.now()); s.mirror == "" && current != nil {
 		status.Serving = current.ID
 	}
+	status.LateSince = s.Releases.lateSince(status.Serving, s.now())
 	if s.trouble != nil {
 		status.Trouble = s.trouble.Error()
 	}

@@ -74,9 +74,5 @@ func TestNodesOfTheFirstReleaseStayInStepAndSetNothingAside(t *testing.T) {
 		t.Errorf("an upgraded node is filling:\n%s", output)
 	}
 	start(old)
-	// It may get the timed record before it knows that the next node takes such,
-	// and then passes it on only at a later round.
-	old.run("reconcile", "--link", primary.Address)
-	old.run("reconcile", "--link", behind.Address)
 	primary.awaitVerdict(behind.Address, rollcall.InStep)
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -59,6 +60,38 @@ func TestDeadLeafBehindAHubAndAGateShowsOnThePrimary(t *testing.T) {
 	primary.awaitVerdict(leaf.Address, rollcall.Unknown)
 	wantLine(t, primary.run("nodes", "forget", leaf.Address), "forgot")
 	primary.awaitAllInStep()
+}
+
+func TestVerdictsAndReceiptsCrossCrashmail(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	primary, b, leaf := s.addPrimary(), s.add("b", "1:100/3"), s.add("leaf", "1:100/4")
+	hub := newCrashmail(t, []*node{primary, b})
+	calls := fmt.Sprintf("host = %q\npassword = %q\npacket_password = \"SECRET\"", hub.goOnline(primary, b), hubPassword)
+	primary.AddLink(crashmailAddress, calls, `reconcile_with = "1:100/3"`)
+	b.AddLink(crashmailAddress, calls, `reconcile_with = "1:100/1"`)
+	b.Calls(leaf.Node, "", "")
+	leaf.Settings = "report_every = \"4s\""
+	start(leaf, b, primary)
+	wantLine(t, primary.run("publish", "--wait", folderOf(t, certificate(), lookup("shop", 1))), "confirmed "+b.Address)
+	primary.awaitVerdict(leaf.Address, rollcall.InStep)
+	leaf.awaitVerdict(primary.Address, rollcall.InStep)
+	primary.awaitAllInStep()
+
+	leaf.kill()
+	primary.awaitVerdict(leaf.Address, rollcall.Unknown)
+	check(t, os.Rename(b.Path("www"), b.Path("away")))
+	primary.awaitVerdict(b.Address, rollcall.Behind)
+	wantLine(t, primary.exits(1, "nodes"), b.Address, "behind", "the directory is gone")
+
+	check(t, os.Rename(b.Path("away"), b.Path("www")))
+	start(leaf)
+	primary.awaitAllInStep()
+	for _, dir := range []string{"bad", "netmail"} {
+		if kept := filesUnder(filepath.Join(hub.dir, dir)); len(kept) > 0 {
+			t.Errorf("CrashMail kept %v", kept)
+		}
+	}
 }
 
 func TestReceiptsComeFromWhatIsServed(t *testing.T) {

@@ -19,7 +19,9 @@ type Set struct {
 	// Shown is the release in the mirror or, with no mirror, the one that is due.
 	Shown *Release `json:"shown,omitempty"`
 	// Next is the latest release, if that is another.
-	Next      *Release  `json:"next,omitempty"`
+	Next *Release `json:"next,omitempty"`
+	// LateSince is when a later release than Shown was first due here.
+	LateSince time.Time `json:"late_since,omitzero"`
 	Stalled   string    `json:"stalled,omitempty"`
 	LastCheck time.Time `json:"last_check,omitzero"`
 }
@@ -59,7 +61,7 @@ func ReleaseOf(info *sets.Info) *Release {
 
 // SetOf describes a set.
 func SetOf(state *sets.Status) Set {
-	s := Set{Name: state.Name, Mirror: state.Mirror, Stalled: state.Trouble, LastCheck: state.LastCheck}
+	s := Set{Name: state.Name, Mirror: state.Mirror, LateSince: state.LateSince, Stalled: state.Trouble, LastCheck: state.LastCheck}
 	if state.Serving != (release.ID{}) {
 		s.Shown = &Release{Serial: state.Serving.Serial}
 	}
@@ -138,14 +140,10 @@ func (r *Report) diagnoseSet(s Set, problems, warnings *findings) {
 	case next.Fault != "":
 		problems.add(true, "release %d of set %s cannot be used: %s", next.Serial, s.Name, next.Fault)
 	case !next.Whole:
-		problems.add(r.isOverdue(1, next.Arrived, true), "set %s has %d%% of release %d; if no more comes, run \"fnsrelay reconcile\", or toss a \"pack --all\"",
+		problems.add(r.isOverdue(1, s.LateSince, true), "set %s has %d%% of release %d; if no more comes, run \"fnsrelay reconcile\", or toss a \"pack --all\"",
 			s.Name, next.Percent(), next.Serial)
 	case s.Stalled == "":
-		since := next.Arrived
-		if next.Start.After(since) {
-			since = next.Start
-		}
-		problems.add(r.isOverdue(1, since, true), "set %s has yet to show release %d", s.Name, next.Serial)
+		problems.add(r.isOverdue(1, s.LateSince, true), "set %s has yet to show release %d", s.Name, next.Serial)
 	}
 }
 
