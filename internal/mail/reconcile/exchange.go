@@ -135,6 +135,10 @@ func (x *exchange) onDigest(a change.Area, theirs, ours *section) {
 }
 
 func (x *exchange) onBuckets(a change.Area, theirs, ours *section) {
+	if x.hasBacklog(x.tx) {
+		x.reply.Verdict.putOff() // one has built up since the round opened, and would all be listed
+		return
+	}
 	sums, count := x.tx.Digest(a, theirs.Bits)
 	differing, room, found := newBitmap(theirs.Bits), x.itemRoom, false
 	// Starting somewhere new each time gets round to every bucket.

@@ -118,6 +118,10 @@ func (r *Reconciler) Open() (err error) {
 
 // isBusy reports whether so much is unsent that a comparison would say nothing.
 func (r *Reconciler) isBusy(tx *store.Tx) bool {
+	return r.hasBacklog(tx) || pack.PendingRepairs(tx, r.Link) > 0
+}
+
+func (r *Reconciler) hasBacklog(tx *store.Tx) bool {
 	const trickle = 1000
-	return tx.Head() > r.Packer.Position()+trickle || pack.PendingRepairs(tx, r.Link) > 0
+	return tx.Head() > r.Packer.Position()+trickle
 }

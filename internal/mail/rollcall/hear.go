@@ -3,6 +3,8 @@ package rollcall
 import (
 	"bytes"
 	"cmp"
+	"reflect"
+	"regexp"
 	"slices"
 	"time"
 
@@ -131,11 +133,21 @@ func (r *Roll) keep(m *member, slot **heard, h *heard) {
 	*slot, m.Forgotten, r.members[address], r.dirty[address] = h, time.Time{}, m, true
 }
 
-// isNews is false between two moments of one steady stream.
+// isNews is false between two moments of one steady stream, or of one backlog.
 func isNews(before, after *Report) bool {
-	return len(after.Reached) > len(before.Reached) ||
-		before.texts() != after.texts() || before.digests() != after.digests() && (!before.isBusy() || !after.isBusy())
+	return !isStillBehind(before, after) && (len(after.Reached) > len(before.Reached) ||
+		before.texts() != after.texts() || before.digests() != after.digests() && (!before.isBusy() || !after.isBusy()))
 }
+
+// isStillBehind reports whether a node has the same problems with other figures.
+// No verdict changes then, unless others are held against its digests.
+func isStillBehind(before, after *Report) bool {
+	alike := func(a, b string) bool { return figures.ReplaceAllString(a, "") == figures.ReplaceAllString(b, "") }
+	return len(after.Problems) > 0 && !after.publishes() && slices.EqualFunc(before.Problems, after.Problems, alike) &&
+		reflect.DeepEqual(before.Links, after.Links)
+}
+
+var figures = regexp.MustCompile(`\d`)
 
 // overlap reports whether two runs were alive at once.
 func overlap(a, b *Report) bool {

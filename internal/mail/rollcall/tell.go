@@ -97,6 +97,8 @@ func (r *Roll) isDue(last, next *Report, final bool) bool {
 	switch age := next.Time.Sub(last.Time).Abs(); {
 	case age >= r.Every-r.Every/4 || last.Every != next.Every || len(next.Reached) > len(last.Reached) || last.Run != next.Run && !final:
 		return true
+	case isStillBehind(last, next) && !final:
+		return age >= r.Every/6 && last.texts()+last.digests() != next.texts()+next.digests()
 	case next.isBusy():
 		return age >= r.Every/6 || (len(last.Problems) > 0) != (len(next.Problems) > 0)
 	case last.digests() != next.digests():
