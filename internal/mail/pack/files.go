@@ -54,7 +54,11 @@ func (p *packets) add(m *pkt.Message) (err error) {
 			return err
 		}
 	}
-	p.size += p.lastSize
+	// Doubling its way up would cost a bulk copy more than composing does.
+	const large, likely = 256 << 10, 4 << 20
+	if p.size += p.lastSize; p.size > large && p.size-p.lastSize <= large {
+		p.all[len(p.all)-1].Grow(min(p.maxSize, likely))
+	}
 	return p.writer.Write(m)
 }
 

@@ -5,18 +5,20 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"slices"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 // packet is one that has passed the checks.
 type packet struct {
-	file   *File
-	header pkt.Header
-	link   *Link
-	raw    []byte
+	file     *File
+	header   pkt.Header
+	link     *Link
+	messages iter.Seq2[*pkt.Message, error]
 }
 
 // check reads a packet to its end before any of it is used, since one that
@@ -31,7 +33,7 @@ func (t *Tosser) check(file *File, size int64, content io.Reader) (*packet, erro
 	if p.link, err = t.admit(file, &p.header); err != nil {
 		return nil, err
 	}
-	p.raw, err = t.readSound(io.MultiReader(&start, content), size)
+	p.messages, err = t.readSound(io.MultiReader(&start, content), size)
 	return p, err
 }
 
@@ -39,30 +41,39 @@ func (t *Tosser) check(file *File, size int64, content io.Reader) (*packet, erro
 // be sound. A larger one waits on disk until then.
 const maxUnproven = 4 << 20
 
-func (t *Tosser) readSound(content io.Reader, size int64) ([]byte, error) {
+func (t *Tosser) readSound(content io.Reader, size int64) (iter.Seq2[*pkt.Message, error], error) {
 	if size <= maxUnproven {
-		raw := bytes.NewBuffer(make([]byte, 0, size))
-		err := readToEnd(io.TeeReader(content, raw))
-		return raw.Bytes(), err
+		var messages []*pkt.Message
+		err := readToEnd(content, func(m *pkt.Message) { messages = append(messages, m) })
+		return func(yield func(*pkt.Message, error) bool) {
+			for _, m := range messages {
+				if !yield(m, nil) {
+					return
+				}
+			}
+		}, err
 	}
 	kept, err := fileio.Scratch(t.TempDir)
 	if err != nil {
 		return nil, err
 	}
 	defer kept.Close()
-	if err := readToEnd(io.TeeReader(content, kept)); err != nil {
+	if err := readToEnd(io.TeeReader(content, kept), func(*pkt.Message) {}); err != nil {
 		return nil, err
 	}
 	raw := make([]byte, size)
 	_, err = kept.ReadAt(raw, 0)
-	return raw, err
+	return wire.Unpack(raw), err
 }
 
 // readToEnd finds any fault in a packet, and so in its archive's checksum.
-func readToEnd(packet io.Reader) error {
+func readToEnd(packet io.Reader, found func(*pkt.Message)) error {
 	r, err := pkt.NewReader(packet)
 	for err == nil {
-		_, err = r.Next()
+		var m *pkt.Message
+		if m, err = r.Next(); err == nil {
+			found(m)
+		}
 	}
 	if errors.Is(err, io.EOF) {
 		return nil

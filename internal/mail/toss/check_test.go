@@ -14,13 +14,24 @@ import (
 
 func TestLargePacketGetsMemoryOnlyIfSound(t *testing.T) {
 	m := &pkt.Message{Text: bytes.Repeat([]byte("x"), 16<<10)}
-	sound, err := wire.Pack(pkt.Header{}, slices.Repeat([]*pkt.Message{m}, 2*maxUnproven/len(m.Text))...)
+	count := 2 * maxUnproven / len(m.Text)
+	sound, err := wire.Pack(pkt.Header{}, slices.Repeat([]*pkt.Message{m}, count)...)
 	if err != nil {
 		t.Fatal(err)
 	}
 	tosser, size := &Tosser{Settings: Settings{TempDir: t.TempDir()}}, int64(len(sound))
-	if raw, err := tosser.readSound(bytes.NewReader(sound), size); err != nil || !bytes.Equal(raw, sound) {
-		t.Errorf("got %d of %d bytes, and %v", len(raw), size, err)
+	messages, err := tosser.readSound(bytes.NewReader(sound), size)
+	if err != nil {
+		t.Fatal(err)
+	}
+	whole := 0
+	for got, err := range messages {
+		if err == nil && bytes.Equal(got.Text, m.Text) {
+			whole++
+		}
+	}
+	if whole != count {
+		t.Errorf("got %d of %d messages", whole, count)
 	}
 
 	var before, after runtime.MemStats

@@ -42,7 +42,7 @@ type sorter struct {
 func (t *Tosser) tossPacket(p *packet, report *Report) error {
 	s := &sorter{Tosser: t, packet: p, report: report}
 	count, size := 0, 0
-	for m, err := range wire.Unpack(p.raw) {
+	for m, err := range p.messages {
 		if err != nil {
 			return err
 		}

@@ -36,8 +36,7 @@ type file struct {
 	heldBack bool
 	// superseded says that the log has moved on, so that it was not judged.
 	superseded bool
-	// staged is where its content waits to be renamed into place.
-	staged string
+	staged     spot
 	// err is why it could not be compared or mended.
 	err error
 

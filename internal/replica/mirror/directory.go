@@ -84,11 +84,16 @@ func (d directory) remove(files []*file) error {
 }
 
 func (d directory) land(files []*file) error {
+	dir, err := durable.OpenDir(string(d))
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
 	for _, f := range files {
 		if f.fault == Missing {
-			f.err = durable.Rename(f.staged, d.pathOf(f.Name))
+			f.err = f.staged.tray.MoveTo(f.staged.name, dir, string(f.Name))
 		} else {
-			f.err = durable.Replace(f.staged, d.pathOf(f.Name))
+			f.err = f.staged.tray.MoveOver(f.staged.name, dir, string(f.Name))
 		}
 	}
 	// Even with nothing renamed: a crashed run may have done it, unsynced.

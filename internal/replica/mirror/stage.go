@@ -28,33 +28,45 @@ var SyncEachUpTo = 512
 // in one directory one at a time, and searches its entries for each.
 const traySize = 64
 
+// A spot is where a file's content waits to be renamed into place.
+type spot struct {
+	tray *durable.Dir
+	name string
+}
+
 // stage puts the content of files on disk, under names that no reader asks for.
 // Those that there is no room for get an err.
 func (d directory) stage(files []*file) (tidy func()) {
-	staging := d.pathOf(stagingDir)
+	staging, trays := d.pathOf(stagingDir), slices.Collect(slices.Chunk(files, traySize))
 	if len(files) > 0 {
-		if err := fillStaging(staging, files); err != nil {
+		if err := fillStaging(staging, trays, len(files) <= SyncEachUpTo || !durable.CanSyncAll); err != nil {
 			fail(files, err)
 		}
 	}
-	return func() { _ = os.RemoveAll(staging) }
+	return func() {
+		for _, files := range trays {
+			if tray := files[0].staged.tray; tray != nil {
+				tray.Close()
+			}
+		}
+		_ = os.RemoveAll(staging)
+	}
 }
 
-func fillStaging(staging string, files []*file) error {
+func fillStaging(staging string, trays [][]*file, syncEach bool) error {
 	if err := errors.Join(os.RemoveAll(staging), os.Mkdir(staging, 0o700)); err != nil {
 		return err
 	}
-	trays := slices.Collect(slices.Chunk(files, traySize))
 	fill := func(write func([]*file)) {
 		parallel.Each(len(trays), 2, func(i int) {
-			if err := assignPlaces(staging, i, trays[i]); err != nil {
+			if err := assignSpots(staging, i, trays[i]); err != nil {
 				fail(trays[i], err)
 			} else {
 				write(trays[i])
 			}
 		})
 	}
-	if len(files) <= SyncEachUpTo || !durable.CanSyncAll {
+	if syncEach {
 		fill(writeAndSync)
 		return nil
 	}
@@ -64,21 +76,24 @@ func fillStaging(staging string, files []*file) error {
 	})
 }
 
-func assignPlaces(staging string, tray int, files []*file) (err error) {
-	dir := staging // for the first, so that a lone change makes one directory
-	if tray > 0 {
-		dir = filepath.Join(staging, "tray"+strconv.Itoa(tray))
-		err = os.Mkdir(dir, 0o700)
+func assignSpots(staging string, number int, files []*file) error {
+	path := staging // for the first, so that a lone change makes one directory
+	if number > 0 {
+		path = filepath.Join(staging, "tray"+strconv.Itoa(number))
+		if err := os.Mkdir(path, 0o700); err != nil {
+			return err
+		}
 	}
+	tray, err := durable.OpenDir(path)
 	for i, f := range files {
-		f.staged = dir + string(filepath.Separator) + strconv.Itoa(i)
+		f.staged = spot{tray, strconv.Itoa(i)}
 	}
 	return err
 }
 
 func writeUnsynced(files []*file) {
 	for _, f := range files {
-		f.noteStaged(durable.Stage(f.staged, f.want, fileMode))
+		f.noteStaged(f.staged.tray.Stage(f.staged.name, f.want, fileMode))
 	}
 }
 
@@ -86,7 +101,7 @@ func writeUnsynced(files []*file) {
 func writeAndSync(files []*file) {
 	var finishers []func()
 	for _, f := range files {
-		draft, err := durable.Begin(f.staged, f.want, fileMode)
+		draft, err := f.staged.tray.Begin(f.staged.name, f.want, fileMode)
 		if f.noteStaged(err); err == nil {
 			finishers = append(finishers, func() { f.noteStaged(draft.Finish()) })
 		}
@@ -104,7 +119,7 @@ func writeAndSync(files []*file) {
 
 func (f *file) noteStaged(err error) {
 	if f.err = err; err != nil {
-		_ = os.Remove(f.staged) // a smaller file may fit in its room
+		_ = os.Remove(f.staged.tray.Path(f.staged.name)) // a smaller file may fit in its room
 	}
 }
 

@@ -61,7 +61,7 @@ func (tx *Tx) Statement(name change.Name, key change.KeyID) (Version, bool) {
 }
 
 func (tx *Tx) lookUp(name change.Name, slot []byte) (Version, bool) {
-	value := tx.index.Get(slot)
+	value := tx.slots.get(slot)
 	if value == nil {
 		return Version{}, false
 	}

@@ -4,8 +4,6 @@ import (
 	"bytes"
 	"hash/crc32"
 	"iter"
-
-	bolt "go.etcd.io/bbolt"
 )
 
 // Pool is a named, sorted map that knows its size, for what other packages
@@ -13,7 +11,7 @@ import (
 type Pool struct {
 	tx     *Tx
 	name   []byte
-	bucket *bolt.Bucket // nil until the first Put
+	finder // its bucket is nil until the first Put
 }
 
 // Pool returns the pool with that name, which starts empty.
@@ -22,17 +20,14 @@ func (tx *Tx) Pool(name string) *Pool {
 		tx.pools = map[string]*Pool{}
 	}
 	if tx.pools[name] == nil {
-		tx.pools[name] = &Pool{tx: tx, name: []byte(name), bucket: tx.bolt.Bucket(poolsBucket).Bucket([]byte(name))}
+		tx.pools[name] = &Pool{tx: tx, name: []byte(name), finder: finder{bucket: tx.bolt.Bucket(poolsBucket).Bucket([]byte(name))}}
 	}
 	return tx.pools[name]
 }
 
 // Get returns the value under key, or nil.
 func (p *Pool) Get(key []byte) []byte {
-	if p.bucket == nil {
-		return nil
-	}
-	if value := p.bucket.Get(key); value != nil {
+	if value := p.get(key); value != nil {
 		return unseal(value)
 	}
 	return nil

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 
@@ -15,6 +16,7 @@ import (
 type Tx struct {
 	bolt       *bolt.Tx
 	log, index *bolt.Bucket
+	slots      finder // in index
 	rules      change.Rules
 
 	err      error
@@ -28,7 +30,27 @@ type Tx struct {
 }
 
 func (s *Store) newTx(tx *bolt.Tx) *Tx {
-	return &Tx{bolt: tx, rules: s.rules, log: tx.Bucket(logBucket), index: tx.Bucket(indexBucket)}
+	index := tx.Bucket(indexBucket)
+	return &Tx{bolt: tx, rules: s.rules, log: tx.Bucket(logBucket), index: index, slots: finder{bucket: index}}
+}
+
+// A finder looks up keys with one cursor, where bbolt's Get would allocate
+// another each time. A new record costs several lookups.
+type finder struct {
+	bucket *bolt.Bucket // nil holds nothing
+	cursor *bolt.Cursor
+}
+
+func (f *finder) get(key []byte) []byte {
+	if f.bucket == nil {
+		return nil
+	} else if f.cursor == nil {
+		f.cursor = f.bucket.Cursor()
+	}
+	if found, value := f.cursor.Seek(key); bytes.Equal(found, key) {
+		return value
+	}
+	return nil
 }
 
 // View runs read on a snapshot. Keep it short: it holds back the reuse of pages.

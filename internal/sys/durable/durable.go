@@ -97,15 +97,19 @@ func SyncAfter(dir string, write func() error) error {
 func Rename(from, to string) error {
 	return Step(OpRename, to, func() error {
 		// Not os.Rename, which first looks the name up.
-		err := syscall.Rename(from, to)
-		for errors.Is(err, syscall.EINTR) {
-			err = syscall.Rename(from, to)
-		}
-		if err != nil {
+		if err := uninterrupted(func() error { return syscall.Rename(from, to) }); err != nil {
 			return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
 		}
 		return nil
 	})
+}
+
+func uninterrupted(call func() error) error {
+	for {
+		if err := call(); !errors.Is(err, syscall.EINTR) {
+			return err
+		}
+	}
 }
 
 // RenameNew is Rename, but fails with fs.ErrExist if to exists.
