@@ -44,6 +44,7 @@ type daemon struct {
 // Run serves until ctx ends or the store proves damaged. Each value from
 // reloads makes it read the config file again.
 func Run(ctx context.Context, cfg *config.Config, reloads <-chan os.Signal) error {
+	defer reserveHeadroom()()
 	d := &daemon{started: time.Now(), reloadAsked: make(chan chan<- error)}
 	d.log = logging.New(os.Stderr, &d.level)
 	var err error

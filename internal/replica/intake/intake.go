@@ -19,7 +19,7 @@ import (
 // What one call of Apply should be given: enough to share a commit's syncs,
 // little enough to bound memory and to let a lone change in between.
 const (
-	BatchCount = 4096
+	BatchCount = 2048
 	BatchBytes = 16 << 20
 )
 

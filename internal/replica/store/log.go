@@ -30,7 +30,7 @@ func (tx *Tx) Put(v Version, c change.Change, now time.Time) {
 		tx.wrote(tx.bolt.Bucket(metaBucket).Put(formatKey, []byte(strconv.Itoa(Format))))
 	}
 	tx.wrote(tx.log.Put(seqKey(v.Seq), entry.encode()))
-	tx.wrote(tx.index.Put(slot, seal(v.appendTo(make([]byte, 0, 96)))))
+	tx.wrote(tx.index.put(slot, seal(v.appendTo(make([]byte, 0, 96)))))
 	if urgent {
 		tx.wrote(tx.bolt.Bucket(urgentBucket).Put(seqKey(v.Seq), nil))
 	}
@@ -49,7 +49,7 @@ func (tx *Tx) unlog(v *Version, urgent bool) {
 // Drop forgets a version from this transaction, as if it had never come.
 func (tx *Tx) Drop(v *Version) {
 	tx.unlog(v, tx.rules.Leads(v.Name.Area()))
-	tx.wrote(tx.index.Delete(v.slot()))
+	tx.wrote(tx.index.bucket.Delete(v.slot()))
 }
 
 // Record returns the version of the record held under name, withdrawn or not.
@@ -61,7 +61,7 @@ func (tx *Tx) Statement(name change.Name, key change.KeyID) (Version, bool) {
 }
 
 func (tx *Tx) lookUp(name change.Name, slot []byte) (Version, bool) {
-	value := tx.slots.get(slot)
+	value := tx.index.get(slot)
 	if value == nil {
 		return Version{}, false
 	}
@@ -125,7 +125,7 @@ func (tx *Tx) VersionsAfter(name change.Name) iter.Seq[*Version] {
 
 func (tx *Tx) versions(from, prefix []byte) iter.Seq[*Version] {
 	return func(yield func(*Version) bool) {
-		cursor := tx.index.Cursor()
+		cursor := tx.index.bucket.Cursor()
 		var v Version
 		for slot, value := cursor.Seek(from); slot != nil && bytes.HasPrefix(slot, prefix); slot, value = cursor.Next() {
 			name, _, _ := bytes.Cut(slot, []byte{0})

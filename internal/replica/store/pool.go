@@ -39,7 +39,7 @@ func (p *Pool) Put(key, value []byte) {
 		return
 	}
 	p.forget(key)
-	p.tx.wrote(p.bucket.Put(key, seal(append(make([]byte, 0, len(value)+crc32.Size), value...))))
+	p.tx.wrote(p.put(key, seal(append(make([]byte, 0, len(value)+crc32.Size), value...))))
 	p.count(1, len(value))
 }
 

@@ -122,7 +122,7 @@ func (tx *Tx) Census() []Census {
 // Areas returns the areas that hold a record or a statement.
 func (tx *Tx) Areas() []change.Area {
 	var areas []change.Area
-	cursor := tx.index.Cursor()
+	cursor := tx.index.bucket.Cursor()
 	for slot, _ := cursor.First(); slot != nil; {
 		a := change.Name(slot).Area()
 		areas = append(areas, a)

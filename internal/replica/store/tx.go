@@ -1,7 +1,6 @@
 package store
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 
@@ -14,10 +13,10 @@ import (
 // Tx is a transaction. Byte slices that it returns are valid until it ends.
 // Its writes return no errors: the first one fails the commit.
 type Tx struct {
-	bolt       *bolt.Tx
-	log, index *bolt.Bucket
-	slots      finder // in index
-	rules      change.Rules
+	bolt  *bolt.Tx
+	log   *bolt.Bucket
+	index finder
+	rules change.Rules
 
 	err      error
 	dirty    bool      // something was written
@@ -30,27 +29,7 @@ type Tx struct {
 }
 
 func (s *Store) newTx(tx *bolt.Tx) *Tx {
-	index := tx.Bucket(indexBucket)
-	return &Tx{bolt: tx, rules: s.rules, log: tx.Bucket(logBucket), index: index, slots: finder{bucket: index}}
-}
-
-// A finder looks up keys with one cursor, where bbolt's Get would allocate
-// another each time. A new record costs several lookups.
-type finder struct {
-	bucket *bolt.Bucket // nil holds nothing
-	cursor *bolt.Cursor
-}
-
-func (f *finder) get(key []byte) []byte {
-	if f.bucket == nil {
-		return nil
-	} else if f.cursor == nil {
-		f.cursor = f.bucket.Cursor()
-	}
-	if found, value := f.cursor.Seek(key); bytes.Equal(found, key) {
-		return value
-	}
-	return nil
+	return &Tx{bolt: tx, rules: s.rules, log: tx.Bucket(logBucket), index: finder{bucket: tx.Bucket(indexBucket)}}
 }
 
 // View runs read on a snapshot. Keep it short: it holds back the reuse of pages.
@@ -82,7 +61,7 @@ func (s *Store) Update(write func(*Tx) error) error {
 		defer func() { _ = boltTx.Rollback() }() // does nothing after a commit
 		tx := s.newTx(boltTx)
 		tx.log.FillPercent = 1 // only ever appended to
-		tx.index.FillPercent = 0.9
+		tx.index.bucket.FillPercent = 0.9
 		if err := write(tx); err != nil {
 			return err
 		}
