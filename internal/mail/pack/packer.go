@@ -175,8 +175,12 @@ func (p *Packer) newLoad() *load {
 // gather puts new changes ahead of repairs, so that a long repair delays none,
 // and netmail last, so that a digest never overtakes the changes that it counts.
 func (l *load) gather(tx *store.Tx) (err error) {
+	first, stretched := l.cursor.Seq, min(l.maxSize+l.maxSize/2, l.settings.MaxBundleSize-archiveOverhead)
 	l.cursor = tx.Follow(l.cursor, l.Sends, func(e *store.Entry) bool {
-		err = l.addChange(tx, e)
+		// A short rest is not worth a file of its own.
+		if err = l.addChange(tx, e); !l.hasRoom() && first+3*(tx.Head()-e.Seq) <= e.Seq {
+			l.maxSize = stretched
+		}
 		return err == nil && l.hasRoom()
 	})
 	if err == nil {

@@ -122,7 +122,7 @@ func (p *Packer) sizeForLine() int {
 	const moment, least, untried = 0.25, 128 << 10, 1 << 20
 	// Each file costs syncs, which a hub pays for every link. And a busy hub
 	// measures its lines as slow, so that it would make ever more files.
-	const fewLinks, worthItsSyncs = 4, 480 << 10
+	const fewLinks, worthItsSyncs = 4, 640 << 10
 	if p.settings.Line == nil {
 		return p.settings.MaxBundleSize
 	}

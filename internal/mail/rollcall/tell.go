@@ -109,9 +109,13 @@ func (r *Roll) isDue(last, next *Report, final bool) bool {
 }
 
 // newsPause lets a hub gather news, since it writes a file to every link for
-// each piece. A report must still arrive well within Grace.
-func (r *Roll) newsPause(correspondents int) time.Duration {
+// each piece. A report must still arrive well within Grace, but for a node that
+// is behind whatever it hears.
+func (r *Roll) newsPause(peer pkt.Address, correspondents int) time.Duration {
 	const few, each = 4, 100 * time.Millisecond
+	if m := r.members[peer]; correspondents > few && m != nil && m.Latest != nil && len(m.Latest.report.Problems) > 0 {
+		return r.Every / 4
+	}
 	return min(time.Duration(max(0, correspondents-few))*each, Grace/2, r.Every/4)
 }
 
@@ -125,7 +129,7 @@ func (r *Roll) send(to []Correspondent, atOnce bool) error {
 		if r.Sent[c.Peer] == r.Sequence {
 			continue
 		}
-		if content, pause := r.unsent(c.Peer); len(content.Reports) > 0 && (atOnce || now.Sub(r.sentAt[c.Peer]).Abs() >= max(pause, r.newsPause(len(to)))) && (c.Ready == nil || c.Ready()) {
+		if content, pause := r.unsent(c.Peer); len(content.Reports) > 0 && (atOnce || now.Sub(r.sentAt[c.Peer]).Abs() >= max(pause, r.newsPause(c.Peer, len(to)))) && (c.Ready == nil || c.Ready()) {
 			letters[c] = content
 		}
 	}
