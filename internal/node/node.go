@@ -14,6 +14,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
+	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
 	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
 	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
@@ -62,6 +63,7 @@ type Node struct {
 	answerer  *receipt.Answerer
 	answering *worker
 	mailer    *binkp.Mailer
+	pieces    pack.Pieces
 	inbounds  []*inbound   // the shared one, then one for each link
 	tossing   sync.RWMutex // held alone by a file that the daemon has died on
 	stuck     sync.Map     // path → why that inbound file could not be tossed

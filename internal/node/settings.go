@@ -48,6 +48,13 @@ func (n *Node) packSettings(link *Link) pack.Settings {
 			session := n.mailer.Status(link.Address)
 			return session.Connected, session.SendRate
 		}
+		settings.Pieces = func() *pack.Pieces {
+			const fewLinks = 4 // pieces compress a little less well
+			if len(n.Config.Links) <= fewLinks || !n.mailer.Status(link.Address).Ours {
+				return nil
+			}
+			return &n.pieces
+		}
 	}
 	return settings
 }

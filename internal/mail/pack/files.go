@@ -42,24 +42,31 @@ type packets struct {
 	lastSize int         // of the last message
 }
 
-func (p *packets) add(m *pkt.Message) (err error) {
+func (p *packets) add(m *pkt.Message) error {
 	p.lastSize = m.PackedSize()
-	if p.writer == nil || p.size+p.lastSize > p.maxSize {
+	if err := p.reserve(p.lastSize); err != nil {
+		return err
+	}
+	// Doubling its way up would cost a bulk copy more than composing does.
+	const large, likely = 256 << 10, 4 << 20
+	if buffer := p.all[len(p.all)-1]; buffer.Len() > large && buffer.Available() < large {
+		buffer.Grow(min(p.maxSize-p.size, likely))
+	}
+	return p.writer.Write(m)
+}
+
+// reserve counts bytes toward the last packet, or a new one if they do not fit.
+func (p *packets) reserve(size int) (err error) {
+	if p.writer == nil || p.size+size > p.maxSize {
 		if err := p.finish(); err != nil {
 			return err
 		}
 		buffer := buffers.Get().(*bytes.Buffer)
 		p.all, p.size = append(p.all, buffer), 0
-		if p.writer, err = pkt.NewWriter(buffer, p.header); err != nil {
-			return err
-		}
+		p.writer, err = pkt.NewWriter(buffer, p.header)
 	}
-	// Doubling its way up would cost a bulk copy more than composing does.
-	const large, likely = 256 << 10, 4 << 20
-	if p.size += p.lastSize; p.size > large && p.size-p.lastSize <= large {
-		p.all[len(p.all)-1].Grow(min(p.maxSize, likely))
-	}
-	return p.writer.Write(m)
+	p.size += size
+	return err
 }
 
 // hasRoom guesses that the next message is much like the last, so that a bulk
@@ -98,13 +105,21 @@ func (p *Packer) spoolUnderNextNames(l *load) error {
 	files := make([]spool.File, len(l.all))
 	l.spooledAs = make([]string, len(l.all))
 	for i, packet := range l.all {
+		var pieces []*piece
+		if i == 0 {
+			pieces = l.pieces
+		}
 		var err error
-		if files[i], err = p.wrap(packet.Bytes(), l); err != nil {
+		if files[i], err = p.wrap(packet.Bytes(), pieces, l); err != nil {
 			return err
 		}
 		l.spooledAs[i] = files[i].Name
+		size := packet.Len()
+		for _, piece := range pieces {
+			size += len(piece.plain)
+		}
 		if !l.urgent {
-			p.noteShrinkage(packet.Len(), len(files[i].Content))
+			p.noteShrinkage(size, len(files[i].Content))
 		}
 	}
 	flavour := spool.Normal
@@ -116,11 +131,15 @@ func (p *Packer) spoolUnderNextNames(l *load) error {
 	return p.outbound.Add(p.settings.Address, flavour, files...)
 }
 
-func (p *Packer) wrap(packet []byte, l *load) (spool.File, error) {
+func (p *Packer) wrap(packet []byte, pieces []*piece, l *load) (spool.File, error) {
 	now := p.now()
 	packetName, bundleName := p.names.next(now, l.hasChanges, l.urgent)
 	if p.settings.Packing == Bare {
 		return spool.File{Name: packetName, Content: packet}, nil
+	}
+	if len(pieces) > 0 {
+		content, err := splice(packetName, now, packet, pieces)
+		return spool.File{Name: bundleName, Content: content}, err
 	}
 	method := bundle.Deflate
 	if l.runBytes > len(packet)/2 {

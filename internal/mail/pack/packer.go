@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
-	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -32,6 +31,9 @@ type Settings struct {
 	// Line, if our own mailer works the link, says whether it is in session and
 	// how many bytes a second it takes, or zero.
 	Line func() (open bool, rate int64)
+
+	// Pieces, on a hub, returns what its links share if this one may, or nil.
+	Pieces func() *Pieces
 
 	Sets *sets.Shelf
 	// TakesSet narrows Sends to the sets that the link is known to take.
@@ -148,73 +150,4 @@ func (p *Packer) unqueue(load *load) error {
 func (p *Packer) hasWork(tx *store.Tx) bool {
 	return p.Position() < tx.Head() || PendingRepairs(tx, p.settings.Address) > 0 || netmail.QueueOf(tx, p.settings.Address).Len() > 0 ||
 		len(p.owed()) > 0
-}
-
-// load is what one pass takes from the store.
-type load struct {
-	*Packer
-	packets
-	composer *wire.Composer
-
-	hasChanges, urgent bool
-	spooledAs          []string
-	cursor             store.Cursor
-	repairs            [][]byte
-	netmail            []netmail.Ticket
-	shipped            []*sets.Load
-	parcels, runBytes  int
-}
-
-func (p *Packer) newLoad() *load {
-	now, from := p.now(), p.table.Local(p.settings.Address)
-	header := pkt.Header{From: from, To: p.settings.Address, Created: now.UTC(), Password: p.settings.PacketPassword}
-	return &load{Packer: p, composer: wire.NewComposer(from, p.settings.Address, now), cursor: p.cursor.Cursor(),
-		packets: packets{header: header, maxSize: p.settings.MaxBundleSize - archiveOverhead}}
-}
-
-// gather puts new changes ahead of repairs, so that a long repair delays none,
-// and netmail last, so that a digest never overtakes the changes that it counts.
-func (l *load) gather(tx *store.Tx) (err error) {
-	first, stretched := l.cursor.Seq, min(l.maxSize+l.maxSize/2, l.settings.MaxBundleSize-archiveOverhead)
-	l.cursor = tx.Follow(l.cursor, l.Sends, func(e *store.Entry) bool {
-		// A short rest is not worth a file of its own.
-		if err = l.addChange(tx, e); !l.hasRoom() && first+3*(tx.Head()-e.Seq) <= e.Seq {
-			l.maxSize = stretched
-		}
-		return err == nil && l.hasRoom()
-	})
-	if err == nil {
-		err = l.addRepairs(tx)
-	}
-	if err == nil {
-		l.netmail, err = netmail.QueueOf(tx, l.settings.Address).Peek(l.maxSize, l.add)
-	}
-	return err
-}
-
-func (l *load) addChange(tx *store.Tx, e *store.Entry) error {
-	seenBy, path, send := l.table.Forward(e.Change.Trail, l.settings.Address)
-	if !send || !tx.Sendable(&e.Version) || l.withholds(e.Name.Area()) {
-		return nil
-	}
-	if err := l.addLaterStatement(tx, e); err != nil {
-		return err
-	}
-	l.hasChanges = true
-	return l.composer.Echomail(e.Name, e.Change, seenBy, path, l.add)
-}
-
-// addLaterStatement goes before a timed record. That still holds the record when
-// it has been withdrawn since, and a new node would serve it meanwhile.
-func (l *load) addLaterStatement(tx *store.Tx, e *store.Entry) error {
-	name, timed := e.Name.Due()
-	if !timed || e.Withdrawn || !l.Sends(name.Area()) {
-		return nil
-	}
-	v, held := tx.Statement(name, tx.StatementKey(name.Area()))
-	if !held || v.Seq < e.Seq {
-		return nil
-	}
-	statement, _ := tx.Entry(v.Seq)
-	return l.addChange(tx, &statement)
 }

@@ -14,6 +14,9 @@ import (
 // file of its own, of crash flavour, which the mailer sends next and the
 // receiver tosses at once.
 
+// backlog is how many entries are worth overtaking, or sharing among links.
+const backlog = 256
+
 // rush packs what is in the express lane, if anything would hold that up.
 func (p *Packer) rush(spooled []spool.Item) (rushed bool, err error) {
 	delivered := p.deliveredUpTo(spooled)
@@ -58,7 +61,7 @@ func (p *Packer) mayRush(spooled []spool.Item) bool {
 }
 
 func (p *Packer) hasBacklog(tx *store.Tx, spooled []spool.Item) bool {
-	const entries, bytes, stock = 256, 64 << 10, 4 << 20
+	const bytes, stock = 64 << 10, 4 << 20
 	var waiting int64
 	for _, item := range spooled {
 		waiting += item.Size
@@ -67,7 +70,7 @@ func (p *Packer) hasBacklog(tx *store.Tx, spooled []spool.Item) bool {
 		return waiting > stock // less goes in one short call
 	}
 	// What is sent may still wait in the receiver's inbound.
-	return waiting > bytes || tx.Head() > p.Position()+entries || p.now().Sub(p.lastBulk) < bulkLingers
+	return waiting > bytes || tx.Head() > p.Position()+backlog || p.now().Sub(p.lastBulk) < bulkLingers
 }
 
 // bulkLingers is how long after a full bundle the receiver may be busy with such.

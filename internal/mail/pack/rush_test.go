@@ -90,3 +90,16 @@ func TestMirrorWritesALoneChangeAheadOfItsBacklog(t *testing.T) {
 	}
 	n.Expect("demo.lookup.bulk699.fnsl", nodetest.Demo().Lookup("bulk699", 1))
 }
+
+func TestShortRestGoesInTheSameBundle(t *testing.T) {
+	t.Parallel()
+	a, b := nodetest.Pair(t, "", "")
+	backlog(a) // which makes some 900 kB of messages
+	for rate, want := range map[int64]int{3 << 20: 1, 2 << 20: 2} {
+		p := nodetest.Must(pack.New(pack.Settings{Address: b.Config.Addresses[0], Sends: a.Carries, MaxBundleSize: 4 << 20, Packing: pack.Bare,
+			Line: func() (bool, int64) { return false, rate }}, a.Config.RouteTable(), a.Store, a.Outbound, func() time.Time { return a.Clock }))
+		if files := take(a, p, 8); len(files) != want {
+			t.Errorf("a quarter of a second is %d bytes, and there are %d files", rate/4, len(files))
+		}
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"slices"
 	"testing"
@@ -58,6 +59,25 @@ func TestLostMirrorShowsOnThePrimaryInItsOwnWords(t *testing.T) {
 	leaf.Check(os.Rename(leaf.Path("away"), leaf.Path("www")))
 	w.run(4 * time.Second)
 	w.expectAllInStep()
+}
+
+func TestNodeThatStaysBehindDoesNotReportEachNewFigure(t *testing.T) {
+	t.Parallel()
+	w := chain(t, 2, "", "")
+	primary, leaf := w.nodes[0], w.nodes[1]
+	leaf.Heading = "report_every = \"1m\"\n"
+	start(leaf, link(0, ""))
+	leaf.Check(os.Rename(leaf.Path("www"), leaf.Path("away")))
+	serials := map[uint64]bool{}
+	for serial := range 20 {
+		primary.Publish(demo.Lookup(fmt.Sprint("news", serial), 1))
+		if w.run(1500 * time.Millisecond); serial > 2 {
+			serials[w.expect(0, 1, rollcall.Behind, "changes behind").Report.Serial] = true
+		}
+	}
+	if len(serials) < 2 || len(serials) > 4 {
+		t.Errorf("%d reports came in 25 s", len(serials))
+	}
 }
 
 func TestFewerAreasAreExcusedOnlyIfTheSenderKeepsThem(t *testing.T) {

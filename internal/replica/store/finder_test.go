@@ -1,0 +1,41 @@
+package store
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"path/filepath"
+	"testing"
+)
+
+func TestLookupsSeeEveryWriteOfTheirTransaction(t *testing.T) {
+	s, err := Open(filepath.Join(t.TempDir(), "store.db"), nil)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer s.Close()
+	random, model := rand.New(rand.NewPCG(1, 1)), map[string][]byte{}
+	for range 5 {
+		err := s.Update(func(tx *Tx) error {
+			pool := tx.Pool("any")
+			for step := range 5000 {
+				key := fmt.Sprint(random.IntN(300))
+				if got := pool.Get([]byte(key)); !bytes.Equal(got, model[key]) {
+					return fmt.Errorf("%s is %.20q, not %.20q", key, got, model[key])
+				}
+				switch random.IntN(4) {
+				case 0:
+					model[key] = fmt.Appendf(nil, "%-200d", step)
+					pool.Put([]byte(key), model[key])
+				case 1:
+					delete(model, key)
+					pool.Delete([]byte(key))
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+}
