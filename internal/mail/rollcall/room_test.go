@@ -61,7 +61,9 @@ func TestReportsCannotCreepPastTheLimitNorCrowdOutAnOrdinaryOne(t *testing.T) {
 	names := func(r *rollcall.Report) int { return len(r.Links[0].Name) }
 	// Ever smaller ones at the end fill the room to the last few bytes.
 	fill := func(more int) int {
-		w.invent(80, func(i int, r *rollcall.Report) { r.Links[0].Name = strings.Repeat("x", more+7<<10+(244<<10)>>max(0, i-66)) })
+		w.invent(80, func(i int, r *rollcall.Report) {
+			r.Links[0].Name = strings.Repeat("x", more+7<<10+(244<<10)>>max(0, i-66))
+		})
 		return w.held(names)
 	}
 	if full, crept := fill(0), fill(60); full < 15<<20 || crept > full+20*60 {
