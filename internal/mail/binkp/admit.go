@@ -62,8 +62,8 @@ func (l *link) join(s *session) {
 }
 
 // prevailsOver settles a clash the same way on both sides. When the calls
-// cross, that of the lower address stays. But a peer calls only while it has
-// no session, so one that calls again has lost ours.
+// cross, that of the lower address stays. But a peer seldom calls while it has
+// a session, so one that calls again is taken to have lost ours.
 func (s *session) prevailsOver(newer *session) bool {
 	weAreLower := newer.link.Local.Compare(newer.link.Address) < 0
 	if s.called == newer.called || s.called != weAreLower || s.contested.Load() {

@@ -82,6 +82,9 @@ func (l *link) release(s *session, err error) {
 	defer l.mu.Unlock()
 	l.status = l.withTraffic(l.status)
 	l.session = nil
+	if !errors.Is(err, errSuperseded) {
+		l.twins.callBack = time.Time{} // ordinary calls take over
+	}
 	l.status.Connected, l.status.Since = false, time.Now()
 	l.broken = err != nil
 	if err == nil || s.worked.Load() {

@@ -260,6 +260,14 @@ func TestCloneThatCallsDoesNotHideTheOriginalThatIsCalled(t *testing.T) {
 	hub.awaitConnected(original.address)
 	clone.start()
 	testenv.Eventually(t, "the hub knows of both", func() bool { return hub.Status(original.address).Twins != "" })
+	l := hub.Mailer.links[original.address]
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for after, goesOn := range map[time.Duration]bool{twinRetry: true, 2 * twinMemory: false} {
+		if l.twins.planCallBack(l.twins.seen.Add(after)); l.twins.callBack.IsZero() == goesOn {
+			t.Errorf("%s after the last sign of both, the next call is at %s", after, l.twins.callBack)
+		}
+	}
 }
 
 func TestRestartsAndRedialsAreNoClones(t *testing.T) {

@@ -68,7 +68,7 @@ func (l *link) untilCall() (wait time.Duration, mailCounts bool) {
 			return math.MaxInt64, false
 		}
 		if wait = time.Until(l.twins.callBack); wait <= 0 {
-			l.twins.callBack = time.Time{}
+			l.twins.planCallBack(time.Now())
 		}
 		return wait, false
 	}

@@ -56,7 +56,8 @@ func (t *twins) check(old, newer *session, now time.Time) error {
 	}
 	maps.DeleteFunc(t.ousted, func(_ machine, when time.Time) bool { return now.Sub(when) > twinMemory })
 	if _, returns := t.ousted[newer.peer]; returns {
-		if t.ousted[newer.peer] = now; newer.called {
+		t.ousted[newer.peer] = now
+		if newer.called {
 			t.callBack = now.Add(twinRetry)
 		}
 		t.hosts, t.seen = fmt.Sprintf("%s and %s", old.peer, newer.peer), now
@@ -67,6 +68,15 @@ func (t *twins) check(old, newer *session, now time.Time) error {
 	}
 	t.ousted[old.peer] = now
 	return nil
+}
+
+// planCallBack follows a call back with another for as long as both machines
+// are about, whatever came of it.
+func (t *twins) planCallBack(now time.Time) {
+	t.callBack = time.Time{}
+	if t.current(now) != "" {
+		t.callBack = now.Add(twinRetry)
+	}
 }
 
 // current names the hosts of two machines that have clashed lately.

@@ -54,9 +54,10 @@ func (l *load) gather(tx *store.Tx) error {
 	return err
 }
 
-// stretch makes room for a rest of the log that is not worth a file of its own.
+// stretch makes half as much room again if few entries are left, since those are
+// not worth a file of their own.
 func (l *load) stretch(taken, left uint64) {
-	if 3*left <= taken && !l.stretched {
+	if left <= taken/3 && !l.stretched {
 		l.maxSize, l.stretched = min(l.maxSize+l.maxSize/2, l.settings.MaxBundleSize-archiveOverhead), true
 	}
 }

@@ -20,7 +20,8 @@ const (
 	pieceEntries = 128
 	// maxPiece ends a piece early. One that a large change makes twice that is not shared.
 	maxPiece = 192 << 10
-	// maxShared bounds the pieces kept, counted before compression.
+	// maxShared bounds the pieces kept, counted before compression. They stay
+	// until newer ones take their place.
 	maxShared = 16 << 20
 )
 
@@ -55,6 +56,7 @@ func (all *Pieces) find(key []byte, weight int) *piece {
 		all.size -= all.byKey[all.keys[0]].weight
 		delete(all.byKey, all.keys[0])
 	}
+	// The error stays only if making it panics, as reading a damaged store does.
 	p := &piece{weight: weight, err: errors.New("another link failed to pack the same changes")}
 	all.keys = append(all.keys, string(key))
 	all.byKey[all.keys[len(all.keys)-1]] = p
@@ -78,11 +80,13 @@ func (l *load) addPieces(tx *store.Tx) error {
 	for all := l.settings.Pieces(); all != nil && l.cursor.Seq < tx.Head(); {
 		var after store.Cursor
 		var weight int
-		if due, after, weight = l.nextRun(due[:0], tx); len(due) == 0 || weight > 2*maxPiece || !fits(weight) {
+		due, after, weight = l.nextRun(due[:0], tx)
+		if len(due) == 0 || weight > 2*maxPiece || !fits(weight) {
 			break
 		}
 		p := all.find(l.keyOf(due), weight)
-		if p.once.Do(func() { p.spliced, p.err = l.composePiece(due) }); p.err != nil || !fits(len(p.plain)) {
+		p.once.Do(func() { p.spliced, p.err = l.composePiece(due) })
+		if p.err != nil || !fits(len(p.plain)) {
 			return p.err
 		}
 		if err := l.reserve(len(p.plain)); err != nil {

@@ -93,7 +93,8 @@ type Peer struct {
 
 func (r *Report) address() pkt.Address { return r.Addresses[0] }
 
-// index sorts the lists that are searched for every node and area.
+// index prepares a new report for being searched for every node and area: it
+// sorts the lists, and fills in published and declined.
 func (r *Report) index() {
 	slices.SortStableFunc(r.Areas, func(a, b Area) int { return strings.Compare(a.Tag, b.Tag) })
 	for _, a := range r.Areas {
@@ -103,7 +104,8 @@ func (r *Report) index() {
 	}
 	for i, link := range r.Links {
 		slices.Sort(link.Withholds)
-		if slices.Sort(link.Refuses); i == 0 {
+		slices.Sort(link.Refuses)
+		if i == 0 {
 			r.declined = slices.Clone(link.Refuses)
 		}
 		r.declined = slices.DeleteFunc(r.declined, func(tag string) bool { return !lists(link.Refuses, tag) })

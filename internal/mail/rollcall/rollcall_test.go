@@ -80,6 +80,36 @@ func TestNodeThatStaysBehindDoesNotReportEachNewFigure(t *testing.T) {
 	}
 }
 
+func TestHubSparesOnlyALeafWithAProblemItsNews(t *testing.T) {
+	t.Parallel()
+	const hub, broken, relay, behind = 0, 1, 2, 6
+	w := &network{t: t}
+	for i, tables := range []string{link(1, "") + link(2, "") + link(3, "") + link(4, "") + link(5, ""),
+		link(hub, ""), link(hub, "") + link(behind, ""), link(hub, ""), link(hub, ""), link(hub, ""), link(relay, "")} {
+		w.nodes = append(w.nodes, nodetest.New(t, address(i), ""))
+		w.nodes[i].Clock = w.nodes[hub].Clock
+		start(w.nodes[i], tables)
+	}
+	w.nodes[hub].Publish(demo.Certificate(1), demo.Lookup("shop", 1))
+	w.run(8 * time.Second)
+	for _, i := range []int{broken, relay} {
+		w.nodes[i].Check(os.Rename(w.nodes[i].Path("www"), w.nodes[i].Path("away")))
+	}
+	w.run(8 * time.Second)
+	heard := map[int]map[uint64]bool{broken: {}, relay: {}}
+	for serial := range 5 {
+		w.nodes[hub].Publish(demo.Lookup("shop", 2+serial))
+		w.run(rollcall.Grace + time.Second)
+		w.expect(behind, behind, rollcall.InStep, "")
+		for i := range heard {
+			heard[i][w.expect(i, hub, rollcall.InStep, "").Report.Serial] = true
+		}
+	}
+	if len(heard[relay]) != 5 || len(heard[broken]) > 3 {
+		t.Errorf("of five reports, the relay had %d and the leaf %d", len(heard[relay]), len(heard[broken]))
+	}
+}
+
 func TestFewerAreasAreExcusedOnlyIfTheSenderKeepsThem(t *testing.T) {
 	t.Parallel()
 	const narrow = `areas = ["FNS.*.ERROR"]`

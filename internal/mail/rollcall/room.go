@@ -10,9 +10,10 @@ const maxNodes = 1000
 type weight struct{ bytes, addresses, published int }
 
 var (
-	// allowance always fits, so that a flood silences no ordinary node.
+	// allowance always fits, so that a flood silences no ordinary mirror.
 	allowance = weight{bytes: 8 << 10, addresses: 8}
-	// spare is shared by all the reports that weigh more.
+	// spare is shared by all the reports that weigh more. Published areas have no
+	// allowance, so for those each link has a spare of its own.
 	spare = weight{bytes: 16 << 20, addresses: 8192, published: maxAreas}
 )
 
@@ -45,6 +46,9 @@ func (r *Roll) hasRoom(h, replaced *heard) bool {
 	for _, m := range r.members {
 		for _, held := range []*heard{m.Latest, m.Rival} {
 			w := held.excess()
+			if held != nil && held.Link != h.Link {
+				w.published = 0
+			}
 			used = weight{used.bytes + w.bytes, used.addresses + w.addresses, used.published + w.published}
 		}
 	}

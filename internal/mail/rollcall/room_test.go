@@ -2,11 +2,13 @@ package rollcall_test
 
 import (
 	"crypto/ed25519"
+	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -51,6 +53,18 @@ func TestInventedPublishersAreTakenOnlyUpToALimit(t *testing.T) {
 	})
 	if areas := w.held(func(r *rollcall.Report) int { return len(r.Areas) }); areas != 1000 {
 		t.Errorf("%d areas are held, want those of the ten that fit in 1,024", areas)
+	}
+
+	// They take no room from a publisher that another link brings.
+	leaf, other := w.nextReport(2), invented(999)
+	leaf.Areas = nil
+	for j := range 100 {
+		leaf.Areas = append(leaf.Areas, rollcall.Area{Tag: fmt.Sprintf("SET.REAL%d", j), Published: true})
+	}
+	body := nodetest.Must(json.Marshal(map[string][][]byte{"reports": {nodetest.Must(rollcall.Seal(leaf, w.keyOf(2)))}}))
+	nodetest.Must(w.nodes[0].Roll.Handle(netmail.Letter{From: other, Link: other, Body: body}))
+	if !w.expect(0, 2, rollcall.Behind, "differs").Publisher {
+		t.Error("its report was not taken")
 	}
 }
 

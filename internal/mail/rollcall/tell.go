@@ -109,14 +109,23 @@ func (r *Roll) isDue(last, next *Report, final bool) bool {
 }
 
 // newsPause lets a hub gather news, since it writes a file to every link for
-// each piece. A report must still arrive well within Grace, but for a node that
-// is behind whatever it hears.
-func (r *Roll) newsPause(peer pkt.Address, correspondents int) time.Duration {
-	const few, each = 4, 100 * time.Millisecond
-	if m := r.members[peer]; correspondents > few && m != nil && m.Latest != nil && len(m.Latest.report.Problems) > 0 {
-		return r.Every / 4
+// each piece. A report must still arrive well within Grace.
+func (r *Roll) newsPause(correspondents int) time.Duration {
+	const each = 100 * time.Millisecond
+	return min(time.Duration(max(0, correspondents-fewCorrespondents))*each, Grace/2, r.Every/4)
+}
+
+const fewCorrespondents = 4
+
+// canWaitForNews is true of a leaf that has a problem. It is behind whatever it
+// hears, and no other node hears anything through it.
+func (r *Roll) canWaitForNews(peer pkt.Address) bool {
+	m := r.members[peer]
+	if m == nil || m.Latest == nil {
+		return false
 	}
-	return min(time.Duration(max(0, correspondents-few))*each, Grace/2, r.Every/4)
+	report := m.Latest.report
+	return len(report.Problems) > 0 && !report.publishes() && len(report.Links) == 1 && len(report.Links[0].Peers) <= 1
 }
 
 // send passes on news at once or nearly, and heartbeats a few times in their interval.
@@ -129,7 +138,8 @@ func (r *Roll) send(to []Correspondent, atOnce bool) error {
 		if r.Sent[c.Peer] == r.Sequence {
 			continue
 		}
-		if content, pause := r.unsent(c.Peer); len(content.Reports) > 0 && (atOnce || now.Sub(r.sentAt[c.Peer]).Abs() >= max(pause, r.newsPause(c.Peer, len(to)))) && (c.Ready == nil || c.Ready()) {
+		content, pause := r.unsent(c.Peer, len(to) > fewCorrespondents && r.canWaitForNews(c.Peer))
+		if len(content.Reports) > 0 && (atOnce || now.Sub(r.sentAt[c.Peer]).Abs() >= max(pause, r.newsPause(len(to)))) && (c.Ready == nil || c.Ready()) {
 			letters[c] = content
 		}
 	}
@@ -162,7 +172,7 @@ func (r *Roll) send(to []Correspondent, atOnce bool) error {
 
 // unsent returns what a peer has not had, oldest first, and how long
 // after the last letter it may wait.
-func (r *Roll) unsent(peer pkt.Address) (content letter, pause time.Duration) {
+func (r *Roll) unsent(peer pkt.Address, newsCanWait bool) (content letter, pause time.Duration) {
 	var due []*heard
 	pause = r.Every / 4
 	for _, m := range r.members {
@@ -170,7 +180,7 @@ func (r *Roll) unsent(peer pkt.Address) (content letter, pause time.Duration) {
 			if h == nil || h.Sequence <= r.Sent[peer] || h.From == peer || slices.Contains(h.report.Addresses, peer) {
 				continue
 			}
-			if due, pause = append(due, h), min(pause, h.report.Every/4); h.News > r.Sent[peer] {
+			if due, pause = append(due, h), min(pause, h.report.Every/4); h.News > r.Sent[peer] && !newsCanWait {
 				pause = 0
 			}
 		}

@@ -14,8 +14,9 @@ func Each(n, grain int, do func(i int)) {
 	var next atomic.Int64
 	work := func() {
 		for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
-			// A goroutine that is back from a system call would wait 10 ms for its turn.
-			if do(i); i%grain == grain-1 {
+			do(i)
+			// Or a goroutine that is back from a system call would wait 10 ms for a core.
+			if i%grain == grain-1 {
 				runtime.Gosched()
 			}
 		}
