@@ -22,7 +22,7 @@ import (
 type directory string
 
 var directoryPace = pace{
-	batch: 4096, // one filesystem sync serves them all, and an urgent change waits for them
+	batch: 4096, leastBatch: 1024, // one sync of the filesystem serves them all
 	// A lone change or a step of the patrol wakes no other core.
 	each:       func(n int, do func(int) error) error { return parallel.Try(n, 256, do) },
 	retryCount: 1024, maxRetry: time.Second,

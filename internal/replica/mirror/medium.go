@@ -62,7 +62,8 @@ type entry struct {
 
 // pace suits the work to what it costs in a medium.
 type pace struct {
-	batch int // files
+	// A batch has up to so many files, and down to leastBatch if those are slow.
+	batch, leastBatch int
 	// each runs a loop that waits for the medium.
 	each func(n int, do func(i int) error) error
 
@@ -71,4 +72,15 @@ type pace struct {
 
 	patrolStep                        int // files
 	minPatrolRest, restBetweenPatrols time.Duration
+}
+
+// batchTime is how long a batch should take. Large ones cost less for each file,
+// but an urgent change waits for the one that has been begun.
+const batchTime = 350 * time.Millisecond
+
+// nextBatch returns the size to follow a full batch. It shrinks at once, and
+// grows by halves.
+func (p *pace) nextBatch(last int, took time.Duration) int {
+	fitting := int(min(float64(p.batch), float64(last)*batchTime.Seconds()/max(took, time.Millisecond).Seconds()))
+	return max(p.leastBatch, min(fitting, (last+fitting+1)/2))
 }

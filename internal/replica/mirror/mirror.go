@@ -50,6 +50,7 @@ type Mirror struct {
 	place   place  // where the medium was last seen
 	patrol  *Check // the background check in progress
 	rested  time.Time
+	batch   int  // files in the next one
 	rushed  bool // the last batch was of the express lane
 
 	caution   caution
@@ -85,7 +86,7 @@ func New(settings Settings, st *store.Store, in *intake.Intake, log *slog.Logger
 	if err != nil {
 		return nil, err
 	}
-	m.log = log.With("mirror", m.Path())
+	m.log, m.batch = log.With("mirror", m.Path()), max(m.pace.leastBatch, m.pace.batch/2)
 	err = st.View(func(tx *store.Tx) error {
 		m.newStore = tx.Standing().Filling && !tx.Standing().Stale
 		m.place, m.knownHead, m.obstructed = m.recall(tx).Place, tx.Head(), m.obstacles(tx).Len() > 0
@@ -163,7 +164,7 @@ func (m *Mirror) writeBatch() (progress bool, err error) {
 			if f := m.fileFor(tx, &e.Version, e.Change, taken); f != nil {
 				files, size = append(files, f), size+len(f.want)
 			}
-			return len(files) < m.pace.batch && size < batchBytes
+			return len(files) < m.batch && size < batchBytes
 		})
 		return nil
 	})
@@ -171,10 +172,14 @@ func (m *Mirror) writeBatch() (progress bool, err error) {
 		return false, err
 	}
 	m.leaveWitness(head)
+	began := m.now()
 	if len(files) > 0 {
 		if err := m.bringAbout(files); err != nil {
 			return false, err
 		}
+	}
+	if len(files) == m.batch {
+		m.batch = m.pace.nextBatch(m.batch, m.now().Sub(began))
 	}
 	m.cursor.Move(cursor)
 	return progress, nil
