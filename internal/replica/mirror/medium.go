@@ -76,7 +76,7 @@ type pace struct {
 
 // batchTime is how long a batch should take. Large ones cost less for each file,
 // but an urgent change waits for the one that has been begun.
-const batchTime = 500 * time.Millisecond
+const batchTime = 350 * time.Millisecond
 
 // nextBatch returns the size to follow a full batch. It shrinks at once, and
 // grows by halves.
