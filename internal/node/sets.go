@@ -88,10 +88,14 @@ func (n *Node) setsStatus() (all []status.Set) {
 // starts, or nil if none is waiting.
 func (n *Node) shownMeanwhile(a change.Area) *uint64 {
 	name, isSet := a.Set()
-	if !isSet || n.Sets.Find(name) == nil {
+	if !isSet {
 		return nil
 	}
-	state := n.Sets.Find(name).Status()
+	set := n.Sets.Find(name)
+	if set == nil {
+		return nil
+	}
+	state := set.Status()
 	if len(state.Releases) == 0 || state.Releases[0].Due(n.now()) {
 		return nil
 	}

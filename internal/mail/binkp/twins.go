@@ -57,10 +57,10 @@ func (t *twins) check(old, newer *session, now time.Time) error {
 	maps.DeleteFunc(t.ousted, func(_ machine, when time.Time) bool { return now.Sub(when) > twinMemory })
 	if _, returns := t.ousted[newer.peer]; returns {
 		t.ousted[newer.peer] = now
-		if newer.called {
-			t.callBack = now.Add(twinRetry)
-		}
 		t.hosts, t.seen = fmt.Sprintf("%s and %s", old.peer, newer.peer), now
+		if newer.called {
+			t.planCallBack(now)
+		}
 		return errTwin
 	}
 	if t.ousted == nil || len(t.ousted) >= maxTwins {
