@@ -51,7 +51,7 @@ func NewWriter(w io.Writer, method Method) *Writer {
 	if method == Huffman {
 		pool = &huffmanCoders
 	}
-	archive.RegisterCompressor(zip.Deflate, pool.get)
+	archive.RegisterCompressor(zip.Deflate, func(w io.Writer) (io.WriteCloser, error) { return pool.take(w) })
 	return &Writer{archive, zip.Deflate}
 }
 
@@ -77,7 +77,7 @@ type deflater struct {
 	pool *deflaterPool
 }
 
-func (p *deflaterPool) get(w io.Writer) (io.WriteCloser, error) {
+func (p *deflaterPool) take(w io.Writer) (*deflater, error) {
 	if d, ok := p.Get().(*deflater); ok {
 		d.Reset(w)
 		return d, nil

@@ -68,8 +68,10 @@ func foldPassword(password string) []byte {
 	return folded
 }
 
+// HeaderSize is how many bytes come before a packet's first message.
+const HeaderSize = 58
+
 const (
-	headerSize   = 58
 	passwordSize = 8
 	domainSize   = 8
 
@@ -113,7 +115,7 @@ const (
 )
 
 // packedHeader is a header as it travels.
-type packedHeader [headerSize]byte
+type packedHeader [HeaderSize]byte
 
 func (p *packedHeader) word(at int) uint16 { return binary.LittleEndian.Uint16(p[at:]) }
 

@@ -73,8 +73,8 @@ func isEnd(b []byte) bool {
 // off by a zeroed block, would otherwise be lost unnoticed.
 func (r *Reader) readPadding() error {
 	errMoreData := &ReadError{r.offset, errors.New("the packet is damaged: more data follows its terminator")}
-	next, _ := r.in.Peek(headerSize)
-	isPacket := len(next) == headerSize && (*packedHeader)(next).word(atType) == packetType
+	next, _ := r.in.Peek(HeaderSize)
+	isPacket := len(next) == HeaderSize && (*packedHeader)(next).word(atType) == packetType
 	if isPacket || bytes.HasPrefix(next, messageStart) {
 		return errMoreData
 	}

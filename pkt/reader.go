@@ -53,7 +53,7 @@ type Reader struct {
 // [Reader.Next], are of type [*ReadError].
 func NewReader(r io.Reader) (*Reader, error) {
 	reader := &Reader{in: bufio.NewReaderSize(&stickyReader{r: r}, readBufferSize)}
-	start, err := reader.in.Peek(headerSize)
+	start, err := reader.in.Peek(HeaderSize)
 	var packed packedHeader
 	copy(packed[:], start)
 	if len(start) >= atType+2 && packed.word(atType) != packetType {
@@ -62,7 +62,7 @@ func NewReader(r io.Reader) (*Reader, error) {
 	if err != nil {
 		return nil, reader.cutShort(len(start), "in its header", err)
 	}
-	reader.skip(headerSize)
+	reader.skip(HeaderSize)
 	reader.header = packed.unpack()
 	return reader, nil
 }

@@ -170,7 +170,7 @@ func TestPaddingAfterTheTerminator(t *testing.T) {
 
 func TestMailAfterTheTerminatorIsNotLostUnnoticed(t *testing.T) {
 	packet := pack(t, Header{}, sample)
-	for _, tail := range [][]byte{packet[headerSize:], packet, append(make([]byte, 512), strings.Repeat("text", 100)...)} {
+	for _, tail := range [][]byte{packet[HeaderSize:], packet, append(make([]byte, 512), strings.Repeat("text", 100)...)} {
 		_, _, err := readAll(slices.Concat(packet, tail))
 		wantFault(t, err, len(packet), "more data follows its terminator")
 	}
@@ -181,7 +181,7 @@ func TestDamage(t *testing.T) {
 	wantFault(t, err, 18, "not a type 2 packet")
 
 	packet := pack(t, Header{}, sample, sample)
-	second := headerSize + sample.PackedSize()
+	second := HeaderSize + sample.PackedSize()
 	packet[second] = 9
 	_, messages, err := readAll(packet)
 	wantFault(t, err, second, "found 0x0009 where a message")
@@ -203,6 +203,6 @@ func TestMaxTextSize(t *testing.T) {
 	must(t, err)
 	for range 2 { // the error stays
 		_, err = r.Next()
-		wantFault(t, err, headerSize+fits.PackedSize()+37, "over the limit")
+		wantFault(t, err, HeaderSize+fits.PackedSize()+37, "over the limit")
 	}
 }

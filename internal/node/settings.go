@@ -3,6 +3,7 @@ package node
 import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
+	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
@@ -49,8 +50,8 @@ func (n *Node) packSettings(link *Link) pack.Settings {
 			return session.Connected, session.SendRate
 		}
 		settings.Pieces = func() *pack.Pieces {
-			const fewLinks = 4 // pieces compress a little less well
-			if len(n.Config.Links) <= fewLinks || !n.mailer.Status(link.Address).Ours {
+			// Pieces compress a little less well.
+			if len(n.Config.Links) <= wire.FewLinks || !n.mailer.Status(link.Address).Ours {
 				return nil
 			}
 			return &n.pieces

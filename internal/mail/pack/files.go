@@ -114,12 +114,8 @@ func (p *Packer) spoolUnderNextNames(l *load) error {
 			return err
 		}
 		l.spooledAs[i] = files[i].Name
-		size := packet.Len()
-		for _, piece := range pieces {
-			size += len(piece.plain)
-		}
 		if !l.urgent {
-			p.noteShrinkage(size, len(files[i].Content))
+			p.noteShrinkage(packet.Len()+sizeOf(pieces), len(files[i].Content))
 		}
 	}
 	flavour := spool.Normal
@@ -137,26 +133,30 @@ func (p *Packer) wrap(packet []byte, pieces []*piece, l *load) (spool.File, erro
 	if p.settings.Packing == Bare {
 		return spool.File{Name: packetName, Content: packet}, nil
 	}
-	if len(pieces) > 0 {
-		content, err := splice(packetName, now, packet, pieces)
-		return spool.File{Name: bundleName, Content: content}, err
-	}
 	method := bundle.Deflate
 	if l.runBytes > len(packet)/2 {
 		method = bundle.Huffman
 	} else if p.settings.Packing == Zstd {
 		method = bundle.Zstd
 	}
-	archive := bytes.NewBuffer(make([]byte, 0, len(packet)/3+archiveOverhead))
+	archive := bytes.NewBuffer(make([]byte, 0, (len(packet)+sizeOf(pieces))/3+archiveOverhead))
 	w := bundle.NewWriter(archive, method)
-	entry, err := w.Create(packetName, now)
-	if err == nil {
-		_, err = entry.Write(packet)
-	}
+	err := addPacket(w, packetName, now, packet, pieces)
 	if err == nil {
 		err = w.Close()
 	}
 	return spool.File{Name: bundleName, Content: archive.Bytes()}, err
+}
+
+func addPacket(w *bundle.Writer, name string, modified time.Time, packet []byte, pieces []*piece) error {
+	if len(pieces) > 0 {
+		return splice(w, name, modified, packet, pieces)
+	}
+	entry, err := w.Create(name, modified)
+	if err == nil {
+		_, err = entry.Write(packet)
+	}
+	return err
 }
 
 // HasChanges reports whether a spooled file may hold changes.

@@ -6,7 +6,9 @@ import (
 	"math"
 	"slices"
 	"sync"
+	"time"
 
+	"github.com/fnsrelay/fnsrelay/bundle"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -38,7 +40,7 @@ type Pieces struct {
 type piece struct {
 	once   sync.Once
 	weight int
-	spliced
+	bundle.Part
 	err error
 }
 
@@ -67,7 +69,7 @@ func (all *Pieces) find(key []byte, weight int) *piece {
 // and has a backlog.
 func (l *load) addPieces(tx *store.Tx) error {
 	first := l.cursor.Seq
-	if l.settings.Pieces == nil || l.settings.Packing != Deflate || l.maxSize < 2*maxPiece || tx.Head() <= first+backlog {
+	if l.settings.Pieces == nil || l.settings.Packing != Deflate || l.maxSize < 2*maxPiece || !tx.HasBacklog(first) {
 		return nil
 	}
 	fits := func(size int) bool {
@@ -85,11 +87,11 @@ func (l *load) addPieces(tx *store.Tx) error {
 			break
 		}
 		p := all.find(l.keyOf(due), weight)
-		p.once.Do(func() { p.spliced, p.err = l.composePiece(due) })
-		if p.err != nil || !fits(len(p.plain)) {
+		p.once.Do(func() { p.Part, p.err = l.composePiece(due) })
+		if p.err != nil || !fits(p.Len()) {
 			return p.err
 		}
-		if err := l.reserve(len(p.plain)); err != nil {
+		if err := l.reserve(p.Len()); err != nil {
 			return err
 		}
 		l.pieces, l.cursor, l.hasChanges = append(l.pieces, p), after, true
@@ -131,16 +133,37 @@ func (l *load) keyOf(due []forwarded) []byte {
 	return key
 }
 
-func (l *load) composePiece(due []forwarded) (spliced, error) {
+func (l *load) composePiece(due []forwarded) (bundle.Part, error) {
 	packet, composer := packets{header: l.header, maxSize: math.MaxInt}, wire.NewComposer(l.header.From, pkt.Address{}, l.header.Created)
 	defer packet.release()
 	for i := range due {
 		if err := due[i].compose(composer, &packet); err != nil {
-			return spliced{}, err
+			return bundle.Part{}, err
 		}
 	}
 	if err := packet.finish(); err != nil {
-		return spliced{}, err
+		return bundle.Part{}, err
 	}
-	return deflate(slices.Clone(packet.all[0].Bytes()[packetHeaderSize:][:packet.size]), false)
+	return bundle.NewPart(slices.Clone(packet.all[0].Bytes()[pkt.HeaderSize:][:packet.size]))
+}
+
+// splice adds a packet to a bundle, with pieces between its header and its messages.
+func splice(w *bundle.Writer, name string, modified time.Time, packet []byte, pieces []*piece) error {
+	header, headerErr := bundle.NewPart(packet[:pkt.HeaderSize])
+	rest, err := bundle.NewPart(packet[pkt.HeaderSize:])
+	if err := errors.Join(headerErr, err); err != nil {
+		return err
+	}
+	parts := []bundle.Part{header}
+	for _, p := range pieces {
+		parts = append(parts, p.Part)
+	}
+	return w.Splice(name, modified, append(parts, rest)...)
+}
+
+func sizeOf(pieces []*piece) (size int) {
+	for _, p := range pieces {
+		size += p.Len()
+	}
+	return size
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/spool"
@@ -13,9 +14,6 @@ import (
 // A change in the express lane does not wait behind a backlog. It leaves in a
 // file of its own, of crash flavour, which the mailer sends next and the
 // receiver tosses at once.
-
-// backlog is how many entries are worth overtaking, or sharing among links.
-const backlog = 256
 
 // rush packs what is in the express lane, if anything would hold that up.
 func (p *Packer) rush(spooled []spool.Item) (rushed bool, err error) {
@@ -70,7 +68,7 @@ func (p *Packer) hasBacklog(tx *store.Tx, spooled []spool.Item) bool {
 		return waiting > stock // less goes in one short call
 	}
 	// What is sent may still wait in the receiver's inbound.
-	return waiting > bytes || tx.Head() > p.Position()+backlog || p.now().Sub(p.lastBulk) < bulkLingers
+	return waiting > bytes || tx.HasBacklog(p.Position()) || p.now().Sub(p.lastBulk) < bulkLingers
 }
 
 // bulkLingers is how long after a full bundle the receiver may be busy with such.
@@ -125,14 +123,14 @@ func (p *Packer) sizeForLine() int {
 	const moment, least, untried = 0.25, 128 << 10, 1 << 20
 	// Each file costs syncs, which a hub pays for every link. And a busy hub
 	// measures its lines as slow, so that it would make ever more files.
-	const fewLinks, worthItsSyncs = 4, 640 << 10
+	const worthItsSyncs = 640 << 10
 	if p.settings.Line == nil {
 		return p.settings.MaxBundleSize
 	}
 	size := float64(untried)
 	if _, rate := p.settings.Line(); rate > 0 {
 		size = float64(rate) * moment
-		size = max(size, min(worthItsSyncs, size*float64(len(p.table.Links))/fewLinks))
+		size = max(size, min(worthItsSyncs, size*float64(len(p.table.Links))/wire.FewLinks))
 		size = max(least, size*p.shrinkage)
 	}
 	return int(min(size, float64(p.settings.MaxBundleSize)))

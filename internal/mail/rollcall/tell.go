@@ -112,10 +112,8 @@ func (r *Roll) isDue(last, next *Report, final bool) bool {
 // each piece. A report must still arrive well within Grace.
 func (r *Roll) newsPause(correspondents int) time.Duration {
 	const each = 100 * time.Millisecond
-	return min(time.Duration(max(0, correspondents-fewCorrespondents))*each, Grace/2, r.Every/4)
+	return min(time.Duration(max(0, correspondents-wire.FewLinks))*each, Grace/2, r.Every/4)
 }
-
-const fewCorrespondents = 4
 
 // canWaitForNews is true of a leaf that has a problem. It is behind whatever it
 // hears, and no other node hears anything through it.
@@ -138,7 +136,7 @@ func (r *Roll) send(to []Correspondent, atOnce bool) error {
 		if r.Sent[c.Peer] == r.Sequence {
 			continue
 		}
-		content, pause := r.unsent(c.Peer, len(to) > fewCorrespondents && r.canWaitForNews(c.Peer))
+		content, pause := r.unsent(c.Peer, len(to) > wire.FewLinks && r.canWaitForNews(c.Peer))
 		if len(content.Reports) > 0 && (atOnce || now.Sub(r.sentAt[c.Peer]).Abs() >= max(pause, r.newsPause(len(to)))) && (c.Ready == nil || c.Ready()) {
 			letters[c] = content
 		}

@@ -43,3 +43,9 @@ func (tx *Tx) FollowExpress(c Cursor, takes Filter, visit func(e *Entry, taken b
 	}
 	return c
 }
+
+// WorthOvertaking is how many entries make a backlog.
+const WorthOvertaking = 256
+
+// HasBacklog reports whether the entries after seq are worth overtaking.
+func (tx *Tx) HasBacklog(seq uint64) bool { return tx.Head() > seq+WorthOvertaking }
