@@ -18,7 +18,7 @@ import (
 
 // Every request is paid for, and takes a round trip.
 var bucketPace = pace{
-	batch: 256, leastBatch: 256, // about a second's worth, which is what a withdrawal may wait
+	batch:      256, // about a second's worth, which is what a withdrawal may wait
 	each:       eachAtOnce,
 	retryCount: s3.Connections, maxRetry: time.Minute,
 	patrolStep:    s3.PageSize * 9 / 10, // one page, even with some strays

@@ -19,10 +19,14 @@ import (
 )
 
 // directory is the medium at a path.
-type directory string
+type directory struct {
+	path    string
+	staging stagingArea
+}
 
 var directoryPace = pace{
-	batch: 4096, leastBatch: 1024, // one sync of the filesystem serves them all
+	batch:    4096, // one sync of the filesystem serves them all
+	overlaps: true,
 	// A lone change or a step of the patrol wakes no other core.
 	each:       func(n int, do func(int) error) error { return parallel.Try(n, 256, do) },
 	retryCount: 1024, maxRetry: time.Second,
@@ -32,18 +36,18 @@ var directoryPace = pace{
 // witnessAttribute holds the witness. Unlike a marker file it is not served.
 const witnessAttribute = "user.fnsrelay.store"
 
-func (d directory) pathOf(name change.Name) string {
-	return string(d) + string(filepath.Separator) + string(name)
+func (d *directory) pathOf(name change.Name) string {
+	return d.path + string(filepath.Separator) + string(name)
 }
 
-func (d directory) create() error { return durable.MkdirReadable(string(d)) }
+func (d *directory) create() error { return durable.MkdirReadable(d.path) }
 
-func (d directory) testify() (t testimony, err error) {
+func (d *directory) testify() (t testimony, err error) {
 	buffer := make([]byte, 128)
-	if size, err := unix.Getxattr(string(d), witnessAttribute, buffer); err == nil {
+	if size, err := unix.Getxattr(d.path, witnessAttribute, buffer); err == nil {
 		t.witness = parseWitness(string(buffer[:size]))
 	}
-	dir, err := os.Open(string(d))
+	dir, err := os.Open(d.path)
 	if err != nil {
 		return t, err
 	}
@@ -54,13 +58,13 @@ func (d directory) testify() (t testimony, err error) {
 }
 
 // leaveWitness does nothing on a filesystem without extended attributes.
-func (d directory) leaveWitness(w witness) {
-	_ = unix.Setxattr(string(d), witnessAttribute, []byte(w.String()), 0)
+func (d *directory) leaveWitness(w witness) {
+	_ = unix.Setxattr(d.path, witnessAttribute, []byte(w.String()), 0)
 }
 
-func (directory) sift(files []*file, _ bool) ([]*file, error) { return files, nil }
+func (*directory) sift(files []*file, _ bool) ([]*file, error) { return files, nil }
 
-func (d directory) read(name change.Name) ([]byte, error) {
+func (d *directory) read(name change.Name) ([]byte, error) {
 	content, info, err := fileio.Read(d.pathOf(name), fnsl.MaxSize)
 	if err == nil && info.Mode&0o444 != 0o444 || err != nil && isNoRecord(err) {
 		err = errNotServed
@@ -76,15 +80,15 @@ func isNoRecord(err error) bool {
 		slices.Contains([]syscall.Errno{syscall.EACCES, syscall.EPERM, syscall.ELOOP, syscall.ENXIO, syscall.ENOTDIR, syscall.EIO}, errno)
 }
 
-func (d directory) remove(files []*file) error {
+func (d *directory) remove(files []*file) error {
 	for _, f := range files {
 		f.err = durable.Remove(d.pathOf(f.Name))
 	}
 	return nil
 }
 
-func (d directory) land(files []*file) error {
-	dir, err := durable.OpenDir(string(d))
+func (d *directory) land(files []*file) error {
+	dir, err := durable.OpenDir(d.path)
 	if err != nil {
 		return err
 	}
@@ -97,11 +101,11 @@ func (d directory) land(files []*file) error {
 		}
 	}
 	// Even with nothing renamed: a crashed run may have done it, unsynced.
-	return durable.SyncDir(string(d))
+	return durable.SyncDir(d.path)
 }
 
-func (d directory) list() (listing, error) {
-	dir, err := os.Open(string(d))
+func (d *directory) list() (listing, error) {
+	dir, err := os.Open(d.path)
 	if err != nil {
 		return nil, err
 	}

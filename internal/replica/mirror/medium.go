@@ -62,8 +62,9 @@ type entry struct {
 
 // pace suits the work to what it costs in a medium.
 type pace struct {
-	// A batch has up to so many files, and down to leastBatch if those are slow.
-	batch, leastBatch int
+	batch int // files
+	// overlaps says that two batches of different names may be written at once.
+	overlaps bool
 	// each runs a loop that waits for the medium.
 	each func(n int, do func(i int) error) error
 
@@ -72,15 +73,4 @@ type pace struct {
 
 	patrolStep                        int // files
 	minPatrolRest, restBetweenPatrols time.Duration
-}
-
-// batchTime is how long a batch should take. Large ones cost less for each file,
-// but an urgent change waits for the one that has been begun.
-const batchTime = 350 * time.Millisecond
-
-// nextBatch returns the size to follow a full batch. It shrinks at once, and
-// grows by halves.
-func (p *pace) nextBatch(last int, took time.Duration) int {
-	fitting := int(min(float64(p.batch), float64(last)*batchTime.Seconds()/max(took, time.Millisecond).Seconds()))
-	return max(p.leastBatch, min(fitting, (last+fitting+1)/2))
 }

@@ -17,18 +17,26 @@ func (m *Mirror) bringAbout(files []*file) error {
 
 // mend writes and removes compared files as their faults require. One that
 // fails gets an err and holds up only what needs it. An error from mend itself
-// means that none of them can be relied on. In a directory:
+// means that none of them can be relied on.
+func (m *Mirror) mend(files []*file) error {
+	files, err := m.addPrerequisites(files)
+	if err == nil {
+		err = m.apply(files)
+	}
+	if err != nil {
+		return err
+	}
+	return m.noteObstacles(files)
+}
+
+// apply touches nothing but the files and the medium. In a directory:
 //
 //	remove what is withdrawn, which may make room
 //	write the rest to the staging directory; fsync each, or sync the filesystem
 //	rename certificates; fsync directory
 //	rename the rest, but for status records; fsync directory
 //	rename status records; fsync directory
-func (m *Mirror) mend(files []*file) error {
-	files, err := m.addPrerequisites(files)
-	if err != nil {
-		return err
-	}
+func (m *Mirror) apply(files []*file) error {
 	var phases [record.Phases][]*file
 	for _, f := range files {
 		phases[record.PhaseOf(f.Name)] = append(phases[record.PhaseOf(f.Name)], f)
@@ -45,7 +53,7 @@ func (m *Mirror) mend(files []*file) error {
 			return err
 		}
 	}
-	return m.noteObstacles(files)
+	return nil
 }
 
 func (m *Mirror) land(phase []*file, failed map[change.Name]bool) error {

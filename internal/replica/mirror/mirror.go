@@ -4,7 +4,6 @@
 package mirror
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"log/slog"
@@ -12,17 +11,10 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
-	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/s3"
 )
-
-const batchBytes = 16 << 20
-
-// backlog is how many entries are worth overtaking.
-const backlog = 256
 
 // Settings describes a mirror.
 type Settings struct {
@@ -50,7 +42,6 @@ type Mirror struct {
 	place   place  // where the medium was last seen
 	patrol  *Check // the background check in progress
 	rested  time.Time
-	batch   int  // files in the next one
 	rushed  bool // the last batch was of the express lane
 
 	caution   caution
@@ -86,7 +77,7 @@ func New(settings Settings, st *store.Store, in *intake.Intake, log *slog.Logger
 	if err != nil {
 		return nil, err
 	}
-	m.log, m.batch = log.With("mirror", m.Path()), max(m.pace.leastBatch, m.pace.batch/2)
+	m.log = log.With("mirror", m.Path())
 	err = st.View(func(tx *store.Tx) error {
 		m.newStore = tx.Standing().Filling && !tx.Standing().Stale
 		m.place, m.knownHead, m.obstructed = m.recall(tx).Place, tx.Head(), m.obstacles(tx).Len() > 0
@@ -101,7 +92,7 @@ func New(settings Settings, st *store.Store, in *intake.Intake, log *slog.Logger
 
 func (m *Mirror) chooseMedium() (err error) {
 	ctx, cancel := context.WithCancel(context.Background())
-	m.medium, m.pace, m.abandon = directory(m.Path()), directoryPace, cancel
+	m.medium, m.pace, m.abandon = &directory{path: m.Path()}, directoryPace, cancel
 	if location := m.settings.Bucket; location != nil {
 		m.settings.Path, m.pace = location.String(), bucketPace
 		m.medium, err = newBucket(ctx, *location, m.now)
@@ -146,82 +137,6 @@ func (m *Mirror) Write() (progress bool, err error) {
 		return progress, err
 	}
 	return m.retryObstacles()
-}
-
-func (m *Mirror) writeBatch() (progress bool, err error) {
-	var files []*file
-	var head uint64
-	cursor := m.cursor.Cursor()
-	err = m.store.View(func(tx *store.Tx) error {
-		size := 0
-		head, m.caution.Mark = tx.Head(), tx.Standing().Mark
-		progress = cursor.Seq < head
-		follow := tx.FollowAll
-		if m.rushed = !m.rushed && head > cursor.Seq+backlog && tx.HasExpress(cursor); m.rushed {
-			follow = tx.FollowExpress // by turns, so that a stream cannot starve the backlog
-		}
-		cursor = follow(cursor, m.settings.Takes, func(e *store.Entry, taken bool) bool {
-			if f := m.fileFor(tx, &e.Version, e.Change, taken); f != nil {
-				files, size = append(files, f), size+len(f.want)
-			}
-			return len(files) < m.batch && size < batchBytes
-		})
-		return nil
-	})
-	if err != nil {
-		return false, err
-	}
-	m.leaveWitness(head)
-	began := m.now()
-	if len(files) > 0 {
-		if err := m.bringAbout(files); err != nil {
-			return false, err
-		}
-	}
-	if len(files) == m.batch {
-		m.batch = m.pace.nextBatch(m.batch, m.now().Sub(began))
-	}
-	m.cursor.Move(cursor)
-	return progress, nil
-}
-
-// fileFor returns what a version asks of the mirror, or nil.
-func (m *Mirror) fileFor(tx *store.Tx, v *store.Version, c change.Change, taken bool) *file {
-	if !taken && (!mayTakeAway(v) || record.KindOf(v.Name) == 0) {
-		return nil
-	}
-	f := &file{Version: *v, notOurs: !taken, fromMail: !c.Trail.From.IsZero()}
-	switch {
-	case v.Form == change.Statement:
-		// With a record held, that record's own entry says what to do. Outside the
-		// filter it may not: the file can be an earlier one, withdrawn without it.
-		if _, held := tx.Record(v.Name); held && taken {
-			return nil
-		}
-	case v.Withdrawn:
-	case m.awaitsUpdate(tx, v):
-		f.heldBack = true
-	default:
-		f.want = bytes.Clone(c.Body)
-	}
-	return f
-}
-
-// mayTakeAway is true of a restoration too, which hides all earlier records.
-func mayTakeAway(v *store.Version) bool { return v.Withdrawn || v.Form == change.Statement }
-
-// latest returns what the store asks of a name now. Its Seq is zero if nothing.
-func (m *Mirror) latest(tx *store.Tx, name change.Name) *file {
-	v, held := tx.Record(name)
-	if !held {
-		v, held = tx.Statement(name, tx.StatementKey(name.Area()))
-	}
-	if held {
-		if f := m.fileFor(tx, &v, tx.Change(&v), m.settings.Takes(name.Area())); f != nil {
-			return f
-		}
-	}
-	return &file{Version: store.Version{Name: name}}
 }
 
 // Has reports whether the mirror reflects v, or has no use for it.

@@ -41,9 +41,9 @@ func mountOf(dir string, here *syscall.Stat_t) string {
 	return mountOf(parent, here)
 }
 
-func (d directory) find(last place) (place, error) {
+func (d *directory) find(last place) (place, error) {
 	const mend = "mount it, or run \"fnsrelay verify --repair\" to fill it anew where it is"
-	now, err := placeOf(string(d))
+	now, err := placeOf(d.path)
 	switch {
 	case last == place{}:
 		return now, err

@@ -34,14 +34,46 @@ type spot struct {
 	name string
 }
 
+// stagingArea shares the staging directory among batches that overlap.
+type stagingArea struct {
+	mu      sync.Mutex
+	batches int
+	trays   int // handed out since it was made
+}
+
+// enter returns the number of the first of some trays. Even after an error,
+// leave must follow.
+func (a *stagingArea) enter(path string, trays int) (first int, err error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.batches++; a.trays == 0 && trays > 0 {
+		if err := errors.Join(os.RemoveAll(path), os.Mkdir(path, 0o700)); err != nil {
+			return 0, err
+		}
+	}
+	a.trays += trays
+	return a.trays - trays, nil
+}
+
+func (a *stagingArea) leave(path string) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.batches--; a.batches == 0 {
+		a.trays = 0
+		_ = os.RemoveAll(path)
+	}
+}
+
 // stage puts the content of files on disk, under names that no reader asks for.
 // Those that there is no room for get an err.
-func (d directory) stage(files []*file) (tidy func()) {
+func (d *directory) stage(files []*file) (tidy func()) {
 	staging, trays := d.pathOf(stagingDir), slices.Collect(slices.Chunk(files, traySize))
-	if len(files) > 0 {
-		if err := fillStaging(staging, trays, len(files) <= SyncEachUpTo || !durable.CanSyncAll); err != nil {
-			fail(files, err)
-		}
+	first, err := d.staging.enter(staging, len(trays))
+	if err == nil {
+		err = fillTrays(staging, first, trays, len(files) <= SyncEachUpTo || !durable.CanSyncAll)
+	}
+	if err != nil {
+		fail(files, err)
 	}
 	return func() {
 		for _, files := range trays {
@@ -49,17 +81,14 @@ func (d directory) stage(files []*file) (tidy func()) {
 				tray.Close()
 			}
 		}
-		_ = os.RemoveAll(staging)
+		d.staging.leave(staging)
 	}
 }
 
-func fillStaging(staging string, trays [][]*file, syncEach bool) error {
-	if err := errors.Join(os.RemoveAll(staging), os.Mkdir(staging, 0o700)); err != nil {
-		return err
-	}
+func fillTrays(staging string, first int, trays [][]*file, syncEach bool) error {
 	fill := func(write func([]*file)) {
 		parallel.Each(len(trays), 2, func(i int) {
-			if err := assignSpots(staging, i, trays[i]); err != nil {
+			if err := assignSpots(staging, first+i, trays[i]); err != nil {
 				fail(trays[i], err)
 			} else {
 				write(trays[i])

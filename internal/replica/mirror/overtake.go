@@ -1,0 +1,68 @@
+package mirror
+
+import (
+	"slices"
+
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/record"
+	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+)
+
+// bringAboutOvertaken is bringAbout for a batch that takes long. What enters the
+// express lane meanwhile is written beside it, and moves its cursor on.
+func (m *Mirror) bringAboutOvertaken(slow *batch) error {
+	if err := m.compare(slow.files, false); err != nil {
+		return err
+	}
+	files, err := m.addPrerequisites(slow.files)
+	if err != nil {
+		return err
+	}
+	done := make(chan error)
+	go func() { done <- m.apply(files) }()
+	for {
+		changed := m.store.Changed()
+		if !m.overtake(&slow.cursor, files) {
+			changed = nil
+		}
+		select {
+		case <-changed:
+		case err := <-done:
+			if err != nil {
+				return err
+			}
+			return m.noteObstacles(files)
+		}
+	}
+}
+
+// overtake writes the express lane beyond the cursor. It reports false if that
+// has to wait for the busy files. So does what fails: its own turn will say why.
+func (m *Mirror) overtake(cursor *store.Cursor, busy []*file) (passed bool) {
+	var standing store.Standing
+	express, err := store.Read(m.store, func(tx *store.Tx) batch {
+		standing = tx.Standing()
+		return m.take(tx, tx.FollowExpress, *cursor)
+	})
+	if err != nil || standing != m.caution.Standing || touches(express.files, busy) {
+		return false
+	}
+	if len(express.files) > 0 {
+		if m.leaveWitness(express.head); m.bringAbout(express.files) != nil {
+			return false
+		}
+	}
+	*cursor = express.cursor
+	return true
+}
+
+// touches reports whether files replace or need one of the busy ones.
+func touches(files, busy []*file) bool {
+	names := map[change.Name]bool{}
+	for _, f := range files {
+		for name, exists := f.Name, true; exists; name, exists = (record.Rules{}).Needs(name) {
+			names[name] = true
+		}
+	}
+	return len(names) > 0 && slices.ContainsFunc(busy, func(f *file) bool { return names[f.Name] })
+}
