@@ -1,11 +1,14 @@
 package e2e
 
 import (
+	"fmt"
 	"os/exec"
 	"path/filepath"
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
+	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
 // firstRelease is the commit whose nodes must stay good neighbours.
@@ -75,4 +78,36 @@ func TestNodesOfTheFirstReleaseStayInStepAndSetNothingAside(t *testing.T) {
 	}
 	start(old)
 	primary.awaitVerdict(behind.Address, rollcall.InStep)
+}
+
+func TestHubSharesABacklogAmongOldAndNewNodes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it builds the first release")
+	}
+	t.Parallel()
+	s := newSite(t)
+	hub := s.addPrimary()
+	var leaves []*node
+	for i := range wire.FewLinks + 1 {
+		leaves = append(leaves, s.add(fmt.Sprint("leaf", i), fmt.Sprint("1:100/", 10+i)))
+		hub.Calls(leaves[i].Node, "", "")
+	}
+	// Each of the two passes on what came in messages that were not addressed to it.
+	old, behindOld, behindNew := leaves[0], s.add("behind-old", "1:100/20"), s.add("behind-new", "1:100/21")
+	old.Program = buildFirstRelease(t)
+	behindNew.Program = old.Program
+	old.Calls(behindOld.Node, "", "")
+	leaves[1].Calls(behindNew.Node, "", "")
+	all := append([]*node{behindOld, behindNew}, leaves...)
+	start(append(all, hub)...)
+	hub.awaitConnected()
+
+	records := append(lookups(2*store.WorthOvertaking, 1), certificate())
+	hub.run("publish", folderOf(t, records...))
+	for _, n := range all {
+		n.awaitServingOnly(records...)
+		if r := n.status(); r.SetAside > 0 || r.Totals.Refused > 0 {
+			t.Errorf("%s has set aside %d and refused %d", n.Name, r.SetAside, r.Totals.Refused)
+		}
+	}
 }
