@@ -74,16 +74,22 @@ func (b *bench) relayCopy(source string, count int, slow bool) (took time.Durati
 	return took, int(link.BytesSent + link.BytesReceived)
 }
 
-// race copies a source to an empty mirror. The tools take turns, so that a
-// slow spell of the machine falls on both.
+// byTurns runs each of two so many times, and neither always first, so that
+// a slow spell of the machine, or its slowing as the cache fills, falls on both.
+func byTurns(runs int, first, second func()) {
+	for range runs {
+		first()
+		second()
+		first, second = second, first
+	}
+}
+
+// race copies a source to an empty mirror.
 func (b *bench) race(rsyncFlags ...string) (ours, theirs copies) {
 	source := b.source(b.records)
 	urlOf, stop := b.rsyncDaemon()
 	defer stop()
-	for range b.runs {
-		ours.add(b.relayCopy(source, b.records, false))
-		theirs.add(b.rsyncCopy(source, urlOf, rsyncFlags...))
-	}
+	byTurns(b.runs, func() { ours.add(b.relayCopy(source, b.records, false)) }, func() { theirs.add(b.rsyncCopy(source, urlOf, rsyncFlags...)) })
 	return ours, theirs
 }
 

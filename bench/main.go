@@ -25,7 +25,7 @@ import (
 // bench is what the parts share.
 type bench struct {
 	ctx     context.Context
-	dir     string // scratch; nothing in it is deleted while measuring
+	dir     string // scratch; no mirror in it is deleted while measuring
 	program string
 	corpus  *corpus
 	records int

@@ -70,8 +70,8 @@ func (t *twoHops) pester(records [][]byte) (stop func() []time.Duration) {
 	}
 }
 
-func (b *bench) copyRecordsPestered(slow bool, lone [][]byte) (time.Duration, []time.Duration) {
-	t := b.newTwoHops(b.source(b.records), b.records, slow, func(bool) string { return "" })
+func (b *bench) copyRecordsPestered(source string, slow bool, lone [][]byte) (time.Duration, []time.Duration) {
+	t := b.newTwoHops(source, b.records, slow, func(bool) string { return "" })
 	defer t.stop()
 	stop := t.pester(lone)
 	took, _ := t.copyTo(t.leaf)
@@ -103,25 +103,30 @@ func (b *bench) overtake() {
 		numbers = append(numbers, 10*b.records+i)
 	}
 	lone := b.corpus.sign(numbers, func(number int) int { return number })
+	source := b.source(b.records)
+	copyRecords := func(slow bool, lone [][]byte) (time.Duration, []time.Duration) {
+		return b.copyRecordsPestered(source, slow, lone)
+	}
 	for _, c := range []struct {
 		what string
 		copy func(slow bool, lone [][]byte) (time.Duration, []time.Duration)
-	}{{fmt.Sprint(b.records, " records"), b.copyRecordsPestered}, {"a set", b.copySetPestered}} {
+	}{{fmt.Sprint(b.records, " records"), copyRecords}, {"a set", b.copySetPestered}} {
 		for _, slow := range []bool{false, true} {
 			where, runs := "on loopback", b.runs
 			if slow {
 				where, runs = "at 8 Mbit/s", 1 // the line decides, so one run is like the next
 			}
 			var calm, pestered, delays []time.Duration
-			for range runs {
+			byTurns(runs, func() {
 				took, _ := c.copy(slow, nil)
 				calm = append(calm, took)
+			}, func() {
 				took, some := c.copy(slow, lone)
 				pestered, delays = append(pestered, took), append(delays, some...)
-			}
+			})
 			b.table.add(fmt.Sprintf("One change over 2 hops, during a first copy of %s %s", c.what, where),
-				fmt.Sprintf("%s, at most %s; the copy %s", brief(median(delays)), brief(slices.Max(delays)), brief(median(pestered))),
-				"the copy alone: "+brief(median(calm)), ratio(median(pestered), median(calm))+" the time")
+				fmt.Sprintf("%s, at most %s; the copy %s", brief(median(delays)), brief(slices.Max(delays)), spread(pestered)),
+				"the copy alone: "+spread(calm), ratio(median(pestered), median(calm))+" the time")
 		}
 	}
 }

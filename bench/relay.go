@@ -53,6 +53,10 @@ func (r *relay) stop() {
 	for _, stop := range r.lines {
 		stop()
 	}
+	// Unlike the many small files these go quickly, and they are a third of all.
+	for _, n := range r.Nodes {
+		check(os.RemoveAll(n.Path("state", "store.db")))
+	}
 }
 
 // awaitFilled returns once a node's mirror is complete and synced.
