@@ -45,7 +45,7 @@ func (m *Mirror) writeBatch() (progress bool, err error) {
 		return false, err
 	}
 	m.leaveWitness(b.head)
-	if m.pace.overlaps && len(b.files) > store.WorthOvertaking {
+	if m.pace.overlaps && len(b.files) > SyncEachUpTo {
 		err = m.bringAboutOvertaken(&b)
 	} else if len(b.files) > 0 {
 		err = m.bringAbout(b.files)

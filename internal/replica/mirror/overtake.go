@@ -2,6 +2,7 @@ package mirror
 
 import (
 	"slices"
+	"sync"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
@@ -18,8 +19,10 @@ func (m *Mirror) bringAboutOvertaken(slow *batch) error {
 	if err != nil {
 		return err
 	}
-	done := make(chan error)
-	go func() { done <- m.apply(files) }()
+	var writer sync.WaitGroup
+	defer writer.Wait()
+	done := make(chan error, 1)
+	writer.Go(func() { done <- m.apply(files) })
 	for {
 		changed := m.store.Changed()
 		if !m.overtake(&slow.cursor, files) {
@@ -48,6 +51,9 @@ func (m *Mirror) overtake(cursor *store.Cursor, busy []*file) (passed bool) {
 		return false
 	}
 	if len(express.files) > 0 {
+		if place, err := m.medium.find(m.place); err != nil || place != m.place {
+			return false
+		}
 		if m.leaveWitness(express.head); m.bringAbout(express.files) != nil {
 			return false
 		}

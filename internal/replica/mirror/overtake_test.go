@@ -1,6 +1,7 @@
 package mirror_test
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"sync"
@@ -95,5 +96,16 @@ func TestStatusWaitsForTheBatchThatHoldsItsUpdate(t *testing.T) {
 		expectIn(t, n, "www/"+string(statusName), nil)
 		finish(nil)
 		n.Expect(statusName, statusOf(1))
+	})
+}
+
+func TestWithdrawalDoesNotOvertakeWhileTheDirectoryIsAway(t *testing.T) {
+	duringBatch(t, nil, func(_ *testing.T, n *nodetest.Node, finish func(error)) {
+		n.Check(errors.Join(os.Rename(n.Path("www"), n.Path("away")), os.Mkdir(n.Path("www"), 0o755))) // a bare mount point
+		n.Withdraw(blog)
+		synctest.Wait()
+		n.Check(errors.Join(os.Remove(n.Path("www")), os.Rename(n.Path("away"), n.Path("www"))))
+		finish(nil)
+		n.Expect(blog, nil)
 	})
 }

@@ -6,6 +6,9 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
+	"sync"
+	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
 	"github.com/fnsrelay/fnsrelay/internal/node"
@@ -14,6 +17,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
@@ -55,6 +59,30 @@ func writeMirror(r *rig) error {
 		r.mirrored[shop] = nil
 	}
 	return r.subject.Flush()
+}
+
+// writeMirrorOvertaken withdraws a record once the mirror has begun a large batch,
+// and holds that up until the withdrawal is on disk, or a step has failed.
+func writeMirrorOvertaken(r *rig) error {
+	var withdrawErr error
+	withdraw := sync.OnceFunc(func() {
+		before := r.disk.dirSyncs.Load()
+		withdrawErr = withdrawShop(r)
+		for began := time.Now(); withdrawErr == nil && r.disk.dirSyncs.Load() == before && !r.disk.hasStruck(); runtime.Gosched() {
+			if time.Since(began) > testenv.Patience {
+				withdrawErr = errors.New("the withdrawal waits for the batch")
+			}
+		}
+	})
+	r.disk.beforeSyncAll = withdraw
+	err := r.subject.Mirrors[0].CatchUp(context.Background())
+	if r.disk.beforeSyncAll = nil; err != nil || withdrawErr != nil {
+		return errors.Join(err, withdrawErr)
+	}
+	if !r.disk.hasStruck() && durable.CanSyncAll {
+		return writeMirror(r)
+	}
+	return errors.Join(withdrawShop(r), writeMirror(r)) // this attempt may have had no large batch
 }
 
 func pack(r *rig) error {

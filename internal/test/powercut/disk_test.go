@@ -6,6 +6,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
@@ -47,6 +48,9 @@ type disk struct {
 	struck    string // the step that was failed
 	full, off bool
 	lastNamed string // the path of the last rename or removal
+
+	beforeSyncAll func() // may take steps of its own
+	dirSyncs      atomic.Int64
 }
 
 // disks holds every disk in use, by its root: an Interceptor is process-wide.
@@ -73,6 +77,9 @@ func intercept(op durable.Op, path string, run func() error) error {
 }
 
 func (d *disk) step(op durable.Op, path string, run func() error) error {
+	if op == durable.OpSyncAll && d.beforeSyncAll != nil {
+		d.beforeSyncAll()
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	switch {
@@ -90,6 +97,9 @@ func (d *disk) step(op durable.Op, path string, run func() error) error {
 }
 
 func (d *disk) perform(op durable.Op, path string, run func() error) error {
+	if op == durable.OpSyncDir {
+		defer d.dirSyncs.Add(1)
+	}
 	if err := run(); err != nil || op == d.plan.pretended {
 		return err
 	}

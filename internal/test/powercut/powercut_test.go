@@ -13,7 +13,7 @@ import (
 // Each of the thousands of trials leaves two nodes' worth of garbage, and little else.
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(1000)
-	mirror.SyncEachUpTo = 32
+	mirror.SyncEachUpTo = 24
 	m.Run()
 }
 
@@ -36,6 +36,8 @@ func scenarios() []scenario {
 			actions: []action{writeMirror}},
 		{name: "large mirror batch", given: append(slices.Clip(serving), publish(slices.Concat(c.crowd, c.second)...)),
 			actions: []action{writeMirror}},
+		{name: "withdrawal overtakes a batch", given: []action{publish(c.second...), writeMirror, publish(c.crowd...)},
+			actions: []action{writeMirrorOvertaken}, reliesOn: []durable.Op{durable.OpSyncDir}},
 		{name: "withdrawal", given: append(slices.Clip(serving), send),
 			actions: []action{withdrawShop, writeMirror}},
 		{name: "stick", given: []action{publish(c.large, lookup, itsCertificate)},
