@@ -13,6 +13,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
+	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 var demo = nodetest.Demo()
@@ -118,8 +119,9 @@ func (w *network) expectAllInStep() {
 }
 
 // hear hands the first node reports, as if from the second.
-func (w *network) hear(sealed ...[]byte) {
-	from := w.nodes[1].Config.Addresses[0]
+func (w *network) hear(sealed ...[]byte) { w.hearFrom(w.nodes[1].Config.Addresses[0], sealed...) }
+
+func (w *network) hearFrom(from pkt.Address, sealed ...[]byte) {
 	body := nodetest.Must(json.Marshal(map[string][][]byte{"reports": sealed}))
 	nodetest.Must(w.nodes[0].Roll.Handle(netmail.Letter{From: from, Link: from, Body: body}))
 }

@@ -39,6 +39,9 @@ func (r *Roll) hasRoom(h, replaced *heard) bool {
 		return false
 	}
 	wanted, freed := h.excess(), replaced.excess()
+	if replaced != nil && replaced.Link != h.Link {
+		freed.published = 0 // that room is the other link's
+	}
 	if wanted == freed {
 		return true
 	}

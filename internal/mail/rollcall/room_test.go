@@ -2,13 +2,11 @@ package rollcall_test
 
 import (
 	"crypto/ed25519"
-	"encoding/json"
 	"fmt"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -61,8 +59,7 @@ func TestInventedPublishersAreTakenOnlyUpToALimit(t *testing.T) {
 	for j := range 100 {
 		leaf.Areas = append(leaf.Areas, rollcall.Area{Tag: fmt.Sprintf("SET.REAL%d", j), Published: true})
 	}
-	body := nodetest.Must(json.Marshal(map[string][][]byte{"reports": {nodetest.Must(rollcall.Seal(leaf, w.keyOf(2)))}}))
-	nodetest.Must(w.nodes[0].Roll.Handle(netmail.Letter{From: other, Link: other, Body: body}))
+	w.hearFrom(other, nodetest.Must(rollcall.Seal(leaf, w.keyOf(2))))
 	if !w.expect(0, 2, rollcall.Behind, "differs").Publisher {
 		t.Error("its report was not taken")
 	}
@@ -95,5 +92,24 @@ func BenchmarkJudgingAFlood(b *testing.B) {
 	w.invent(rollcall.MaxNodes, func(i int, r *rollcall.Report) { r.Areas[0].Published, r.Areas[0].Sum = true, uint64(i) })
 	for b.Loop() {
 		nodetest.Must(w.nodes[0].Roll.Nodes())
+	}
+}
+
+func TestTwoLinksCannotPassReportsOnToMakeRoom(t *testing.T) {
+	t.Parallel()
+	w, stranger := chain(t, 3, "", ""), ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
+	w.invent(4, func(_ int, r *rollcall.Report) { r.Areas = nil })
+	for i := range 4 {
+		r := w.nextReport(1)
+		r.Addresses, r.Areas, r.Links, r.Serial = []pkt.Address{invented(i)}, nil, nil, r.Serial+100
+		for j := range 1000 {
+			r.Areas = append(r.Areas, rollcall.Area{Tag: fmt.Sprintf("SET.S%dX%d", i, j), Published: true})
+		}
+		w.hear(nodetest.Must(rollcall.Seal(r, stranger)))
+		r.Serial++
+		w.hearFrom(invented(999), nodetest.Must(rollcall.Seal(r, stranger)))
+	}
+	if areas := w.held(func(r *rollcall.Report) int { return len(r.Areas) }); areas != 2000 {
+		t.Errorf("%d areas are held, want 1,000 for each link", areas)
 	}
 }
