@@ -1,6 +1,7 @@
 package main
 
 import (
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -24,7 +25,7 @@ func newPublishCommand() *cobra.Command {
 		Use:   "publish FILE|DIR...",
 		Short: "Enter signed records",
 		Long: `Publish verifies records and enters them, to be served here and sent to every link.
-Publishing a withdrawn record again restores it.
+Publishing a withdrawn record again restores it, but a file in a source must be named for that.
 
 With --wait it returns once each node in the network's mirrors list (by default, each
 link) has confirmed that it serves them.
@@ -39,7 +40,7 @@ held. --cancel takes them back, by file name or frogans address.`,
 		Args: cobra.MinimumNArgs(1),
 	}
 	var options control.PublishOptions
-	cmd.Flags().BoolVar(&options.Force, "force", false, "publish records that have expired, or that renew withdrawn ones")
+	cmd.Flags().BoolVar(&options.Force, "force", false, "publish records that have expired, that renew withdrawn ones, or that lie withdrawn in a source")
 	cmd.Flags().BoolVar(&options.Await, "wait", false, "wait for a receipt from each mirror node")
 	timeout := cmd.Flags().Duration("timeout", time.Minute, "how long --wait waits")
 	loadKeys := publisherKeyFlag(cmd, "to restore withdrawn records, or send records ahead")
@@ -97,10 +98,14 @@ func preparePublishing(args []string, options *control.PublishOptions) (entering
 	if len(paths) == 0 {
 		return nil, usageErrorf("found no file ending in .fnsl or .fnc; name other files one by one")
 	}
+	named := map[string]bool{}
+	for _, arg := range args {
+		named[filepath.Clean(arg)] = true
+	}
 	return func(node *control.Client) (intake.Summary, error) {
 		bar := newProgress(len(paths), "publishing")
 		defer func() { _ = bar.Finish() }()
-		return node.Publish(paths, *options, func(files int) { _ = bar.Add(files) })
+		return node.Publish(paths, named, *options, func(files int) { _ = bar.Add(files) })
 	}, nil
 }
 

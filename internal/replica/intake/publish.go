@@ -88,7 +88,7 @@ func (in *Intake) restore(tx *store.Tx, c *candidate, keys []ed25519.PrivateKey)
 		return Refused, "it is withdrawn, and cannot be restored: " + err.Error()
 	}
 	in.judgeRecord(tx, c) // in case only the withdrawal had reached this node
-	return Applied, ""
+	return Applied, "it was withdrawn, and is served again"
 }
 
 const publishedKey = "areas published here"

@@ -27,7 +27,7 @@ type Result struct {
 	Label   string
 	Version store.Version // zero if the offer could not be read
 	Outcome Outcome
-	Reason  string // for all but Applied and Duplicate
+	Reason  string // for all but Duplicate; for Applied, only if it restores
 }
 
 // Name returns the record's name, or else the offer's label.

@@ -3,7 +3,7 @@ package intake
 // Summary is the account of many results that a command prints.
 type Summary struct {
 	Tally
-	// Items names what was turned away, and the first few of the rest.
+	// Items names what was turned away or restored, and the first few of the rest.
 	Items []Item `json:"items"`
 	// Released counts records that were kept earlier and are now applied.
 	Released int `json:"released"`
@@ -30,14 +30,15 @@ func (s *Summary) Add(results ...Result) {
 	for i := range results {
 		result := &results[i]
 		s.Count(result.Outcome)
-		if s.hasRoom(result.TurnedAway()) {
-			s.Items = append(s.Items, Item{result.Name(), result.Outcome.String(), result.Reason})
-		}
+		s.list(Item{result.Name(), result.Outcome.String(), result.Reason})
 	}
 }
 
-func (s *Summary) hasRoom(turnedAway bool) bool {
-	return len(s.Items) < fewItems || turnedAway && len(s.Items) < maxItems
+func (s *Summary) list(item Item) {
+	notable := item.Outcome == Older.String() || item.Outcome == Refused.String() || item.Outcome == Applied.String() && item.Reason != ""
+	if len(s.Items) < fewItems || notable && len(s.Items) < maxItems {
+		s.Items = append(s.Items, item)
+	}
 }
 
 // Merge takes in a later summary. What that released was waiting in this one,
@@ -58,8 +59,6 @@ func (s *Summary) Merge(later Summary) {
 		}
 	}
 	for _, item := range later.Items {
-		if s.hasRoom(item.Outcome == Older.String() || item.Outcome == Refused.String()) {
-			s.Items = append(s.Items, item)
-		}
+		s.list(item)
 	}
 }

@@ -2,6 +2,7 @@ package e2e
 
 import (
 	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 	"time"
@@ -109,4 +110,27 @@ func TestWithdrawalOutlastsAReplayAndARestart(t *testing.T) {
 	primary.run("publish", primary.Path("publish", shop.name))
 	b.run("toss", primary.pack(b.Address))
 	b.wantServing(shop)
+}
+
+func TestPublishingTheWholeSourceUndoesNoWithdrawal(t *testing.T) {
+	t.Parallel()
+	primary := newSite(t).addPrimary()
+	records := append(lookups(30, 1), certificate())
+	last := records[29]
+	primary.put(records...)
+	start(primary)
+	primary.awaitServing(records...)
+	link := filepath.Join(t.TempDir(), "link")
+	check(t, os.Symlink(primary.Path("publish"), link))
+
+	primary.run("withdraw", last.name)
+	for _, source := range []string{primary.Path("publish"), link} {
+		wantLine(t, primary.exits(1, "publish", "--wait", source), last.name, "stays withdrawn")
+		primary.wantLacking(last)
+	}
+	for _, deliberate := range [][]string{{link, filepath.Join(link, last.name)}, {"--force", link}, {folderOf(t, records...)}} {
+		wantLine(t, primary.run(append([]string{"publish"}, deliberate...)...), last.name, "was withdrawn, and is served again")
+		primary.wantServing(last)
+		primary.run("withdraw", last.name)
+	}
 }
