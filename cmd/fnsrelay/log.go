@@ -83,8 +83,11 @@ func printChanges(cmd *cobra.Command, names *status.Report, changes []catalog.Ch
 }
 
 func whence(origin string) string {
-	if origin == store.ByHand {
+	switch origin {
+	case store.ByHand:
 		return origin
+	case store.ItsTime:
+		return "at " + origin
 	}
 	return "from " + origin
 }

@@ -19,6 +19,8 @@ const (
 	KeptReplaced = 100_000
 	// ByHand is the origin of a change that a command has entered.
 	ByHand = "by hand"
+	// ItsTime is the origin of a record that was sent ahead, and has fallen due.
+	ItsTime = "its time"
 
 	keptOrigins = 10_000
 

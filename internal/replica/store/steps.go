@@ -19,7 +19,7 @@ type Step struct {
 	Serial    change.Serial
 	Withdrawn bool // as in Version
 	Stored    time.Time
-	// From is a link's address, a source directory, "by hand" or "this node".
+	// From is a link's address, a source directory, "by hand", "its time" or "this node".
 	From string
 	// Replaces is the serial that had the slot before, if that is remembered.
 	Replaces change.Serial

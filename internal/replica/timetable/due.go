@@ -36,7 +36,7 @@ func (t *Timetable) Run(ctx context.Context, log *slog.Logger) {
 func (t *Timetable) PublishDue() error {
 	for names := t.dueNames(); len(names) > 0; {
 		var versions []store.Version
-		batch := intake.Batch{From: "its time", Urgent: len(names) < intake.BatchCount}
+		batch := intake.Batch{From: store.ItsTime, Urgent: len(names) < intake.BatchCount}
 		err := t.store.View(func(tx *store.Tx) error {
 			for size := 0; len(names) > 0 && len(versions) < intake.BatchCount && size < intake.BatchBytes; names = names[1:] {
 				if v, held := tx.Record(change.DueName(names[0])); held && IsWaiting(tx, &v) && !t.now().Before(TimeOf(&v)) {
@@ -53,6 +53,7 @@ func (t *Timetable) PublishDue() error {
 			return err
 		}
 		batch.Then = func(tx *store.Tx, results []intake.Result) {
+			tx.Attribute(batch.From)
 			tx.MarkPast() // a restored store may be publishing what has been withdrawn since
 			for i, result := range results {
 				if result.Outcome != intake.Deferred {

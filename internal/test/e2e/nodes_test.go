@@ -142,4 +142,5 @@ func TestTimedRecordStartsEverywhereAlsoOnANodeThatIsCutOff(t *testing.T) {
 		n.wantLacking(cancelled)
 		t.Logf("%s served it %s after its time", n.Name, must(os.Stat(n.Path("www", shop.name))).ModTime().Sub(at))
 	}
+	wantLine(t, b.run("log"), "published", shop.name, "its time")
 }

@@ -19,7 +19,7 @@ type Change struct {
 	// Replaces is the UID that a published record took the place of, if remembered.
 	Replaces string `json:"replaces,omitempty"`
 	Release  uint64 `json:"release,omitempty"`
-	From     string `json:"from"` // a link, a source directory, "by hand" or "this node"
+	From     string `json:"from"` // a link, a source directory, "by hand", "its time" or "this node"
 }
 
 const published = "published"
@@ -65,34 +65,36 @@ func (c *Catalog) changes(names store.Names) iter.Seq[Change] {
 	return func(yield func(Change) bool) {
 		for step := range c.Tx.History(names) {
 			// A record that came after its withdrawal changed nothing.
-			if (step.Form != change.Record || !step.Withdrawn) && !yield(changeOf(&step)) {
+			if (step.Form != change.Record || !step.Withdrawn) && !yield(c.changeOf(&step)) {
 				return
 			}
 		}
 	}
 }
 
-func changeOf(step *store.Step) Change {
-	c := Change{Time: step.Stored, Name: shownName(step.Name), Kind: kindOf(step.Name), From: step.From}
+func (c *Catalog) changeOf(step *store.Step) Change {
+	line := Change{Time: step.Stored, Name: shownName(step.Name), Kind: kindOf(step.Name), From: step.From}
 	if step.Form == change.Timed {
-		if c.Action = "sent ahead"; step.Withdrawn {
-			c.Action = "cancelled"
+		if line.Action = "sent ahead"; step.Withdrawn {
+			line.Action = "cancelled"
 		}
-		return c
+		return line
 	}
 	if step.Form == change.Release {
-		c.Action, c.Release = released, releaseSerial(step.Serial)
-		return c
+		if line.Action, line.Release = released, releaseSerial(step.Serial); c.withdrawsSet(step.Name, line.Release) {
+			line.Action = withdrawn
+		}
+		return line
 	}
-	switch c.UID = fnsl.UID(step.Serial).String(); {
+	switch line.UID = fnsl.UID(step.Serial).String(); {
 	case step.Withdrawn:
-		c.Action = withdrawn
+		line.Action = withdrawn
 	case step.Form == change.Statement:
-		c.Action = restored
+		line.Action = restored
 	default:
-		if c.Action = published; step.Replaces != (change.Serial{}) {
-			c.Replaces = fnsl.UID(step.Replaces).String()
+		if line.Action = published; step.Replaces != (change.Serial{}) {
+			line.Replaces = fnsl.UID(step.Replaces).String()
 		}
 	}
-	return c
+	return line
 }

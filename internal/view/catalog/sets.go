@@ -1,6 +1,8 @@
 package catalog
 
 import (
+	"slices"
+
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
@@ -36,4 +38,10 @@ func (d *Details) addSet(state *sets.Status) {
 	} else if set.Mirror != "" {
 		d.Places = append(d.Places, Place{"mirror", set.Mirror, "shows " + set.Showing()})
 	}
+}
+
+// withdrawsSet can tell only of the releases that the set still keeps.
+func (c *Catalog) withdrawsSet(name change.Name, serial uint64) bool {
+	set := c.setNamed(name)
+	return set != nil && slices.ContainsFunc(set.Releases, func(r sets.Info) bool { return r.Serial == serial && r.Withdraws() })
 }
