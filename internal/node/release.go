@@ -43,7 +43,7 @@ func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.
 			takers := link.takers.Load()
 			if takers.take(link, change.SetArea(set)) {
 				break
-			} else if takers.heard && asked {
+			} else if takers.heard && asked || n.Config.IsCarriedByHand(link.Link) {
 				return ErrSetNotTaken
 			}
 			// What it last said may be from before its operator added the set.

@@ -190,3 +190,16 @@ func TestATimedReleaseStartsOnANodeThatIsCutOff(t *testing.T) {
 		t.Error("it was shown early")
 	}
 }
+
+func TestReleaseDoesNotWaitForAStickThatGetsNoSets(t *testing.T) {
+	t.Parallel()
+	primary, b := pair(t)
+	primary.AddLink("2:200/1", "hold = true")
+	carryShop(primary, b)
+	start(b, primary)
+	wantLine(t, primary.release(settest.Files{"index": "first"}, "--wait"), "confirmed "+b.Address)
+
+	primary.signs("withdraw", "shop", "--wait")
+	wantLine(t, b.run("log"), "withdrawn", "shop")
+	wantLine(t, b.run("log"), "released", "shop")
+}
