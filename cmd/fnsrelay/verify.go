@@ -86,7 +86,9 @@ a fresh tree, without the unknown files.`,
 
 func printFindings(cmd *cobra.Command, findings mirror.Findings, noun string) {
 	for _, file := range findings.Files {
-		if file.Mended {
+		if file.Mended && file.Fault == mirror.Unknown {
+			printLine(cmd, "%-9s %s (deleted)", file.Fault, file.Name)
+		} else if file.Mended {
 			printLine(cmd, "%-9s %s (mended)", file.Fault, file.Name)
 		} else {
 			printLine(cmd, "%-9s %s", file.Fault, file.Name)

@@ -6,10 +6,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"slices"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
@@ -79,13 +82,21 @@ func OpenStore(cfg *config.Config) (*store.Store, error) {
 		return nil, fmt.Errorf("state_dir: %w", err)
 	}
 	st, err := store.Open(StorePath(cfg), record.Rules{})
-	if err != nil {
+	if errors.Is(err, fs.ErrPermission) && isOthersInOurs(StorePath(cfg)) {
+		return nil, fmt.Errorf("%[1]s belongs to another user than its directory; run \"sudo chown --reference=%[2]s %[1]s\"", StorePath(cfg), cfg.StateDir)
+	} else if err != nil {
 		return nil, err
 	}
 	if err := errors.Join(os.RemoveAll(cfg.InState("tmp")), os.Mkdir(cfg.InState("tmp"), 0o700)); err != nil {
 		return nil, errors.Join(err, st.Close())
 	}
 	return st, nil
+}
+
+// isOthersInOurs is true of a backup that root has put in the daemon's directory.
+func isOthersInOurs(path string) bool {
+	var file, dir syscall.Stat_t
+	return syscall.Stat(path, &file) == nil && syscall.Stat(filepath.Dir(path), &dir) == nil && int(dir.Uid) == os.Geteuid() && file.Uid != dir.Uid
 }
 
 // New makes the parts. Nothing runs until it is asked to.

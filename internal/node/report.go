@@ -65,7 +65,7 @@ func (n *Node) silence(tx *store.Tx, link *Link, r *status.Report) (texts []stri
 func (n *Node) localReport(nodes []status.Node) (status.Report, error) {
 	r := status.Report{Addresses: n.Config.Addresses, Name: n.Config.Name, Running: !n.since.IsZero(), Started: n.since, Version: version.String(), Time: n.now(), FailedLogins: n.mailer.FailedLogins(),
 		Nodes: nodes, Links: []status.Link{}, Mirrors: []status.Mirror{}, Sources: []status.Source{}, Areas: []status.Area{}}
-	var facts status.Facts
+	facts := status.Facts{ServesHTTP: n.Config.HTTPListen != ""}
 	err := n.Store.View(func(tx *store.Tx) error {
 		for _, link := range n.Links {
 			if nodes != nil {

@@ -2,11 +2,13 @@ package s3
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
 	"net/url"
+	"os"
 	"strings"
 
 	"github.com/minio/minio-go/v7"
@@ -77,7 +79,10 @@ func describe(answer minio.ErrorResponse) string {
 
 func (c *Client) unanswered(err error) error {
 	request, sent := errors.AsType[*url.Error](err)
+	_, untrusted := errors.AsType[x509.UnknownAuthorityError](err)
 	switch socket, isSocket := errors.AsType[*net.OpError](err); {
+	case untrusted:
+		return fmt.Errorf("%s has a certificate signed by unknown authority; %s", c.location.Host(), adviseOnAuthority())
 	case errors.Is(err, context.DeadlineExceeded):
 		return fmt.Errorf("%s does not answer in time", c.location.Host())
 	case isSocket:
@@ -88,4 +93,15 @@ func (c *Client) unanswered(err error) error {
 		return err
 	}
 	return fmt.Errorf("cannot reach %s: %w", c.location.Host(), err)
+}
+
+func adviseOnAuthority() string {
+	path := os.Getenv("SSL_CERT_FILE")
+	if path == "" {
+		return "name the authority's PEM file in SSL_CERT_FILE"
+	}
+	if _, err := os.ReadFile(path); err != nil {
+		return "SSL_CERT_FILE cannot be read: " + err.Error()
+	}
+	return "SSL_CERT_FILE does not hold it, or did not when fnsrelay started"
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"net/url"
 	"os"
 	"path/filepath"
 	"strings"
@@ -119,5 +120,21 @@ func TestListingOutOfOrderIsRefused(t *testing.T) {
 	})
 	if _, err := client.List(t.Context(), ""); err == nil || !strings.Contains(err.Error(), "order") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestUntrustedCertificateNamesTheMend(t *testing.T) {
+	s3test.Setenv(t)
+	server := httptest.NewTLSServer(http.NotFoundHandler())
+	defer server.Close()
+	client, err := s3.New(s3.Location{Bucket: "mirror", Endpoint: &url.URL{Scheme: "https", Host: server.Listener.Addr().String()}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for path, want := range map[string]string{"": "name the authority's PEM file", filepath.Join(t.TempDir(), "missing"): "SSL_CERT_FILE cannot be read"} {
+		t.Setenv("SSL_CERT_FILE", path)
+		if _, err := client.List(t.Context(), ""); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("with %q: %v", path, err)
+		}
 	}
 }

@@ -98,9 +98,9 @@ func (n *node) awaitInStep() status.Report {
 }
 
 // awaitConnected waits for a session on every link.
-func (n *node) awaitConnected() status.Report {
+func (n *node) awaitConnected() {
 	n.t.Helper()
-	return n.awaitStatus("every link connected", func(r status.Report) bool {
+	n.awaitStatus("every link connected", func(r status.Report) bool {
 		return !slices.ContainsFunc(r.Links, func(l status.Link) bool { return l.State != status.Connected })
 	})
 }

@@ -50,4 +50,8 @@ func TestRootLeavesNothingThatTheOwnerCannotUse(t *testing.T) {
 		cmd.Dir, cmd.SysProcAttr = site, &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: owner, Gid: owner}}
 		launch(t, cmd)(0)
 	}
+
+	check(t, os.Chown(b.Path("state", "store.db"), 0, 0))
+	output, _ := b.Command("status").CombinedOutput()
+	wantLine(t, string(output), "store.db belongs to another user", "chown")
 }

@@ -11,6 +11,7 @@ import (
 // Facts is what bears on the verdict without having a field in the Report.
 type Facts struct {
 	Stale              bool // the store is a backup, or follows one that was lost
+	ServesHTTP         bool
 	UnlistedStatements int
 	Orphans            int            // statements held whose signer is no longer listed
 	Mispinned          []fnsl.Network // whose network_key is not their certificate's
@@ -33,9 +34,13 @@ func (f *findings) add(holds bool, format string, args ...any) {
 // Diagnose fills in Problems, Warnings and InStep from the rest.
 func (r *Report) Diagnose(facts Facts) {
 	problems, warnings := findings{}, findings{}
-	problems.add(r.Filling && !facts.Stale, "the store is new and has not caught up yet, so a miss gets status 503")
-	problems.add(r.Filling && facts.Stale, "the store was restored or wiped and has not caught up yet, so nothing in a mirror is undone and a miss gets status 503; "+
-		"let it reach a neighbour, toss a \"pack --all\", or run \"fnsrelay verify --trust-store\"")
+	misses := ""
+	if facts.ServesHTTP {
+		misses = " (a miss gets status 503 meanwhile)"
+	}
+	problems.add(r.Filling && !facts.Stale, "the store is new and has not caught up yet%s", misses)
+	problems.add(r.Filling && facts.Stale, "the store was restored or wiped and has not caught up yet%s, so nothing in a mirror is undone; "+
+		"let it reach a neighbour, toss a \"pack --all\", or run \"fnsrelay verify --trust-store\"", misses)
 	for _, l := range r.Links {
 		problems.add(l.State == Down, "link %s is down: %s", l.Label(), l.LastError)
 		problems.add(r.isOverdue(l.Backlog+l.SpooledFiles, l.OldestUnsent, l.State == Connected && l.SpooledBytes < 1<<20), "link %s has yet to take %s", l.Label(), l.unsent())

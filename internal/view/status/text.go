@@ -12,6 +12,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 )
 
@@ -190,6 +191,9 @@ func (r *Report) writeRecords(s *section) {
 	}
 	if len(r.Changes) > 0 {
 		last := r.Changes[0]
+		if set, isSet := change.Area(last.Name).Set(); isSet {
+			last.Name = "set " + string(set)
+		}
 		s.row(fmt.Sprintf("Last change %s: %s (%s) from %s", r.Ago(last.Time), last.Name, last.Detail, r.Origin(last.From)))
 	}
 }
