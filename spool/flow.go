@@ -131,7 +131,11 @@ func (s stem) writeFlow(path string, lines []flowLine) error {
 	if allDone(lines) {
 		return durable.Discard(path)
 	}
-	if err := place(s.folder(), path, strings.NewReader(formatFlow(lines)), replaceShared); err != nil {
+	return s.writeFlowBy(path, lines, replaceShared)
+}
+
+func (s stem) writeFlowBy(path string, lines []flowLine, replace func(draft, path string) error) error {
+	if err := place(s.folder(), path, strings.NewReader(formatFlow(lines)), replace); err != nil {
 		return err
 	}
 	return durable.SyncDir(filepath.Dir(path))

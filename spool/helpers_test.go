@@ -5,6 +5,8 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -56,19 +58,22 @@ func tree(t testing.TB, dir string) (paths []string) {
 // failFrom runs work with durable step number first failing, and with a crash
 // every step after it too. It reports whether work got that far.
 func failFrom(first int, crash bool, work func()) (reached bool) {
-	step := 0
+	var steps atomic.Int64
 	defer durable.Intercept(func(_ durable.Op, _ string, run func() error) error {
-		if step++; step == first || crash && step > first {
+		if step := int(steps.Add(1)); step == first || crash && step > first {
 			return syscall.ENOSPC
 		}
 		return run()
 	})()
 	work()
-	return step >= first
+	return int(steps.Load()) >= first
 }
 
 func stepsOf(work func()) (steps []durable.Op) {
+	var mu sync.Mutex
 	defer durable.Intercept(func(op durable.Op, _ string, run func() error) error {
+		mu.Lock()
+		defer mu.Unlock()
 		steps = append(steps, op)
 		return run()
 	})()

@@ -2,6 +2,7 @@ package spool
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"log/slog"
 	"path/filepath"
@@ -100,43 +101,59 @@ func listable(name string) bool {
 		!strings.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r == '/' })
 }
 
-// add lists no file before it is whole and on disk.
+// add lists no file before it is whole and on disk. The first two go side by
+// side, since a lone change spends most of its time in such syncs.
 //
 //	each file: write draft, fsync, rename; then fsync folder
-//	flow file: write draft, fsync, rename, fsync directory
-func (s stem) add(flow string, files []File) (err error) {
+//	flow file: write draft, fsync
+//	flow file: rename, fsync directory
+func (s stem) add(flow string, files []File) error {
 	var added []flowLine
-	defer func() {
-		if err != nil {
-			for _, line := range added {
-				_ = durable.Remove(line.path)
-			}
-		}
-	}()
 	for _, file := range files {
-		path := filepath.Join(s.folder(), file.Name)
-		if err := place(s.folder(), path, bytes.NewReader(file.Content), durable.RenameNew); err != nil {
-			return err
-		}
-		added = append(added, ownLine(path))
+		added = append(added, ownLine(filepath.Join(s.folder(), file.Name)))
 	}
-	if err := durable.SyncDir(s.folder()); err != nil {
-		return err
-	}
-	if err = s.list(flow, added); isOffLimits(err) {
+	var placed int
+	outcome := make(chan error, 1)
+	go func() {
+		var err error
+		placed, err = s.store(files)
+		outcome <- err
+	}()
+	stored := sync.OnceValue(func() error { return <-outcome })
+	err := s.list(flow, added, stored)
+	if stored() == nil && isOffLimits(err) {
 		// That flow file is closed to us, and mailers read either case.
 		extension := filepath.Ext(flow)
-		err = s.list(strings.TrimSuffix(flow, extension)+strings.ToUpper(extension), added)
+		err = s.list(strings.TrimSuffix(flow, extension)+strings.ToUpper(extension), added, stored)
+	}
+	if err = cmp.Or(stored(), err); err != nil {
+		for _, line := range added[:placed] {
+			_ = durable.Remove(line.path)
+		}
 	}
 	return err
 }
 
-func (s stem) list(flow string, added []flowLine) error {
+func (s stem) store(files []File) (placed int, err error) {
+	for i, file := range files {
+		if err := place(s.folder(), filepath.Join(s.folder(), file.Name), bytes.NewReader(file.Content), durable.RenameNew); err != nil {
+			return i, err
+		}
+	}
+	return len(files), durable.SyncDir(s.folder())
+}
+
+func (s stem) list(flow string, added []flowLine, stored func() error) error {
 	lines, err := readFlow(flow)
 	if err != nil {
 		return err
 	}
-	return s.writeFlow(flow, appendLines(s.tidy(withoutPaths(lines, added)), added))
+	return s.writeFlowBy(flow, appendLines(s.tidy(withoutPaths(lines, added)), added), func(draft, path string) error {
+		if err := stored(); err != nil {
+			return err
+		}
+		return replaceShared(draft, path)
+	})
 }
 
 // withoutPaths drops what is left of earlier files that had the names of the new ones.

@@ -6,9 +6,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 
 	"github.com/fnsrelay/fnsrelay/bundle"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
@@ -182,9 +184,33 @@ func TestAddSyncsFilesBeforeListingThemAndDoneSyncsNothing(t *testing.T) {
 	o := newOutbound(t)
 	check(t, o.Add(hub, Normal, named("a")...))
 	durableFile := []durable.Op{durable.OpWrite, durable.OpSyncFile, durable.OpRename, durable.OpSyncDir}
-	expect(t, "Add", stepsOf(func() { check(t, o.Add(hub, Normal, named("b")...)) }), append(durableFile, durableFile...)...)
+	steps := stepsOf(func() { check(t, o.Add(hub, Normal, named("b")...)) })
+	expect(t, "Add, in any order", slices.Sorted(slices.Values(steps)), slices.Sorted(slices.Values(append(durableFile, durableFile...)))...)
+	expect(t, "Add, at last", steps[len(steps)-2:], durable.OpRename, durable.OpSyncDir)
 	items := expectPending(t, o, "a", "b")
 	expect(t, "Done", stepsOf(func() { check(t, o.Done(hub, items[0])) }), durable.OpRemove)
+}
+
+func TestAddListsNothingWhileTheFilesAreSlowToSync(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		o, synced, added := newOutbound(t), make(chan struct{}), make(chan error)
+		check(t, o.Add(hub, Normal, named("a")...))
+		flow := o.stem(hub).flow(Normal)
+		before := read(t, flow)
+		defer durable.Intercept(func(op durable.Op, path string, run func() error) error {
+			if op == durable.OpSyncDir && path == o.stem(hub).folder() {
+				<-synced
+			}
+			return run()
+		})()
+		go func() { added <- o.Add(hub, Normal, named("b")...) }()
+		if synctest.Wait(); read(t, flow) != before {
+			t.Error("the file is listed before its name is on disk")
+		}
+		close(synced)
+		check(t, <-added)
+		expectPending(t, o, "a", "b")
+	})
 }
 
 func TestAddCutShortAtEachStep(t *testing.T) {
