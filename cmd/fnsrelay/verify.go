@@ -86,11 +86,12 @@ a fresh tree, without the unknown files.`,
 
 func printFindings(cmd *cobra.Command, findings mirror.Findings, noun string) {
 	for _, file := range findings.Files {
-		if file.Mended && file.Fault == mirror.Unknown {
+		switch {
+		case file.Mended && file.Fault == mirror.Unknown:
 			printLine(cmd, "%-9s %s (deleted)", file.Fault, file.Name)
-		} else if file.Mended {
+		case file.Mended:
 			printLine(cmd, "%-9s %s (mended)", file.Fault, file.Name)
-		} else {
+		default:
 			printLine(cmd, "%-9s %s", file.Fault, file.Name)
 		}
 	}
