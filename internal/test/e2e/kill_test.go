@@ -85,7 +85,7 @@ func TestRingSurvivesKills(t *testing.T) {
 	}
 	for _, n := range nodes {
 		if report := n.awaitInStep(); report.SetAside > 0 || report.Totals.Refused > 0 {
-			t.Errorf("%s refused something: %+v", n.Name, report.Refusals)
+			t.Errorf("%s set aside %d items, and refused %d: %+v", n.Name, report.SetAside, report.Totals.Refused, report.Refusals)
 		}
 		n.run("verify")
 	}

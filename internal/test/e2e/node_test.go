@@ -5,6 +5,8 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -34,13 +36,15 @@ func newSite(t *testing.T) *site {
 type node struct {
 	*cluster.Node
 	t *testing.T
+
+	interrupted []string // the daemon's notes of what it was tossing when last killed
 }
 
 func (s *site) add(name, address string) *node {
 	s.t.Helper()
 	added, err := s.Add(name, address)
 	check(s.t, err)
-	n := &node{added, s.t}
+	n := &node{Node: added, t: s.t}
 	s.t.Cleanup(func() {
 		if err := n.Stop(); err != nil {
 			s.t.Errorf("%s on SIGTERM: %v", name, err)
@@ -97,11 +101,18 @@ func (n *node) stop() {
 	check(n.t, n.Stop())
 }
 
+// kill spares a daemon until it is past the files that the last kill interrupted,
+// since it would rightly set aside a file that it has twice died on.
 func (n *node) kill() {
 	n.t.Helper()
+	tossing := func() []string { return must(filepath.Glob(n.Path("state/tossing-*"))) }
+	testenv.Eventually(n.t, n.Name+" has tossed what it last died on", func() bool {
+		return !slices.ContainsFunc(tossing(), func(note string) bool { return slices.Contains(n.interrupted, note) })
+	})
 	if err := n.Signal(syscall.SIGKILL); err == nil || err.Error() != "signal: killed" {
 		n.t.Fatalf("%s had ended before it was killed: %v", n.Name, err)
 	}
+	n.interrupted = tossing()
 }
 
 // reload writes the config, and returns once the daemon has taken it.
