@@ -110,7 +110,7 @@ func listable(name string) bool {
 func (s stem) add(flow string, files []File) error {
 	var added []flowLine
 	for _, file := range files {
-		added = append(added, ownLine(filepath.Join(s.folder(), file.Name)))
+		added = append(added, ownLine(s.pathOf(file)))
 	}
 	var placed int
 	outcome := make(chan error, 1)
@@ -134,9 +134,11 @@ func (s stem) add(flow string, files []File) error {
 	return err
 }
 
+func (s stem) pathOf(file File) string { return filepath.Join(s.folder(), file.Name) }
+
 func (s stem) store(files []File) (placed int, err error) {
 	for i, file := range files {
-		if err := place(s.folder(), filepath.Join(s.folder(), file.Name), bytes.NewReader(file.Content), durable.RenameNew); err != nil {
+		if err := place(s.folder(), s.pathOf(file), bytes.NewReader(file.Content), durable.RenameNew); err != nil {
 			return i, err
 		}
 	}

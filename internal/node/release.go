@@ -24,7 +24,7 @@ func (n *Node) Release(text []byte) error {
 	if err != nil {
 		return err
 	}
-	results, _, err := n.Intake.Apply(intake.Batch{From: "by hand", Publishing: &intake.Publishing{},
+	results, _, err := n.Intake.Apply(intake.Batch{From: store.ByHand, Publishing: &intake.Publishing{},
 		Offers: []intake.Offer{{Change: change.Change{Form: change.Release, Body: text}}}})
 	if err == nil && results[0].TurnedAway() {
 		err = errors.New(results[0].Reason)

@@ -3,6 +3,7 @@ package config
 import (
 	"os"
 	"path/filepath"
+	"slices"
 )
 
 // Where the Debian package and its systemd unit keep things.
@@ -78,4 +79,10 @@ func resolve(path string) string {
 func within(path, dir string) bool {
 	relative, err := filepath.Rel(resolve(dir), resolve(path))
 	return err == nil && filepath.IsLocal(relative)
+}
+
+// IsInSource reports whether dir is a source or lies below one.
+func (c *Config) IsInSource(dir string) bool {
+	dir, _ = filepath.Abs(dir)
+	return slices.ContainsFunc(c.Sources, func(source Source) bool { return within(dir, source.Path) })
 }

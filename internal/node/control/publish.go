@@ -3,20 +3,15 @@ package control
 import (
 	"context"
 	"crypto/ed25519"
-	"errors"
 	"path/filepath"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/format/recordfile"
 	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
 	"github.com/fnsrelay/fnsrelay/internal/node"
-	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
-	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
@@ -67,23 +62,11 @@ func (s *Session) Publish(request PublishRequest, summary *intake.Summary) error
 		var results []intake.Result
 		if request.At.IsZero() {
 			results, summary.Released, err = n.Intake.Apply(intake.Batch{From: store.ByHand, Offers: offers, Publishing: publishing})
-			err = errors.Join(err, noteStillWithdrawn(n, results))
 		} else {
 			results, err = n.Timetable.Stage(offers, request.At, publishing)
 		}
 		s.noteResults(summary, results, request.Await)
 		return err
-	})
-}
-
-func noteStillWithdrawn(n *node.Node, results []intake.Result) error {
-	return n.Store.View(func(tx *store.Tx) error {
-		for i := range results {
-			if r := &results[i]; r.Outcome == intake.Duplicate && record.Hidden(tx, &r.Version) {
-				r.Outcome, r.Reason = intake.Older, "it stays withdrawn; delete the file from the source, or publish it by name to restore it"
-			}
-		}
-		return nil
 	})
 }
 
@@ -98,31 +81,10 @@ func (s *Session) noteResults(summary *intake.Summary, results []intake.Result, 
 	summary.Add(results...)
 }
 
-// inSources returns a test of whether a file lies in a source. With no config, any may.
-func (c *Client) inSources() func(path string) bool {
-	resolve := func(dir string) string {
-		dir, _ = filepath.Abs(dir)
-		if target, err := filepath.EvalSymlinks(dir); err == nil {
-			dir = target
-		}
-		return dir + string(filepath.Separator)
-	}
-	known := map[string]bool{}
-	return func(path string) bool {
-		dir := filepath.Dir(path)
-		if _, seen := known[dir]; !seen {
-			known[dir] = c.Config == nil || slices.ContainsFunc(c.Config.Sources, func(source config.Source) bool {
-				return strings.HasPrefix(resolve(dir), resolve(source.Path))
-			})
-		}
-		return known[dir]
-	}
-}
-
 // Publish publishes files, of which the operator has named some and the rest were
 // found in folders. It tells progress how many each batch took.
 func (c *Client) Publish(paths []string, named map[string]bool, options PublishOptions, progress func(files int)) (total intake.Summary, err error) {
-	inSource := c.inSources()
+	inSource := map[string]bool{} // by folder; with no config, any may be
 	recordfile.SortForPublishing(paths)
 	for len(paths) > 0 {
 		request, count := PublishRequest{PublishOptions: options, Routine: map[int]bool{}}, 0
@@ -132,7 +94,11 @@ func (c *Client) Publish(paths []string, named map[string]bool, options PublishO
 				total.Add(intake.Result{Label: paths[count], Outcome: intake.Refused, Reason: err.Error()})
 				continue
 			}
-			request.Routine[len(request.Files)] = !named[paths[count]] && inSource(paths[count])
+			dir := filepath.Dir(paths[count])
+			if _, known := inSource[dir]; !known {
+				inSource[dir] = c.Config == nil || c.Config.IsInSource(dir)
+			}
+			request.Routine[len(request.Files)] = !named[paths[count]] && inSource[dir]
 			request.Files, size = append(request.Files, File{paths[count], content}), size+len(content)
 		}
 		summary, err := call[intake.Summary](c, "Publish", request)

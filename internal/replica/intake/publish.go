@@ -41,8 +41,11 @@ func (in *Intake) judgePublished(tx *store.Tx, c *candidate, p *Publishing) (Out
 			return in.keepWithdrawn(tx, c, p)
 		}
 	}
-	if c.Restores && record.Hidden(tx, v) {
+	switch {
+	case c.Restores && record.Hidden(tx, v):
 		return in.restore(tx, c, p.Keys)
+	case order == 0 && !p.Watched && record.Hidden(tx, v):
+		return Older, "it stays withdrawn; delete the file from the source, or publish it by name to restore it"
 	}
 	return in.judgeRecord(tx, c)
 }

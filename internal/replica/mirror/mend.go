@@ -18,10 +18,12 @@ func (m *Mirror) bringAbout(files []*file) error {
 // mend writes and removes compared files as their faults require. One that
 // fails gets an err and holds up only what needs it. An error from mend itself
 // means that none of them can be relied on.
-func (m *Mirror) mend(files []*file) error {
+func (m *Mirror) mend(files []*file) error { return m.mendBy(files, m.apply) }
+
+func (m *Mirror) mendBy(files []*file, apply func([]*file) error) error {
 	files, err := m.addPrerequisites(files)
 	if err == nil {
-		err = m.apply(files)
+		err = apply(files)
 	}
 	if err != nil {
 		return err

@@ -15,26 +15,23 @@ func (m *Mirror) bringAboutOvertaken(slow *batch) error {
 	if err := m.compare(slow.files, false); err != nil {
 		return err
 	}
-	files, err := m.addPrerequisites(slow.files)
-	if err != nil {
-		return err
-	}
+	return m.mendBy(slow.files, func(files []*file) error { return m.applyOvertaken(files, &slow.cursor) })
+}
+
+func (m *Mirror) applyOvertaken(files []*file, cursor *store.Cursor) error {
 	var writer sync.WaitGroup
 	defer writer.Wait()
 	done := make(chan error, 1)
 	writer.Go(func() { done <- m.apply(files) })
 	for {
 		changed := m.store.Changed()
-		if !m.overtake(&slow.cursor, files) {
+		if !m.overtake(cursor, files) {
 			changed = nil
 		}
 		select {
 		case <-changed:
 		case err := <-done:
-			if err != nil {
-				return err
-			}
-			return m.noteObstacles(files)
+			return err
 		}
 	}
 }

@@ -81,7 +81,7 @@ func (t *Timetable) Cancel(names []fnsl.Name, keys []ed25519.PrivateKey) (result
 // send signs and enters timed records. A serial follows the clock, so that it
 // outranks those that a wiped store has forgotten.
 func (t *Timetable) send(all []publisher.Timed, keys []ed25519.PrivateKey) (results []intake.Result, err error) {
-	batch := intake.Batch{From: "by hand", Publishing: &intake.Publishing{}}
+	batch := intake.Batch{From: store.ByHand, Publishing: &intake.Publishing{}}
 	err = t.store.View(func(tx *store.Tx) error {
 		for _, timed := range all {
 			timed.Serial = uint64(max(1, t.now().UnixMilli()))
