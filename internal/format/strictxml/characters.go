@@ -1,6 +1,7 @@
 package strictxml
 
 import (
+	"encoding/binary"
 	"unicode"
 	"unicode/utf8"
 )
@@ -18,12 +19,18 @@ func isCharacter(r rune) bool {
 // plainLength returns the length of the ASCII, free of control characters,
 // that s starts with.
 func plainLength(s string) int {
-	for i := range len(s) {
-		if s[i] < ' ' || s[i] >= utf8.RuneSelf {
-			return i
+	// Eight bytes at a time: taking a space from a control character sets its top bit.
+	const spaces, topBits = 0x2020202020202020, 0x8080808080808080
+	i := 0
+	for ; i+8 <= len(s); i += 8 {
+		if word := binary.LittleEndian.Uint64([]byte(s[i : i+8])); (word|(word-spaces))&topBits != 0 {
+			break
 		}
 	}
-	return len(s)
+	for i < len(s) && s[i] >= ' ' && s[i] < utf8.RuneSelf {
+		i++
+	}
+	return i
 }
 
 // nameStart and nameRest are the productions NameStartChar and NameChar of
@@ -62,7 +69,7 @@ func IsNameToken(s string) bool { return s != "" && IsName("_"+s) }
 
 // nameLength returns the length of the name that s starts with, if any.
 func nameLength(s string) int {
-	if first, _ := utf8.DecodeRuneInString(s); !unicode.Is(nameStart, first) {
+	if first, _ := utf8.DecodeRuneInString(s); (first < 'A' || first > 'Z') && !unicode.Is(nameStart, first) {
 		return 0
 	}
 	end := 0

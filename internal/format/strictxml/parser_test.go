@@ -84,6 +84,19 @@ func TestMalformed(t *testing.T) {
 	}
 }
 
+func TestEveryByteIsJudgedAtEveryPlaceInAWord(t *testing.T) {
+	for b := range 256 {
+		allowed := b >= ' ' && b < utf8.RuneSelf || strings.ContainsRune("\t\n\r", rune(b))
+		for place := range 24 {
+			input := []byte("<a><![CDATA[" + strings.Repeat(" ", 24) + "]]></a>")
+			input[len("<a><![CDATA[")+place] = byte(b)
+			if _, err := new(Parser).Parse(input); (err == nil) != allowed {
+				t.Errorf("%q: got %v", input, err)
+			}
+		}
+	}
+}
+
 func TestPublicIDCharacters(t *testing.T) {
 	for id, allowed := range map[string]bool{
 		"-'()+,./:=?;!*#@$_% \r\nAz09": true, "a\tb": false, "a\u00A0b": false, "a\u0085b": false, "a&b": false,

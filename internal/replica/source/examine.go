@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
+	"github.com/fnsrelay/fnsrelay/internal/sys/parallel"
 )
 
 // An occasion is why files are read.
@@ -58,10 +60,12 @@ type reading struct {
 func (s *Source) examine(names []string, why occasion) (done int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var r reading
-	for size := 0; done < min(len(names), intake.BatchCount) && size < intake.BatchBytes; done++ {
-		size += s.read(&r, names[done], why)
+	files := s.fetch(names)
+	r := reading{offers: make([]intake.Offer, 0, len(files)), seen: make([]sighting, 0, len(files))}
+	for i := range files {
+		s.sort(&r, &files[i], why)
 	}
+	done = len(files)
 	if r.directory, err = fileio.Identify(s.settings.Path); err != nil {
 		return done, s.unreachable(err) // which is not the same as empty
 	}
@@ -77,21 +81,39 @@ func (s *Source) examine(names []string, why occasion) (done int, err error) {
 	return done, err
 }
 
-func (s *Source) read(r *reading, name string, why occasion) (size int) {
-	defer delete(s.unsettled, name)
-	content, info, err := fileio.Read(s.pathOf(name), fnsl.MaxSize)
+// fetched is what came of reading a file.
+type fetched struct {
+	name    string
+	content []byte
+	info    fileio.Info
+	err     error
+}
+
+// fetch reads as many of the first files as make one batch.
+func (s *Source) fetch(names []string) []fetched {
+	files := make([]fetched, min(len(names), intake.BatchCount))
+	var size atomic.Int64
+	return files[:parallel.Reads(len(files), func(i int) bool {
+		f := &files[i]
+		f.name = names[i]
+		f.content, f.info, f.err = fileio.Read(s.pathOf(f.name), fnsl.MaxSize)
+		return size.Add(int64(len(f.content))) < intake.BatchBytes
+	})]
+}
+
+func (s *Source) sort(r *reading, f *fetched, why occasion) {
+	defer delete(s.unsettled, f.name)
 	switch {
-	case errors.Is(err, fs.ErrNotExist) && s.isGone(name), errors.Is(err, syscall.ENOTDIR):
-		r.missing = append(r.missing, name)
-	case err != nil:
-		r.unreadable = append(r.unreadable, name)
-		s.log.Warn("cannot read a file", "error", err)
+	case errors.Is(f.err, fs.ErrNotExist) && s.isGone(f.name), errors.Is(f.err, syscall.ENOTDIR):
+		r.missing = append(r.missing, f.name)
+	case f.err != nil:
+		r.unreadable = append(r.unreadable, f.name)
+		s.log.Warn("cannot read a file", "error", f.err)
 	default:
-		r.seen = append(r.seen, sighting{name: name, stamp: info.Stamp, live: why == touched || s.unsettled[name]})
-		r.offers = append(r.offers, intake.Offer{Change: change.Change{Form: change.Record, Body: content}, Label: name,
-			Restores: why == putBack, Unsettled: s.now().Sub(time.Unix(0, info.Stamp.Changed)).Abs() < settleTime})
+		r.seen = append(r.seen, sighting{name: f.name, stamp: f.info.Stamp, live: why == touched || s.unsettled[f.name]})
+		r.offers = append(r.offers, intake.Offer{Change: change.Change{Form: change.Record, Body: f.content}, Label: f.name,
+			Restores: why == putBack, Unsettled: s.now().Sub(time.Unix(0, f.info.Stamp.Changed)).Abs() < settleTime})
 	}
-	return len(content)
 }
 
 // isGone is false of a link whose target is missing, and of what lay behind

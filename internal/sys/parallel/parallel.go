@@ -1,4 +1,4 @@
-// Package parallel spreads a loop over the cores.
+// Package parallel spreads a loop over the cores, or over the disk's queue.
 package parallel
 
 import (
@@ -45,4 +45,27 @@ func Try(n, grain int, do func(i int) error) error {
 		return *err
 	}
 	return nil
+}
+
+// Reads calls read for 0 to n-1, several at once, since a disk answers those
+// together. It starts none after one has returned false, and returns how many
+// it has made: always the first ones. A short loop runs in order.
+func Reads(n int, read func(i int) (more bool)) (done int) {
+	const depth, grain = 8, 32
+	var next atomic.Int64
+	var enough atomic.Bool
+	work := func() {
+		for !enough.Load() {
+			if i := int(next.Add(1)) - 1; i >= n || !read(i) {
+				enough.Store(true)
+			}
+		}
+	}
+	var workers sync.WaitGroup
+	for range min(depth-1, n/grain) {
+		workers.Go(work)
+	}
+	work()
+	workers.Wait()
+	return min(n, int(next.Load()))
 }

@@ -29,3 +29,27 @@ func TestTryStopsAtTheFirstError(t *testing.T) {
 		t.Errorf("got %v after %v", err, called)
 	}
 }
+
+func TestReadsMakesTheFirstCallsAndCountsThem(t *testing.T) {
+	for _, c := range []struct{ n, last int }{{0, 0}, {10, 3}, {10, 10}, {1000, 500}, {1000, 1000}} {
+		calls := make([]int, c.n)
+		done := Reads(c.n, func(i int) bool { calls[i]++; return i < c.last })
+		want := append(slices.Repeat([]int{1}, done), make([]int, c.n-done)...)
+		if !slices.Equal(calls, want) || done < min(c.n, c.last+1) || done > c.last+8 {
+			t.Errorf("%+v: %d done, calls %v", c, done, calls)
+		}
+	}
+}
+
+func TestReadsOverlap(t *testing.T) {
+	second := make(chan struct{})
+	Reads(1000, func(i int) bool {
+		switch i {
+		case 0:
+			<-second
+		case 1:
+			close(second)
+		}
+		return true
+	})
+}
