@@ -40,7 +40,7 @@ held. --cancel takes them back, by file name or frogans address.`,
 		Args: cobra.MinimumNArgs(1),
 	}
 	var options control.PublishOptions
-	cmd.Flags().BoolVar(&options.Force, "force", false, "publish records that have expired, that renew withdrawn ones, or that lie withdrawn in a source")
+	cmd.Flags().BoolVar(&options.Force, "force", false, "publish records that have expired, or that renew withdrawn ones")
 	cmd.Flags().BoolVar(&options.Await, "wait", false, "wait for a receipt from each mirror node")
 	timeout := cmd.Flags().Duration("timeout", time.Minute, "how long --wait waits")
 	loadKeys := publisherKeyFlag(cmd, "to restore withdrawn records, or send records ahead")

@@ -81,8 +81,7 @@ func within(path, dir string) bool {
 	return err == nil && filepath.IsLocal(relative)
 }
 
-// IsInSource reports whether dir is a source or lies below one.
+// IsInSource reports whether the absolute dir is a source or lies below one.
 func (c *Config) IsInSource(dir string) bool {
-	dir, _ = filepath.Abs(dir)
 	return slices.ContainsFunc(c.Sources, func(source Source) bool { return within(dir, source.Path) })
 }

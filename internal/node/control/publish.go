@@ -10,6 +10,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/recordfile"
 	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
 	"github.com/fnsrelay/fnsrelay/internal/node"
+	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -34,9 +35,25 @@ type PublishOptions struct {
 type PublishRequest struct {
 	PublishOptions
 	Files []File
-	// Routine marks the files that only happen to be in a source, by their place
-	// in Files. Unless forced they restore nothing, as when the source takes them.
-	Routine map[int]bool
+	// FoundIn lists, for each absolute folder, the places in Files of what was found
+	// there and not named. In a source those restore nothing, as when it takes them.
+	FoundIn map[string][]int
+}
+
+// offers goes by the node's own config: the command's may be faulty or edited.
+func (r *PublishRequest) offers(cfg *config.Config) []intake.Offer {
+	offers := make([]intake.Offer, len(r.Files))
+	for i, file := range r.Files {
+		offers[i] = intake.Offer{Change: change.Change{Form: change.Record, Body: file.Content}, Label: file.Name, Restores: true}
+	}
+	for dir, places := range r.FoundIn {
+		if cfg.IsInSource(dir) {
+			for _, i := range places {
+				offers[i].Restores = false
+			}
+		}
+	}
+	return offers
 }
 
 func withSourceKeys(n *node.Node, keys []ed25519.PrivateKey) []ed25519.PrivateKey {
@@ -54,10 +71,7 @@ func withSourceKeys(n *node.Node, keys []ed25519.PrivateKey) []ed25519.PrivateKe
 // Publish offers one batch.
 func (s *Session) Publish(request PublishRequest, summary *intake.Summary) error {
 	return s.with(func(_ context.Context, n *node.Node) (err error) {
-		offers := make([]intake.Offer, len(request.Files))
-		for i, file := range request.Files {
-			offers[i] = intake.Offer{Change: change.Change{Form: change.Record, Body: file.Content}, Label: file.Name, Restores: request.Force || !request.Routine[i]}
-		}
+		offers := request.offers(n.Config)
 		publishing := &intake.Publishing{Force: request.Force, Keys: withSourceKeys(n, request.Keys)}
 		var results []intake.Result
 		if request.At.IsZero() {
@@ -84,21 +98,22 @@ func (s *Session) noteResults(summary *intake.Summary, results []intake.Result, 
 // Publish publishes files, of which the operator has named some and the rest were
 // found in folders. It tells progress how many each batch took.
 func (c *Client) Publish(paths []string, named map[string]bool, options PublishOptions, progress func(files int)) (total intake.Summary, err error) {
-	inSource := map[string]bool{} // by folder; with no config, any may be
 	recordfile.SortForPublishing(paths)
 	for len(paths) > 0 {
-		request, count := PublishRequest{PublishOptions: options, Routine: map[int]bool{}}, 0
+		request, count := PublishRequest{PublishOptions: options, FoundIn: map[string][]int{}}, 0
 		for size := 0; count < min(len(paths), intake.BatchCount) && size < intake.BatchBytes; count++ {
 			content, _, err := fileio.Read(paths[count], fnsl.MaxSize)
 			if err != nil {
 				total.Add(intake.Result{Label: paths[count], Outcome: intake.Refused, Reason: err.Error()})
 				continue
 			}
-			dir := filepath.Dir(paths[count])
-			if _, known := inSource[dir]; !known {
-				inSource[dir] = c.Config == nil || c.Config.IsInSource(dir)
+			if !named[paths[count]] {
+				dir, err := filepath.Abs(filepath.Dir(paths[count]))
+				if err != nil {
+					return total, err
+				}
+				request.FoundIn[dir] = append(request.FoundIn[dir], len(request.Files))
 			}
-			request.Routine[len(request.Files)] = !named[paths[count]] && inSource[dir]
 			request.Files, size = append(request.Files, File{paths[count], content}), size+len(content)
 		}
 		summary, err := call[intake.Summary](c, "Publish", request)

@@ -124,11 +124,22 @@ func TestPublishingTheWholeSourceUndoesNoWithdrawal(t *testing.T) {
 	check(t, os.Symlink(primary.Path("publish"), link))
 
 	primary.run("withdraw", last.name)
-	for _, source := range []string{primary.Path("publish"), link} {
-		wantLine(t, primary.exits(1, "publish", "--wait", source), last.name, "stays withdrawn")
+	wantWithdrawnAfter := func(args ...string) {
+		t.Helper()
+		wantLine(t, primary.exits(1, append([]string{"publish", "--wait"}, args...)...), last.name, "stays withdrawn")
 		primary.wantLacking(last)
 	}
-	for _, deliberate := range [][]string{{link, filepath.Join(link, last.name)}, {"--force", link}, {folderOf(t, records...)}} {
+	wantWithdrawnAfter(primary.Path("publish"))
+	wantWithdrawnAfter(link)
+	wantWithdrawnAfter("--force", link)
+	// The command's own config then names no source.
+	primary.Settings = "bogus = 1"
+	check(t, primary.WriteConfig())
+	wantWithdrawnAfter(link)
+	primary.Settings = ""
+	check(t, primary.WriteConfig())
+
+	for _, deliberate := range [][]string{{link, filepath.Join(link, last.name)}, {folderOf(t, records...)}} {
 		wantLine(t, primary.run(append([]string{"publish"}, deliberate...)...), last.name, "was withdrawn, and is served again")
 		primary.wantServing(last)
 		primary.run("withdraw", last.name)

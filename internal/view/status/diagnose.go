@@ -62,7 +62,7 @@ func (r *Report) Diagnose(facts Facts) {
 		warnings.add(s.Deleted > 0 && !s.Unconfirmed, "source %s has %s deleted but still published: %s", s.Path, Plural(s.Deleted, "file"), few(s.DeletedNames))
 		problems.add(s.Outdated > 0, "source %s has %s of which another version is served: %s; copy that in, or sign with the UID that \"fnsrelay publish\" asks for",
 			s.Path, Plural(s.Outdated, "file"), few(s.OutdatedNames))
-		warnings.add(s.Withdrawn > 0, "%s withdrawn but still in source %s: %s; delete, or \"fnsrelay publish\" to restore", Plural(s.Withdrawn, "file"), s.Path, few(s.WithdrawnNames))
+		warnings.add(s.Withdrawn > 0, "%s withdrawn but still in source %s: %s; delete, or \"fnsrelay publish FILE\" to restore", Plural(s.Withdrawn, "file"), s.Path, few(s.WithdrawnNames))
 		warnings.add(len(s.PassedOver) > 0, "source %s passes over records in subfolders: %s; set subfolders = true, or move them up", s.Path, few(s.PassedOver))
 		warnings.add(s.Refused > 0, "source %s has %s refused; \"fnsrelay publish\" on the directory says why", s.Path, Plural(s.Refused, "file"))
 	}
