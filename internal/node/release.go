@@ -35,6 +35,9 @@ func (n *Node) Release(text []byte) error {
 // ErrSetNotTaken is the answer for a neighbour that has said what it takes.
 const ErrSetNotTaken = receipt.Refusal("it does not take the set; give it a [[set]] with that name, and check the areas of the link")
 
+// ErrSetNotSent is the answer for a link that is carried by hand, and may not have said.
+const ErrSetNotSent = receipt.Refusal("it has not said that it takes the set; name the set in the areas of the link, or carry its mail back")
+
 // AwaitRelease returns once another node serves a release. A neighbour is asked
 // only when it is known to take the set, since an older one could not read the question.
 func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.Name, id release.ID) error {
@@ -43,8 +46,10 @@ func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.
 			takers := link.takers.Load()
 			if takers.take(link, change.SetArea(set)) {
 				break
-			} else if takers.heard && asked || n.Config.IsCarriedByHand(link.Link) {
+			} else if takers.heard && asked {
 				return ErrSetNotTaken
+			} else if n.Config.IsCarriedByHand(link.Link) {
+				return ErrSetNotSent
 			}
 			// What it last said may be from before its operator added the set.
 			if !asked && takers.heard {

@@ -184,7 +184,7 @@ func TestATimedReleaseStartsOnANodeThatIsCutOff(t *testing.T) {
 	primary.release(cancelled, "--wait", "--at", "+1h")
 	b.wantShop(now)
 	at := time.Now().Add(5 * time.Second).Truncate(time.Second)
-	primary.release(later, "--wait", "--at", at.Format(time.RFC3339))
+	primary.release(later, "--wait", "--at", "+5s")
 	primary.stop()
 	if b.awaitShop(later); time.Now().Before(at) {
 		t.Error("it was shown early")
@@ -202,4 +202,14 @@ func TestReleaseDoesNotWaitForAStickThatGetsNoSets(t *testing.T) {
 	primary.signs("withdraw", "shop", "--wait")
 	wantLine(t, b.run("log"), "withdrawn", "shop")
 	wantLine(t, b.run("log"), "released", "shop")
+}
+
+func TestReleaseSaysThatAStickMayYetTakeTheSet(t *testing.T) {
+	t.Parallel()
+	primary := newSite(t).addPrimary()
+	primary.AddLink("2:200/1", "hold = true")
+	carryShop(primary)
+	check(t, primary.WriteConfig())
+	output := primary.exits(1, "release", "shop", folderOf(t, certificate()), "--key", primary.Path("..", "publisher.pem"), "--wait")
+	wantLine(t, output, "2:200/1", "has not said that it takes the set")
 }
