@@ -87,6 +87,7 @@ type fetched struct {
 	content []byte
 	info    fileio.Info
 	err     error
+	at      time.Time
 }
 
 // fetch reads as many of the first files as make one batch.
@@ -97,6 +98,7 @@ func (s *Source) fetch(names []string) []fetched {
 		f := &files[i]
 		f.name = names[i]
 		f.content, f.info, f.err = fileio.Read(s.pathOf(f.name), fnsl.MaxSize)
+		f.at = s.now()
 		return size.Add(int64(len(f.content))) < intake.BatchBytes
 	})]
 }
@@ -112,7 +114,7 @@ func (s *Source) sort(r *reading, f *fetched, why occasion) {
 	default:
 		r.seen = append(r.seen, sighting{name: f.name, stamp: f.info.Stamp, live: why == touched || s.unsettled[f.name]})
 		r.offers = append(r.offers, intake.Offer{Change: change.Change{Form: change.Record, Body: f.content}, Label: f.name,
-			Restores: why == putBack, Unsettled: s.now().Sub(time.Unix(0, f.info.Stamp.Changed)).Abs() < settleTime})
+			Restores: why == putBack, Unsettled: f.at.Sub(time.Unix(0, f.info.Stamp.Changed)).Abs() < settleTime})
 	}
 }
 
