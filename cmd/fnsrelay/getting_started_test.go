@@ -16,8 +16,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/tool/loopback"
 )
 
-// runPage runs the commands of a page of the manual, changing only the ports, in
-// a directory that it returns. It puts programs on their PATH.
+// runPage runs the commands of a page of the manual, changing only the ports and
+// giving "status" time to succeed, in a directory that it returns. It puts
+// programs on their PATH.
 func runPage(t *testing.T, name string, programs ...string) (dir string) {
 	t.Parallel()
 	testenv.Program(t, "curl")
@@ -29,6 +30,7 @@ func runPage(t *testing.T, name string, programs ...string) (dir string) {
 	for _, port := range []string{"24554", "8080", "8081"} {
 		script = strings.ReplaceAll(script, "127.0.0.1:"+port, nodetest.Must(loopback.FreeAddress()))
 	}
+	script = regexp.MustCompile(`(?m)^fnsrelay .* status$`).ReplaceAllString(script, "until $0; do sleep 0.1; done")
 	for _, program := range programs {
 		script = "PATH=$PATH:" + filepath.Dir(program) + "\n" + script
 	}

@@ -62,13 +62,16 @@ func (n *Node) TrustStore() error {
 }
 
 func (n *Node) endFilling() error {
+	var wasFilling bool
 	err := n.Store.Update(func(tx *store.Tx) error {
-		if tx.Standing().Filling {
-			n.Log.Info("caught up")
+		if wasFilling = tx.Standing().Filling; wasFilling {
 			tx.MarkCaughtUp()
 		}
 		return nil
 	})
+	if wasFilling && err == nil {
+		n.Log.Info("caught up")
+	}
 	for _, link := range n.Links {
 		link.worker.wake() // to tell a neighbour that is filling too
 	}

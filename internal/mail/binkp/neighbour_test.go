@@ -240,11 +240,11 @@ func TestClonesDoNotEvictEachOther(t *testing.T) {
 	a.awaitConnected(b.address)
 	clone.start()
 	a.awaitError(b.address, "another machine")
+	b.post(a.address, mail(1, 10))
+	awaitDelivery(b, clone, mail(1, 10))
 	if twins := b.Status(a.address).Twins; twins != "127.0.0.1 and 127.0.0.1" || b.keptOpen.Load() != 2 {
 		t.Errorf("after %d sessions the twins are %q", b.keptOpen.Load(), twins)
 	}
-	b.post(a.address, mail(1, 10))
-	awaitDelivery(b, clone, mail(1, 10))
 	if twins := b.Mailer.links[a.address].twins; twins.current(twins.seen.Add(2*twinMemory)) != "" {
 		t.Error("the problem outlives its cause")
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/test/binkdtest"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -38,6 +39,14 @@ func (c *crashmail) goOnline(nodes ...*node) (host string) {
 	return binkdtest.Start(c.t, config).Host
 }
 
+// awaitAnswer waits for a line from the hub's robot, which answers in several messages.
+func (n *node) awaitAnswer(parts ...string) {
+	n.t.Helper()
+	testenv.Eventually(n.t, fmt.Sprintf("%s is answered %q", n.Name, parts), func() bool {
+		return hasLine(n.run("areafix", crashmailAddress, "--show"), parts...)
+	})
+}
+
 func TestThreeNodesBehindCrashmail(t *testing.T) {
 	t.Parallel()
 	s := newSite(t)
@@ -59,14 +68,17 @@ func TestThreeNodesBehindCrashmail(t *testing.T) {
 	check(t, c.WriteConfig())
 	start(b)
 	asking := launch(t, b.Command("areafix", crashmailAddress))
-	wantLine(t, primary.run("areafix", crashmailAddress), "+FNS.TEST.LOOKUP", "Attached")
-	wantLine(t, asking(0), "+FNS.TEST.UPDATE", "Attached")
+	wantLine(t, primary.run("areafix", crashmailAddress), "Attached")
+	wantLine(t, asking(0), "Attached")
 	start(primary)
+	primary.awaitAnswer("+FNS.TEST.LOOKUP", "Attached")
+	b.awaitAnswer("+FNS.TEST.UPDATE", "Attached")
 	records := append(lookups(100, 1), certificate(), update(100_000, 1))
 	primary.run("publish", folderOf(t, records...))
 	b.awaitServingOnly(records...)
-	wantLine(t, c.run("areafix", crashmailAddress), "Rescanned 100 messages")
+	c.run("areafix", crashmailAddress)
 	start(c)
+	c.awaitAnswer("Rescanned 100 messages")
 	c.awaitServingOnly(records...)
 
 	primary.run("reconcile", "--timeout", "2m")

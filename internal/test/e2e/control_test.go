@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
+	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
 func TestCommandsReachTheDaemonPastAFaultyConfig(t *testing.T) {
@@ -16,7 +17,7 @@ func TestCommandsReachTheDaemonPastAFaultyConfig(t *testing.T) {
 	n := newSite(t).addPrimary()
 	n.put(certificate())
 	start(n)
-	n.awaitInStep()
+	n.awaitStatus("in step, with all written", func(r status.Report) bool { return r.InStep && !r.Settling })
 	for _, n.Settings = range []string{"bogus = 1", `not "TOML`} {
 		check(t, n.WriteConfig())
 		output := n.run("status")

@@ -1,9 +1,11 @@
 package e2e
 
 import (
+	"errors"
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"sync"
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
@@ -14,19 +16,30 @@ import (
 // firstRelease is the commit whose nodes must stay good neighbours.
 const firstRelease = "1d7d651"
 
+var errNoHistory = errors.New("this copy has no history to build " + firstRelease + " from")
+
+var builtFirstRelease = sync.OnceValues(func() (string, error) {
+	dir := filepath.Join(buildDir, firstRelease)
+	archive := dir + ".tar"
+	if output, err := exec.Command("git", "-C", moduleRoot, "archive", "--prefix", firstRelease+"/", "-o", archive, firstRelease).CombinedOutput(); err != nil {
+		return "", fmt.Errorf("%w: %w %s", errNoHistory, err, output)
+	}
+	for _, args := range [][]string{{"tar", "-C", buildDir, "-xf", archive}, {"go", "build", "-C", dir, "-buildvcs=false", "-o", "old", "./cmd/fnsrelay"}} {
+		if output, err := exec.Command(args[0], args[1:]...).CombinedOutput(); err != nil {
+			return "", fmt.Errorf("%s: %w\n%s", args, err, output)
+		}
+	}
+	return filepath.Join(dir, "old"), nil
+})
+
 func buildFirstRelease(t *testing.T) string {
 	t.Helper()
-	dir := t.TempDir()
-	archive := filepath.Join(dir, "source.tar")
-	if output, err := exec.Command("git", "-C", moduleRoot, "archive", "-o", archive, firstRelease).CombinedOutput(); err != nil {
-		t.Skipf("this copy has no history to build %s from: %v %s", firstRelease, err, output)
+	path, err := builtFirstRelease()
+	if errors.Is(err, errNoHistory) {
+		t.Skip(err)
 	}
-	for _, args := range [][]string{{"tar", "-xf", archive}, {"go", "build", "-trimpath", "-buildvcs=false", "-o", "old", "./cmd/fnsrelay"}} {
-		cmd := exec.Command(args[0], args[1:]...)
-		cmd.Dir = dir
-		launch(t, cmd)(0)
-	}
-	return filepath.Join(dir, "old")
+	check(t, err)
+	return path
 }
 
 func TestNodesOfTheFirstReleaseStayInStepAndSetNothingAside(t *testing.T) {

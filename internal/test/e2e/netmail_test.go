@@ -2,6 +2,8 @@ package e2e
 
 import (
 	"testing"
+
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
 func TestTrace(t *testing.T) {
@@ -30,8 +32,12 @@ func TestTraceFindsALoop(t *testing.T) {
 	second.Calls(third.Node, defaultRoute, "")
 	third.Calls(first.Node, defaultRoute, "")
 	start(first, second, third)
-	output := first.exits(1, "trace", patient, "5:5/5")
-	wantLine(t, output, " 1  1:100/2")
+	// A trace gives the first hop's answer, which comes back another way, only a moment.
+	var output string
+	testenv.Eventually(t, "the first hop answers in time", func() bool {
+		output = first.exits(1, "trace", patient, "5:5/5")
+		return hasLine(output, " 1  1:100/2")
+	})
 	wantLine(t, output, " 2  1:100/3")
 	wantLine(t, output, " 3  1:100/1", "stops here: routing loop")
 }

@@ -20,11 +20,26 @@ func (n *node) awaitVerdict(address string, verdict rollcall.Verdict) (nodes []s
 	testenv.Eventually(n.t, fmt.Sprintf("%s says that %s is %s", n.Name, address, verdict), func() bool {
 		var result struct{ Nodes []status.Node }
 		output, _ := n.Command("nodes", "--json").Output()
+		if len(output) == 0 { // it gave up on a daemon that a busy machine had stalled
+			return false
+		}
 		check(n.t, json.Unmarshal(output, &result))
 		nodes = result.Nodes
 		return slices.ContainsFunc(nodes, func(other status.Node) bool { return other.Address.String() == address && other.Verdict == verdict })
 	})
 	return nodes
+}
+
+// awaitSilence waits until a node that has just died is unknown, and no report of
+// it that is still on its way would be recent.
+func (n *node) awaitSilence(dead *node) []status.Node {
+	n.t.Helper()
+	died := time.Now()
+	testenv.Eventually(n.t, "the last report of "+dead.Name+" is stale", func() bool {
+		_, last := n.heardOf(dead)
+		return time.Since(died) > rollcall.Missed*last.Every
+	})
+	return n.awaitVerdict(dead.Address, rollcall.Unknown)
 }
 
 func (n *node) awaitAllInStep() {
@@ -48,7 +63,7 @@ func TestDeadLeafBehindAHubAndAGateShowsOnThePrimary(t *testing.T) {
 	primary.awaitAllInStep()
 
 	leaf.kill()
-	if nodes := primary.awaitVerdict(leaf.Address, rollcall.Unknown); len(nodes) != 4 {
+	if nodes := primary.awaitSilence(leaf); len(nodes) != 4 {
 		t.Errorf("%d nodes are listed", len(nodes))
 	}
 	wantLine(t, primary.exits(1, "nodes"), "2:100/1", "far", "unknown", "no report since")
@@ -126,7 +141,9 @@ func TestTimedRecordStartsEverywhereAlsoOnANodeThatIsCutOff(t *testing.T) {
 	shop, cancelled := lookup("shop", 1), lookup("cancelled", 1)
 	at := time.Now().Add(8 * time.Second).Truncate(time.Second)
 	primary.run("publish", "--wait", "--at", at.Format(time.RFC3339), folderOf(t, shop, cancelled))
-	primary.run("publish", "--wait", "--cancel", cancelled.name)
+	if output, err := primary.Command("publish", "--wait", "--cancel", cancelled.name).CombinedOutput(); err != nil && time.Now().Before(at) {
+		t.Fatalf("%v\n%s", err, output)
+	}
 	b.awaitStatus("one record due", func(r status.Report) bool { return r.Due != nil && r.Due.Count == 1 || !time.Now().Before(at) })
 	listed, early := b.run("list", "--due"), !b.lacks(shop)
 	b.Tables = "[[mirror]]\npath = \"www\"\n"

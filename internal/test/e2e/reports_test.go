@@ -68,7 +68,7 @@ func TestFalseReportsPutNoNodeInStepAndFillNothing(t *testing.T) {
 	_, ofHub := primary.heardOf(hub)
 	leaf.kill()
 	hub.kill()
-	primary.awaitVerdict(leaf.Address, rollcall.Unknown)
+	primary.awaitSilence(leaf)
 
 	stranger := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 	genuine, forged, padded := sealed(ofLeaf, leaf.reportKey()), sealed(renewed(ofLeaf), stranger), renewed(ofLeaf)
