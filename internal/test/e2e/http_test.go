@@ -40,6 +40,7 @@ func TestRecordsAreServedOverHTTP(t *testing.T) {
 	if code, _ := curl(t, url+shop.name); code != "503" {
 		t.Errorf("a node that has heard from nobody answers with %s", code)
 	}
+	b.awaitProblem("a miss gets status 503")
 	start(primary)
 
 	records := []record{certificate(), named(signer().Topology(1)), shop, unknown}
