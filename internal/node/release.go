@@ -46,7 +46,8 @@ func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.
 			takers := link.takers.Load()
 			if takers.take(link, change.SetArea(set)) {
 				break
-			} else if takers.heard && asked {
+			}
+			if takers.heard && asked {
 				return ErrSetNotTaken
 			} else if n.Config.IsCarriedByHand(link.Link) {
 				return ErrSetNotSent

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"testing"
+	"time"
 )
 
 func TestEachCallsOnceForEachIndex(t *testing.T) {
@@ -46,7 +47,11 @@ func TestReadsOverlap(t *testing.T) {
 	Reads(1000, func(i int) bool {
 		switch i {
 		case 0:
-			<-second
+			select {
+			case <-second:
+			case <-time.After(time.Minute):
+				t.Error("the second call waits for the first")
+			}
 		case 1:
 			close(second)
 		}
