@@ -111,7 +111,9 @@ func run() (err error) {
 	defer b.table.print()
 	for _, p := range chosen {
 		log.Print("measuring: ", p.name)
+		stolen := watchSteal()
 		p.run(b)
+		log.Printf("the host kept back %.0f %% of the CPU meanwhile", stolen())
 	}
 	return nil
 }
