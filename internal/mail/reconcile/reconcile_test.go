@@ -157,6 +157,29 @@ func TestNodesThatCannotAgreeSaySoAndStopResending(t *testing.T) {
 	expectAgreement(t, a, b)
 }
 
+func TestConflictOfARoundThatCrossesANewKeyPassesByItself(t *testing.T) {
+	a, b := nodetest.Pair(t, "", "")
+	a.Publish(demo.Certificate(1), demo.Lookup("shop", 1))
+	a.Check(errors.Join(a.TrustStore(), b.TrustStore()))
+	nodetest.Exchange(a, b)
+	expectAgreement(t, a, b)
+	renewed := sample.Network{Name: demo.Name, Root: demo.Root, Key: demo.Root}
+	a.Publish(renewed.Certificate(2), renewed.Lookup("shop", 1))
+	if round(b, a); !strings.Contains(b.Status().Links[0].Disagreement, "different keys") {
+		t.Fatal("the round has not crossed the certificate")
+	}
+	for _, n := range []*nodetest.Node{a, b} {
+		n.Clock = n.Clock.Add(2 * time.Second)
+		n.Check(n.Links[0].Reconciler.Tend())
+	}
+	nodetest.Exchange(a, b)
+	for _, n := range []*nodetest.Node{a, b} {
+		if link := n.Status().Links[0]; !link.LastAgreement.Equal(n.Clock) || link.Disagreement != "" {
+			t.Errorf("%s does not agree: %q", n.Config.Addresses[0], link.Disagreement)
+		}
+	}
+}
+
 func TestLinkIsResentOnlySoMuchAnHour(t *testing.T) {
 	a, b := nodetest.Pair(t, "", "")
 	a.Publish(demo.Certificate(1))

@@ -115,8 +115,9 @@ func (m *memory) conclude(last *message, now time.Time, storeID string, compared
 	}
 }
 
-// followUp checks soon whether repairs have worked or the peer has caught up,
-// and ever less soon while that is not so. One side waits longer, so that the
+// followUp checks soon whether repairs have worked, the peer has caught up or a
+// conflict has passed, as one does when a round crosses a new certificate. It does
+// so ever less soon while that is not so. One side waits longer, so that the
 // other's round comes first.
 func (r *peer) followUp(v verdict, awaitsEvidence, second bool) {
 	switch {
@@ -131,7 +132,7 @@ func (r *peer) followUp(v verdict, awaitsEvidence, second bool) {
 		r.setbacks = 0
 	}
 	pause := r.Every
-	if v.Repaired > 0 || (v.Unsure || awaitsEvidence) && v.Conflict == "" {
+	if v.Repaired > 0 || v.Unsure || v.Conflict != "" || awaitsEvidence {
 		pause = min(pause, time.Second<<min(r.setbacks, 20))
 		r.setbacks++
 	} else {
