@@ -43,3 +43,32 @@ func TestFinishedRecordMakesRoomForTheRestOfItsFile(t *testing.T) {
 	b.Toss(file)
 	b.Expect(installer, record)
 }
+
+// stopping is a context that ends once it has been asked so many times.
+type stopping struct {
+	context.Context
+	left int
+}
+
+func (s *stopping) Err() error {
+	if s.left--; s.left < 0 {
+		return context.Canceled
+	}
+	return nil
+}
+
+func TestStoppingAtAnyPointSetsNothingAside(t *testing.T) {
+	b, mail := sampleMail(t, "")
+	for left := 0; ; left++ {
+		report, err := b.Tosser.Toss(&stopping{t.Context(), left}, toss.File{Name: mail.Name, Content: toss.Content(mail.Content)})
+		if bad := nodetest.Must(b.Bad.List()); len(bad) > 0 {
+			t.Fatalf("stopped at check %d, it is set aside: %s", left, bad[0].Reason)
+		}
+		if err == nil {
+			if left < 2 || report.Applied == 0 {
+				t.Errorf("after %d checks: %s", left, report.Tally)
+			}
+			return
+		}
+	}
+}

@@ -114,7 +114,7 @@ func (t *Tosser) Toss(ctx context.Context, file File) (Report, error) {
 			if err := t.tossPacket(p, &report); err != nil {
 				return trouble{err}
 			}
-		case isSystemError(err), file.Arriving && errors.Is(err, io.ErrUnexpectedEOF):
+		case isNoFaultOf(ctx, &file, err):
 			return err
 		case name == "":
 			faults = append(faults, withMend(err))
@@ -123,11 +123,10 @@ func (t *Tosser) Toss(ctx context.Context, file File) (Report, error) {
 		}
 		return nil
 	})
-	_, ours := errors.AsType[trouble](err)
-	if ours || isSystemError(err) || ctx.Err() != nil && err != nil || file.Arriving && errors.Is(err, io.ErrUnexpectedEOF) {
-		return report, err
-	}
 	if err != nil {
+		if isNoFaultOf(ctx, &file, err) {
+			return report, err
+		}
 		faults = append(faults, withMend(err))
 	}
 	if len(faults) == 0 {
@@ -147,9 +146,12 @@ func (f *File) origin() string {
 	return f.Link.String()
 }
 
-func isSystemError(err error) bool {
-	_, ok := errors.AsType[*fs.PathError](err)
-	return ok
+// isNoFaultOf reports whether the file may be good for all the error says: the
+// trouble is ours, we are stopping, or the file has yet to arrive whole.
+func isNoFaultOf(ctx context.Context, file *File, err error) bool {
+	_, ours := errors.AsType[trouble](err)
+	_, fromSystem := errors.AsType[*fs.PathError](err)
+	return ours || fromSystem || ctx.Err() != nil || file.Arriving && errors.Is(err, io.ErrUnexpectedEOF)
 }
 
 // withMend adds what the operator can do, which pkt and bundle cannot know.
