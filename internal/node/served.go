@@ -35,6 +35,9 @@ func (n *Node) serves(w receipt.Wanted) (bool, error) {
 			return nil // to hold it is all that is asked
 		}
 		if w.Withdrawal == nil && held.Withdrawn {
+			if ready = false; w.AwaitsRestoration(tx) {
+				return nil
+			}
 			return receipt.Refusal("it is withdrawn there")
 		}
 		ready = !slices.ContainsFunc(n.Mirrors, func(m *mirror.Mirror) bool { return !m.Has(tx, &held) }) &&
@@ -51,8 +54,7 @@ func (n *Node) serves(w receipt.Wanted) (bool, error) {
 
 // holding returns the version that is held of what is wanted, if it is late enough.
 func holding(tx *store.Tx, w receipt.Wanted) (v store.Version, ok bool) {
-	var key change.KeyID
-	copy(key[:], w.Key)
+	key := w.StatementKey()
 	if w.Withdrawal == nil {
 		v, ok = tx.Record(w.Name)
 		return v, ok && (w.Key == nil || key == v.Key) && v.Rank().Compare(store.Rank(w.Rank)) >= 0

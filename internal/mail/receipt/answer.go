@@ -74,7 +74,7 @@ func malformed(w Wanted) bool {
 	const maxName, rankSize = 255, len(store.Rank{})
 	_, err := change.ParseArea(w.Name.Area().String())
 	return err != nil || len(w.Name) > maxName || len(w.Rank) != rankSize || w.Withdrawal != nil && len(w.Withdrawal) != rankSize ||
-		w.Key != nil && len(w.Key) != len(change.KeyID{})
+		len(w.Restoration) > rankSize || w.Key != nil && len(w.Key) != len(change.KeyID{})
 }
 
 // Answer sends the answers that are due. Call it whenever a mirror or the

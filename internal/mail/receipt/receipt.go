@@ -27,6 +27,9 @@ type Wanted struct {
 	// Withdrawal is the rank of a statement. Rank is then one that no record
 	// has, so that a node that knows no such question confirms nothing.
 	Withdrawal []byte `json:"withdrawal,omitempty"`
+	// Restoration is the rank of the statement that brought the record back, which
+	// a question may overtake. It is not signed, since it can confirm nothing.
+	Restoration []byte `json:"restoration,omitempty"`
 }
 
 // Want describes a change to ask about.
@@ -40,6 +43,27 @@ func Want(v *store.Version) Wanted {
 		wanted.Rank, wanted.Withdrawal = bytes.Repeat([]byte{0xFF}, len(rank)), rank[:]
 	}
 	return wanted
+}
+
+// StatementKey returns the key under which statements about the record are held.
+func (w *Wanted) StatementKey() (key change.KeyID) {
+	copy(key[:], w.Key)
+	return key
+}
+
+// NoteRestoration sets Restoration from the asker's store.
+func (w *Wanted) NoteRestoration(tx *store.Tx) {
+	if s, held := tx.Statement(w.Name, w.StatementKey()); held && !s.Withdrawn && w.Withdrawal == nil {
+		rank := s.Rank()
+		w.Restoration = rank[:]
+	}
+}
+
+// AwaitsRestoration reports whether the answerer's store has yet to get that statement.
+func (w *Wanted) AwaitsRestoration(tx *store.Tx) bool {
+	s, _ := tx.Statement(w.Name, w.StatementKey())
+	rank := s.Rank()
+	return bytes.Compare(rank[:], w.Restoration) < 0
 }
 
 // letter is the body of a question and, without Records, of its answer.

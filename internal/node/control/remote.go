@@ -12,6 +12,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/trace"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -27,6 +28,15 @@ type Receipt struct {
 func (s *Session) Await(timeout time.Duration, receipts *[]Receipt) error {
 	s.host.Connect()
 	return s.patiently(timeout, func(ctx context.Context, n *node.Node) error {
+		err := n.Store.View(func(tx *store.Tx) error {
+			for i := range s.published {
+				s.published[i].NoteRestoration(tx)
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
 		asks := map[pkt.Address][]receipt.Wanted{}
 		type flow struct {
 			to   pkt.Address

@@ -1,0 +1,5 @@
+package node
+
+import "github.com/fnsrelay/fnsrelay/internal/mail/receipt"
+
+func (n *Node) Serves(w receipt.Wanted) (bool, error) { return n.serves(w) }
