@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"sync"
 	"time"
 
@@ -23,6 +24,8 @@ type peer struct {
 	due      time.Time
 	setbacks int  // rounds in a row that have not agreed
 	pleaded  bool // it was last told that this node is filling
+
+	conflicted time.Time // since when every round has found a conflict
 }
 
 func (r *peer) schedule(after time.Duration) {
@@ -132,11 +135,17 @@ func (r *peer) followUp(v verdict, awaitsEvidence, second bool) {
 		r.setbacks = 0
 	}
 	pause := r.Every
-	if v.Repaired > 0 || v.Unsure || v.Conflict != "" || awaitsEvidence {
+	if v.Repaired > 0 || (v.Unsure || awaitsEvidence) && v.Conflict == "" {
 		pause = min(pause, time.Second<<min(r.setbacks, 20))
 		r.setbacks++
 	} else {
 		r.setbacks = 0
+	}
+	if v.Conflict == "" {
+		r.conflicted = time.Time{}
+	} else {
+		r.conflicted = cmp.Or(r.conflicted, r.Now())
+		pause = min(pause, max(time.Second, r.Now().Sub(r.conflicted)))
 	}
 	if second {
 		pause += min(pause, time.Minute)

@@ -117,10 +117,11 @@ func (w *world) checkQuiet() {
 	// Each side may open a round, which has at most six steps.
 	const stepsPerRound = 6
 	w.tell("all agree")
-	w.pass(2 * config.DefaultReconcileEvery)
-	parcels, echomail := w.runUntilIdle()
-	if echomail > 0 || parcels == 0 || parcels > stepsPerRound*len(w.lanes) {
-		fail("nodes that agree sent %d files with %d changes when their timers fired", parcels, echomail)
+	for range 2 { // since a conflict that is found for the first time gets a second look
+		w.pass(2 * config.DefaultReconcileEvery)
+		if parcels, echomail := w.runUntilIdle(); echomail > 0 || parcels == 0 || parcels > stepsPerRound*len(w.lanes) {
+			fail("nodes that agree sent %d files with %d changes when their timers fired", parcels, echomail)
+		}
 	}
 	w.pass(config.DefaultReconcileEvery / 2)
 	if parcels, _ := w.runUntilIdle(); parcels > 0 {
