@@ -167,7 +167,7 @@ func TestBinkdIsCalledForAPollFlag(t *testing.T) {
 	p.run()
 	p.awaitExchange()
 	p.toTake = manyMails(1, 1, 100)
-	testenv.Eventually(t, "binkd lowers its flag", func() bool { return p.theirs.Add(p.address, spool.Hold, p.toTake...) == nil })
+	p.giveBinkd(spool.Hold)
 	flag := filepath.Join(p.dir, "out", "00640002.ilo")
 	check(t, os.MkdirAll(filepath.Dir(flag), 0o700))
 	check(t, os.WriteFile(flag, nil, 0o600))

@@ -1,6 +1,7 @@
 package binkp
 
 import (
+	"errors"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -55,10 +56,21 @@ func (p *binkdPair) run() {
 	if !weCall {
 		p.start()
 	}
-	check(p.t, p.theirs.Add(p.address, spool.Normal, p.toTake...))
+	p.giveBinkd(spool.Normal)
 	if weCall {
 		p.start()
 	}
+}
+
+// giveBinkd queues what we are to take, once no session of binkd's holds the flag.
+func (p *binkdPair) giveBinkd(flavour spool.Flavour) {
+	p.t.Helper()
+	var err error
+	testenv.Eventually(p.t, "binkd lowers its flag", func() bool {
+		err = p.theirs.Add(p.address, flavour, p.toTake...)
+		return !errors.Is(err, spool.ErrBusy)
+	})
+	check(p.t, err)
 }
 
 func (p *binkdPair) awaitExchange() {
@@ -200,6 +212,6 @@ func TestBinkdIsPolled(t *testing.T) {
 	p.run()
 	p.awaitExchange()
 	p.toTake = manyMails(1, 1, 100)
-	testenv.Eventually(t, "binkd lowers its flag", func() bool { return p.theirs.Add(p.address, spool.Hold, p.toTake...) == nil })
+	p.giveBinkd(spool.Hold)
 	p.awaitExchange()
 }
