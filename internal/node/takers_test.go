@@ -57,10 +57,9 @@ func TestSetFollowsAsSoonAsTheLinkSaysThatItTakesIt(t *testing.T) {
 	if nodetest.Must(a.Links[0].Packer.Pack()); len(nodetest.Must(a.Links[0].Packer.Spooled())) > 0 {
 		t.Fatal("it was packed for a link that might set it aside")
 	}
-	nodetest.Exchange(b, a)
 
-	a.Check(a.Links[0].Reconciler.Tend())
-	nodetest.Exchange(a, b)
+	// The parcels that the link is owed carry the release, so no further round is needed.
+	nodetest.Exchange(b, a)
 	b.Check(b.SettleSets(t.Context()))
 	if got, err := os.ReadFile(b.Path("shop/index")); string(got) != "first" {
 		t.Errorf("the link shows %q: %v", got, err)
