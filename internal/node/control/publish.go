@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/format/recordfile"
 	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
 	"github.com/fnsrelay/fnsrelay/internal/node"
@@ -14,7 +13,6 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
-	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
 
 // File is a file that a command has read, or is to write.
@@ -100,29 +98,31 @@ func (s *Session) noteResults(summary *intake.Summary, results []intake.Result, 
 func (c *Client) Publish(paths []string, named map[string]bool, options PublishOptions, progress func(files int)) (total intake.Summary, err error) {
 	recordfile.SortForPublishing(paths)
 	for len(paths) > 0 {
-		request, count := PublishRequest{PublishOptions: options, FoundIn: map[string][]int{}}, 0
-		for size := 0; count < min(len(paths), intake.BatchCount) && size < intake.BatchBytes; count++ {
-			content, _, err := fileio.Read(paths[count], fnsl.MaxSize)
-			if err != nil {
-				total.Add(intake.Result{Label: paths[count], Outcome: intake.Refused, Reason: err.Error()})
+		request := PublishRequest{PublishOptions: options, FoundIn: map[string][]int{}}
+		files, foundIn := intake.ReadBatch(paths, func(path string) string { return path }, time.Now), map[string][]int{}
+		for _, file := range files {
+			if file.Err != nil {
+				total.Add(intake.Result{Label: file.Name, Outcome: intake.Refused, Reason: file.Err.Error()})
 				continue
 			}
-			if !named[paths[count]] {
-				dir, err := filepath.Abs(filepath.Dir(paths[count]))
-				if err != nil {
-					return total, err
-				}
-				request.FoundIn[dir] = append(request.FoundIn[dir], len(request.Files))
+			if dir := filepath.Dir(file.Name); !named[file.Name] {
+				foundIn[dir] = append(foundIn[dir], len(request.Files))
 			}
-			request.Files, size = append(request.Files, File{paths[count], content}), size+len(content)
+			request.Files = append(request.Files, File{file.Name, file.Content})
+		}
+		for dir, places := range foundIn {
+			if dir, err = filepath.Abs(dir); err != nil {
+				return total, err
+			}
+			request.FoundIn[dir] = append(request.FoundIn[dir], places...)
 		}
 		summary, err := call[intake.Summary](c, "Publish", request)
 		if err != nil {
 			return total, err
 		}
 		total.Merge(summary)
-		paths = paths[count:]
-		progress(count)
+		paths = paths[len(files):]
+		progress(len(files))
 	}
 	return total, nil
 }

@@ -6,16 +6,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"sync/atomic"
 	"syscall"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
-	"github.com/fnsrelay/fnsrelay/internal/sys/parallel"
 )
 
 // An occasion is why files are read.
@@ -60,7 +57,7 @@ type reading struct {
 func (s *Source) examine(names []string, why occasion) (done int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	files := s.fetch(names)
+	files := intake.ReadBatch(names, s.pathOf, s.now)
 	r := reading{offers: make([]intake.Offer, 0, len(files)), seen: make([]sighting, 0, len(files))}
 	for i := range files {
 		s.sort(&r, &files[i], why)
@@ -81,40 +78,18 @@ func (s *Source) examine(names []string, why occasion) (done int, err error) {
 	return done, err
 }
 
-// fetched is what came of reading a file.
-type fetched struct {
-	name    string
-	content []byte
-	info    fileio.Info
-	err     error
-	at      time.Time
-}
-
-// fetch reads as many of the first files as make one batch.
-func (s *Source) fetch(names []string) []fetched {
-	files := make([]fetched, min(len(names), intake.BatchCount))
-	var size atomic.Int64
-	return files[:parallel.Reads(len(files), func(i int) bool {
-		f := &files[i]
-		f.name = names[i]
-		f.content, f.info, f.err = fileio.Read(s.pathOf(f.name), fnsl.MaxSize)
-		f.at = s.now()
-		return size.Add(int64(len(f.content))) < intake.BatchBytes
-	})]
-}
-
-func (s *Source) sort(r *reading, f *fetched, why occasion) {
-	defer delete(s.unsettled, f.name)
+func (s *Source) sort(r *reading, f *intake.File, why occasion) {
+	defer delete(s.unsettled, f.Name)
 	switch {
-	case errors.Is(f.err, fs.ErrNotExist) && s.isGone(f.name), errors.Is(f.err, syscall.ENOTDIR):
-		r.missing = append(r.missing, f.name)
-	case f.err != nil:
-		r.unreadable = append(r.unreadable, f.name)
-		s.log.Warn("cannot read a file", "error", f.err)
+	case errors.Is(f.Err, fs.ErrNotExist) && s.isGone(f.Name), errors.Is(f.Err, syscall.ENOTDIR):
+		r.missing = append(r.missing, f.Name)
+	case f.Err != nil:
+		r.unreadable = append(r.unreadable, f.Name)
+		s.log.Warn("cannot read a file", "error", f.Err)
 	default:
-		r.seen = append(r.seen, sighting{name: f.name, stamp: f.info.Stamp, live: why == touched || s.unsettled[f.name]})
-		r.offers = append(r.offers, intake.Offer{Change: change.Change{Form: change.Record, Body: f.content}, Label: f.name,
-			Restores: why == putBack, Unsettled: f.at.Sub(time.Unix(0, f.info.Stamp.Changed)).Abs() < settleTime})
+		r.seen = append(r.seen, sighting{name: f.Name, stamp: f.Info.Stamp, live: why == touched || s.unsettled[f.Name]})
+		r.offers = append(r.offers, intake.Offer{Change: change.Change{Form: change.Record, Body: f.Content}, Label: f.Name,
+			Restores: why == putBack, Unsettled: f.Read.Sub(time.Unix(0, f.Info.Stamp.Changed)).Abs() < settleTime})
 	}
 }
 
