@@ -32,11 +32,16 @@ func (n *Node) Release(text []byte) error {
 	return err
 }
 
-// ErrSetNotTaken is the answer for a neighbour that has said what it takes.
-const ErrSetNotTaken = receipt.Refusal("it does not take the set; give it a [[set]] with that name, and check the areas of the link")
+const (
+	errSetNotTaken = receipt.Refusal("it does not take the set; give it a [[set]] with that name, and check the areas of the link")
+	// A link that is carried by hand may not have had the chance to say.
+	errSetNotSent = receipt.Refusal("it has not said that it takes the set; name the set in the areas of the link, or carry its mail back")
+)
 
-// ErrSetNotSent is the answer for a link that is carried by hand, and may not have said.
-const ErrSetNotSent = receipt.Refusal("it has not said that it takes the set; name the set in the areas of the link, or carry its mail back")
+// GoesWithoutSet reports whether an error of AwaitRelease means that the other node gets no release of the set.
+func GoesWithoutSet(err error) bool {
+	return errors.Is(err, errSetNotTaken) || errors.Is(err, errSetNotSent)
+}
 
 // AwaitRelease returns once another node serves a release. A neighbour is asked
 // only when it is known to take the set, since an older one could not read the question.
@@ -48,9 +53,9 @@ func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.
 				break
 			}
 			if takers.heard && asked {
-				return ErrSetNotTaken
+				return errSetNotTaken
 			} else if n.Config.IsCarriedByHand(link.Link) {
-				return ErrSetNotSent
+				return errSetNotSent
 			}
 			// What it last said may be from before its operator added the set.
 			if !asked && takers.heard {
@@ -70,7 +75,7 @@ func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.
 // servesRelease is serves for a set.
 func (n *Node) servesRelease(name release.Name, w receipt.Wanted) (bool, error) {
 	if n.Sets.For(name) == nil || n.ignores(w.Name.Area()) {
-		return false, ErrSetNotTaken
+		return false, errSetNotTaken
 	}
 	id := sets.IDOf(store.Rank(w.Rank))
 	if set := n.Sets.Find(name); set != nil && set.Serves(id) {

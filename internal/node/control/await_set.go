@@ -32,9 +32,7 @@ func (s *Session) AwaitRelease(request SetRequest[AwaitedRelease], receipts *[]R
 			askers.Go(func() { errs[i] = n.AwaitRelease(ctx, mirror, request.Name, request.Value.ID) })
 		}
 		askers.Wait()
-		takes := func(err error) bool {
-			return !errors.Is(err, node.ErrSetNotTaken) && !errors.Is(err, node.ErrSetNotSent)
-		}
+		takes := func(err error) bool { return !node.GoesWithoutSet(err) }
 		set := n.Config.Set(request.Name)
 		lenient := set != nil && len(set.Mirrors) == 0 && slices.ContainsFunc(errs, takes)
 		*receipts = nil
