@@ -48,7 +48,10 @@ func (p *platter) at(path string) *inode {
 	}
 	number := info.Sys().(*syscall.Stat_t).Ino
 	// A symbolic link cannot be held open, so its number may come again.
-	target, _ := os.Readlink(path)
+	var target string
+	if info.Mode()&fs.ModeSymlink != 0 {
+		target, _ = os.Readlink(path)
+	}
 	if known := p.inodes[number]; target != "" && (known == nil || known.target != target) {
 		p.inodes[number] = &inode{mode: info.Mode(), target: target}
 	} else if known == nil || known.target != target {
