@@ -44,19 +44,19 @@ func (m *Mailer) answer(ctx context.Context, guest *guest) {
 	c, err := m.secureAnswer(socket, time.Now().Add(m.limits.login))
 	if err != nil {
 		m.turnedAway(guest, err)
-		socket.closeGently()
+		socket.closeGently(m.limits.linger)
 		return
 	}
 	links, peer, err := m.checkLogin(ctx, c, guest)
 	if err != nil {
 		m.turnedAway(guest, err)
-		c.hangUp(err)
+		c.hangUp(err, m.limits.linger)
 		return
 	}
 	m.lobby.leave(guest)
 	s := m.newSession(ctx, links, c, peer, false)
 	if err := s.link.admit(s); err != nil {
-		c.hangUp(err)
+		c.hangUp(err, m.limits.linger)
 		return
 	}
 	if s.askedForNR = s.link.wantsNR(); s.askedForNR {

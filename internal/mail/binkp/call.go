@@ -67,14 +67,14 @@ func (m *Mailer) call(ctx context.Context, l *link, onSession func()) error {
 	peer, err := m.logIn(c, l, askForNR)
 	if err != nil {
 		l.noteNR(nrOutcome{unheeded: askForNR && peerObjects(err)}, false)
-		c.hangUp(err)
+		c.hangUp(err, m.limits.linger)
 		return err
 	}
 	links := slices.DeleteFunc(m.kinOf(l), func(kin *link) bool { return !peer.presents(kin.Address) })
 	s := m.newSession(ctx, links, c, peer, true)
 	s.askedForNR = askForNR
 	if err := l.admit(s); err != nil {
-		c.hangUp(err)
+		c.hangUp(err, m.limits.linger)
 		return err
 	}
 	loggedIn()

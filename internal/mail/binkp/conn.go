@@ -13,8 +13,6 @@ const (
 	flushSize = 64 << 10
 	// unsentTime is for how long the kernel may have data in hand, if that is more than flushSize.
 	unsentTime = 20 * time.Millisecond
-	// lingerTime is how long a connection may take to say goodbye.
-	lingerTime = 500 * time.Millisecond
 )
 
 // A socket counts the bytes on the wire, beneath any TLS, and lets the first
@@ -70,9 +68,9 @@ func (s *socket) closeWrite() {
 // connection, which can take our last words with it.
 func (s *socket) drain() { _, _ = io.Copy(io.Discard, s.buffered) }
 
-func (s *socket) closeGently() {
+func (s *socket) closeGently(linger time.Duration) {
 	s.closeWrite()
-	_ = s.SetReadDeadline(time.Now().Add(lingerTime))
+	_ = s.SetReadDeadline(time.Now().Add(linger))
 	s.drain()
 	_ = s.Close()
 }
@@ -122,8 +120,8 @@ func (c *conn) sayGoodbye(reason error) {
 }
 
 // hangUp ends a connection that has no session.
-func (c *conn) hangUp(reason error) {
-	_ = c.socket.SetWriteDeadline(time.Now().Add(lingerTime))
+func (c *conn) hangUp(reason error, linger time.Duration) {
+	_ = c.socket.SetWriteDeadline(time.Now().Add(linger))
 	c.sayGoodbye(reason)
-	c.socket.closeGently()
+	c.socket.closeGently(linger)
 }

@@ -53,6 +53,8 @@ func newNode(t *testing.T, number uint16) *node {
 	// Only Wake moves mail, unless a test says otherwise.
 	n.limits.rescan, n.limits.poll = time.Hour, time.Hour
 	n.limits.firstRetry, n.limits.quickRetry, n.limits.slowRetry = time.Millisecond, 20*time.Millisecond, 20*time.Millisecond
+	// A stalled machine must not cost a TLS handshake, or anyone's last words.
+	n.limits.firstByte, n.limits.linger = 10*time.Second, 10*time.Second
 	t.Cleanup(func() {
 		if strings.Contains(n.log.String(), password) {
 			t.Error("the password is in the log")
@@ -80,10 +82,11 @@ func (n *node) inbound(peer pkt.Address) string {
 	return filepath.Join(n.dir, "in", fmt.Sprint(peer.Node))
 }
 
-func (n *node) start() {
-	listener, err := net.Listen("tcp", n.host)
-	check(n.t, err)
-	mailer := newMailer(Config{
+// lingerBriefly is for a test that would otherwise wait out a dead connection.
+func (n *node) lingerBriefly() { n.limits.linger = defaultLimits.linger }
+
+func (n *node) newMailer() *Mailer {
+	return newMailer(Config{
 		Addresses:  []pkt.Address{n.address},
 		Links:      n.links,
 		Outbound:   n.outbound,
@@ -95,6 +98,12 @@ func (n *node) start() {
 		OnSent:     func(pkt.Address) { n.sent.Add(1) },
 		OnKeptOpen: func(pkt.Address, bool) { n.keptOpen.Add(1) },
 	}, n.limits)
+}
+
+func (n *node) start() {
+	listener, err := net.Listen("tcp", n.host)
+	check(n.t, err)
+	mailer := n.newMailer()
 	ctx, cancel := context.WithCancel(context.Background())
 	result := make(chan error)
 	go func() { result <- mailer.Run(ctx, listener) }()

@@ -22,6 +22,7 @@ type limits struct {
 	idle         time.Duration // silence that ends an ordinary session
 	keptOpenIdle time.Duration
 	keepAlive    time.Duration
+	linger       time.Duration // that a connection may take to say goodbye
 	rescan       time.Duration // of the outbound, for mail from other programs
 
 	poll       time.Duration
@@ -48,6 +49,7 @@ var defaultLimits = limits{
 	idle:         5 * time.Minute,
 	keptOpenIdle: time.Minute,
 	keepAlive:    15 * time.Second,
+	linger:       500 * time.Millisecond,
 	rescan:       2 * time.Second,
 
 	poll:       time.Minute,

@@ -43,12 +43,16 @@ func accept(t *testing.T, listener net.Listener) script {
 // tryLogin calls n, and leaves the verdict unread.
 func tryLogin(t *testing.T, n *node, as pkt.Address, password, options string) script {
 	t.Helper()
-	s := dial(t, n)
+	return dial(t, n).tryLogin(as, password, options)
+}
+
+func (s script) tryLogin(as pkt.Address, password, options string) script {
+	s.t.Helper()
 	s.send(mNul, "OPT "+options)
 	s.send(mAdr, as.String()+"@fidonet")
 	var peer greeting
 	_, err := peer.readUntil(s.conn, mAdr, "")
-	check(t, err)
+	check(s.t, err)
 	s.say(mPwd, peer.challenge.response(password))
 	return s
 }

@@ -20,6 +20,7 @@ import (
 func TestNoNameLeavesTheInbound(t *testing.T) {
 	t.Parallel()
 	n := newAnswerer(t)
+	n.lingerBriefly()
 	n.start()
 	s := logIn(t, n, address(1), optionKeepOpen)
 	var mails, others []spool.File

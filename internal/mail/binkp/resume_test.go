@@ -27,6 +27,8 @@ func TestMailCrossesALineThatKeepsDropping(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			a, b := newPair(t)
+			a.lingerBriefly()
+			b.lingerBriefly()
 			if c.tls {
 				pinEachOther(a, b)
 			}
@@ -81,6 +83,7 @@ func TestGetIsHonouredAfterMovingOn(t *testing.T) {
 
 func TestResumeAfterACrashTrustsOnlyWhatWasSynced(t *testing.T) {
 	n := newAnswerer(t)
+	n.lingerBriefly()
 	n.limits.checkpoint = 4
 	n.start()
 	logIn(t, n, address(1), "").sayFile("00000001.pkt 10 7 0", []byte("01234"))
@@ -120,6 +123,7 @@ func TestPeerMayRestartEarlierThanAsked(t *testing.T) {
 func TestFileWhoseAcknowledgementWasLostIsNotTakenTwice(t *testing.T) {
 	t.Parallel()
 	n := newAnswerer(t)
+	n.lingerBriefly()
 	n.start()
 	s := logIn(t, n, address(1), optionKeepOpen)
 	s.sayFile("00000001.pkt 1 7 0", []byte("x"))
@@ -133,6 +137,7 @@ func TestFileWhoseAcknowledgementWasLostIsNotTakenTwice(t *testing.T) {
 func TestPartialFilesAreBoundedAndExpire(t *testing.T) {
 	t.Parallel()
 	n := newAnswerer(t)
+	n.lingerBriefly()
 	n.start()
 	s := logIn(t, n, address(1), optionKeepOpen)
 	for serial := range 3 * n.limits.partials {

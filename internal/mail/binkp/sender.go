@@ -107,7 +107,7 @@ func (s *sender) finished() bool { return s.sentEOB && s.peerFinished }
 // explain waits briefly for the rest of the input after a failed write. It may
 // acknowledge files, and say why the peer left.
 func (s *sender) explain(writeErr error) error {
-	for timeout := time.After(lingerTime); ; {
+	for timeout := time.After(s.link.limits.linger); ; {
 		select {
 		case <-timeout:
 			return writeErr

@@ -104,7 +104,7 @@ func (s *session) run() {
 		s.announce()
 	}
 	// This frees whichever half is stuck on the network.
-	context.AfterFunc(s.ctx, func() { time.AfterFunc(lingerTime, func() { _ = socket.Close() }) })
+	context.AfterFunc(s.ctx, func() { time.AfterFunc(limits.linger, func() { _ = socket.Close() }) })
 
 	receiver, sender := newReceiver(s), newSender(s)
 	received := make(chan struct{})

@@ -2,11 +2,13 @@ package binkp
 
 import (
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
@@ -121,8 +123,10 @@ func TestClashOfCalls(t *testing.T) {
 			for range c.refusals {
 				tryLogin(t, n, address(c.peer), password, optionKeepOpen).expect(mBsy)
 			}
-			theirCall := logIn(t, n, address(c.peer), optionKeepOpen)
+			theirCall := tryLogin(t, n, address(c.peer), password, optionKeepOpen)
 			ourCall.expect(mBsy)
+			check(t, ourCall.socket.Close())
+			theirCall.expect(mOK)
 			n.post(address(c.peer), mail(1, 10))
 			theirCall.expectOffer()
 		})
@@ -132,6 +136,7 @@ func TestClashOfCalls(t *testing.T) {
 func TestRestartedCallerReplacesItsDeadSession(t *testing.T) {
 	t.Parallel()
 	a, b := newPair(t)
+	b.lingerBriefly()
 	b.start()
 	logIn(t, b, a.address, optionKeepOpen)
 	// More than the dead connection can buffer, so that b is stuck in writing.
@@ -180,6 +185,7 @@ func TestStuckLinkDelaysNoOther(t *testing.T) {
 	a.link(address(3), testenv.Listen(t).Addr().String()) // never answers
 	a.link(address(4), "")                                // never reads
 	a.limits.login, a.limits.keptOpenIdle = time.Hour, time.Hour
+	a.lingerBriefly()
 	start(b, a)
 	logIn(t, a, address(4), optionKeepOpen)
 	a.post(address(4), mail(1, 16<<20))
@@ -200,16 +206,21 @@ func TestKeepAlivesAreSent(t *testing.T) {
 }
 
 func TestSilentPeerIsDropped(t *testing.T) {
-	for _, options := range []string{"", optionKeepOpen} {
-		n := newAnswerer(t)
-		if n.limits.keptOpenIdle = 20 * time.Millisecond; options == "" {
-			n.limits.idle, n.limits.keptOpenIdle = 200*time.Millisecond, time.Hour
-		}
-		n.start()
-		if commands := tryLogin(t, n, address(1), password, options).expectClosed(); !slices.Contains(commands, mErr) {
-			t.Errorf("the peer was not told why: %v", commands)
-		}
-		n.awaitError(address(1), errSilent.Error())
+	for options, limit := range map[string]time.Duration{"": defaultLimits.idle, optionKeepOpen: defaultLimits.keptOpenIdle} {
+		synctest.Test(t, func(t *testing.T) {
+			m := newAnswerer(t).newMailer()
+			near, far := net.Pipe()
+			go m.answer(t.Context(), m.lobby.enter(far))
+			s, began := newScript(t, near, nil), time.Now()
+			check(t, near.SetDeadline(began.Add(2*limit)))
+			if commands := s.tryLogin(address(1), password, options).expectClosed(); !slices.Contains(commands, mErr) {
+				t.Errorf("the peer was not told why: %v", commands)
+			}
+			synctest.Wait()
+			if err := m.Status(address(1)).LastError; err != errSilent.Error() || time.Since(began) != limit {
+				t.Errorf("the session ended after %v with %q, want after %v", time.Since(began), err, limit)
+			}
+		})
 	}
 }
 
@@ -281,6 +292,7 @@ func TestSenderPipelinesUpToItsWindow(t *testing.T) {
 func TestSkippedFileStays(t *testing.T) {
 	t.Parallel()
 	n := newAnswerer(t)
+	n.lingerBriefly()
 	n.post(address(1), mail(1, 10))
 	n.start()
 	s := logIn(t, n, address(1), "")
