@@ -19,6 +19,7 @@ import (
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
+	"github.com/fnsrelay/fnsrelay/internal/tool/loopback"
 )
 
 // The server's only access key.
@@ -54,9 +55,10 @@ func Start(t testing.TB, flags ...string) *Server {
 	if err := os.Mkdir(filepath.Join(root, bucket), 0o755); err != nil {
 		t.Fatal(err)
 	}
-	free := testenv.Listen(t)
-	address := free.Addr().String()
-	_ = free.Close()
+	address, err := loopback.FreeAddress()
+	if err != nil {
+		t.Fatal(err)
+	}
 	cmd := exec.Command(program, append(append([]string{"--quiet", "--port", address, "posix"}, flags...), root)...)
 	cmd.Env = []string{"ROOT_ACCESS_KEY=" + KeyID, "ROOT_SECRET_KEY=" + Secret}
 	if err := cmd.Start(); err != nil {

@@ -11,19 +11,23 @@ import (
 )
 
 // Below the kernel's range for outgoing connections, so that a port stays free
-// while its owner restarts.
-const firstPort, portCount = 10000, 20000
+// while its owner restarts, and above the ports that browsers refuse.
+const firstPort, portCount = 11000, 20000
 
-var handedOut sync.Map
+// claims keeps the UDP port of each number handed out bound until the process
+// ends, so that other processes pass it over even while nothing listens on it.
+var claims sync.Map
 
 // FreeAddress returns a host:port on 127.0.0.1 that nothing listens on and
-// that it has not returned before.
+// that it has not returned before, in this process or another that still runs.
 func FreeAddress() (string, error) {
 	for range 1000 {
 		address := fmt.Sprintf("127.0.0.1:%d", firstPort+rand.IntN(portCount))
-		if _, taken := handedOut.LoadOrStore(address, true); taken {
+		claim, err := net.ListenPacket("udp", address)
+		if err != nil {
 			continue
 		}
+		claims.Store(address, claim)
 		if listener, err := net.Listen("tcp", address); err == nil {
 			return address, listener.Close()
 		}
