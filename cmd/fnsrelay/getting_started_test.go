@@ -17,8 +17,8 @@ import (
 )
 
 // runPage runs the commands of a page of the manual, changing only the ports and
-// giving "status" time to succeed, in a directory that it returns. It puts
-// programs on their PATH.
+// giving node B time to listen and "status" time to succeed, in a directory that
+// it returns. It puts programs on their PATH.
 func runPage(t *testing.T, name string, programs ...string) (dir string) {
 	t.Parallel()
 	testenv.Program(t, "curl")
@@ -31,6 +31,8 @@ func runPage(t *testing.T, name string, programs ...string) (dir string) {
 		script = strings.ReplaceAll(script, "127.0.0.1:"+port, nodetest.Must(loopback.FreeAddress()))
 	}
 	script = regexp.MustCompile(`(?m)^fnsrelay .* status$`).ReplaceAllString(script, "until $0; do sleep 0.1; done")
+	// A daemon's links may connect before its HTTP port is open.
+	script = strings.Replace(script, "until grep -q connected", "until grep -q msg=ready b.log && grep -q connected", 1)
 	for _, program := range programs {
 		script = "PATH=$PATH:" + filepath.Dir(program) + "\n" + script
 	}
@@ -42,7 +44,7 @@ func runPage(t *testing.T, name string, programs ...string) (dir string) {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
 	shell := exec.CommandContext(ctx, testenv.Program(t, "bash"), "-exc", script)
-	shell.Dir, shell.WaitDelay = dir, time.Second
+	shell.Dir, shell.WaitDelay = dir, 10*time.Second
 	// Its own process group, so that a failure leaves no daemon behind.
 	shell.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if output, err := shell.CombinedOutput(); err != nil {

@@ -79,8 +79,9 @@ func TestNameComesFromTheContentAndTemporaryFilesAreIgnored(t *testing.T) {
 
 func TestHalfWrittenFileIsRefusedOnlyOnceItHasSettled(t *testing.T) {
 	s := newSite(t, withoutKey)
-	s.Clock = time.Now()
-	if s.write(nameOf(20), record(20)[:400]); s.expectServed(10).Refused != 0 {
+	s.WriteFile("publish/"+nameOf(20), record(20)[:400])
+	s.Clock = nodetest.Must(os.Stat(s.Path("publish/" + nameOf(20)))).ModTime()
+	if s.Check(s.Sources[0].Notice(ctx, []string{nameOf(20)})); s.expectServed(10).Refused != 0 {
 		t.Error("refused at once")
 	}
 	if s.wait(time.Minute); s.expectServed(10).Refused != 1 {
