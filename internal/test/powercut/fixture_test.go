@@ -9,6 +9,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
+	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/releasetest"
@@ -42,7 +43,7 @@ type corpus struct {
 var records = sync.OnceValue(func() *corpus {
 	c := &corpus{byBody: map[string]*record{}}
 	c.first, c.second = c.release(nodetest.Demo(), 1), c.release(nodetest.Rekeyed(), 2)
-	for i := range 30 {
+	for i := range mirror.SyncEachUpTo + 2 {
 		c.crowd = append(c.crowd, c.add(2, nodetest.Rekeyed().Lookup(fmt.Sprint("gate", i), 1)))
 	}
 	binary := make([]byte, 50<<10)

@@ -13,7 +13,7 @@ import (
 // Each of the thousands of trials leaves two nodes' worth of garbage, and little else.
 func TestMain(m *testing.M) {
 	debug.SetGCPercent(1000)
-	mirror.SyncEachUpTo = 24
+	mirror.SyncEachUpTo = 8
 	m.Run()
 }
 
