@@ -26,13 +26,18 @@ func (c *crashmail) goOnline(nodes ...*node) (host string) {
 	}
 	var tosser sync.WaitGroup
 	tosser.Go(func() {
+		var ended int64
 		for tick := time.Tick(50 * time.Millisecond); c.t.Context().Err() == nil; <-tick {
-			if len(filesUnder(config.Inbound)) == 0 {
+			// CrashMail parks packets for a node that binkd is busy with until its next toss.
+			// It names packets by the second, so a second toss within one would overwrite some.
+			parked := must(filepath.Glob(filepath.Join(config.Outbound, "*.pkttmp")))
+			if len(filesUnder(config.Inbound))+len(parked) == 0 || time.Now().Unix() == ended {
 				continue
 			}
 			if output, err := exec.Command(c.program, "SETTINGS", filepath.Join(c.dir, "prefs"), "TOSS").CombinedOutput(); err != nil {
 				c.t.Errorf("CrashMail: %v\n%s", err, output)
 			}
+			ended = time.Now().Unix()
 		}
 	})
 	c.t.Cleanup(tosser.Wait)
