@@ -75,7 +75,7 @@ by hand, it only queues the request.`,
 }
 
 type areaFixResult struct {
-	areafix.Dialogue
+	areafix.Exchange
 	Answered bool `json:"answered"`
 	Refused  int  `json:"refused"`
 }
@@ -107,7 +107,7 @@ func parseHubRequest(cmd *cobra.Command, cfg *config.Config, args []string, resc
 	return request, nil
 }
 
-func printDialogue(cmd *cobra.Command, d *areafix.Dialogue) {
+func printDialogue(cmd *cobra.Command, d *areafix.Exchange) {
 	switch {
 	case len(d.Answers) > 0:
 	case d.Asked.IsZero():

@@ -47,7 +47,7 @@ type issue struct {
 	set     *control.Set
 	began   time.Time
 	draft   *sets.Draft
-	reading *scan.Reading // nil unless a directory was read
+	reading *scan.Scanner // nil unless a directory was read
 	result  issueResult
 }
 

@@ -114,7 +114,7 @@ func printSummary(cmd *cobra.Command, summary intake.Summary) {
 	if summary.Released > 0 {
 		printLine(cmd, "also let in: %d that had been kept until their key came", summary.Released)
 	}
-	printLine(cmd, "%s", summary.Tally)
+	printLine(cmd, "%s", summary.Counts)
 }
 
 func parseAddress(text string) (pkt.Address, error) {

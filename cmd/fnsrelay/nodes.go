@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/node/control"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -44,7 +44,7 @@ It exits with 1 unless all are in step.
 			if err != nil {
 				return err
 			}
-			return failIf(slices.ContainsFunc(report.Nodes, func(n status.Node) bool { return n.Verdict != rollcall.InStep }))
+			return failIf(slices.ContainsFunc(report.Nodes, func(n status.Node) bool { return n.Verdict != heartbeat.InStep }))
 		})
 	}
 	cmd.AddCommand(newForgetCommand())

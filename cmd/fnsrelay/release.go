@@ -119,7 +119,7 @@ func readListing(i *issue, listing *scan.Listing) error {
 	progressbar.OptionShowBytes(true)(bar)
 	// In strides, since the bar takes longer over a small file than the scan does.
 	var unshown int64
-	i.reading = &scan.Reading{Memo: memo, Progress: func(bytes int64) {
+	i.reading = &scan.Scanner{Memo: memo, Progress: func(bytes int64) {
 		if unshown += bytes; unshown >= 1<<20 {
 			_, unshown = bar.Add64(unshown), 0
 		}

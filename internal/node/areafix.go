@@ -20,7 +20,7 @@ import (
 
 // AreaFix returns the client of a link's robot.
 func (n *Node) AreaFix(link *Link) *areafix.Client {
-	return &areafix.Client{Local: n.post.Table.Local(link.Address), Link: link.Address,
+	return &areafix.Client{Local: n.router.Table.Local(link.Address), Link: link.Address,
 		Password: cmp.Or(link.AreaFixPassword, link.PacketPassword), Store: n.Store, Packer: link.Packer, Now: n.now}
 }
 

@@ -39,12 +39,12 @@ func (n *Node) ReadSources(ctx context.Context) (err error) {
 	return err
 }
 
-// ReviewStanding ends the filling if the node has caught up. A command has done
+// ReviewBootstrap ends the filling if the node has caught up. A command has done
 // all that it is going to, so nothing more is waited for.
-func (n *Node) ReviewStanding() error { return n.reviewStanding(true) }
+func (n *Node) ReviewBootstrap() error { return n.reviewStanding(true) }
 
 func (n *Node) reviewStanding(byCommand bool) error {
-	if !n.Store.Filling() {
+	if !n.Store.IsBootstrapping() {
 		return nil
 	}
 	if done, err := store.Read(n.Store, func(tx *store.Tx) bool { return n.hasCaughtUp(tx, byCommand) }); err != nil || !done {
@@ -56,7 +56,7 @@ func (n *Node) reviewStanding(byCommand bool) error {
 // TrustStore ends the filling, whatever the evidence.
 func (n *Node) TrustStore() error {
 	for _, m := range n.Mirrors {
-		_ = m.Review() // now, or what it knows would make the store stale again
+		_ = m.CheckGeneration() // now, or what it knows would make the store stale again
 	}
 	return n.endFilling()
 }
@@ -64,7 +64,7 @@ func (n *Node) TrustStore() error {
 func (n *Node) endFilling() error {
 	var wasFilling bool
 	err := n.Store.Update(func(tx *store.Tx) error {
-		if wasFilling = tx.Standing().Filling; wasFilling {
+		if wasFilling = tx.Generation().Bootstrapping; wasFilling {
 			tx.MarkCaughtUp()
 		}
 		return nil
@@ -79,7 +79,7 @@ func (n *Node) endFilling() error {
 }
 
 func (n *Node) hasCaughtUp(tx *store.Tx, byCommand bool) bool {
-	standing := tx.Standing()
+	standing := tx.Generation()
 	for _, s := range n.Sources {
 		if !s.IsRead(tx) && (standing.Stale || !byCommand || s.IsRunning()) {
 			return false
@@ -110,11 +110,11 @@ func (n *Node) suppliers() []*Link {
 }
 
 // findings returns one for each peer, each with a Standing.
-func (l *Link) findings(tx *store.Tx) []reconcile.Finding {
-	findings := l.Reconciler.Findings(tx)[:len(l.Peers)]
+func (l *Link) findings(tx *store.Tx) []reconcile.PeerStatus {
+	findings := l.Reconciler.PeerStatuses(tx)[:len(l.Peers)]
 	for i := range findings {
-		if findings[i].Standing == nil {
-			findings[i].Standing = &reconcile.Standing{Filling: tx.Head() == 0} // it cannot say, and may be as empty
+		if findings[i].Advertisement == nil {
+			findings[i].Advertisement = &reconcile.Advertisement{Bootstrapping: tx.Head() == 0} // it cannot say, and may be as empty
 		}
 	}
 	return findings
@@ -122,16 +122,16 @@ func (l *Link) findings(tx *store.Tx) []reconcile.Finding {
 
 // vouches reports whether this node has all of a peer that has caught up itself.
 func (l *Link) vouches(tx *store.Tx) bool {
-	return slices.ContainsFunc(l.findings(tx), func(f reconcile.Finding) bool {
-		return f.Matched && !f.Standing.Filling && !f.Standing.Mute
+	return slices.ContainsFunc(l.findings(tx), func(f reconcile.PeerStatus) bool {
+		return f.Matched && !f.Advertisement.Bootstrapping && !f.Advertisement.Mute
 	})
 }
 
 // isDrained reports whether this node has all that the link's peers have and,
 // unless asIs, all that they might still get elsewhere.
 func (l *Link) isDrained(tx *store.Tx, asIs bool) bool {
-	return len(l.Peers) > 0 && !slices.ContainsFunc(l.findings(tx), func(f reconcile.Finding) bool {
-		return !f.Matched || f.Standing.Filling && !f.Standing.Alone && !asIs
+	return len(l.Peers) > 0 && !slices.ContainsFunc(l.findings(tx), func(f reconcile.PeerStatus) bool {
+		return !f.Matched || f.Advertisement.Bootstrapping && !f.Advertisement.Alone && !asIs
 	})
 }
 
@@ -139,7 +139,7 @@ func (n *Node) noteDelivery(from pkt.Address, results []intake.Result) {
 	link := n.Link(from)
 	link.tossed.Store(new(n.now()))
 	if slices.ContainsFunc(results, func(r intake.Result) bool {
-		return record.PhaseOf(r.Version.Name) == record.Certificates && !r.TurnedAway()
+		return record.PhaseOf(r.Version.Name) == record.Certificates && !r.IsRejected()
 	}) {
 		link.keyed.Store(true)
 	}
@@ -153,20 +153,20 @@ func (n *Node) hasDelivered(tx *store.Tx, link *Link, byCommand bool) bool {
 	if tossed == nil || tx.Head() == 0 || len(link.Peers) > 0 && !n.Config.IsCarriedByHand(link.Link) {
 		return false
 	}
-	waiting, _ := intake.CountKept(tx)
-	partial := tx.Standing().Stale && !link.keyed.Load() && (waiting > 0 ||
+	waiting, _ := intake.CountUnverified(tx)
+	partial := tx.Generation().Stale && !link.keyed.Load() && (waiting > 0 ||
 		slices.ContainsFunc(tx.Areas(), func(a change.Area) bool { return tx.Rules().Leads(a) && link.Accepts(a) }))
 	// Where reports come with the mail, they tell better.
-	if heard, reached := n.Roll.HasReached(tx, link.Address); heard {
+	if heard, reached := n.Heartbeats.HasReached(tx, link.Address); heard {
 		return reached
 	}
 	return !partial && (byCommand || n.now().Sub(*tossed) >= lull)
 }
 
-func (n *Node) standingToward(tx *store.Tx, link *Link) reconcile.Standing {
-	filling := tx.Standing().Filling
+func (n *Node) standingToward(tx *store.Tx, link *Link) reconcile.Advertisement {
+	filling := tx.Generation().Bootstrapping
 	alone := filling && len(link.Peers) <= 1 &&
 		!slices.ContainsFunc(n.Sources, func(s *source.Source) bool { return !s.IsRead(tx) }) &&
 		!slices.ContainsFunc(n.suppliers(), func(l *Link) bool { return l != link && !l.isDrained(tx, false) })
-	return reconcile.Standing{Filling: filling, Alone: alone, Mute: link.SendsNothing()}
+	return reconcile.Advertisement{Bootstrapping: filling, Alone: alone, Mute: link.SendsNothing()}
 }

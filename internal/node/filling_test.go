@@ -53,7 +53,7 @@ func newNetwork(t *testing.T, size int, link string, pairs ...[2]int) *network {
 
 func (s station) start() {
 	s.Check(s.ReadSources(context.Background()))
-	s.Check(s.Settle(context.Background()))
+	s.Check(s.RunOnce(context.Background()))
 	for _, link := range s.Links {
 		link.Reconciler.Schedule(0)
 	}
@@ -77,12 +77,12 @@ func (w *network) run(turns int, step time.Duration, pairs ...[2]int) {
 	for range turns {
 		for _, pair := range pairs {
 			a, b := w.stations[pair[0]], w.stations[pair[1]]
-			a.Check(a.Link(b.Config.Addresses[0]).Reconciler.Tend())
-			b.Check(b.Link(a.Config.Addresses[0]).Reconciler.Tend())
+			a.Check(a.Link(b.Config.Addresses[0]).Reconciler.OpenDueRounds())
+			b.Check(b.Link(a.Config.Addresses[0]).Reconciler.OpenDueRounds())
 			nodetest.Exchange(a.Node, b.Node)
 		}
 		for _, s := range w.stations {
-			s.Check(s.ReviewStanding())
+			s.Check(s.ReviewBootstrap())
 			s.Mirrored(shopName)
 			s.Clock = s.Clock.Add(step)
 		}
@@ -131,7 +131,7 @@ func TestNewNodesDoNotVouchForEachOther(t *testing.T) {
 func TestCatchingUpInTheMiddleOfARoundIsPassedOn(t *testing.T) {
 	w := newNetwork(t, 3, worked, chain...)
 	hub, leaf := w.stations[1], w.stations[2]
-	hub.Check(hub.Links[1].Reconciler.Tend())
+	hub.Check(hub.Links[1].Reconciler.OpenDueRounds())
 	leaf.Toss(hub.MailFor(leaf.Node)...)
 	hub.Check(hub.TrustStore())
 	hub.Toss(leaf.MailFor(hub.Node)...)
@@ -148,7 +148,7 @@ func TestUpgradedOrRestartedNodeIsNotFilling(t *testing.T) {
 
 	first := nodetest.New(t, "1:100/2", b.tables)
 	first.Check(first.Store.Update(func(tx *store.Tx) error {
-		store.Save(tx, "standing", store.Standing{}) // the first release kept none
+		store.Save(tx, "standing", store.Generation{}) // the first release kept none
 		return nil
 	}))
 	if first.Restart(b.tables); first.Status().Filling {

@@ -37,7 +37,7 @@ func (n *Node) addLink(settings *config.Link) error {
 	a := settings.Address
 	link := &Link{Link: settings, worker: newWorker(n.Log.With("link", a)),
 		Inbound: n.Config.InState("received", fmt.Sprintf("%d.%d.%d.%d", a.Zone, a.Net, a.Node, a.Point))}
-	packer, err := pack.New(n.packSettings(link), n.post.Table, n.Store, n.Outbound, n.now)
+	packer, err := pack.New(n.packSettings(link), n.router.Table, n.Store, n.Outbound, n.now)
 	if err != nil {
 		return err
 	}
@@ -46,12 +46,12 @@ func (n *Node) addLink(settings *config.Link) error {
 	link.inbound.Whole, link.inbound.Urgent = true, wire.IsUrgent
 	link.Reconciler = &reconcile.Reconciler{Link: a, Peers: settings.Peers, Every: settings.ReconcileEvery, Accepts: n.carried(settings.Accepts),
 		Trust: func(tx *store.Tx) string { return n.trustToward(tx, link) },
-		Standing: func(tx *store.Tx) reconcile.Standing {
+		Standing: func(tx *store.Tx) reconcile.Advertisement {
 			standing := n.standingToward(tx, link)
-			standing.Takes = append(n.Config.SetsTakenFrom(settings), change.DueTags)
+			standing.Takes = append(n.Config.SetsTakenFrom(settings), change.TimedTags)
 			return standing
 		},
-		Store: n.Store, Sets: n.Sets, Packer: packer, Post: n.post, Log: n.Log, Now: n.now}
+		Store: n.Store, Sets: n.Sets, Packer: packer, Post: n.router, Log: n.Log, Now: n.now}
 	n.Links = append(n.Links, link)
 	return n.recallTakers(link)
 }
@@ -66,7 +66,7 @@ func (n *Node) Link(address pkt.Address) *Link {
 	return nil
 }
 
-func (n *Node) handleReconcile(letter netmail.Letter) error {
+func (n *Node) handleReconcile(letter netmail.Message) error {
 	link := n.Link(letter.Link)
 	if err := link.Reconciler.Handle(letter); err != nil {
 		return err

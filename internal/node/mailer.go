@@ -57,7 +57,7 @@ func (n *Node) newMailer() *binkp.Mailer {
 		if link.Hold {
 			host = ""
 		}
-		settings.Links = append(settings.Links, binkp.Link{Address: link.Address, Local: n.post.Table.Local(link.Address),
+		settings.Links = append(settings.Links, binkp.Link{Address: link.Address, Local: n.router.Table.Local(link.Address),
 			Domain: n.Config.Domains[link.Address], Host: host, Password: link.Password, Pin: link.Pin, Inbound: link.Inbound})
 	}
 	return binkp.New(settings)

@@ -16,10 +16,10 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
 	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
 	"github.com/fnsrelay/fnsrelay/internal/mail/trace"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
@@ -45,28 +45,28 @@ type Node struct {
 	Store  *store.Store
 	Log    *slog.Logger
 
-	Intake    *intake.Intake
-	Sets      *sets.Shelf
-	Timetable *timetable.Timetable
-	Tosser    *toss.Tosser
-	Outbound  *spool.Outbound
-	Bad       *spool.Bad
-	Asker     *receipt.Asker
-	Roll      *rollcall.Roll
-	Tracer    *trace.Tracer
-	Links     []*Link
-	Mirrors   []*mirror.Mirror
-	Sources   []*source.Source
+	Intake     *intake.Intake
+	Sets       *sets.Registry
+	Timetable  *timetable.Timetable
+	Tosser     *toss.Tosser
+	Outbound   *spool.Outbound
+	Bad        *spool.Bad
+	Receipts   *receipt.Requester
+	Heartbeats *heartbeat.Registry
+	Tracer     *trace.Tracer
+	Links      []*Link
+	Mirrors    []*mirror.Mirror
+	Sources    []*source.Source
 
 	now       func() time.Time
 	started   time.Time
 	since     time.Time // when the daemon started; zero in a command
 	trust     *record.Trust
-	post      *netmail.Post
-	answerer  *receipt.Answerer
+	router    *netmail.Router
+	answerer  *receipt.Responder
 	answering *worker
 	mailer    *binkp.Mailer
-	pieces    pack.Pieces
+	pieces    pack.SegmentCache
 	inbounds  []*inbound   // the shared one, then one for each link
 	tossing   sync.RWMutex // held alone by a file that the daemon has died on
 	stuck     sync.Map     // path → why that inbound file could not be tossed
@@ -115,22 +115,22 @@ func New(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.
 	if err := n.openSets(); err != nil {
 		return nil, err
 	}
-	n.post = &netmail.Post{Table: cfg.RouteTable(), Now: now,
+	n.router = &netmail.Router{Table: cfg.RouteTable(), Now: now,
 		IsUp: func(link pkt.Address) bool { return n.mailer.Status(link).Connected }}
 	key, err := signingKey(cfg)
 	if err != nil {
 		return nil, err
 	}
-	if n.Roll, err = n.newRoll(key); err != nil {
+	if n.Heartbeats, err = n.newRoll(key); err != nil {
 		return nil, err
 	}
-	n.Asker = &receipt.Asker{Store: st, Post: n.post, Keys: n.Roll}
-	n.answerer, n.answering = &receipt.Answerer{Store: st, Post: n.post, Key: key, Serves: n.serves, Ignores: n.ignores}, newWorker(log)
-	n.Tracer = &trace.Tracer{Store: st, Post: n.post}
-	n.Tosser = &toss.Tosser{Settings: n.tossSettings(), Store: st, Intake: n.Intake, Sets: n.Sets, Post: n.post, Bad: n.Bad, Log: log, Now: now,
+	n.Receipts = &receipt.Requester{Store: st, Post: n.router, Keys: n.Heartbeats}
+	n.answerer, n.answering = &receipt.Responder{Store: st, Post: n.router, Key: key, Serves: n.serves, Ignores: n.ignores}, newWorker(log)
+	n.Tracer = &trace.Tracer{Store: st, Post: n.router}
+	n.Tosser = &toss.Tosser{Settings: n.tossSettings(), Store: st, Intake: n.Intake, Sets: n.Sets, Post: n.router, Bad: n.Bad, Log: log, Now: now,
 		Passing:   n.Tracer.Passing,
 		Delivered: n.noteDelivery,
-		Handlers: map[wire.Topic]func(netmail.Letter) error{
+		Handlers: map[wire.Topic]func(netmail.Message) error{
 			wire.Reconcile: n.handleReconcile,
 			wire.Ask:       n.handleAsk,
 			wire.Receipt:   n.handleReceipt,
@@ -161,15 +161,15 @@ func (n *Node) ignores(a change.Area) bool {
 	return n.Carries(a) && !slices.ContainsFunc(n.Links, func(l *Link) bool { return l.Accepts(a) })
 }
 
-// Settle does at once what Run would come to: it writes the mirrors, answers
+// RunOnce does at once what Run would come to: it writes the mirrors, answers
 // for them and packs for the links, up to the changes stored so far. One part
 // that fails does not stop the others.
-func (n *Node) Settle(ctx context.Context) error {
+func (n *Node) RunOnce(ctx context.Context) error {
 	_, err := n.Intake.Retry()
-	errs := []error{err, n.Timetable.PublishDue(), n.settleMirrors(ctx), n.SettleSets(ctx), n.answerer.Answer()}
+	errs := []error{err, n.Timetable.PublishDue(), n.settleMirrors(ctx), n.SettleSets(ctx), n.answerer.Respond()}
 	for _, link := range n.Links {
 		if n.since.IsZero() && n.Config.HasOtherMailer(link.Link) && n.takesMail(link) {
-			errs = append(errs, n.EncloseReports(link))
+			errs = append(errs, n.PiggybackReports(link))
 		}
 		// Another mailer's session with the link is no fault, and the log keeps its mail.
 		if err := link.Packer.FillWindow(ctx); err != nil && !errors.Is(err, spool.ErrBusy) {
@@ -182,9 +182,9 @@ func (n *Node) Settle(ctx context.Context) error {
 
 func (n *Node) settleMirrors(ctx context.Context) error {
 	for _, m := range n.Mirrors {
-		_ = m.Review() // CatchUp meets the same error
+		_ = m.CheckGeneration() // CatchUp meets the same error
 	}
-	errs := []error{n.ReviewStanding()}
+	errs := []error{n.ReviewBootstrap()}
 	for _, m := range n.Mirrors {
 		if err := m.CatchUp(ctx); err != nil {
 			errs = append(errs, fmt.Errorf("mirror %s: %w", m.Path(), err))
@@ -201,7 +201,7 @@ func (n *Node) Flush() (err error) {
 	for _, link := range n.Links {
 		err = errors.Join(err, link.Packer.Flush())
 	}
-	return errors.Join(err, n.Sets.Flush(), n.Roll.Flush())
+	return errors.Join(err, n.Sets.Flush(), n.Heartbeats.Flush())
 }
 
 // Expire drops the control mail and the unfinished split records that have

@@ -19,14 +19,14 @@ import (
 func (n *Node) Release(text []byte) error {
 	set, r, err := n.Sets.Parse(text)
 	if err == nil {
-		err = sets.Workbench{Set: set}.Enter(r)
+		err = sets.Writer{Set: set}.Commit(r)
 	}
 	if err != nil {
 		return err
 	}
 	results, _, err := n.Intake.Apply(intake.Batch{From: store.ByHand, Publishing: &intake.Publishing{},
 		Offers: []intake.Offer{{Change: change.Change{Form: change.Release, Body: text}}}})
-	if err == nil && results[0].TurnedAway() {
+	if err == nil && results[0].IsRejected() {
 		err = errors.New(results[0].Reason)
 	}
 	return err
@@ -69,18 +69,18 @@ func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.
 			}
 		}
 	}
-	return n.Asker.Await(ctx, other, []receipt.Wanted{receipt.Want(new(sets.VersionOf(set, id)))})
+	return n.Receipts.Await(ctx, other, []receipt.Target{receipt.TargetOf(new(sets.VersionOf(set, id)))})
 }
 
 // servesRelease is serves for a set.
-func (n *Node) servesRelease(name release.Name, w receipt.Wanted) (bool, error) {
+func (n *Node) servesRelease(name release.Name, w receipt.Target) (bool, error) {
 	if n.Sets.For(name) == nil || n.ignores(w.Name.Area()) {
 		return false, errSetNotTaken
 	}
 	id := sets.IDOf(store.Rank(w.Rank))
 	if set := n.Sets.Find(name); set != nil && set.Serves(id) {
 		return true, nil
-	} else if reason := n.Sets.Obstacle(name, id); reason != "" {
+	} else if reason := n.Sets.Blocker(name, id); reason != "" {
 		return false, receipt.Refusal(reason)
 	}
 	return false, nil

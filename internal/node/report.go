@@ -7,9 +7,9 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
@@ -23,7 +23,7 @@ import (
 
 // Report gathers the state of every part, and the verdict on every node.
 func (n *Node) Report() (status.Report, error) {
-	nodes, err := n.Roll.Nodes()
+	nodes, err := n.Heartbeats.Nodes()
 	if err != nil {
 		return status.Report{}, err
 	}
@@ -48,12 +48,12 @@ func (n *Node) Report() (status.Report, error) {
 // silence tells of a link that has missed its comparisons of digests, which may
 // be due more often than its reports.
 func (n *Node) silence(tx *store.Tx, link *Link, r *status.Report) (texts []string) {
-	for _, f := range link.Reconciler.Findings(tx)[:len(link.Peers)] {
+	for _, f := range link.Reconciler.PeerStatuses(tx)[:len(link.Peers)] {
 		heard := f.Heard
 		if tossed := link.tossed.Load(); tossed != nil && f.Peer == link.Address && tossed.After(heard) {
 			heard = *tossed
 		}
-		if quiet := n.now().Sub(heard); !f.Heard.IsZero() && quiet > rollcall.Missed*link.ReconcileEvery+rollcall.Grace && quiet < rollcall.Missed*n.Config.ReportEvery {
+		if quiet := n.now().Sub(heard); !f.Heard.IsZero() && quiet > heartbeat.Missed*link.ReconcileEvery+heartbeat.Grace && quiet < heartbeat.Missed*n.Config.ReportEvery {
 			texts = append(texts, fmt.Sprintf("nothing has come from %s for %s", r.Label(f.Peer), quiet.Round(time.Second)))
 		}
 	}
@@ -78,19 +78,19 @@ func (n *Node) localReport(nodes []status.Node) (status.Report, error) {
 		for _, m := range n.Mirrors {
 			r.Mirrors = append(r.Mirrors, status.Mirror(m.State(tx)))
 		}
-		r.Waiting, r.SetAside = intake.CountKept(tx)
+		r.Waiting, r.SetAside = intake.CountUnverified(tx)
 		for _, s := range n.Sources {
 			source := status.Source(s.State(tx))
 			r.Sources, r.Waiting = append(r.Sources, source), r.Waiting+source.Waiting
 		}
-		for _, census := range tx.Census() {
+		for _, census := range tx.AreaCounts() {
 			if network, kind := record.Split(census.Area); n.Carries(census.Area) {
 				r.Areas = append(r.Areas, status.Area{Network: network, Kind: kind,
 					Records: census.Served, FormerKey: census.Former, Withdrawn: census.Withdrawn})
 			}
 		}
-		standing := tx.Standing()
-		r.Filling, facts.Stale, facts.Orphans = standing.Filling, standing.Stale, intake.CountOrphans(tx)
+		standing := tx.Generation()
+		r.Filling, facts.Stale, facts.Orphans = standing.Bootstrapping, standing.Stale, intake.CountOrphans(tx)
 		facts.HeldBack = n.heldBack(tx)
 		r.Expired = tx.ExpiredBy(r.Time)
 		r.ExpiringSoon = tx.ExpiredBy(r.Time.Add(status.ExpiryWarning)) - r.Expired
@@ -171,7 +171,7 @@ func recentChanges(tx *store.Tx) []store.Event {
 		}
 		switch {
 		case entry.Form == change.Timed:
-			name, _ := entry.Name.Due()
+			name, _ := entry.Name.Untimed()
 			if event.Name, event.Detail = string(name), "due "+timetable.TimeOf(&entry.Version).Format(time.RFC3339); entry.Withdrawn {
 				event.Detail = "cancelled"
 			}

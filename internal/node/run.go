@@ -50,7 +50,7 @@ func (n *Node) runMirror(ctx context.Context, m *mirror.Mirror) {
 		return progress, err
 	}
 	newWorker(n.Log.With("mirror", m.Path())).run(ctx, n.Store, write, func() error {
-		return errors.Join(m.Flush(), m.Patrol())
+		return errors.Join(m.Flush(), m.Scrub())
 	})
 }
 
@@ -70,7 +70,7 @@ func (n *Node) runLink(ctx context.Context, link *Link) {
 		if progress {
 			n.mailer.Wake(link.Address)
 		} else if err == nil {
-			err = link.Reconciler.Tend()
+			err = link.Reconciler.OpenDueRounds()
 		}
 		if errors.Is(err, spool.ErrBusy) {
 			return false, nil // another mailer is in session with it
@@ -81,7 +81,7 @@ func (n *Node) runLink(ctx context.Context, link *Link) {
 }
 
 func (n *Node) runAnswerer(ctx context.Context) {
-	n.answering.run(ctx, n.Store, func() (bool, error) { return false, n.answerer.Answer() }, func() error { return nil })
+	n.answering.run(ctx, n.Store, func() (bool, error) { return false, n.answerer.Respond() }, func() error { return nil })
 }
 
 func (n *Node) runChores(ctx context.Context) {

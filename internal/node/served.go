@@ -14,14 +14,14 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-func (n *Node) handleAsk(letter netmail.Letter) error {
+func (n *Node) handleAsk(letter netmail.Message) error {
 	defer n.answering.wake()
-	return n.answerer.HandleAsk(letter)
+	return n.answerer.HandleRequest(letter)
 }
 
 // serves reports whether the node's users get a change, or a later one: from
 // each mirror's own file, and from the FNS server.
-func (n *Node) serves(w receipt.Wanted) (bool, error) {
+func (n *Node) serves(w receipt.Target) (bool, error) {
 	if set, isSet := w.Name.Area().Set(); isSet {
 		return n.servesRelease(set, w)
 	}
@@ -53,7 +53,7 @@ func (n *Node) serves(w receipt.Wanted) (bool, error) {
 }
 
 // holding returns the version that is held of what is wanted, if it is late enough.
-func holding(tx *store.Tx, w receipt.Wanted) (v store.Version, ok bool) {
+func holding(tx *store.Tx, w receipt.Target) (v store.Version, ok bool) {
 	key := w.StatementKey()
 	if w.Withdrawal == nil {
 		v, ok = tx.Record(w.Name)
@@ -70,7 +70,7 @@ func holding(tx *store.Tx, w receipt.Wanted) (v store.Version, ok bool) {
 }
 
 // refusal says why a change that is not held will not be either, or is nil.
-func (n *Node) refusal(tx *store.Tx, w receipt.Wanted) error {
+func (n *Node) refusal(tx *store.Tx, w receipt.Target) error {
 	switch a := w.Name.Area(); {
 	case !n.Carries(a):
 		return receipt.Refusal(fmt.Sprintf("that node does not carry %s", a))
@@ -83,7 +83,7 @@ func (n *Node) refusal(tx *store.Tx, w receipt.Wanted) error {
 	} else if s, ok := tx.Statement(w.Name, tx.StatementKey(w.Name.Area())); ok && s.Hides(change.Serial(rank)) && s.Serial != change.Serial(rank) {
 		return receipt.Refusal("it is withdrawn there")
 	}
-	if reason := intake.Doubt(tx, w.Name, store.Rank(rank)); reason != "" {
+	if reason := intake.QuarantineReason(tx, w.Name, store.Rank(rank)); reason != "" {
 		return receipt.Refusal(reason)
 	}
 	return nil

@@ -21,9 +21,9 @@ func TestQuestionThatOvertakesARestorationWaitsForIt(t *testing.T) {
 	nodetest.Exchange(a, b)
 
 	a.Publish(shop)
-	wanted := nodetest.Must(store.Read(a.Store, func(tx *store.Tx) receipt.Wanted {
+	wanted := nodetest.Must(store.Read(a.Store, func(tx *store.Tx) receipt.Target {
 		v, _ := tx.Record(name)
-		w := receipt.Want(&v)
+		w := receipt.TargetOf(&v)
 		w.NoteRestoration(tx)
 		return w
 	}))

@@ -23,7 +23,7 @@ func (n *Node) openSets() (err error) {
 			return settings == nil || !settings.Sends(change.SetArea(set.Name))
 		})
 	}
-	n.Intake.Admit(change.Release, n.Sets)
+	n.Intake.Register(change.Release, n.Sets)
 	unlogged, err := n.Sets.Join(n.Store)
 	if err != nil || len(unlogged) == 0 {
 		return err
@@ -41,7 +41,7 @@ func (n *Node) SettleSets(ctx context.Context) (err error) {
 	for _, set := range n.Sets.All() {
 		setErr := set.Advance(ctx)
 		if setErr == nil {
-			setErr = set.Upkeep()
+			setErr = set.Maintain()
 		}
 		if setErr != nil {
 			err = errors.Join(err, fmt.Errorf("set %s: %w", set.Name, setErr))

@@ -18,7 +18,7 @@ func (n *Node) Carries(a change.Area) bool {
 	if set, isSet := a.Set(); isSet {
 		return n.Sets.For(set) != nil
 	}
-	if records, isDue := a.Due(); isDue {
+	if records, isDue := a.Untimed(); isDue {
 		a = records
 	}
 	return n.trust.Carries(a)
@@ -49,7 +49,7 @@ func (n *Node) packSettings(link *Link) pack.Settings {
 			session := n.mailer.Status(link.Address)
 			return session.Connected, session.SendRate
 		}
-		settings.Pieces = func() *pack.Pieces {
+		settings.Pieces = func() *pack.SegmentCache {
 			// Pieces compress a little less well.
 			if len(n.Config.Links) <= wire.FewLinks || !n.mailer.Status(link.Address).Ours {
 				return nil

@@ -19,12 +19,12 @@ type setTakers struct {
 func (n *Node) recallTakers(link *Link) error {
 	return n.Store.View(func(tx *store.Tx) error {
 		takers := setTakers{outdated: make(chan struct{})}
-		for _, f := range link.Reconciler.Findings(tx) {
+		for _, f := range link.Reconciler.PeerStatuses(tx) {
 			takers.heard = takers.heard || f.Peer == link.Address && !f.Heard.IsZero() && !n.Config.IsCarriedByHand(link.Link)
-			if f.Standing == nil {
+			if f.Advertisement == nil {
 				continue
 			}
-			if areas, err := route.ParseAreas(f.Standing.Takes); err == nil {
+			if areas, err := route.ParseAreas(f.Advertisement.Takes); err == nil {
 				takers.areas = append(takers.areas, areas)
 			}
 		}

@@ -9,8 +9,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// Dialogue is the last request to a hub, and what has come back since.
-type Dialogue struct {
+// Exchange is the last request to a hub, and what has come back since.
+type Exchange struct {
 	Link     pkt.Address `json:"link"`
 	Asked    time.Time   `json:"asked,omitzero"`
 	Commands []string    `json:"commands,omitempty"`
@@ -48,12 +48,12 @@ var (
 )
 
 // Refused counts the lines in which the hub is known to turn something down.
-func (d *Dialogue) Refused() int { return d.count(refusal) }
+func (d *Exchange) Refused() int { return d.count(refusal) }
 
 // NotRescanned counts the areas that the hub passed over as subscribed already.
-func (d *Dialogue) NotRescanned() int { return d.count(notRescanned) }
+func (d *Exchange) NotRescanned() int { return d.count(notRescanned) }
 
-func (d *Dialogue) count(phrase *regexp.Regexp) (count int) {
+func (d *Exchange) count(phrase *regexp.Regexp) (count int) {
 	for _, answer := range d.Answers {
 		for _, line := range answer.Lines {
 			if phrase.MatchString(line) {

@@ -53,13 +53,13 @@ func TestOnlyTheRobotsAnswerIsKept(t *testing.T) {
 		t.Errorf("%d of 3 are foreign mail, or the answer is", foreign)
 	}
 	n.Restart(nodetest.Link("1:100/2", link))
-	d := nodetest.Must(n.AreaFix(n.Links[0]).Dialogue())
+	d := nodetest.Must(n.AreaFix(n.Links[0]).LastExchange())
 	want := []string{" FNS.DEMO.SETUP .... added", " FNS.DEMO.ERROR .... not found", "Password: ***"}
 	if len(d.Answers) != 1 || !slices.Equal(d.Answers[0].Lines, want) || d.Refused() != 1 {
 		t.Errorf("%d refusals in %q", d.Refused(), d.Answers)
 	}
 	n.Check(n.AskHub(t.Context(), n.Links[0], []string{"%LIST"}))
-	if d := nodetest.Must(n.AreaFix(n.Links[0]).Dialogue()); len(d.Answers) > 0 {
+	if d := nodetest.Must(n.AreaFix(n.Links[0]).LastExchange()); len(d.Answers) > 0 {
 		t.Errorf("a new request has the answers %q", d.Answers)
 	}
 }

@@ -30,17 +30,17 @@ func (c *Client) key() string { return "areafix at " + c.Link.String() }
 // store, and puts it ahead of changes that the hub would not take without it.
 func (c *Client) Ask(commands []string) error {
 	// Saved first, since the answer may be quick.
-	before, err := c.replace(Dialogue{Asked: c.Now(), Commands: withoutSecrets(commands)})
+	before, err := c.replace(Exchange{Asked: c.Now(), Commands: withoutSecrets(commands)})
 	if err != nil {
 		return err
 	}
-	if err = c.Packer.SendAhead(compose(c.Local, c.Link, c.Password, commands, c.Now())); err != nil {
+	if err = c.Packer.SendUrgent(compose(c.Local, c.Link, c.Password, commands, c.Now())); err != nil {
 		_, _ = c.replace(before) // the first error says more
 	}
 	return err
 }
 
-func (c *Client) replace(d Dialogue) (before Dialogue, err error) {
+func (c *Client) replace(d Exchange) (before Exchange, err error) {
 	d.Link = c.Link
 	err = c.Store.Update(func(tx *store.Tx) error {
 		before = c.load(tx)
@@ -50,8 +50,8 @@ func (c *Client) replace(d Dialogue) (before Dialogue, err error) {
 	return before, err
 }
 
-func (c *Client) load(tx *store.Tx) Dialogue {
-	d := store.Load[Dialogue](tx, c.key())
+func (c *Client) load(tx *store.Tx) Exchange {
+	d := store.Load[Exchange](tx, c.key())
 	d.Link = c.Link
 	return d
 }
@@ -69,21 +69,21 @@ func (c *Client) Take(m *pkt.Message) (taken bool, err error) {
 		if !taken && len(d.Answers) < maxAnswers {
 			d.Answers, taken = append(d.Answers, answer), true
 			store.Save(tx, c.key(), d)
-			tx.Announce()
+			tx.NotifyOnCommit()
 		}
 		return nil
 	})
 	return taken, err
 }
 
-// Dialogue returns the last request and the answers so far.
-func (c *Client) Dialogue() (Dialogue, error) { return store.Read(c.Store, c.load) }
+// LastExchange returns the last request and the answers so far.
+func (c *Client) LastExchange() (Exchange, error) { return store.Read(c.Store, c.load) }
 
 // Await returns the dialogue once an answer has come, or ctx has ended.
-func (c *Client) Await(ctx context.Context) (Dialogue, error) {
+func (c *Client) Await(ctx context.Context) (Exchange, error) {
 	for {
 		changed := c.Store.Changed()
-		if d, err := c.Dialogue(); err != nil || len(d.Answers) > 0 || ctx.Err() != nil {
+		if d, err := c.LastExchange(); err != nil || len(d.Answers) > 0 || ctx.Err() != nil {
 			return d, err
 		}
 		select {

@@ -21,8 +21,8 @@ import (
 // ErrMalformed marks control mail that its handler cannot read.
 var ErrMalformed = errors.New("malformed control mail")
 
-// Letter is control mail as it arrives.
-type Letter struct {
+// Message is control mail as it arrives.
+type Message struct {
 	From, To pkt.Address
 	Link     pkt.Address // that it came by
 	Hops     int         // systems that it has left
@@ -30,7 +30,7 @@ type Letter struct {
 }
 
 // Open decodes the body of a letter.
-func Open[T any](letter Letter) (T, error) {
+func Open[T any](letter Message) (T, error) {
 	var content T
 	// Two bytes of JSON can ask for hundreds of bytes of memory.
 	const maxObjects, maxValues = 20_000, 400_000
@@ -43,8 +43,8 @@ func Open[T any](letter Letter) (T, error) {
 	return content, nil
 }
 
-// Post chooses the link for each piece of netmail and queues it there.
-type Post struct {
+// Router chooses the link for each piece of netmail and queues it there.
+type Router struct {
 	Table *route.Table
 	// IsUp breaks the tie between links with equally good routes.
 	IsUp func(link pkt.Address) bool
@@ -52,20 +52,20 @@ type Post struct {
 }
 
 // NextHop returns the link that netmail for an address leaves by.
-func (p *Post) NextHop(to pkt.Address) (pkt.Address, error) {
+func (p *Router) NextHop(to pkt.Address) (pkt.Address, error) {
 	return p.choose(to, p.Table.NextHops(to))
 }
 
-func (p *Post) choose(to pkt.Address, hops []pkt.Address) (pkt.Address, error) {
+func (p *Router) choose(to pkt.Address, hops []pkt.Address) (pkt.Address, error) {
 	if len(hops) == 0 {
 		return pkt.Address{}, fmt.Errorf("no route to %s: add it, or a pattern such as \"%d:*\", to the routes of a [[link]]", to, to.Zone)
 	}
 	return hops[max(0, slices.IndexFunc(hops, p.IsUp))], nil
 }
 
-// WayBack returns the link to answer a letter by: the one that it came by,
+// ReplyRoute returns the link to answer a letter by: the one that it came by,
 // which is known to work, unless the routes say otherwise.
-func (p *Post) WayBack(letter Letter) pkt.Address {
+func (p *Router) ReplyRoute(letter Message) pkt.Address {
 	hops := p.Table.NextHops(letter.From)
 	if hop, err := p.choose(letter.From, hops); err == nil && !slices.Contains(hops, letter.Link) {
 		return hop
@@ -75,7 +75,7 @@ func (p *Post) WayBack(letter Letter) pkt.Address {
 
 // Send queues control mail on a link. If the queue is full the mail is dropped
 // and counted: whoever needs an answer asks again.
-func Send[T any](p *Post, tx *store.Tx, link, to pkt.Address, topic wire.Topic, content T) error {
+func Send[T any](p *Router, tx *store.Tx, link, to pkt.Address, topic wire.Topic, content T) error {
 	body, err := json.Marshal(content)
 	if err != nil {
 		return err
@@ -93,7 +93,7 @@ func Send[T any](p *Post, tx *store.Tx, link, to pkt.Address, topic wire.Topic, 
 }
 
 // Onward returns the link for a message in transit, or why there is none.
-func (p *Post) Onward(m *pkt.Message, to, cameBy pkt.Address) (pkt.Address, error) {
+func (p *Router) Onward(m *pkt.Message, to, cameBy pkt.Address) (pkt.Address, error) {
 	hops := p.Table.NextHops(to)
 	others := slices.DeleteFunc(slices.Clone(hops), func(hop pkt.Address) bool { return hop == cameBy })
 	switch {
@@ -112,7 +112,7 @@ func (p *Post) Onward(m *pkt.Message, to, cameBy pkt.Address) (pkt.Address, erro
 
 // Forward queues a message in transit on a link, changed only in its Via lines
 // and in its addressing for a gate or a fakenet.
-func (p *Post) Forward(tx *store.Tx, link pkt.Address, m *pkt.Message, from, to pkt.Address) error {
+func (p *Router) Forward(tx *store.Tx, link pkt.Address, m *pkt.Message, from, to pkt.Address) error {
 	queue, whose := QueueOf(tx, link), otherMail
 	if wire.IsOurs(m) {
 		whose = controlMail

@@ -17,11 +17,11 @@ func TestLetterIsBoundedBeforeItIsDecoded(t *testing.T) {
 	type large struct{ Padding [512]byte }
 	for _, member := range []string{"{}", "null"} {
 		body := "[" + strings.Repeat(member+",", 400_001) + member + "]"
-		if got, err := netmail.Open[[]large](netmail.Letter{Body: []byte(body)}); !errors.Is(err, netmail.ErrMalformed) || got != nil {
+		if got, err := netmail.Open[[]large](netmail.Message{Body: []byte(body)}); !errors.Is(err, netmail.ErrMalformed) || got != nil {
 			t.Errorf("decoded %d of %s: %v", len(got), member, err)
 		}
 	}
-	if got, err := netmail.Open[[]large](netmail.Letter{Body: []byte("[{},{}]")}); err != nil || len(got) != 2 {
+	if got, err := netmail.Open[[]large](netmail.Message{Body: []byte("[{},{}]")}); err != nil || len(got) != 2 {
 		t.Errorf("decoded %d of 2: %v", len(got), err)
 	}
 }
@@ -29,7 +29,7 @@ func TestLetterIsBoundedBeforeItIsDecoded(t *testing.T) {
 func TestControlMailForADeadLinkGivesWayToOtherMail(t *testing.T) {
 	n := nodetest.New(t, "1:100/1", nodetest.Link("1:100/2", ""))
 	dead, sender := n.Links[0].Address, pkt.Address{Zone: 1, Net: 100, Node: 3}
-	post := &netmail.Post{Table: n.Config.RouteTable(), Now: time.Now}
+	post := &netmail.Router{Table: n.Config.RouteTable(), Now: time.Now}
 	n.Check(n.Store.Update(func(tx *store.Tx) error {
 		composer := wire.NewComposer(sender, dead, time.Now())
 		for tx.Totals().Dropped == 0 {

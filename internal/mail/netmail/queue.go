@@ -28,15 +28,15 @@ const (
 type Queue struct {
 	tx   *store.Tx
 	link pkt.Address
-	pool *store.Pool
+	pool *store.Table
 }
 
-// Ticket names an item in a Queue.
-type Ticket []byte
+// ItemID names an item in a Queue.
+type ItemID []byte
 
 // QueueOf returns a link's queue.
 func QueueOf(tx *store.Tx, link pkt.Address) Queue {
-	return Queue{tx, link, tx.Pool("netmail for " + link.String())}
+	return Queue{tx, link, tx.Table("netmail for " + link.String())}
 }
 
 // Len returns the number of messages.
@@ -57,13 +57,13 @@ func (q Queue) add(m *pkt.Message, whose byte, now time.Time) error {
 		return err
 	}
 	q.pool.Append(append(binary.BigEndian.AppendUint64([]byte{whose}, uint64(now.Unix())), packet...))
-	q.tx.Announce()
+	q.tx.NotifyOnCommit()
 	return nil
 }
 
 // Peek emits the oldest messages, up to about maxBytes, and returns their
 // tickets. They stay queued until Remove.
-func (q Queue) Peek(maxBytes int, emit func(*pkt.Message) error) (tickets []Ticket, err error) {
+func (q Queue) Peek(maxBytes int, emit func(*pkt.Message) error) (tickets []ItemID, err error) {
 	for key, item := range q.pool.All() {
 		for m, err := range wire.Unpack(item[packetOffset:]) {
 			if err == nil {
@@ -82,7 +82,7 @@ func (q Queue) Peek(maxBytes int, emit func(*pkt.Message) error) (tickets []Tick
 }
 
 // Remove takes messages that are on disk elsewhere out of the queue.
-func (q Queue) Remove(tickets []Ticket) {
+func (q Queue) Remove(tickets []ItemID) {
 	for _, ticket := range tickets {
 		q.pool.Delete(ticket)
 	}

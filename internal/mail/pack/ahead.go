@@ -2,9 +2,9 @@ package pack
 
 import "github.com/fnsrelay/fnsrelay/pkt"
 
-// SendAhead puts netmail in the outbound now: ahead of all that is not packed
+// SendUrgent puts netmail in the outbound now: ahead of all that is not packed
 // yet, and whether or not the window is full.
-func (p *Packer) SendAhead(m *pkt.Message) error {
+func (p *Packer) SendUrgent(m *pkt.Message) error {
 	p.packing.Lock()
 	defer p.packing.Unlock()
 	load := p.newLoad()

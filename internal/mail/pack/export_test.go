@@ -1,4 +1,4 @@
 package pack
 
 // Count returns how many pieces are kept.
-func (all *Pieces) Count() int { return len(all.keys) }
+func (all *SegmentCache) Count() int { return len(all.keys) }

@@ -20,8 +20,8 @@ type load struct {
 	spooledAs          []string
 	cursor             store.Cursor
 	repairs            [][]byte
-	netmail            []netmail.Ticket
-	shipped            []*sets.Load
+	netmail            []netmail.ItemID
+	shipped            []*sets.Transfer
 	parcels, runBytes  int
 }
 
@@ -98,7 +98,7 @@ func (l *load) appendDue(due []forwarded, tx *store.Tx, e *store.Entry) []forwar
 // laterStatement goes before a timed record. That still holds the record when
 // it has been withdrawn since, and a new node would serve it meanwhile.
 func (l *load) laterStatement(tx *store.Tx, e *store.Entry) *store.Entry {
-	name, timed := e.Name.Due()
+	name, timed := e.Name.Untimed()
 	if !timed || e.Withdrawn || !l.Sends(name.Area()) {
 		return nil
 	}

@@ -43,7 +43,7 @@ func TestEveryPackingArrivesWithinItsSizeLimit(t *testing.T) {
 		}
 		slices.Reverse(files)
 		if report := b.Toss(files...); report.Applied != len(records) || report.Waiting != 0 {
-			t.Errorf("%s: %s", packing, report.Tally)
+			t.Errorf("%s: %s", packing, report.Counts)
 		}
 		if back := b.MailFor(a); len(back) > 0 {
 			t.Errorf("%s: %d files came back", packing, len(back))
@@ -56,13 +56,13 @@ func TestDeadLinkFillsNoDiskAndThenGetsOnlyTheLatest(t *testing.T) {
 	a.Publish(demo.Certificate(1))
 	for serial := range 40 {
 		a.Publish(demo.Lookup("shop", serial))
-		a.Check(a.Settle(context.Background()))
+		a.Check(a.RunOnce(context.Background()))
 	}
 	if link := a.Status().Links[0]; link.SpooledFiles != 8 || link.Backlog != 1 {
 		t.Errorf("%d files spooled, %d changes behind", link.SpooledFiles, link.Backlog)
 	}
 	if report := b.Toss(a.MailFor(b)...); report.Applied != 1+8+1 {
-		t.Errorf("report: %s", report.Tally)
+		t.Errorf("report: %s", report.Counts)
 	}
 	b.Expect("demo.lookup.shop.fnsl", demo.Lookup("shop", 39))
 }

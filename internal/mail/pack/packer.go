@@ -33,9 +33,9 @@ type Settings struct {
 	Line func() (open bool, rate int64)
 
 	// Pieces, on a hub, returns what its links share if this one may, or nil.
-	Pieces func() *Pieces
+	Pieces func() *SegmentCache
 
-	Sets *sets.Shelf
+	Sets *sets.Registry
 	// TakesSet narrows Sends to the sets that the link is known to take.
 	TakesSet store.Filter
 }
@@ -52,7 +52,7 @@ type Packer struct {
 	names   namer
 	sealed  string // the last file that merging would not improve
 	turn    int    // of the sets
-	cursor  *store.Bookmark
+	cursor  *store.SavedCursor
 
 	shrinkage float64           // of the last large packet
 	lastBulk  time.Time         // when that was packed
@@ -65,7 +65,7 @@ func New(settings Settings, table *route.Table, st *store.Store, outbound *spool
 	p := &Packer{settings: settings, table: table, store: st, outbound: outbound, now: now, shrinkage: 1, begunAt: map[string]uint64{},
 		names: newNamer(table.Local(settings.Address), settings.Address)}
 	var err error
-	p.cursor, err = st.OpenBookmark("cursor of link "+settings.Address.String(), p.Sends)
+	p.cursor, err = st.OpenCursor("cursor of link "+settings.Address.String(), p.Sends)
 	return p, err
 }
 
@@ -90,8 +90,8 @@ func (p *Packer) FillWindow(ctx context.Context) error {
 	return p.cursor.CatchUp(ctx, p.Pack)
 }
 
-// Overfill is Pack without the window, for mail that is carried by hand.
-func (p *Packer) Overfill() (progress bool, err error) { return p.pack(false) }
+// PackPastWindow is Pack without the window, for mail that is carried by hand.
+func (p *Packer) PackPastWindow() (progress bool, err error) { return p.pack(false) }
 
 func (p *Packer) pack(withinWindow bool) (progress bool, err error) {
 	p.packing.Lock()

@@ -35,7 +35,7 @@ func (p *Packer) sets() []*sets.Set {
 
 // owed returns the sets of which the link has yet to get objects.
 func (p *Packer) owed() []*sets.Set {
-	return slices.DeleteFunc(p.sets(), func(set *sets.Set) bool { return !set.Owes(p.settings.Address, p.needs) })
+	return slices.DeleteFunc(p.sets(), func(set *sets.Set) bool { return !set.HasPending(p.settings.Address, p.needs) })
 }
 
 // addParcels fills up the bundle. The sets take turns at being first, so that a
@@ -45,7 +45,7 @@ func (l *load) addParcels() (err error) {
 	l.turn++
 	for i := range owed {
 		set := owed[(l.turn+i)%len(owed)]
-		if shipped := set.Load(l.settings.Address, l.needs); shipped != nil {
+		if shipped := set.NextTransfer(l.settings.Address, l.needs); shipped != nil {
 			if setErr := l.addLoad(shipped); setErr != nil {
 				err = errors.Join(err, fmt.Errorf("set %s: %w", set.Name, setErr))
 			} else {
@@ -56,20 +56,20 @@ func (l *load) addParcels() (err error) {
 	return err
 }
 
-func (l *load) addLoad(shipped *sets.Load) error {
+func (l *load) addLoad(shipped *sets.Transfer) error {
 	seenBy, path, _ := l.table.Forward(shipped.Trail, l.settings.Address)
 	for !shipped.Done() && len(l.all) <= 1 {
 		// Every pass takes one run, even if that needs several packets.
 		limit := sets.AnySize
 		if l.parcels > 0 {
-			limit = wire.RunWithin(l.maxSize - l.size)
+			limit = wire.BlockWithin(l.maxSize - l.size)
 		}
 		run, fits, err := shipped.Next(limit)
 		if err != nil || !fits {
 			return err
 		}
 		l.hasChanges, l.parcels, l.runBytes = true, l.parcels+1, l.runBytes+len(run)
-		if err := l.composer.Parcel(change.SetName(shipped.Release.Set), shipped.Release.Text, run, seenBy, path, l.add); err != nil {
+		if err := l.composer.ObjectBatch(change.SetName(shipped.Release.Set), shipped.Release.Text, run, seenBy, path, l.add); err != nil {
 			return err
 		}
 	}

@@ -27,9 +27,9 @@ const (
 	maxShared = 16 << 20
 )
 
-// Pieces holds the latest pieces made from one store. The zero value is ready,
+// SegmentCache holds the latest pieces made from one store. The zero value is ready,
 // and it is safe for concurrent use.
-type Pieces struct {
+type SegmentCache struct {
 	mu    sync.Mutex
 	byKey map[string]*piece
 	keys  []string // the oldest first
@@ -45,7 +45,7 @@ type piece struct {
 }
 
 // find returns the piece with a key, which may have yet to be made.
-func (all *Pieces) find(key []byte, weight int) *piece {
+func (all *SegmentCache) find(key []byte, weight int) *piece {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	if p := all.byKey[string(key)]; p != nil {

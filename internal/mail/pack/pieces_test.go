@@ -20,7 +20,7 @@ import (
 type sharingHub struct {
 	*nodetest.Node
 	t      *testing.T
-	pieces pack.Pieces
+	pieces pack.SegmentCache
 }
 
 func newSharingHub(t *testing.T, leaves ...string) *sharingHub {
@@ -38,11 +38,11 @@ func (hub *sharingHub) fill(link int, size int, sends func(change.Area) bool) (l
 	hub.t.Helper()
 	address := hub.Links[link].Address
 	leaf = nodetest.New(hub.t, address.String(), nodetest.Link("1:100/1", ""))
-	p := nodetest.Must(pack.New(pack.Settings{Address: address, Sends: sends, MaxBundleSize: size, Pieces: func() *pack.Pieces { return &hub.pieces }},
+	p := nodetest.Must(pack.New(pack.Settings{Address: address, Sends: sends, MaxBundleSize: size, Pieces: func() *pack.SegmentCache { return &hub.pieces }},
 		hub.Config.RouteTable(), hub.Store, hub.Outbound, func() time.Time { return hub.Clock }))
 	hub.Check(hub.Links[link].Reconciler.Open())
 	for more := true; more; {
-		more = nodetest.Must(p.Overfill())
+		more = nodetest.Must(p.PackPastWindow())
 	}
 	netmail := 0
 	for _, item := range nodetest.Must(p.Spooled()) {
@@ -51,7 +51,7 @@ func (hub *sharingHub) fill(link int, size int, sends func(change.Area) bool) (l
 		packet := nodetest.Must(io.ReadAll(nodetest.Must(nodetest.Must(zip.NewReader(bytes.NewReader(content), item.Size)).File[0].Open())))
 		report := leaf.Toss(spool.File{Name: item.Name, Content: content})
 		if len(packet) > size || report.Refused+report.Duplicate+report.Waiting > 0 {
-			hub.t.Errorf("%s got a packet of %d bytes, with %s", address, len(packet), report.Tally)
+			hub.t.Errorf("%s got a packet of %d bytes, with %s", address, len(packet), report.Counts)
 		}
 		applied, netmail = applied+report.Applied, netmail+report.Netmail
 	}

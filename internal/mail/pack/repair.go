@@ -27,8 +27,8 @@ func RepairOf(tx *store.Tx, v *store.Version) Repair {
 // Seq returns the place in the log of the entry to send.
 func (r Repair) Seq() uint64 { return binary.BigEndian.Uint64(r[1:]) }
 
-func repairsOf(tx *store.Tx, link pkt.Address) *store.Pool {
-	return tx.Pool("repairs for " + link.String())
+func repairsOf(tx *store.Tx, link pkt.Address) *store.Table {
+	return tx.Table("repairs for " + link.String())
 }
 
 // PendingRepairs counts the repairs that are not packed yet.
@@ -41,7 +41,7 @@ func QueueRepairs(tx *store.Tx, link pkt.Address, repairs []Repair) {
 	for i := range repairs {
 		pool.Put(repairs[i][:], nil)
 	}
-	tx.Announce()
+	tx.NotifyOnCommit()
 }
 
 // ResendAll makes a repair of everything that the link takes.

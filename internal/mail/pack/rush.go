@@ -25,10 +25,10 @@ func (p *Packer) rush(spooled []spool.Item) (rushed bool, err error) {
 	defer l.release()
 	l.urgent = true
 	err = p.store.View(func(tx *store.Tx) (err error) {
-		if rushed = tx.HasExpress(l.cursor) && p.hasBacklog(tx, spooled); !rushed {
+		if rushed = tx.HasPriority(l.cursor) && p.hasBacklog(tx, spooled); !rushed {
 			return nil
 		}
-		l.cursor = tx.FollowExpress(l.cursor, l.Sends, func(e *store.Entry, taken bool) bool {
+		l.cursor = tx.FollowPriority(l.cursor, l.Sends, func(e *store.Entry, taken bool) bool {
 			if taken {
 				err = errors.Join(l.addPrerequisite(tx, e, delivered), l.addRushed(tx, e))
 			}

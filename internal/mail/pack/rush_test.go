@@ -62,7 +62,7 @@ func TestLoneChangeAndWithdrawalOvertakeABacklogOnce(t *testing.T) {
 		total.Merge(b.Toss(files...))
 	}
 	if total.Applied != 703 || total.Duplicate != 0 {
-		t.Errorf("in all: %s", total.Tally)
+		t.Errorf("in all: %s", total.Counts)
 	}
 }
 

@@ -1,13 +1,13 @@
 package pack
 
-// TopUp is Overfill, but adds a little mail to the last file that waits rather
+// PackAppending is Overfill, but adds a little mail to the last file that waits rather
 // than make another.
-func (p *Packer) TopUp() error {
+func (p *Packer) PackAppending() error {
 	before, err := p.Spooled()
 	if err != nil || len(before) == 0 {
 		return err
 	}
-	if _, err := p.Overfill(); err != nil {
+	if _, err := p.PackPastWindow(); err != nil {
 		return err
 	}
 	p.packing.Lock()

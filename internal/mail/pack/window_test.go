@@ -43,7 +43,7 @@ func TestOtherMailerFindsAllThatIsDueInFewFiles(t *testing.T) {
 		trickle(a, 60)
 		files := poll(a)
 		if report := b.Toss(files...); len(files) > 10 || report.Applied != 61 || report.Total() != 61 {
-			t.Errorf("%s: %d files: %s", packing, len(files), report.Tally)
+			t.Errorf("%s: %d files: %s", packing, len(files), report.Counts)
 		}
 	}
 }
@@ -60,7 +60,7 @@ func TestFullBundlesAreStockedPastTheWindowAndNotRewritten(t *testing.T) {
 	a.Check(a.Links[0].Packer.FillWindow(context.Background()))
 	files := poll(a)
 	if report := b.Toss(files...); len(files) <= 8 || files[0].Name != first.Name || report.Applied != 21 {
-		t.Errorf("%d files from %s, first packed as %s: %s", len(files), files[0].Name, first.Name, report.Tally)
+		t.Errorf("%d files from %s, first packed as %s: %s", len(files), files[0].Name, first.Name, report.Counts)
 	}
 }
 
@@ -76,10 +76,10 @@ func TestForeignFilesAreNotMergedAndHoldNothingUp(t *testing.T) {
 	a.WriteFile("out/00640002.flo", flow)
 	trickle(a, 20)
 	if report := b.Toss(poll(a)...); report.Applied != 21 || report.Total() != 21 {
-		t.Errorf("report: %s", report.Tally)
+		t.Errorf("report: %s", report.Counts)
 	}
 	link.Reconciler.Schedule(0)
-	a.Check(link.Reconciler.Tend())
+	a.Check(link.Reconciler.OpenDueRounds())
 	if report := b.Toss(a.MailFor(b)...); report.Netmail != 1 {
 		t.Error("no round was opened")
 	}
@@ -98,6 +98,6 @@ func TestDamagedFileStopsNoOtherMail(t *testing.T) {
 	}
 	files := poll(a)
 	if report := b.Toss(files...); len(files) > 16 || report.Applied != 33 || report.Refused != 1 {
-		t.Errorf("%d files: %s", len(files), report.Tally)
+		t.Errorf("%d files: %s", len(files), report.Counts)
 	}
 }

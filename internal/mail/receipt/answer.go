@@ -16,14 +16,14 @@ import (
 
 const maxPending, pendingLife = 1024, time.Hour
 
-// Answerer holds questions until the node serves what they name, or never will.
-type Answerer struct {
+// Responder holds questions until the node serves what they name, or never will.
+type Responder struct {
 	Store *store.Store
-	Post  *netmail.Post
+	Post  *netmail.Router
 	Key   ed25519.PrivateKey
 	// Serves looks at what the node's users get. Its error is a Refusal if
 	// waiting will not help.
-	Serves func(Wanted) (bool, error)
+	Serves func(Target) (bool, error)
 	// Ignores reports whether the node, by its config, has no use for an area.
 	Ignores func(change.Area) bool
 
@@ -38,12 +38,12 @@ type Answerer struct {
 type pending struct {
 	letter
 	served  int // of Records
-	from    netmail.Letter
+	from    netmail.Message
 	arrived time.Time
 }
 
-// HandleAsk takes a question, for the next Answer.
-func (a *Answerer) HandleAsk(in netmail.Letter) error {
+// HandleRequest takes a question, for the next Answer.
+func (a *Responder) HandleRequest(in netmail.Message) error {
 	question, err := netmail.Open[letter](in)
 	if err != nil {
 		return err
@@ -61,7 +61,7 @@ func (a *Answerer) HandleAsk(in netmail.Letter) error {
 }
 
 // admit moves the questions that have arrived among the pending, each once.
-func (a *Answerer) admit() {
+func (a *Responder) admit() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	for _, next := range a.arrived {
@@ -70,16 +70,16 @@ func (a *Answerer) admit() {
 	a.arrived = nil
 }
 
-func malformed(w Wanted) bool {
+func malformed(w Target) bool {
 	const maxName, rankSize = 255, len(store.Rank{})
 	_, err := change.ParseArea(w.Name.Area().String())
 	return err != nil || len(w.Name) > maxName || len(w.Rank) != rankSize || w.Withdrawal != nil && len(w.Withdrawal) != rankSize ||
 		len(w.Restoration) > rankSize || w.Key != nil && len(w.Key) != len(change.KeyID{})
 }
 
-// Answer sends the answers that are due. Call it whenever a mirror or the
+// Respond sends the answers that are due. Call it whenever a mirror or the
 // store has moved on.
-func (a *Answerer) Answer() error {
+func (a *Responder) Respond() error {
 	a.answering.Lock()
 	defer a.answering.Unlock()
 	a.admit()
@@ -106,7 +106,7 @@ func (a *Answerer) Answer() error {
 			if p.Signed {
 				reply.Key, reply.Signature = a.Key.Public().(ed25519.PublicKey), ed25519.Sign(a.Key, p.signedText(p.Refusal))
 			}
-			if err := netmail.Send(a.Post, tx, a.Post.WayBack(p.from), p.from.From, wire.Receipt, reply); err != nil {
+			if err := netmail.Send(a.Post, tx, a.Post.ReplyRoute(p.from), p.from.From, wire.Receipt, reply); err != nil {
 				return err
 			}
 		}
@@ -120,7 +120,7 @@ func (a *Answerer) Answer() error {
 
 // decide reports whether a question has its answer. An asker of the first
 // release would take a refusal for a receipt, so it gets none.
-func (a *Answerer) decide(p *pending) bool {
+func (a *Responder) decide(p *pending) bool {
 	for ; p.served < len(p.Records); p.served++ {
 		w := p.Records[p.served]
 		if !p.Signed && a.Ignores(w.Name.Area()) {

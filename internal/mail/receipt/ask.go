@@ -19,16 +19,16 @@ import (
 
 // Keys knows the keys of other nodes.
 type Keys interface {
-	// Vouches says whether a node's key is known, and whether it is this one.
-	Vouches(node pkt.Address, key ed25519.PublicKey) (known, matches bool)
+	// CheckKey says whether a node's key is known, and whether it is this one.
+	CheckKey(node pkt.Address, key ed25519.PublicKey) (known, matches bool)
 	// Reports says whether a node reports, and so signs its receipts too.
 	Reports(node pkt.Address) bool
 }
 
-// Asker puts questions and collects their answers.
-type Asker struct {
+// Requester puts questions and collects their answers.
+type Requester struct {
 	Store *store.Store
-	Post  *netmail.Post
+	Post  *netmail.Router
 	Keys  Keys
 
 	open sync.Map // ID → *question
@@ -48,7 +48,7 @@ type answer struct {
 
 // Await returns once the node has confirmed every change, or with an error if
 // it refuses one, ctx ends first or there is no route to it.
-func (a *Asker) Await(ctx context.Context, node pkt.Address, records []Wanted) error {
+func (a *Requester) Await(ctx context.Context, node pkt.Address, records []Target) error {
 	unanswered := map[*question]bool{}
 	answered, doubted := make(chan answer, len(records)/namesPerAsk+1), new(atomic.Bool)
 	for chunk := range slices.Chunk(records, namesPerAsk) {
@@ -80,7 +80,7 @@ func (a *Asker) Await(ctx context.Context, node pkt.Address, records []Wanted) e
 }
 
 // ask tries every route, since a gate that is up may be cut off beyond.
-func (a *Asker) ask(node pkt.Address, questions map[*question]bool) error {
+func (a *Requester) ask(node pkt.Address, questions map[*question]bool) error {
 	if _, err := a.Post.NextHop(node); err != nil {
 		return err
 	}
@@ -97,7 +97,7 @@ func (a *Asker) ask(node pkt.Address, questions map[*question]bool) error {
 }
 
 // HandleReceipt takes an answer.
-func (a *Asker) HandleReceipt(in netmail.Letter) error {
+func (a *Requester) HandleReceipt(in netmail.Message) error {
 	got, err := netmail.Open[letter](in)
 	found, ok := a.open.Load(got.ID)
 	if !ok {
@@ -113,11 +113,11 @@ func (a *Asker) HandleReceipt(in netmail.Letter) error {
 
 // isFrom reports whether an answer is the node's own. The first release signs
 // nothing; its random ID shows that the node, or one on the way, saw the question.
-func (a *Asker) isFrom(q *question, got *letter, link pkt.Address) bool {
+func (a *Requester) isFrom(q *question, got *letter, link pkt.Address) bool {
 	if len(got.Key) != ed25519.PublicKeySize {
 		return link == q.node || !a.Keys.Reports(q.node)
 	}
-	known, matches := a.Keys.Vouches(q.node, got.Key)
+	known, matches := a.Keys.CheckKey(q.node, got.Key)
 	// A link's login proves that it is the node, whatever became of its key.
 	return ed25519.Verify(got.Key, q.signedText(got.Refusal), got.Signature) && (matches || !known || link == q.node)
 }

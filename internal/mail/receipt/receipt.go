@@ -18,9 +18,9 @@ import (
 // namesPerAsk keeps a question to one message.
 const namesPerAsk = 250
 
-// Wanted is a version of a record that a node should serve, or a withdrawal
+// Target is a version of a record that a node should serve, or a withdrawal
 // that it should have carried out.
-type Wanted struct {
+type Target struct {
 	Name change.Name `json:"name"`
 	Key  []byte      `json:"key,omitempty"` // the network key, where that signs it
 	Rank []byte      `json:"rank"`
@@ -32,10 +32,10 @@ type Wanted struct {
 	Restoration []byte `json:"restoration,omitempty"`
 }
 
-// Want describes a change to ask about.
-func Want(v *store.Version) Wanted {
+// TargetOf describes a change to ask about.
+func TargetOf(v *store.Version) Target {
 	rank := v.Rank()
-	wanted := Wanted{Name: v.Name, Rank: rank[:]}
+	wanted := Target{Name: v.Name, Rank: rank[:]}
 	if record.StatementKey(v) != (change.KeyID{}) {
 		wanted.Key = slices.Clone(v.Key[:])
 	}
@@ -46,13 +46,13 @@ func Want(v *store.Version) Wanted {
 }
 
 // StatementKey returns the key under which statements about the record are held.
-func (w *Wanted) StatementKey() (key change.KeyID) {
+func (w *Target) StatementKey() (key change.KeyID) {
 	copy(key[:], w.Key)
 	return key
 }
 
 // NoteRestoration sets Restoration from the asker's store.
-func (w *Wanted) NoteRestoration(tx *store.Tx) {
+func (w *Target) NoteRestoration(tx *store.Tx) {
 	if s, held := tx.Statement(w.Name, w.StatementKey()); held && !s.Withdrawn && w.Withdrawal == nil {
 		rank := s.Rank()
 		w.Restoration = rank[:]
@@ -60,7 +60,7 @@ func (w *Wanted) NoteRestoration(tx *store.Tx) {
 }
 
 // AwaitsRestoration reports whether the answerer's store has yet to get that statement.
-func (w *Wanted) AwaitsRestoration(tx *store.Tx) bool {
+func (w *Target) AwaitsRestoration(tx *store.Tx) bool {
 	s, _ := tx.Statement(w.Name, w.StatementKey())
 	rank := s.Rank()
 	return bytes.Compare(rank[:], w.Restoration) < 0
@@ -69,7 +69,7 @@ func (w *Wanted) AwaitsRestoration(tx *store.Tx) bool {
 // letter is the body of a question and, without Records, of its answer.
 type letter struct {
 	ID      string   `json:"id"`
-	Records []Wanted `json:"records,omitempty"`
+	Records []Target `json:"records,omitempty"`
 	// Signed, in a question, says that the asker can tell a refusal from a receipt.
 	Signed bool `json:"signed,omitempty"`
 

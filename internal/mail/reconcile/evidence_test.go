@@ -9,7 +9,7 @@ import (
 )
 
 func hasMatched(n *nodetest.Node) bool {
-	return nodetest.Must(store.Read(n.Store, n.Links[0].Reconciler.Findings))[0].Matched
+	return nodetest.Must(store.Read(n.Store, n.Links[0].Reconciler.PeerStatuses))[0].Matched
 }
 
 // expectRefill leaves it to the rounds that b's peer opens by itself.
@@ -18,7 +18,7 @@ func expectRefill(t *testing.T, a, b *nodetest.Node) {
 	for range 3 {
 		nodetest.Exchange(a, b)
 		a.Clock = a.Clock.Add(10 * time.Second)
-		a.Check(a.Links[0].Reconciler.Tend())
+		a.Check(a.Links[0].Reconciler.OpenDueRounds())
 	}
 	nodetest.Exchange(a, b)
 	if b.Expect(shop, demo.Lookup("shop", 1)); !hasMatched(b) {

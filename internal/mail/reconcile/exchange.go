@@ -46,8 +46,8 @@ func (r *peer) answer(tx *store.Tx, theirs *message) *exchange {
 	} else {
 		x.owed = tx.Head()
 	}
-	standing := tx.Standing()
-	x.reply.Dated = theirs.Dated || standing.Filling && theirs.Mark.Store != "" && theirs.Echo.Store != standing.ID
+	standing := tx.Generation()
+	x.reply.Dated = theirs.Dated || standing.Bootstrapping && theirs.Mark.Store != "" && theirs.Echo.Store != standing.ID
 	if theirs.Opening && r.isBusy(tx) {
 		x.reply.Verdict.putOff()
 		return x
@@ -84,7 +84,7 @@ func (r *Reconciler) section(tx *store.Tx, a change.Area, step step) section {
 		s.Key = key[:]
 	}
 	if set := r.setIn(a); set != nil {
-		s.Set = new(set.Standing(r.Link))
+		s.Set = new(set.Inventory(r.Link))
 	}
 	return s
 }
@@ -165,7 +165,7 @@ func (x *exchange) onBuckets(a change.Area, theirs, ours *section) {
 func (x *exchange) held(a change.Area, bits int, buckets bitmap) iter.Seq2[item, *store.Version] {
 	return func(yield func(item, *store.Version) bool) {
 		for v := range x.tx.Versions(a) {
-			if slot := v.SlotHash(); buckets.has(slot.Bucket(bits)) && !x.tx.IsFormer(v) && !yield(item{slot, x.tx.Travels(v), v.Rank()}, v) {
+			if slot := v.SlotHash(); buckets.has(slot.Bucket(bits)) && !x.tx.IsFormer(v) && !yield(item{slot, x.tx.IsReplicated(v), v.Rank()}, v) {
 				return
 			}
 		}
@@ -225,7 +225,7 @@ func (x *exchange) repair(a change.Area, slot store.SlotHash, v *store.Version) 
 	if v.Seq > x.theirs.Echo.Packed {
 		x.reply.Verdict.Unsure = true
 		// To a store that is filling this is no news, but may be what it has lost.
-		if _, mayBeOld := change.Follows(x.tx.Rules(), v.Name); (v.Seq <= x.owed || mayBeOld) && x.theirs.Standing != nil && x.theirs.Standing.Filling {
+		if _, mayBeOld := change.Follows(x.tx.Rules(), v.Name); (v.Seq <= x.owed || mayBeOld) && x.theirs.Standing != nil && x.theirs.Standing.Bootstrapping {
 			x.reply.Verdict.putOff()
 		}
 		return

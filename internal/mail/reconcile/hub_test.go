@@ -96,7 +96,7 @@ func (h *hub) rounds(count int) {
 		for _, n := range h.nodes {
 			n.Clock = n.Clock.Add(time.Minute)
 			n.Links[0].Reconciler.Schedule(0)
-			n.Check(n.Links[0].Reconciler.Tend())
+			n.Check(n.Links[0].Reconciler.OpenDueRounds())
 		}
 		h.carry()
 	}

@@ -19,8 +19,8 @@ type memory struct {
 	Had         uint64 `json:"had,omitempty"`
 	RefillsThen uint64 `json:"refills_then,omitempty"`
 
-	Heard    time.Time `json:"heard,omitzero"`
-	Standing *Standing `json:"standing,omitempty"` // as it said then
+	Heard    time.Time      `json:"heard,omitzero"`
+	Standing *Advertisement `json:"standing,omitempty"` // as it said then
 	// Store is the peer's, and Owed the length of our log when we first heard of it.
 	Store string `json:"store,omitempty"`
 	Owed  uint64 `json:"owed,omitempty"`

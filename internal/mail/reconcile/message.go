@@ -23,7 +23,7 @@ type message struct {
 	Trust string `json:"trust"`
 
 	// Standing is absent from the messages of the first release.
-	Standing *Standing `json:"standing,omitempty"`
+	Standing *Advertisement `json:"standing,omitempty"`
 
 	Mark mark `json:"mark"` // the sender's
 	Echo mark `json:"echo"` // the reader's, from the message that this answers
@@ -35,11 +35,11 @@ type message struct {
 	Areas   []section `json:"areas,omitempty"`
 }
 
-// Standing is what a node says of itself in each message.
-type Standing struct {
-	Filling bool `json:"filling,omitempty"` // it has yet to catch up
-	Alone   bool `json:"alone,omitempty"`   // no other link or source has more for it
-	Mute    bool `json:"mute,omitempty"`    // it sends no area over this link
+// Advertisement is what a node says of itself in each message.
+type Advertisement struct {
+	Bootstrapping bool `json:"filling,omitempty"` // it has yet to catch up
+	Alone         bool `json:"alone,omitempty"`   // no other link or source has more for it
+	Mute          bool `json:"mute,omitempty"`    // it sends no area over this link
 	// Takes lists what it takes besides records and statements.
 	Takes []string `json:"takes,omitempty"`
 }
@@ -93,8 +93,8 @@ type section struct {
 	Data    []byte `json:"data,omitempty"`
 
 	// In the area of a set:
-	Set  *sets.Standing `json:"set,omitempty"`
-	Lack *sets.Lack     `json:"lack,omitempty"`
+	Set  *sets.Inventory     `json:"set,omitempty"`
+	Lack *sets.RepairRequest `json:"lack,omitempty"`
 }
 
 const (

@@ -13,13 +13,13 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// Finding is what the rounds with one peer have shown.
-type Finding struct {
+// PeerStatus is what the rounds with one peer have shown.
+type PeerStatus struct {
 	Peer   pkt.Address
 	Caller bool // it asks, and is not named in the config
 	Heard  time.Time
-	// Standing is nil if the peer is of the first release, or was never heard.
-	Standing *Standing
+	// Advertisement is nil if the peer is of the first release, or was never heard.
+	Advertisement *Advertisement
 
 	LastAgreement time.Time
 	Disagreement  string // what the last round found amiss
@@ -28,12 +28,12 @@ type Finding struct {
 	Matched bool
 }
 
-// Findings returns one for each peer, and for each node that has asked.
-func (r *Reconciler) Findings(tx *store.Tx) (findings []Finding) {
-	storeID := tx.Standing().ID
+// PeerStatuses returns one for each peer, and for each node that has asked.
+func (r *Reconciler) PeerStatuses(tx *store.Tx) (findings []PeerStatus) {
+	storeID := tx.Generation().ID
 	for _, p := range r.all() {
 		m := p.recall(tx)
-		f := Finding{p.address, p.caller, m.Heard, m.Standing, m.LastAgreement, m.Last.Conflict, m.Matched == storeID}
+		f := PeerStatus{p.address, p.caller, m.Heard, m.Standing, m.LastAgreement, m.Last.Conflict, m.Matched == storeID}
 		if m.Last.Repaired > 0 {
 			f.Disagreement = fmt.Sprintf("digests differed and %d changes were resent; the next comparison will confirm them", m.Last.Repaired)
 		}
@@ -45,7 +45,7 @@ func (r *Reconciler) Findings(tx *store.Tx) (findings []Finding) {
 // Outcome says when all the peers had last agreed, and what the last rounds
 // found amiss, if anything.
 func (r *Reconciler) Outcome(tx *store.Tx) (lastAgreement time.Time, disagreement string) {
-	for i, f := range r.Findings(tx)[:len(r.Peers)] {
+	for i, f := range r.PeerStatuses(tx)[:len(r.Peers)] {
 		if i == 0 || f.LastAgreement.Before(lastAgreement) {
 			lastAgreement = f.LastAgreement
 		}
@@ -61,9 +61,9 @@ type Result struct {
 	Conflict string `json:"conflict,omitempty"`
 }
 
-// Insist opens a forced round with each peer, and waits through those and their
+// ForceRounds opens a forced round with each peer, and waits through those and their
 // follow-ups until the sides agree, find that they cannot, or ctx ends.
-func (r *Reconciler) Insist(ctx context.Context) (Result, error) {
+func (r *Reconciler) ForceRounds(ctx context.Context) (Result, error) {
 	peers := r.named()
 	results, errs := make([]Result, len(peers)), make([]error, len(peers))
 	var rounds sync.WaitGroup

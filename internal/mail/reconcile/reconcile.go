@@ -28,12 +28,12 @@ type Reconciler struct {
 	Accepts store.Filter
 	// Trust returns a text that changes with what the node would take.
 	Trust    func(*store.Tx) string
-	Standing func(*store.Tx) Standing
+	Standing func(*store.Tx) Advertisement
 
 	Store  *store.Store
-	Sets   *sets.Shelf
+	Sets   *sets.Registry
 	Packer *pack.Packer
-	Post   *netmail.Post
+	Post   *netmail.Router
 	Log    *slog.Logger
 	Now    func() time.Time
 
@@ -71,7 +71,7 @@ func (r *Reconciler) peerAt(address pkt.Address) *peer {
 }
 
 // Handle takes the next step of the round that a letter belongs to.
-func (r *Reconciler) Handle(letter netmail.Letter) error {
+func (r *Reconciler) Handle(letter netmail.Message) error {
 	if p := r.peerAt(letter.From); p != nil {
 		return p.handle(letter)
 	}
@@ -86,9 +86,9 @@ func (r *Reconciler) Schedule(after time.Duration) {
 	}
 }
 
-// Tend opens the rounds that are due once the link has taken all its mail, so
+// OpenDueRounds opens the rounds that are due once the link has taken all its mail, so
 // that they never pile up for a link that is down.
-func (r *Reconciler) Tend() error {
+func (r *Reconciler) OpenDueRounds() error {
 	due := slices.DeleteFunc(slices.Clone(r.named()), func(p *peer) bool { return !p.isDue() })
 	if len(due) == 0 {
 		return nil

@@ -24,7 +24,7 @@ var demo = nodetest.Demo()
 // round has a open the round that its timer would, and carries all the mail.
 func round(a, b *nodetest.Node) (trips, size int) {
 	a.Links[0].Reconciler.Schedule(0)
-	a.Check(a.Links[0].Reconciler.Tend())
+	a.Check(a.Links[0].Reconciler.OpenDueRounds())
 	return nodetest.Exchange(a, b)
 }
 
@@ -170,7 +170,7 @@ func TestConflictOfARoundThatCrossesANewKeyPassesByItself(t *testing.T) {
 	}
 	for _, n := range []*nodetest.Node{a, b} {
 		n.Clock = n.Clock.Add(2 * time.Second)
-		n.Check(n.Links[0].Reconciler.Tend())
+		n.Check(n.Links[0].Reconciler.OpenDueRounds())
 	}
 	nodetest.Exchange(a, b)
 	for _, n := range []*nodetest.Node{a, b} {
@@ -189,7 +189,7 @@ func TestLinkIsResentOnlySoMuchAnHour(t *testing.T) {
 		`"echo":{"packed":1000,"repairs":`)
 	asked := 0
 	for ; !strings.Contains(a.Status().Links[0].Disagreement, "limit"); asked++ {
-		a.Check(a.Links[0].Reconciler.Handle(netmail.Letter{From: a.Links[0].Address, Body: fmt.Appendf(demand, "%d}}", asked)}))
+		a.Check(a.Links[0].Reconciler.Handle(netmail.Message{From: a.Links[0].Address, Body: fmt.Appendf(demand, "%d}}", asked)}))
 		if a.MailFor(b); asked > 20 {
 			t.Fatal("no limit")
 		}
@@ -211,11 +211,11 @@ func FuzzDigest(f *testing.F) {
 		f.Add([]byte(`{"opening":true,"echo":{"packed":200},"areas":[{"area":"FNS.DEMO.LOOKUP","sends":true,"accepts":true,` + section + `}]}`))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
-		if err := n.Links[0].Reconciler.Handle(netmail.Letter{From: n.Links[0].Address, Body: body}); err != nil && !errors.Is(err, netmail.ErrMalformed) {
+		if err := n.Links[0].Reconciler.Handle(netmail.Message{From: n.Links[0].Address, Body: body}); err != nil && !errors.Is(err, netmail.ErrMalformed) {
 			t.Fatal(err)
 		}
 		for more := true; more; { // so that the next input does not find the link busy
-			more = nodetest.Must(n.Links[0].Packer.Overfill())
+			more = nodetest.Must(n.Links[0].Packer.PackPastWindow())
 		}
 		if err := n.Outbound.Done(n.Links[0].Address, nodetest.Must(n.Links[0].Packer.Spooled())...); err != nil {
 			t.Fatal(err)

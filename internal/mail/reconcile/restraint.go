@@ -46,7 +46,7 @@ func (x *exchange) queueRepairs(tx *store.Tx, m *memory) {
 		m.Tries = map[string]try{}
 	}
 	limit := resendsExtra
-	for _, census := range tx.Census() {
+	for _, census := range tx.AreaCounts() {
 		limit += resendsPerRecord * (census.Served + census.Withdrawn)
 	}
 	var repairs []pack.Repair

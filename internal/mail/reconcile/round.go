@@ -38,7 +38,7 @@ func (r *peer) isDue() bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	// A peer that is filling too may be waiting to hear that this node no longer is.
-	return !r.due.IsZero() && (!r.Now().Before(r.due) || r.pleaded && !r.Store.Filling())
+	return !r.due.IsZero() && (!r.Now().Before(r.due) || r.pleaded && !r.Store.IsBootstrapping())
 }
 
 func (r *peer) open(request string) error {
@@ -52,13 +52,13 @@ func (r *peer) open(request string) error {
 func (r *peer) send(tx *store.Tx, m memory, out message) error {
 	standing := r.Standing(tx)
 	r.mu.Lock()
-	r.pleaded = standing.Filling && (m.Standing == nil || m.Standing.Filling)
+	r.pleaded = standing.Bootstrapping && (m.Standing == nil || m.Standing.Bootstrapping)
 	r.mu.Unlock()
-	out.Standing, out.Trust, out.Mark = &standing, r.Trust(tx), mark{r.Packer.Position(), m.Repairs, tx.Standing().ID}
+	out.Standing, out.Trust, out.Mark = &standing, r.Trust(tx), mark{r.Packer.Position(), m.Repairs, tx.Generation().ID}
 	return netmail.Send(r.Post, tx, r.Link, r.address, wire.Reconcile, out)
 }
 
-func (r *peer) handle(letter netmail.Letter) error {
+func (r *peer) handle(letter netmail.Message) error {
 	theirs, err := netmail.Open[message](letter)
 	if err == nil {
 		err = theirs.validate()
@@ -78,23 +78,23 @@ func (r *peer) handle(letter netmail.Letter) error {
 	closedByPeer, closed := !theirs.Opening && len(theirs.Areas) == 0, len(x.reply.Areas) == 0
 	err = r.Store.Update(func(tx *store.Tx) error {
 		m := r.recall(tx)
-		if was, is := m.Standing, theirs.Standing; was != nil && is != nil && was.Filling && (!is.Filling || is.Alone && !was.Alone) {
+		if was, is := m.Standing, theirs.Standing; was != nil && is != nil && was.Bootstrapping && (!is.Bootstrapping || is.Alone && !was.Alone) {
 			m.Matched = "" // with what it had before it was filled
 		}
 		m.Heard, m.Standing, m.Store, m.Owed = r.Now(), theirs.Standing, theirs.Mark.Store, x.owed
 		x.queueRepairs(tx, &m)
 		if closed {
-			m.conclude(&x.reply, r.Now(), tx.Standing().ID, compared)
+			m.conclude(&x.reply, r.Now(), tx.Generation().ID, compared)
 		}
 		r.remember(tx, m)
-		tx.Announce()
+		tx.NotifyOnCommit()
 		if closedByPeer {
 			return nil
 		}
 		return r.send(tx, m, x.reply)
 	})
 	if err == nil && closed {
-		bothFilling := theirs.Standing != nil && theirs.Standing.Filling && r.Store.Filling()
+		bothFilling := theirs.Standing != nil && theirs.Standing.Bootstrapping && r.Store.IsBootstrapping()
 		r.followUp(x.reply.Verdict, bothFilling || x.reply.Dated, closedByPeer)
 		r.announce(x.reply.Verdict)
 	} else if err == nil {

@@ -31,13 +31,13 @@ func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, gives, t
 	// What one node behind another tosser has says nothing of the others there.
 	direct, verdict := x.address == x.Link, &x.reply.Verdict
 	if gives && direct {
-		set.Hear(x.Link, *theirs.Set)
-		ours.Set = new(set.Standing(x.Link))
+		set.HandleInventory(x.Link, *theirs.Set)
+		ours.Set = new(set.Inventory(x.Link))
 	}
 	if theirs.Step == stepLack {
 		if gives && set.Repair(x.Link, *theirs.Set, *theirs.Lack) {
 			verdict.Repaired++
-		} else if gives && set.HasHadItsShare(x.Link) {
+		} else if gives && set.IsOverResendBudget(x.Link) {
 			verdict.Conflict = fmt.Sprintf("%s has been resent the set %s ten times over within an hour, which is the limit; the rest follows later", x.address, set.Name)
 		}
 		return
@@ -53,7 +53,7 @@ func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, gives, t
 	const patience = 5 * time.Second
 	if takes && (direct || verdict.Request != "" || set.IsQuietFor(patience)) {
 		var err error
-		if ours.Lack, err = set.Lacks(*theirs.Set); err != nil {
+		if ours.Lack, err = set.RepairRequest(*theirs.Set); err != nil {
 			x.Log.Error("cannot tell what a set lacks", "set", set.Name, "error", err)
 		}
 	}

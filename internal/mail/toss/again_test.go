@@ -66,7 +66,7 @@ func TestStoppingAtAnyPointSetsNothingAside(t *testing.T) {
 		}
 		if err == nil {
 			if left < 2 || report.Applied == 0 {
-				t.Errorf("after %d checks: %s", left, report.Tally)
+				t.Errorf("after %d checks: %s", left, report.Counts)
 			}
 			return
 		}

@@ -19,9 +19,9 @@ func (s *sorter) isForUs(m *pkt.Message) bool {
 	return s.Post.Table.IsLocal(to)
 }
 
-func (s *sorter) letter(m *pkt.Message, body []byte) netmail.Letter {
+func (s *sorter) letter(m *pkt.Message, body []byte) netmail.Message {
 	from, to := s.addresses(m)
-	return netmail.Letter{From: from, To: to, Link: s.link.Address, Hops: len(m.Vias()), Body: body}
+	return netmail.Message{From: from, To: to, Link: s.link.Address, Hops: len(m.Vias()), Body: body}
 }
 
 func (s *sorter) deliverLetters() error {

@@ -36,7 +36,7 @@ func TestNetmailForAnotherZoneIsFiledUnderTheNextHop(t *testing.T) {
 	// The second must not spoil the first, which is already in the outbound.
 	for _, to := range []string{"2:200/7.1", "2:200/8"} {
 		n.Toss(packet(fromNeighbour, letterTo(to)))
-		n.Check(n.Settle(context.Background()))
+		n.Check(n.RunOnce(context.Background()))
 	}
 	if others, _ := filepath.Glob(n.Config.Spool.Outbound + ".*"); len(others) > 0 {
 		t.Errorf("filed in %v", others)

@@ -21,7 +21,7 @@ import (
 type delivery struct {
 	area     change.Area
 	text     []byte
-	runs     []objects.Run
+	runs     []objects.Block
 	messages []*pkt.Message
 }
 
@@ -43,7 +43,7 @@ func (s *sorter) joinParcel(parts []mail) (joined bool) {
 }
 
 func (s *sorter) shelveParcel(item mail) {
-	text, run, err := wire.OpenParcel(item.Body)
+	text, run, err := wire.OpenObjectBatch(item.Body)
 	if err != nil {
 		s.refuse(err, item.messages...)
 		return

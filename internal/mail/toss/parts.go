@@ -35,14 +35,14 @@ func (s set) key(index int) []byte { return binary.BigEndian.AppendUint16(s[:], 
 
 func (s set) total() int { return int(binary.BigEndian.Uint16(s[len(wire.Hash{}):])) }
 
-func (s set) forget(pool *store.Pool) {
+func (s set) forget(pool *store.Table) {
 	for index := 1; index <= s.total(); index++ {
 		pool.Delete(s.key(index))
 	}
 }
 
-func partsOf(tx *store.Tx, link pkt.Address) *store.Pool {
-	return tx.Pool("parts from " + link.String())
+func partsOf(tx *store.Tx, link pkt.Address) *store.Table {
+	return tx.Table("parts from " + link.String())
 }
 
 // joinParts stores the parts and shelves each body that they complete. It
@@ -93,7 +93,7 @@ func holds(tx *store.Tx, item mail) bool {
 	return ok && wire.HashOf(tx.Change(&v).Body) == item.Part.Hash
 }
 
-func (s *sorter) storeParts(pool *store.Pool, id set, items []mail) error {
+func (s *sorter) storeParts(pool *store.Table, id set, items []mail) error {
 	// A set that is begun may go some way past the limit, or a pool full of
 	// halves could never drain.
 	limit := 1
@@ -114,7 +114,7 @@ func (s *sorter) storeParts(pool *store.Pool, id set, items []mail) error {
 	return nil
 }
 
-func (s *sorter) join(pool *store.Pool, id set, like mail) (complete bool) {
+func (s *sorter) join(pool *store.Table, id set, like mail) (complete bool) {
 	var packets [][]byte
 	for _, value := range pool.Under(id[:]) {
 		packets = append(packets, value[8:])
@@ -159,7 +159,7 @@ func (s *sorter) forgetParts(sets []set) error {
 }
 
 // lastArrivals returns when each unfinished set last got a part.
-func lastArrivals(pool *store.Pool) map[set]int64 {
+func lastArrivals(pool *store.Table) map[set]int64 {
 	last := map[set]int64{}
 	for key, value := range pool.All() {
 		last[set(key)] = max(last[set(key)], int64(binary.BigEndian.Uint64(value)))

@@ -60,7 +60,7 @@ func (t *Tosser) tossPacket(p *packet, report *Report) error {
 func (s *sorter) sort(m *pkt.Message) {
 	tag, isEchomail := m.Area()
 	switch {
-	case isEchomail && (change.IsOurs(tag) || (change.IsSetTag(tag) || change.IsDueTag(tag)) && wire.IsOurs(m)):
+	case isEchomail && (change.IsOurs(tag) || (change.IsSetTag(tag) || change.IsTimedTag(tag)) && wire.IsOurs(m)):
 		if tag != s.lastTag {
 			s.lastTag = tag
 			s.lastArea, s.areaErr = s.acceptedArea(tag)

@@ -48,19 +48,19 @@ type Tosser struct {
 	Settings
 	Store  *store.Store
 	Intake *intake.Intake
-	Sets   *sets.Shelf
-	Post   *netmail.Post
+	Sets   *sets.Registry
+	Post   *netmail.Router
 	Bad    *spool.Bad
 	Log    *slog.Logger
 	Now    func() time.Time
 
 	// Handlers take the control mail for this node. An error that is not
 	// netmail.ErrMalformed leaves the file to be tossed again.
-	Handlers map[wire.Topic]func(netmail.Letter) error
+	Handlers map[wire.Topic]func(netmail.Message) error
 	// Delivered hears of each batch of changes from a link.
 	Delivered func(link pkt.Address, results []intake.Result)
 	// Passing hears of each trace in transit, and why it stops here if it does.
-	Passing func(letter netmail.Letter, stopped error) error
+	Passing func(letter netmail.Message, stopped error) error
 }
 
 // File is a packet or a bundle, and what is known of where it came from.

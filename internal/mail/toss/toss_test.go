@@ -86,7 +86,7 @@ func TestBadPacketIsSetAsideWithNothingApplied(t *testing.T) {
 			content = content[:len(content)-c.cut]
 			c.file.Name, c.file.Content = good.Name, toss.Content(content)
 			if report := nodetest.Must(b.Tosser.Toss(context.Background(), c.file)); report.Applied != 0 || report.Refused != 1 {
-				t.Errorf("report: %s", report.Tally)
+				t.Errorf("report: %s", report.Counts)
 			}
 			if kept := nodetest.Must(os.ReadFile(expectSetAside(t, b, reason).Path)); !bytes.Equal(kept, content) {
 				t.Error("the packet was not kept as it came")
@@ -126,7 +126,7 @@ func TestOneBadMessageCostsNoOther(t *testing.T) {
 			header, messages := open(good)
 			messages[1].Text = bytes.Replace(messages[1].Text, []byte(edit[0]), []byte(edit[1]), 1)
 			if report := b.Toss(packet(header, messages...)); report.Applied != 2 || report.Refused != 1 {
-				t.Errorf("report: %s", report.Tally)
+				t.Errorf("report: %s", report.Counts)
 			}
 			b.Expect(shop, demo.Lookup("shop", 1))
 			_, kept := open(spool.File{Content: nodetest.Must(os.ReadFile(expectSetAside(t, b, reason).Path))})
@@ -147,7 +147,7 @@ func TestRetryKeepsWhatIsStillBadAndTakesTheRest(t *testing.T) {
 	item := expectSetAside(t, b, "not among")
 	b.Restart(nodetest.Link("1:100/1", ""))
 	if report := nodetest.Must(b.Tosser.Retry(context.Background(), item.Path, item.From)); report.Applied != 2 || b.Status().SetAside != 0 {
-		t.Errorf("report: %s", report.Tally)
+		t.Errorf("report: %s", report.Counts)
 	}
 }
 
@@ -155,7 +155,7 @@ func TestHeaderWithoutZonesIsFromTheLink(t *testing.T) {
 	b, mail := sampleMail(t, "")
 	clear(mail.Content[34:58])
 	if report := b.Toss(mail); report.Applied != 3 {
-		t.Errorf("report: %s", report.Tally)
+		t.Errorf("report: %s", report.Counts)
 	}
 }
 

@@ -36,7 +36,7 @@ type letter struct {
 // Tracer sends probes and answers those of others.
 type Tracer struct {
 	Store *store.Store
-	Post  *netmail.Post
+	Post  *netmail.Router
 
 	open sync.Map // ID → chan Hop
 }
@@ -84,12 +84,12 @@ func (t *Tracer) Trace(ctx context.Context, to pkt.Address) ([]Hop, error) {
 }
 
 // HandleProbe answers a probe that has reached its destination.
-func (t *Tracer) HandleProbe(in netmail.Letter) error {
+func (t *Tracer) HandleProbe(in netmail.Message) error {
 	return t.answer(in, Hop{Address: in.To, Arrived: true})
 }
 
 // Passing answers a probe in transit.
-func (t *Tracer) Passing(in netmail.Letter, stopped error) error {
+func (t *Tracer) Passing(in netmail.Message, stopped error) error {
 	hop := Hop{Address: t.Post.Table.Local(in.Link)}
 	if stopped != nil {
 		hop.Stopped = stopped.Error()
@@ -97,7 +97,7 @@ func (t *Tracer) Passing(in netmail.Letter, stopped error) error {
 	return t.answer(in, hop)
 }
 
-func (t *Tracer) answer(in netmail.Letter, hop Hop) error {
+func (t *Tracer) answer(in netmail.Message, hop Hop) error {
 	probe, err := netmail.Open[letter](in)
 	if err != nil {
 		return err
@@ -111,12 +111,12 @@ func (t *Tracer) answer(in netmail.Letter, hop Hop) error {
 		return nil
 	}
 	return t.Store.Update(func(tx *store.Tx) error {
-		return netmail.Send(t.Post, tx, t.Post.WayBack(in), in.From, wire.Hop, letter{probe.ID, hop})
+		return netmail.Send(t.Post, tx, t.Post.ReplyRoute(in), in.From, wire.Hop, letter{probe.ID, hop})
 	})
 }
 
 // HandleHop takes an answer to one of our probes.
-func (t *Tracer) HandleHop(in netmail.Letter) error {
+func (t *Tracer) HandleHop(in netmail.Message) error {
 	answer, err := netmail.Open[letter](in)
 	if err == nil {
 		t.collect(answer)

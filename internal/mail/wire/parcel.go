@@ -13,17 +13,17 @@ import (
 // The run is compressed already, and a bundle's Huffman coding wins back all but
 // 3% of what base64 adds.
 
-// Parcel emits the messages that carry a run.
-func (c *Composer) Parcel(name change.Name, release, run []byte, seenBy, path []pkt.NetNode, emit func(*pkt.Message) error) error {
+// ObjectBatch emits the messages that carry a run.
+func (c *Composer) ObjectBatch(name change.Name, release, run []byte, seenBy, path []pkt.NetNode, emit func(*pkt.Message) error) error {
 	c.parcel = base64.StdEncoding.AppendEncode(append(c.parcel[:0], release...), run)
 	return c.echo(name, Parcel, change.Change{Body: c.parcel}, seenBy, path, emit)
 }
 
-// RunWithin returns about how long a run may be for its parcel to fit in room.
-func RunWithin(room int) int { return room/10*7 - 4<<10 }
+// BlockWithin returns about how long a run may be for its parcel to fit in room.
+func BlockWithin(room int) int { return room/10*7 - 4<<10 }
 
-// OpenParcel undoes Composer.Parcel.
-func OpenParcel(body []byte) (release, run []byte, err error) {
+// OpenObjectBatch undoes Composer.Parcel.
+func OpenObjectBatch(body []byte) (release, run []byte, err error) {
 	end := bytes.LastIndexByte(body, '\n') + 1
 	if run, err = base64.StdEncoding.AppendDecode(nil, body[end:]); err != nil {
 		return nil, nil, fmt.Errorf("the parcel was altered on the way: %w", err)

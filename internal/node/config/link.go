@@ -80,7 +80,7 @@ func (l *Link) IsNarrowed() bool {
 // Sends reports whether changes in the area go out over the link. Records that
 // are sent ahead follow their own area, but through another tosser only if named.
 func (l *Link) Sends(a change.Area) bool {
-	if _, isDue := a.Due(); isDue && !slices.Contains(l.Peers, l.Address) && !l.names(a) {
+	if _, isDue := a.Untimed(); isDue && !slices.Contains(l.Peers, l.Address) && !l.names(a) {
 		return false
 	}
 	return crosses(l.SendAreas, a)
@@ -91,7 +91,7 @@ func (l *Link) Accepts(a change.Area) bool { return crosses(l.AcceptAreas, a) }
 
 // crosses lets a network's certificate go wherever any of its areas goes.
 func crosses(areas route.Areas, a change.Area) bool {
-	if records, isDue := a.Due(); isDue {
+	if records, isDue := a.Untimed(); isDue {
 		a = records
 	}
 	network, kind := record.Split(a)
@@ -138,7 +138,7 @@ func (c *Config) HasOtherMailer(l *Link) bool { return !c.ownMailerWorks(l) && !
 // that its network or set lists, or else the node at or behind each link.
 func (c *Config) MirrorsOf(a change.Area) (nodes []pkt.Address) {
 	name, _ := record.Split(a)
-	if records, isDue := a.Due(); isDue {
+	if records, isDue := a.Untimed(); isDue {
 		name, _ = record.Split(records)
 	}
 	network, _ := c.Network(name)

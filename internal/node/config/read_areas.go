@@ -51,7 +51,7 @@ func canMatch(pattern string) bool {
 			}
 		}
 	}
-	return canMatchSet(pattern) || strings.EqualFold(pattern, change.DueTags)
+	return canMatchSet(pattern) || strings.EqualFold(pattern, change.TimedTags)
 }
 
 func matchesNetwork(areas route.Areas, network fnsl.Network) bool {

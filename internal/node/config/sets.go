@@ -113,7 +113,7 @@ func isBelow(path, dir string) bool { return strings.HasPrefix(path+"/", dir+"/"
 // setPatterns returns those of a link's areas that speak of sets, in upper case.
 func setPatterns(patterns []string) (ofSets []string) {
 	for _, pattern := range patterns {
-		if pattern = strings.ToUpper(pattern); change.IsSetTag(strings.TrimPrefix(pattern, "!")) || change.IsDueTag(pattern) {
+		if pattern = strings.ToUpper(pattern); change.IsSetTag(strings.TrimPrefix(pattern, "!")) || change.IsTimedTag(pattern) {
 			ofSets = append(ofSets, pattern)
 		}
 	}

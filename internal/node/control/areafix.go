@@ -40,7 +40,7 @@ func (c *Client) AskHub(request HubRequest) error {
 }
 
 // AwaitHub works the links, unless there is nothing to wait for.
-func (s *Session) AwaitHub(request RemoteRequest, dialogue *areafix.Dialogue) error {
+func (s *Session) AwaitHub(request RemoteRequest, dialogue *areafix.Exchange) error {
 	// A long answer comes in several messages, and a rescan behind it.
 	const stragglers = time.Second
 	return s.patiently(request.Timeout, func(ctx context.Context, n *node.Node) error {
@@ -49,7 +49,7 @@ func (s *Session) AwaitHub(request RemoteRequest, dialogue *areafix.Dialogue) er
 			return err
 		}
 		client := n.AreaFix(link)
-		if *dialogue, err = client.Dialogue(); err != nil || dialogue.Asked.IsZero() || len(dialogue.Answers) > 0 || request.Timeout <= 0 {
+		if *dialogue, err = client.LastExchange(); err != nil || dialogue.Asked.IsZero() || len(dialogue.Answers) > 0 || request.Timeout <= 0 {
 			return err
 		}
 		s.host.Connect()
@@ -60,12 +60,12 @@ func (s *Session) AwaitHub(request RemoteRequest, dialogue *areafix.Dialogue) er
 		case <-ctx.Done():
 		case <-time.After(stragglers):
 		}
-		*dialogue, err = client.Dialogue()
+		*dialogue, err = client.LastExchange()
 		return err
 	})
 }
 
 // AwaitHub returns the last request to a hub, once it is answered or the time is up.
-func (c *Client) AwaitHub(link pkt.Address, timeout time.Duration) (areafix.Dialogue, error) {
-	return call[areafix.Dialogue](c, "AwaitHub", RemoteRequest{link, timeout})
+func (c *Client) AwaitHub(link pkt.Address, timeout time.Duration) (areafix.Exchange, error) {
+	return call[areafix.Exchange](c, "AwaitHub", RemoteRequest{link, timeout})
 }

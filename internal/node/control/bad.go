@@ -33,7 +33,7 @@ func chosen(n *node.Node, names []string) (items []BadItem, err error) {
 	for _, f := range files {
 		items = append(items, BadItem{f.Name, f.Path, f.Size, f.Time, f.From, f.Reason})
 	}
-	doubted, err := store.Read(n.Store, intake.ListDoubted)
+	doubted, err := store.Read(n.Store, intake.ListQuarantined)
 	for _, kept := range doubted {
 		items = append(items, BadItem{kept.ID, "", int64(kept.Size), kept.Time, kept.From, kept.Reason})
 	}
@@ -77,7 +77,7 @@ func (s *Session) RetryBad(names []string, total *toss.Report) error {
 		if _, err := n.Intake.Retry(); err != nil {
 			return err
 		}
-		left, err := store.Read(n.Store, intake.ListDoubted)
+		left, err := store.Read(n.Store, intake.ListQuarantined)
 		stillKept := map[string]bool{}
 		for _, kept := range left {
 			stillKept[kept.ID] = true
@@ -118,7 +118,7 @@ func (s *Session) PurgeBad(request PurgeRequest, purged *int) error {
 			return err
 		}
 		return n.Store.Update(func(tx *store.Tx) error {
-			if *purged += intake.PurgeDoubted(tx, request.Names); request.Waiting {
+			if *purged += intake.PurgeQuarantined(tx, request.Names); request.Waiting {
 				*purged += intake.PurgeWaiting(tx)
 			}
 			return nil

@@ -9,10 +9,10 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// Forget is rollcall.Roll.Forget.
+// Forget is heartbeat.Roll.Forget.
 func (s *Session) Forget(address pkt.Address, rekeyed *bool) error {
 	return s.with(func(_ context.Context, n *node.Node) (err error) {
-		*rekeyed, err = n.Roll.Forget(address)
+		*rekeyed, err = n.Heartbeats.Forget(address)
 		return err
 	})
 }

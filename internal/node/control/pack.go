@@ -40,7 +40,7 @@ func (s *Session) Pack(request PackRequest, file *File) error {
 		if err == nil && len(s.handed) > 0 {
 			err, s.handed = n.Outbound.Done(link.Address, s.handed...), nil
 		} else if err == nil {
-			err = n.EncloseReports(link)
+			err = n.PiggybackReports(link)
 		}
 		if err == nil && request.All {
 			err = link.Packer.ResendAll()
@@ -57,7 +57,7 @@ func (s *Session) Pack(request PackRequest, file *File) error {
 			case !more:
 				return link.Packer.Flush()
 			default:
-				if more, err = link.Packer.Overfill(); err != nil {
+				if more, err = link.Packer.PackPastWindow(); err != nil {
 					return err
 				}
 			}

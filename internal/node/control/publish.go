@@ -86,8 +86,8 @@ func (s *Session) noteResults(summary *intake.Summary, results []intake.Result, 
 	for i, result := range results {
 		if result.Outcome == intake.Deferred {
 			results[i].Outcome = intake.Refused // the operator still has the file
-		} else if await && !result.TurnedAway() {
-			s.published = append(s.published, receipt.Want(&result.Version))
+		} else if await && !result.IsRejected() {
+			s.published = append(s.published, receipt.TargetOf(&result.Version))
 		}
 	}
 	summary.Add(results...)

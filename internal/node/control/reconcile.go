@@ -41,7 +41,7 @@ func (s *Session) Reconcile(request RemoteRequest, comparisons *[]Comparison) er
 				continue
 			}
 			s.host.Connect()
-			rounds.Go(func() { c.Result, errs[i] = link.Reconciler.Insist(ctx) })
+			rounds.Go(func() { c.Result, errs[i] = link.Reconciler.ForceRounds(ctx) })
 		}
 		rounds.Wait()
 		return errors.Join(errs...)

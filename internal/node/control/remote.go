@@ -37,7 +37,7 @@ func (s *Session) Await(timeout time.Duration, receipts *[]Receipt) error {
 		if err != nil {
 			return err
 		}
-		asks := map[pkt.Address][]receipt.Wanted{}
+		asks := map[pkt.Address][]receipt.Target{}
 		type flow struct {
 			to   pkt.Address
 			area change.Area
@@ -47,7 +47,7 @@ func (s *Session) Await(timeout time.Duration, receipts *[]Receipt) error {
 			for _, mirror := range n.Config.MirrorsOf(wanted.Name.Area()) {
 				route := flow{mirror, wanted.Name.Area()}
 				if _, known := excused[route]; !known {
-					excused[route] = n.Roll.Excuses(mirror, route.area)
+					excused[route] = n.Heartbeats.IsExempt(mirror, route.area)
 				}
 				if !excused[route] {
 					asks[mirror] = append(asks[mirror], wanted)
@@ -59,7 +59,7 @@ func (s *Session) Await(timeout time.Duration, receipts *[]Receipt) error {
 		for i, mirror := range slices.SortedFunc(maps.Keys(asks), pkt.Address.Compare) {
 			askers.Go(func() {
 				result := Receipt{Node: mirror, Confirmed: true}
-				if err := n.Asker.Await(ctx, mirror, asks[mirror]); err != nil {
+				if err := n.Receipts.Await(ctx, mirror, asks[mirror]); err != nil {
 					_, refused := errors.AsType[receipt.Refusal](err)
 					result = Receipt{Node: mirror, Refused: refused, Error: err.Error()}
 				}

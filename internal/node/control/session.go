@@ -22,7 +22,7 @@ type Session struct {
 
 	scratch   *scratch         // takes the tosses of a dry run
 	upload    upload           // for the next Toss
-	published []receipt.Wanted // for Await
+	published []receipt.Target // for Await
 	handed    []spool.Item     // by the last Pack
 	backup    *io.PipeReader   // of the Backup in progress
 	objects   objectReader
@@ -105,7 +105,7 @@ func (c *Client) ReadSources() error {
 
 // Settle is node.Settle.
 func (s *Session) Settle(none, *none) error {
-	return s.with(func(ctx context.Context, n *node.Node) error { return n.Settle(ctx) })
+	return s.with(func(ctx context.Context, n *node.Node) error { return n.RunOnce(ctx) })
 }
 
 // Settle returns once the mirrors reflect all that the node holds. An error

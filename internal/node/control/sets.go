@@ -33,13 +33,13 @@ func callSet[Reply, T any](set *Set, method string, value T) (Reply, error) {
 	return call[Reply](set.client, method, SetRequest[T]{set.Name, value})
 }
 
-func (s *Session) withSet(name release.Name, do func(sets.Workbench) error) error {
+func (s *Session) withSet(name release.Name, do func(sets.Writer) error) error {
 	return s.with(func(_ context.Context, n *node.Node) error {
 		set, err := n.Sets.Set(name)
 		if err != nil {
 			return err
 		}
-		return do(sets.Workbench{Set: set})
+		return do(sets.Writer{Set: set})
 	})
 }
 
@@ -52,7 +52,7 @@ func (s *Session) OpenSet(name release.Name, reply *Set) error {
 		}
 		set, err := n.Sets.Set(name)
 		if err == nil {
-			err = sets.Workbench{Set: set}.Prepare()
+			err = sets.Writer{Set: set}.Prepare()
 			reply.Status, reply.Rule = set.Status(), *rule
 		}
 		return err
@@ -77,7 +77,7 @@ func (c *Client) OpenSet(name release.Name) (*Set, error) {
 // A call for each would take most of the time of a small release.
 func (s *Session) Pages(request SetRequest[none], pages *tree.Pages) error {
 	const enough = 8 << 20
-	return s.withSet(request.Name, func(w sets.Workbench) error {
+	return s.withSet(request.Name, func(w sets.Writer) error {
 		if releases := w.Status().Releases; len(releases) > 0 {
 			*pages = tree.GatherPages(w.Reader(), releases[0].Root, enough)
 		}
@@ -97,7 +97,7 @@ type objectReader struct {
 
 // Object returns one object.
 func (s *Session) Object(request SetRequest[tree.ID], object *[]byte) error {
-	return s.withSet(request.Name, func(w sets.Workbench) (err error) {
+	return s.withSet(request.Name, func(w sets.Writer) (err error) {
 		s.objects.mu.Lock()
 		defer s.objects.mu.Unlock()
 		if s.objects.set != w.Set {
@@ -122,14 +122,14 @@ func (s *Session) Lacks(request SetRequest[[]byte], lacks *[]bool) error {
 	for i := range ids {
 		ids[i] = tree.ID(request.Value[i*len(tree.ID{}):])
 	}
-	return s.withSet(request.Name, func(w sets.Workbench) (err error) {
-		*lacks, err = w.Lacks(ids...)
+	return s.withSet(request.Name, func(w sets.Writer) (err error) {
+		*lacks, err = w.Missing(ids...)
 		return err
 	})
 }
 
-// Lacks reports for each object whether the node is without it.
-func (set *Set) Lacks(ids ...tree.ID) ([]bool, error) {
+// Missing reports for each object whether the node is without it.
+func (set *Set) Missing(ids ...tree.ID) ([]bool, error) {
 	joined := make([]byte, 0, len(ids)*len(tree.ID{}))
 	for i := range ids {
 		joined = append(joined, ids[i][:]...)
@@ -138,34 +138,36 @@ func (set *Set) Lacks(ids ...tree.ID) ([]bool, error) {
 }
 
 // UploadRuns is sets.Workbench.Upload.
-func (s *Session) UploadRuns(request SetRequest[[]objects.Run], _ *none) error {
-	return s.withSet(request.Name, func(w sets.Workbench) error { return w.Upload(request.Value) })
+func (s *Session) UploadRuns(request SetRequest[[]objects.Block], _ *none) error {
+	return s.withSet(request.Name, func(w sets.Writer) error { return w.Upload(request.Value) })
 }
 
 // Upload stores objects for a release that is yet to be signed.
-func (set *Set) Upload(runs []objects.Run) error {
+func (set *Set) Upload(runs []objects.Block) error {
 	_, err := callSet[none](set, "UploadRuns", runs)
 	return err
 }
 
 // Memo is sets.Workbench.Memo.
-func (s *Session) Memo(request SetRequest[none], memo *scan.Memo) error {
-	return s.withSet(request.Name, func(w sets.Workbench) error {
-		*memo = w.Memo()
+func (s *Session) Memo(request SetRequest[none], memo *scan.StatCache) error {
+	return s.withSet(request.Name, func(w sets.Writer) error {
+		*memo = w.StatCache()
 		return nil
 	})
 }
 
 // Memo returns what the last scan left for the next.
-func (set *Set) Memo() (scan.Memo, error) { return callSet[scan.Memo](set, "Memo", none(false)) }
+func (set *Set) Memo() (scan.StatCache, error) {
+	return callSet[scan.StatCache](set, "Memo", none(false))
+}
 
 // KeepMemo is sets.Workbench.KeepMemo.
-func (s *Session) KeepMemo(request SetRequest[scan.Memo], _ *none) error {
-	return s.withSet(request.Name, func(w sets.Workbench) error { return w.KeepMemo(request.Value) })
+func (s *Session) KeepMemo(request SetRequest[scan.StatCache], _ *none) error {
+	return s.withSet(request.Name, func(w sets.Writer) error { return w.SaveStatCache(request.Value) })
 }
 
 // KeepMemo saves a scan's memo.
-func (set *Set) KeepMemo(memo scan.Memo) error {
+func (set *Set) KeepMemo(memo scan.StatCache) error {
 	_, err := callSet[none](set, "KeepMemo", memo)
 	return err
 }

@@ -81,7 +81,7 @@ func (s *standalone) Report() (status.Report, error) {
 	for _, m := range s.node.Mirrors {
 		m.Probe()
 	}
-	if err := s.node.ReviewStanding(); err != nil {
+	if err := s.node.ReviewBootstrap(); err != nil {
 		return status.Report{}, err
 	}
 	return s.node.Report()

@@ -32,7 +32,7 @@ func (s *Session) Verify(request VerifyRequest, reply *VerifyReply) error {
 		if s.check == nil {
 			s.check = m.NewCheck(mirror.CheckOptions{Repair: request.Repair, Prune: request.Prune, NameAll: request.NameAll, Behind: request.Repair})
 			if request.Repair {
-				if err = errors.Join(m.Adopt(), n.ReviewStanding()); err == nil {
+				if err = errors.Join(m.Adopt(), n.ReviewBootstrap()); err == nil {
 					err = m.CatchUp(ctx)
 				}
 				if errors.Is(err, mirror.ErrBlocked) {
@@ -80,7 +80,7 @@ func (c *Client) Verify(request VerifyRequest, progress func(files int)) (all []
 func (s *Session) TrustStore(none, *none) error {
 	return s.with(func(_ context.Context, n *node.Node) error {
 		for _, m := range n.Mirrors {
-			_ = m.Review() // so that the trust covers a loss that only a mirror knows of
+			_ = m.CheckGeneration() // so that the trust covers a loss that only a mirror knows of
 		}
 		return n.TrustStore()
 	})

@@ -84,8 +84,8 @@ func (s *Session) awaitStatements(n *node.Node, results []intake.Result) error {
 			if !ok { // under a former key, and hidden by a statement under the current one
 				v, ok = tx.Statement(result.Version.Name, tx.StatementKey(result.Version.Name.Area()))
 			}
-			if ok && !result.TurnedAway() {
-				s.published = append(s.published, receipt.Want(&v))
+			if ok && !result.IsRejected() {
+				s.published = append(s.published, receipt.TargetOf(&v))
 			}
 		}
 		return nil

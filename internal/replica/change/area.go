@@ -49,7 +49,7 @@ func ParseArea(tag string) (Area, error) {
 	}
 	if rest, isDue := strings.CutPrefix(tag, dueTagPrefix); isDue {
 		records, err := ParseArea(tagPrefix + rest)
-		return records.Ahead(), err
+		return records.Timed(), err
 	}
 	scope, kind, _ := strings.Cut(strings.TrimPrefix(tag, tagPrefix), ".")
 	if !IsOurs(tag) || !isPart(scope) || !isPart(kind) {
@@ -69,7 +69,7 @@ func (a Area) String() string {
 	if set, ok := a.Set(); ok {
 		return SetTag(string(set))
 	}
-	if records, ok := a.Due(); ok {
+	if records, ok := a.Untimed(); ok {
 		return dueTagPrefix + strings.TrimPrefix(records.String(), tagPrefix)
 	}
 	return tagPrefix + strings.ToUpper(strings.TrimSuffix(string(a), "."))

@@ -6,25 +6,25 @@ import "strings"
 // DUE.DEMO.LOOKUP, under a name such as due[demo.lookup]demo.lookup.shop.fnsl.
 const dueTagPrefix, dueOpen, dueClose = "DUE.", "due[", "]"
 
-// DueTags is the pattern of all such echo tags.
-const DueTags = dueTagPrefix + "*"
+// TimedTags is the pattern of all such echo tags.
+const TimedTags = dueTagPrefix + "*"
 
-// DueName returns the name under which a record waits for its time.
-func DueName(record Name) Name { return Name(record.Area().Ahead()) + record }
+// TimedName returns the name under which a record waits for its time.
+func TimedName(record Name) Name { return Name(record.Area().Timed()) + record }
 
-// Due undoes DueName.
-func (n Name) Due() (record Name, ok bool) {
+// Untimed undoes DueName.
+func (n Name) Untimed() (record Name, ok bool) {
 	if !strings.HasPrefix(string(n), dueOpen) {
 		return "", false
 	}
 	return n[len(n.Area()):], true
 }
 
-// Ahead returns the area in which the records of a are sent ahead.
-func (a Area) Ahead() Area { return Area(dueOpen + strings.TrimSuffix(string(a), ".") + dueClose) }
+// Timed returns the area in which the records of a are sent ahead.
+func (a Area) Timed() Area { return Area(dueOpen + strings.TrimSuffix(string(a), ".") + dueClose) }
 
-// Due undoes Ahead.
-func (a Area) Due() (records Area, ok bool) {
+// Untimed undoes Ahead.
+func (a Area) Untimed() (records Area, ok bool) {
 	inner, ok := strings.CutPrefix(string(a), dueOpen)
 	if !ok {
 		return "", false
@@ -32,14 +32,14 @@ func (a Area) Due() (records Area, ok bool) {
 	return Area(strings.TrimSuffix(inner, dueClose) + "."), true
 }
 
-// IsDueTag reports whether an upper-case echo tag, or a pattern, starts as those
+// IsTimedTag reports whether an upper-case echo tag, or a pattern, starts as those
 // of timed records do. Other people's echoes may too.
-func IsDueTag(tag string) bool { return strings.HasPrefix(tag, dueTagPrefix) }
+func IsTimedTag(tag string) bool { return strings.HasPrefix(tag, dueTagPrefix) }
 
 // IsOptional reports whether the area is one that a link must have shown that
 // it takes: the first release knows only records and statements.
 func (a Area) IsOptional() bool {
 	_, isSet := a.Set()
-	_, isDue := a.Due()
+	_, isDue := a.Untimed()
 	return isSet || isDue
 }

@@ -16,9 +16,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
-// Donor is a tree whose files a new one shares, by hard links, where they are
+// LinkSource is a tree whose files a new one shares, by hard links, where they are
 // the same. Its zero value gives none.
-type Donor struct {
+type LinkSource struct {
 	Tree Tree
 	// Root vouches for the content of the files. If it is zero they are read.
 	Root tree.Ref
@@ -28,7 +28,7 @@ type Donor struct {
 // on disk and ready for Show. After an error nothing of it is left.
 //
 //	symlink, then mkdir, link and write, then one syncfs
-func (m Mirror) Build(ctx context.Context, newReader func() tree.Source, r *release.Signed, donor Donor) (Tree, error) {
+func (m Mirror) Build(ctx context.Context, newReader func() tree.Source, r *release.Signed, donor LinkSource) (Tree, error) {
 	t := newTree(r)
 	if err := m.makeTrees(); err != nil {
 		return Tree{}, err

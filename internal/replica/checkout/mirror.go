@@ -120,9 +120,9 @@ func (m Mirror) Sync() error {
 	return durable.SyncDir(m.parent())
 }
 
-// Tidy removes the trees that were never shown, but for next, and those that
+// Prune removes the trees that were never shown, but for next, and those that
 // were left more than Grace ago. The link must be on disk.
-func (m Mirror) Tidy(next Tree, now time.Time) error {
+func (m Mirror) Prune(next Tree, now time.Time) error {
 	shown, err := m.Shown()
 	if err != nil {
 		return err

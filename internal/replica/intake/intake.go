@@ -127,7 +127,7 @@ func (in *Intake) apply(batch Batch) (results []Result, err error) {
 			}
 			before := tx.Head()
 			if results[c.place] = in.judge(tx, c, &batch); batch.isUrgent(c) {
-				tx.Expedite(before)
+				tx.Prioritize(before)
 			}
 		}
 		in.remember(tx, &batch, results)

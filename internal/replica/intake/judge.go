@@ -68,7 +68,7 @@ func (in *Intake) judgeStatement(tx *store.Tx, v store.Version, c change.Change)
 	}
 	in.put(tx, v, c)
 	in.reconsider(tx, v.Name)
-	record.ReviewStandIn(tx, &v)
+	record.ReviewFallback(tx, &v)
 	orphans(tx).Delete(orphanKey(&v))
 	dropOutranked(tx, &v)
 	return Applied, ""
@@ -90,7 +90,7 @@ func (in *Intake) reconsider(tx *store.Tx, name change.Name) {
 func (in *Intake) putRecord(tx *store.Tx, v store.Version, c change.Change) {
 	statusName, hasStatus := record.StatusOf(v.Name)
 	if hasStatus {
-		record.KeepStandIn(tx, statusName)
+		record.KeepFallback(tx, statusName)
 	}
 	in.put(tx, v, c)
 	for _, stored := range in.onRecord {

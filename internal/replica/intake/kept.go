@@ -34,7 +34,7 @@ var (
 
 const triedKey = "shelves tried with"
 
-func (s *shelf) full(pool *store.Pool, more int) bool {
+func (s *shelf) full(pool *store.Table, more int) bool {
 	return pool.Len() >= s.maxCount || pool.Size()+int64(more) > s.maxBytes
 }
 
@@ -53,7 +53,7 @@ func (in *Intake) keepUntrusted(tx *store.Tx, c *candidate, batch *Batch) (Outco
 			return Refused, objection
 		}
 	}
-	pool := tx.Pool(shelf.pool)
+	pool := tx.Table(shelf.pool)
 	hash := sha256.Sum256(c.Body)
 	key := fmt.Appendf(nil, "%s@%x", c.version.Name, hash[:8])
 	if pool.Get(key) != nil {
@@ -116,7 +116,7 @@ func (in *Intake) retryShelf(s *shelf) (applied int, err error) {
 		batch := Batch{From: "records kept for a key", retried: s.outcome}
 		err := in.store.View(func(tx *store.Tx) error {
 			size := 0
-			for key, value := range tx.Pool(s.pool).After(last) {
+			for key, value := range tx.Table(s.pool).After(last) {
 				batch.Offers = append(batch.Offers, Offer{Change: store.DecodeChange(bytes.Clone(value[8:])), Label: string(key)})
 				if size += len(value); size >= BatchBytes || len(batch.Offers) == BatchCount {
 					break
@@ -129,7 +129,7 @@ func (in *Intake) retryShelf(s *shelf) (applied int, err error) {
 		}
 		last = []byte(batch.Offers[len(batch.Offers)-1].Label)
 		batch.Then = func(tx *store.Tx, results []Result) {
-			pool := tx.Pool(s.pool)
+			pool := tx.Table(s.pool)
 			for _, result := range results {
 				if result.Outcome != s.outcome && result.Outcome != Deferred {
 					pool.Delete([]byte(result.Label))
@@ -145,8 +145,8 @@ func (in *Intake) retryShelf(s *shelf) (applied int, err error) {
 	}
 }
 
-// Kept is a change that no current key vouches for.
-type Kept struct {
+// Unverified is a change that no current key vouches for.
+type Unverified struct {
 	ID     string
 	Form   change.Form
 	Size   int
@@ -155,27 +155,27 @@ type Kept struct {
 	Reason string
 }
 
-// CountKept returns how many records wait for a certificate, and how many
+// CountUnverified returns how many records wait for a certificate, and how many
 // changes are doubted.
-func CountKept(tx *store.Tx) (waitingCount, doubtedCount int) {
-	return tx.Pool(waiting.pool).Len(), tx.Pool(doubted.pool).Len()
+func CountUnverified(tx *store.Tx) (waitingCount, doubtedCount int) {
+	return tx.Table(waiting.pool).Len(), tx.Table(doubted.pool).Len()
 }
 
-// ListDoubted returns the doubted changes, in the order of their names.
-func ListDoubted(tx *store.Tx) []Kept {
-	var list []Kept
-	for key, value := range tx.Pool(doubted.pool).All() {
+// ListQuarantined returns the doubted changes, in the order of their names.
+func ListQuarantined(tx *store.Tx) []Unverified {
+	var list []Unverified
+	for key, value := range tx.Table(doubted.pool).All() {
 		c := store.DecodeChange(value[8:])
 		name, _, _ := bytes.Cut(key, []byte("@"))
-		list = append(list, Kept{ID: string(key), Form: c.Form, Size: len(c.Body), From: c.Trail.From,
+		list = append(list, Unverified{ID: string(key), Form: c.Form, Size: len(c.Body), From: c.Trail.From,
 			Time: time.Unix(int64(binary.BigEndian.Uint64(value)), 0), Reason: distrust(c.Form, fnsl.Name(name))})
 	}
 	return list
 }
 
-// Doubt says why a change of that name and rank is doubted, if one is.
-func Doubt(tx *store.Tx, name change.Name, rank store.Rank) string {
-	for _, value := range tx.Pool(doubted.pool).Under([]byte(name + "@")) {
+// QuarantineReason says why a change of that name and rank is doubted, if one is.
+func QuarantineReason(tx *store.Tx, name change.Name, rank store.Rank) string {
+	for _, value := range tx.Table(doubted.pool).Under([]byte(name + "@")) {
 		c := store.DecodeChange(value[8:])
 		var v store.Version
 		if s, err := publisher.ParseStatement(c.Body); err == nil {
@@ -193,7 +193,7 @@ func Doubt(tx *store.Tx, name change.Name, rank store.Rank) string {
 
 // CountUnlisted returns how many statements are signed by an unlisted key.
 func CountUnlisted(tx *store.Tx) (count int) {
-	for _, value := range tx.Pool(doubted.pool).All() {
+	for _, value := range tx.Table(doubted.pool).All() {
 		if store.DecodeChange(value[8:]).Form == change.Statement {
 			count++
 		}
@@ -201,15 +201,15 @@ func CountUnlisted(tx *store.Tx) (count int) {
 	return count
 }
 
-// PurgeDoubted forgets the doubted changes with those IDs, or with none given,
+// PurgeQuarantined forgets the doubted changes with those IDs, or with none given,
 // all. It returns how many that was.
-func PurgeDoubted(tx *store.Tx, ids []string) int {
-	return tx.Pool(doubted.pool).DeleteWhere(func(key, _ []byte) bool {
+func PurgeQuarantined(tx *store.Tx, ids []string) int {
+	return tx.Table(doubted.pool).DeleteWhere(func(key, _ []byte) bool {
 		return len(ids) == 0 || slices.Contains(ids, string(key))
 	})
 }
 
 // PurgeWaiting forgets the records that wait for a certificate.
 func PurgeWaiting(tx *store.Tx) int {
-	return tx.Pool(waiting.pool).DeleteWhere(func(_, _ []byte) bool { return true })
+	return tx.Table(waiting.pool).DeleteWhere(func(_, _ []byte) bool { return true })
 }

@@ -17,8 +17,8 @@ type Kind interface {
 	Stored(change.Change) error
 }
 
-// Admit has the Intake take a form. Call it before the Intake is in use.
-func (in *Intake) Admit(form change.Form, kind Kind) {
+// Register has the Intake take a form. Call it before the Intake is in use.
+func (in *Intake) Register(form change.Form, kind Kind) {
 	if in.kinds == nil {
 		in.kinds = map[change.Form]Kind{}
 	}

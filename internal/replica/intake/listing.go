@@ -13,7 +13,7 @@ import (
 // and the link that it came by.
 func WaitingRecords(tx *store.Tx) iter.Seq2[change.Name, pkt.Address] {
 	return func(yield func(change.Name, pkt.Address) bool) {
-		for key, value := range tx.Pool(waiting.pool).All() {
+		for key, value := range tx.Table(waiting.pool).All() {
 			if name, _, _ := bytes.Cut(key, []byte("@")); !yield(change.Name(name), store.DecodeChange(value[8:]).Trail.From) {
 				return
 			}

@@ -61,7 +61,7 @@ const renewsWithdrawn = `it renews a withdrawn record, which stays withdrawn; "f
 // extends the withdrawal, so that no other publisher can let the renewal in. A
 // stale store does not, since the record may have been restored without it.
 func (in *Intake) keepWithdrawn(tx *store.Tx, c *candidate, p *Publishing) (Outcome, string) {
-	if p.Watched && !tx.Standing().Stale && !record.Hidden(tx, &c.version) && in.declare(tx, &c.version, true, p.Keys) == nil {
+	if p.Watched && !tx.Generation().Stale && !record.Hidden(tx, &c.version) && in.declare(tx, &c.version, true, p.Keys) == nil {
 		in.judgeRecord(tx, c)
 	}
 	return Older, renewsWithdrawn

@@ -15,7 +15,7 @@ import (
 
 // An orphan is a statement that is held, and in force, although its signer is
 // no longer listed. A node that lost it could not have it again.
-func orphans(tx *store.Tx) *store.Pool { return tx.Pool("orphaned statements") }
+func orphans(tx *store.Tx) *store.Table { return tx.Table("orphaned statements") }
 
 func orphanKey(v *store.Version) []byte { return append([]byte(v.Name), v.Key[:]...) }
 
@@ -91,7 +91,7 @@ func isOutranked(tx *store.Tx, v *store.Version) bool {
 
 // dropOutranked forgets the doubted statements that v has made moot.
 func dropOutranked(tx *store.Tx, v *store.Version) {
-	pool := tx.Pool(doubted.pool)
+	pool := tx.Table(doubted.pool)
 	var moot [][]byte
 	for key, value := range pool.Under([]byte(v.Name + "@")) {
 		if s, err := publisher.ParseStatement(store.DecodeChange(value[8:]).Body); err == nil {

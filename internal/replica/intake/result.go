@@ -32,17 +32,17 @@ type Result struct {
 
 // Name returns the record's name, or else the offer's label.
 func (r *Result) Name() string {
-	name, _ := r.Version.Name.Due()
+	name, _ := r.Version.Name.Untimed()
 	return cmp.Or(string(name), string(r.Version.Name), r.Label)
 }
 
-// TurnedAway reports whether an operator should hear why.
-func (r *Result) TurnedAway() bool {
+// IsRejected reports whether an operator should hear why.
+func (r *Result) IsRejected() bool {
 	return r.Outcome == Older || r.Outcome == Doubted || r.Outcome == Refused
 }
 
-// Tally counts outcomes.
-type Tally struct {
+// Counts counts outcomes.
+type Counts struct {
 	Applied   int `json:"applied"`
 	Duplicate int `json:"duplicate"`
 	Older     int `json:"older"`
@@ -51,7 +51,7 @@ type Tally struct {
 }
 
 // Count adds one outcome. A Deferred offer counts when it is offered again.
-func (t *Tally) Count(outcome Outcome) {
+func (t *Counts) Count(outcome Outcome) {
 	switch outcome {
 	case Applied:
 		t.Applied++
@@ -67,24 +67,24 @@ func (t *Tally) Count(outcome Outcome) {
 }
 
 // Total returns how many outcomes were counted.
-func (t Tally) Total() int { return t.Applied + t.Duplicate + t.Older + t.Waiting + t.Refused }
+func (t Counts) Total() int { return t.Applied + t.Duplicate + t.Older + t.Waiting + t.Refused }
 
-func (t Tally) String() string {
+func (t Counts) String() string {
 	return fmt.Sprintf("%d applied, %d duplicate, %d older, %d waiting, %d refused",
 		t.Applied, t.Duplicate, t.Older, t.Waiting, t.Refused)
 }
 
-func (t Tally) totals() store.Totals {
+func (t Counts) totals() store.Totals {
 	return store.Totals{Applied: uint64(t.Applied), Duplicate: uint64(t.Duplicate), Older: uint64(t.Older), Refused: uint64(t.Refused)}
 }
 
 // news counts the results that are not a retry's same verdict as before, and
 // returns those among them that were turned away.
-func (b *Batch) news(results []Result) (tally Tally, turnedAway []*Result) {
+func (b *Batch) news(results []Result) (tally Counts, turnedAway []*Result) {
 	for i := range results {
 		if result := &results[i]; result.Outcome != b.retried {
 			tally.Count(result.Outcome)
-			if result.TurnedAway() {
+			if result.IsRejected() {
 				turnedAway = append(turnedAway, result)
 			}
 		}
@@ -106,7 +106,7 @@ func (in *Intake) remember(tx *store.Tx, batch *Batch, results []Result) {
 func (in *Intake) logBatch(batch *Batch, results []Result) {
 	const maxLogged = 5
 	tally, turnedAway := batch.news(results)
-	if tally == (Tally{}) {
+	if tally == (Counts{}) {
 		return
 	}
 	in.log.Info("took a batch", "from", batch.From, "first", results[0].Name(), "applied", tally.Applied,

@@ -2,7 +2,7 @@ package intake
 
 // Summary is the account of many results that a command prints.
 type Summary struct {
-	Tally
+	Counts
 	// Items names what was turned away or restored, and the first few of the rest.
 	Items []Item `json:"items"`
 	// Released counts records that were kept earlier and are now applied.

@@ -31,7 +31,7 @@ func (in *Intake) early(tx *store.Tx, c *candidate, p *Publishing) string {
 // cameEarly holds, by name and digest, the records that mail brought before
 // their time. The sender has published them, so they count even if their turn
 // here is cancelled.
-func cameEarly(tx *store.Tx) *store.Pool { return tx.Pool("records that came early") }
+func cameEarly(tx *store.Tx) *store.Table { return tx.Table("records that came early") }
 
 func keepEarly(tx *store.Tx, c *candidate) {
 	cameEarly(tx).Put(append([]byte(c.version.Name), c.version.Digest[:]...), store.AppendChange(nil, c.Change))
@@ -77,9 +77,9 @@ func (in *Intake) RetryEarly() error {
 	}
 }
 
-// Foresee says what would become of a record that was published at a later time.
+// Predict says what would become of a record that was published at a later time.
 // coming is the network's key by then, if that is to change.
-func (in *Intake) Foresee(tx *store.Tx, r *fnsl.Record, coming *fnsl.PublicKey, at time.Time, p *Publishing) Result {
+func (in *Intake) Predict(tx *store.Tx, r *fnsl.Record, coming *fnsl.PublicKey, at time.Time, p *Publishing) Result {
 	a := change.Name(r.Name).Area()
 	keys := in.currentKeys(tx, a)
 	if network, _ := in.trust.Network(r.Network); coming != nil && !r.Kind.RootSigned() && network.Key == nil {

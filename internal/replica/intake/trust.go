@@ -86,7 +86,7 @@ func (in *Intake) currentKeys(tx *store.Tx, a change.Area) []*fnsl.PublicKey {
 // store has caught up.
 func (in *Intake) Trust(tx *store.Tx) string {
 	all := append(tx.AllKeys(), in.publishers()...)
-	if tx.Standing().Stale {
+	if tx.Generation().Stale {
 		all = append(all, "stale"...)
 	}
 	sum := sha256.Sum256(all)

@@ -35,7 +35,7 @@ func (in *Intake) Withdraw(tx *store.Tx, name fnsl.Name, keys []ed25519.PrivateK
 	if err != nil {
 		result.Outcome, result.Reason = Refused, err.Error()
 	} else {
-		tx.Count(Tally{Applied: 1}.totals())
+		tx.Count(Counts{Applied: 1}.totals())
 	}
 	return result
 }
@@ -64,8 +64,8 @@ func (in *Intake) sign(tx *store.Tx, statement publisher.Statement, keys []ed255
 	}
 	before := tx.Head()
 	in.judgeStatement(tx, record.VersionOfStatement(statement), change.Change{Form: change.Statement, Body: statement.Sign(key)})
-	tx.Expedite(before)
-	if !tx.Standing().Filling { // or it would pass for the first node of a network
+	tx.Prioritize(before)
+	if !tx.Generation().Bootstrapping { // or it would pass for the first node of a network
 		NotePublished(tx, change.Name(statement.Name).Area())
 	}
 	return nil

@@ -34,10 +34,10 @@ func (m *Mirror) take(tx *store.Tx, follow lane, from store.Cursor) batch {
 func (m *Mirror) writeBatch() (progress bool, err error) {
 	from := m.cursor.Cursor()
 	b, err := store.Read(m.store, func(tx *store.Tx) batch {
-		m.caution.Mark = tx.Standing().Mark
+		m.caution.Mark = tx.Generation().Mark
 		// By turns, so that a stream cannot starve the backlog.
-		if m.rushed = !m.rushed && tx.HasBacklog(from.Seq) && tx.HasExpress(from); m.rushed {
-			return m.take(tx, tx.FollowExpress, from)
+		if m.rushed = !m.rushed && tx.HasBacklog(from.Seq) && tx.HasPriority(from); m.rushed {
+			return m.take(tx, tx.FollowPriority, from)
 		}
 		return m.take(tx, tx.FollowAll, from)
 	})

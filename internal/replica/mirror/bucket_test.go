@@ -61,7 +61,7 @@ func (r *rig) runFor(span time.Duration) []string {
 	for range span / time.Second {
 		r.Clock = r.Clock.Add(time.Second)
 		_, _ = r.bucket.Write()
-		_ = r.bucket.Patrol()
+		_ = r.bucket.Scrub()
 	}
 	return r.Requests()
 }

@@ -31,7 +31,7 @@ type testimony struct {
 
 // caution is what a stale store may not do to a mirror that knows better.
 type caution struct {
-	store.Standing
+	store.Generation
 	applies bool
 }
 
@@ -49,8 +49,8 @@ func (c caution) forbids(f *file) bool {
 	return (f.fromMail || mayBeOld) && f.fault == Missing || f.unproven
 }
 
-// Review lets the mirror tell, ahead of the first Write, if the store is stale.
-func (m *Mirror) Review() error {
+// CheckGeneration lets the mirror tell, ahead of the first Write, if the store is stale.
+func (m *Mirror) CheckGeneration() error {
 	m.writing.Lock()
 	defer m.writing.Unlock()
 	return m.prepare()
@@ -73,9 +73,9 @@ func (m *Mirror) review() error {
 		}
 		m.witnessed = true
 	}
-	var standing store.Standing
+	var standing store.Generation
 	remembered, err := store.Read(m.store, func(tx *store.Tx) memory {
-		standing = tx.Standing()
+		standing = tx.Generation()
 		return m.recall(tx)
 	})
 	m.caution = caution{standing, standing.Stale && remembered.FoundEmpty != standing.ID}
@@ -96,7 +96,7 @@ func (m *Mirror) hearWitness() error {
 		return err
 	}
 	return m.store.Update(func(tx *store.Tx) error {
-		standing, before := tx.Standing(), m.recall(tx)
+		standing, before := tx.Generation(), m.recall(tx)
 		remembered := before
 		if t.head > 0 && (t.id != standing.ID || t.head > m.knownHead) && t.String() != remembered.Heard {
 			remembered.Heard = t.String()
@@ -105,7 +105,7 @@ func (m *Mirror) hearWitness() error {
 		switch {
 		case t.head > 0 || m.cursor.Cursor().Seq > 0:
 			// Having been written to, it may be empty through withdrawals.
-		case t.empty && standing.Filling:
+		case t.empty && standing.Bootstrapping:
 			remembered.FoundEmpty = standing.ID
 		case t.keepsNoWitness && !t.empty && m.newStore && remembered.FoundEmpty != standing.ID:
 			m.markStale(tx) // the records may be those of a store that was wiped
@@ -118,7 +118,7 @@ func (m *Mirror) hearWitness() error {
 }
 
 func (m *Mirror) markStale(tx *store.Tx) {
-	if !tx.Standing().Stale {
+	if !tx.Generation().Stale {
 		m.log.Warn("the store is older than this mirror, so nothing here is undone until the node has caught up")
 		tx.MarkStale(m.knownHead)
 	}

@@ -77,9 +77,9 @@ func eachLoss(t *testing.T, test func(*testing.T, loss)) {
 
 // work does all that a daemon and "verify --repair --prune" would to the mirrors.
 func work(t *testing.T, n *nodetest.Node) {
-	n.Check(n.Settle(t.Context()))
+	n.Check(n.RunOnce(t.Context()))
 	for _, m := range n.Mirrors {
-		n.Check(m.Patrol())
+		n.Check(m.Scrub())
 		verifyInSteps(m, mirror.CheckOptions{Repair: true, Prune: true}, 2)
 	}
 }
@@ -95,11 +95,11 @@ func TestLostStoreUndoesNothing(t *testing.T) {
 	eachLoss(t, func(t *testing.T, lose loss) {
 		n := filled(t, withLookups)
 		n.Withdraw(news)
-		n.Check(n.Settle(t.Context()))
+		n.Check(n.RunOnce(t.Context()))
 		strike := lose(t, n, withLookups)
 		n.Withdraw(blog)
 		n.Publish(demo.Lookup("shop", 3), demo.Lookup("news", 2), demo.Lookup("cafe", 1))
-		n.Check(n.Settle(t.Context()))
+		n.Check(n.RunOnce(t.Context()))
 		strike()
 		work(t, n)
 		for _, dir := range []string{"www/", "lookups/"} {
@@ -119,7 +119,7 @@ func TestLostStoreUndoesNoChangeOfKey(t *testing.T) {
 		n := filled(t, withLookups)
 		strike := lose(t, n, withLookups)
 		n.Publish(rekeyed.Certificate(2), rekeyed.Lookup("shop", 1))
-		n.Check(n.Settle(t.Context()))
+		n.Check(n.RunOnce(t.Context()))
 		strike()
 		work(t, n)
 		expectIn(t, n, "www/"+certificate, rekeyed.Certificate(2))
@@ -135,7 +135,7 @@ func TestMirrorThatWithdrawalsEmptiedIsNotTakenForNew(t *testing.T) {
 		n.Withdraw(shop)
 		n.Withdraw(news)
 		n.Withdraw(blog)
-		n.Check(n.Settle(t.Context()))
+		n.Check(n.RunOnce(t.Context()))
 		strike()
 		work(t, n)
 		expectIn(t, n, "lookups/"+string(shop), nil)
@@ -156,13 +156,13 @@ func TestTrustedStoreMendsAndStaysTrusted(t *testing.T) {
 		n := filled(t, withLookups)
 		strike := lose(t, n, withLookups)
 		n.Withdraw(blog)
-		n.Check(n.Settle(t.Context()))
+		n.Check(n.RunOnce(t.Context()))
 		strike()
 		work(t, n)
 		n.Check(n.TrustStore())
 		n.Restart(withLookups)
 		n.Expect(blog, demo.Lookup("blog", 2))
-		if n.Store.Filling() {
+		if n.Store.IsBootstrapping() {
 			t.Error("the same loss was found twice")
 		}
 	})

@@ -98,7 +98,7 @@ func (c *Check) checkRecords(count int) (done bool, err error) {
 	var files []*file
 	done = true
 	err = m.store.View(func(tx *store.Tx) error {
-		m.caution.Mark = tx.Standing().Mark
+		m.caution.Mark = tx.Generation().Mark
 		cursor, size := m.cursor.Cursor(), 0
 		for v := range tx.VersionsAfter(c.after) {
 			if count--; (count < 0 || size > batchBytes) && v.Name != c.after {

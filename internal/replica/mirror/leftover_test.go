@@ -12,7 +12,7 @@ func TestNarrowedMirrorDropsAWithdrawnFileThatHasASuccessor(t *testing.T) {
 	n.Restart("[[mirror]]\npath = \"b\"\nkinds = [\"error\"]")
 	n.Withdraw(blog)
 	n.Publish(demo.Lookup("blog", 3))
-	n.Check(n.Settle(t.Context()))
+	n.Check(n.RunOnce(t.Context()))
 	expectIn(t, n, "b/"+string(blog), nil)
 }
 
@@ -29,6 +29,6 @@ func TestRecordWaitsWithACertificateThatAStaleStoreMayNotWrite(t *testing.T) {
 	expectIn(t, n, "lookups/"+cafe, demo.Lookup("cafe", 1))
 
 	n.Check(n.TrustStore())
-	n.Check(n.Settle(t.Context()))
+	n.Check(n.RunOnce(t.Context()))
 	expectIn(t, n, "www/"+cafe, demo.Lookup("cafe", 1))
 }

@@ -34,7 +34,7 @@ type Mirror struct {
 	log      *slog.Logger
 	now      func() time.Time
 
-	cursor             *store.Bookmark
+	cursor             *store.SavedCursor
 	stalled, patrolErr atomic.Pointer[error] // of the last Write, and the last step of Patrol
 	blocked            sync.Map              // status name → Seq, held back by an update file that the store lacks
 
@@ -79,14 +79,14 @@ func New(settings Settings, st *store.Store, in *intake.Intake, log *slog.Logger
 	}
 	m.log = log.With("mirror", m.Path())
 	err = st.View(func(tx *store.Tx) error {
-		m.newStore = tx.Standing().Filling && !tx.Standing().Stale
+		m.newStore = tx.Generation().Bootstrapping && !tx.Generation().Stale
 		m.place, m.knownHead, m.obstructed = m.recall(tx).Place, tx.Head(), m.obstacles(tx).Len() > 0
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	m.cursor, err = st.OpenBookmark("cursor of mirror "+m.Path(), m.settings.Takes)
+	m.cursor, err = st.OpenCursor("cursor of mirror "+m.Path(), m.settings.Takes)
 	return m, err
 }
 

@@ -29,7 +29,7 @@ var demo, rekeyed = nodetest.Demo(), nodetest.Rekeyed()
 func filled(t *testing.T, tables string) *nodetest.Node {
 	n := nodetest.New(t, "1:100/1", tables)
 	n.Publish(demo.Certificate(1), demo.Lookup("shop", 2), demo.Lookup("news", 2), demo.Lookup("blog", 2), demo.Error(704, 1))
-	n.Check(n.Settle(context.Background()))
+	n.Check(n.RunOnce(context.Background()))
 	return n
 }
 
@@ -78,13 +78,13 @@ func TestNarrowedMirrorDropsWhatIsWithdrawnAndWidenedCatchesUp(t *testing.T) {
 	n.Withdraw(blog)
 	n.Withdraw(news)
 	n.Publish(demo.Lookup("shop", 3))
-	n.Check(n.Settle(t.Context()))
+	n.Check(n.RunOnce(t.Context()))
 	expectIn(t, n, "b/"+string(blog), nil)
 	expectIn(t, n, "b/"+string(news), []byte("somebody else's"))
 	expectIn(t, n, "b/"+string(shop), demo.Lookup("shop", 2))
 
 	n.Restart(wide)
-	n.Check(n.Settle(t.Context()))
+	n.Check(n.RunOnce(t.Context()))
 	expectIn(t, n, "b/"+string(news), nil)
 	expectIn(t, n, "b/"+string(shop), demo.Lookup("shop", 3))
 }
@@ -92,7 +92,7 @@ func TestNarrowedMirrorDropsWhatIsWithdrawnAndWidenedCatchesUp(t *testing.T) {
 func TestCheckFindsEachFaultAndMendsOnlyItsOwn(t *testing.T) {
 	n := filled(t, "")
 	n.Withdraw("demo.lookup.blog.fnsl")
-	n.Check(n.Settle(context.Background()))
+	n.Check(n.RunOnce(context.Background()))
 	n.Check(os.Remove(n.Path("www/demo.error.704.fnsl")))
 	n.Check(os.Chmod(n.Path("www/demo.certificate.fnc"), 0o600))
 	n.WriteFile("www/demo.lookup.shop.fnsl", demo.Lookup("shop", 1))
@@ -120,11 +120,11 @@ func TestPatrolMendsUnasked(t *testing.T) {
 	for i := range 250 {
 		n.Publish(demo.Lookup(fmt.Sprint("aa", i), 1))
 	}
-	n.Check(n.Settle(context.Background()))
+	n.Check(n.RunOnce(context.Background()))
 	n.WriteFile("www/"+string(shop), []byte("defaced"))
 	for range 4 {
 		n.Clock = n.Clock.Add(time.Second)
-		n.Check(n.Mirrors[0].Patrol())
+		n.Check(n.Mirrors[0].Scrub())
 	}
 	n.Expect(shop, demo.Lookup("shop", 2))
 }
@@ -134,7 +134,7 @@ func TestPatrolRestsAfterASlowStep(t *testing.T) {
 	for i := range 100 {
 		n.Publish(demo.Lookup(fmt.Sprint("aa", i), 1))
 	}
-	n.Check(errors.Join(n.Settle(context.Background()), n.Mirrors[0].Flush()))
+	n.Check(errors.Join(n.RunOnce(context.Background()), n.Mirrors[0].Flush()))
 	n.WriteFile("www/"+string(shop), []byte("defaced")) // the second step would find it
 	slowDisk := func() time.Time {
 		n.Clock = n.Clock.Add(20 * time.Millisecond)
@@ -142,7 +142,7 @@ func TestPatrolRestsAfterASlowStep(t *testing.T) {
 	}
 	m := nodetest.Must(mirror.New(mirror.Settings{Path: n.Path("www"), Takes: n.Carries}, n.Store, n.Intake, n.Log, slowDisk))
 	for second, want := range []string{"defaced", "defaced", "defaced", "defaced", string(demo.Lookup("shop", 2))} {
-		n.Check(m.Patrol())
+		n.Check(m.Scrub())
 		if got := nodetest.Must(os.ReadFile(n.Path("www/" + string(shop)))); string(got) != want {
 			t.Fatalf("after %d s the file holds %.20q", second, got)
 		}
@@ -163,7 +163,7 @@ func TestDirectoryThatRsyncKeptIsAdoptedWithoutRewriting(t *testing.T) {
 func TestWipedStoreNeverPutsOlderRecordsInItsMirror(t *testing.T) {
 	n := filled(t, "")
 	n.Publish(rekeyed.Certificate(2), rekeyed.Lookup("shop", 1))
-	n.Check(n.Settle(context.Background()))
+	n.Check(n.RunOnce(context.Background()))
 	n.Wipe("")
 	n.Offer(nil, change.Record, demo.Certificate(1), demo.Lookup("shop", 2), demo.Lookup("news", 1))
 	n.Expect("demo.certificate.fnc", rekeyed.Certificate(2))
@@ -175,12 +175,12 @@ func TestMissingDirectoryStallsOnlyItselfAndCatchesUp(t *testing.T) {
 	n := filled(t, "[[mirror]]\npath = \"other\"")
 	n.Check(os.Rename(n.Path("other"), n.Path("away")))
 	n.Publish(demo.Lookup("shop", 3))
-	if err := n.Settle(context.Background()); err == nil || !strings.Contains(n.Status().Mirrors[1].Stalled, "gone") {
+	if err := n.RunOnce(context.Background()); err == nil || !strings.Contains(n.Status().Mirrors[1].Stalled, "gone") {
 		t.Errorf("got %v and %+v", err, n.Status().Mirrors[1])
 	}
 	n.Expect(shop, demo.Lookup("shop", 3))
 	n.Check(os.Mkdir(n.Path("other"), 0o755))
-	n.Check(n.Settle(context.Background()))
+	n.Check(n.RunOnce(context.Background()))
 	if entries := nodetest.Must(os.ReadDir(n.Path("other"))); len(entries) != 5 || !n.Status().InStep {
 		t.Errorf("refilled with %v; problems: %q", entries, n.Status().Problems)
 	}

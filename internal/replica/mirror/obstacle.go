@@ -21,7 +21,7 @@ var ErrBlocked = errors.New("cannot write or remove")
 
 var errNeedsAnother = errors.New("it waits for a certificate or update that cannot be written")
 
-func (m *Mirror) obstacles(tx *store.Tx) *store.Pool { return tx.Pool(m.key() + "\x00obstacles") }
+func (m *Mirror) obstacles(tx *store.Tx) *store.Table { return tx.Table(m.key() + "\x00obstacles") }
 
 // An obstacle's first byte says how far its cause reaches.
 const (

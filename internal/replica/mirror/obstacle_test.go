@@ -99,7 +99,7 @@ func TestBatchLandsInTurnsWhereRoomIsShort(t *testing.T) {
 		return records
 	}
 	n.Publish(append(release(demo.Lookup), demo.Certificate(1))...)
-	n.Check(n.Settle(t.Context()))
+	n.Check(n.RunOnce(t.Context()))
 	limitRoom(t, n, 11+3)
 	n.Publish(append(release(rekeyed.Lookup), rekeyed.Certificate(2))...)
 	n.Expect(certificate, rekeyed.Certificate(2))
@@ -148,7 +148,7 @@ func TestStallEndsWithItsCause(t *testing.T) {
 	second := func() error {
 		n.Clock = n.Clock.Add(time.Second)
 		_, err := m.Write()
-		return errors.Join(err, m.Patrol())
+		return errors.Join(err, m.Scrub())
 	}
 	n.Check(os.Rename(n.Path("www"), n.Path("away")))
 	if second() == nil || stateOf(n).Stalled == "" {

@@ -25,7 +25,7 @@ func updateOf(player int) []byte {
 func servingPlayerOne(t *testing.T) *nodetest.Node {
 	n := nodetest.New(t, "1:100/1", "")
 	n.Publish(statusOf(1), updateOf(1))
-	n.Check(n.Settle(context.Background()))
+	n.Check(n.RunOnce(context.Background()))
 	return n
 }
 
@@ -65,7 +65,7 @@ func TestHeldBackStatusShieldsNoFalseFile(t *testing.T) {
 	n.Publish(statusOf(2))
 	n.Expect(statusName, statusOf(1))
 	n.WriteFile("www/"+string(statusName), []byte("defaced"))
-	n.Check(n.Mirrors[0].Patrol())
+	n.Check(n.Mirrors[0].Scrub())
 	n.Expect(statusName, nil)
 }
 

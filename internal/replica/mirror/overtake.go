@@ -39,12 +39,12 @@ func (m *Mirror) applyOvertaken(files []*file, cursor *store.Cursor) error {
 // overtake writes the express lane beyond the cursor. It reports false if that
 // has to wait for the busy files. So does what fails: its own turn will say why.
 func (m *Mirror) overtake(cursor *store.Cursor, busy []*file) (passed bool) {
-	var standing store.Standing
+	var standing store.Generation
 	express, err := store.Read(m.store, func(tx *store.Tx) batch {
-		standing = tx.Standing()
-		return m.take(tx, tx.FollowExpress, *cursor)
+		standing = tx.Generation()
+		return m.take(tx, tx.FollowPriority, *cursor)
 	})
-	if err != nil || standing != m.caution.Standing || touches(express.files, busy) {
+	if err != nil || standing != m.caution.Generation || touches(express.files, busy) {
 		return false
 	}
 	if len(express.files) > 0 {

@@ -6,10 +6,10 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// Patrol takes one step of the endless background check, which repairs. Called
+// Scrub takes one step of the endless background check, which repairs. Called
 // once a second, it covers a directory of 100,000 in about twenty minutes. Where
 // they have to come from the disk, it sits out some calls.
-func (m *Mirror) Patrol() error {
+func (m *Mirror) Scrub() error {
 	const restPerWork, maxRest = 200, 5 * time.Second
 	m.writing.Lock()
 	defer m.writing.Unlock()

@@ -45,8 +45,8 @@ func (c *claims) wants(id tree.ID) bool {
 	return page || chunk
 }
 
-// Claim keeps what a root leads to, and takes whatever of it arrives.
-func (s *Store) Claim(root tree.Ref) error {
+// Pin keeps what a root leads to, and takes whatever of it arrives.
+func (s *Store) Pin(root tree.Ref) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if slices.Contains(s.roots, root) {

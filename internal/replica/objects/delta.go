@@ -113,7 +113,7 @@ func (d *Delta) asked(source tree.Source) (tops []tree.Ref, err error) {
 
 // Next returns a run of the objects from a position on, which is empty if there
 // are none, and the position after them.
-func (d *Delta) Next(reader *Reader, from int) (run Run, next int, done bool, err error) {
+func (d *Delta) Next(reader *Reader, from int) (run Block, next int, done bool, err error) {
 	var batch Batch
 	if run, next, done, err = d.gather(reader, from, &batch); batch.Len() > 0 && err == nil {
 		run = batch.Compress()
@@ -122,7 +122,7 @@ func (d *Delta) Next(reader *Reader, from int) (run Run, next int, done bool, er
 }
 
 // gather returns a stored run if that is just what comes next, or fills batch.
-func (d *Delta) gather(reader *Reader, from int, batch *Batch) (run Run, next int, done bool, err error) {
+func (d *Delta) gather(reader *Reader, from int, batch *Batch) (run Block, next int, done bool, err error) {
 	s := d.store
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -52,9 +52,9 @@ func checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
 var ErrDamaged = errors.New("stored objects are damaged")
 
 // read returns the run, checked.
-func (r *storedRun) read() (Run, error) {
+func (r *storedRun) read() (Block, error) {
 	f, err := os.Open(r.pack.path)
-	run := make(Run, r.size)
+	run := make(Block, r.size)
 	if err == nil {
 		defer f.Close()
 		_, err = f.ReadAt(run, r.offset)
@@ -134,7 +134,7 @@ func newPackWriter(dir string) (*packWriter, error) {
 	return &packWriter{&pack{path: file.Name()}, file}, nil
 }
 
-func (w *packWriter) write(run Run, members []member) (*storedRun, error) {
+func (w *packWriter) write(run Block, members []member) (*storedRun, error) {
 	put := binary.BigEndian.AppendUint32
 	stored := &storedRun{pack: w.pack, size: uint32(len(run)), crc: checksum(run)}
 	record := make([]byte, 0, headerSize+len(members)*memberSize+crc32.Size+len(run))

@@ -98,7 +98,7 @@ func (r *Reader) extract(stored *storedRun, e extent, aside func(decompress func
 }
 
 // read returns a run, and notes its pack if it is damaged.
-func (s *Store) read(stored *storedRun) (Run, error) {
+func (s *Store) read(stored *storedRun) (Block, error) {
 	run, err := stored.read()
 	if errors.Is(err, ErrDamaged) {
 		s.damaged[stored.pack.path] = true

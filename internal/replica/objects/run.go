@@ -11,9 +11,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
-// A Run is some objects compressed together: a zstd frame of each one's length
+// A Block is some objects compressed together: a zstd frame of each one's length
 // and bytes. Runs are stored as they travel, so a hub compresses nothing again.
-type Run []byte
+type Block []byte
 
 const (
 	runSize       = 1 << 20 // before compression; a run ends with the object that reaches it
@@ -104,10 +104,10 @@ func (b *Batch) Filter(keep func(i int) bool) (dropped bool) {
 }
 
 // Compress returns the batch as a run.
-func (b *Batch) Compress() Run { return encoder().EncodeAll(b.raw, make([]byte, 0, len(b.raw)/3)) }
+func (b *Batch) Compress() Block { return encoder().EncodeAll(b.raw, make([]byte, 0, len(b.raw)/3)) }
 
 // open fills the batch from a run that may come from anyone.
-func (b *Batch) open(run Run) (err error) {
+func (b *Batch) open(run Block) (err error) {
 	b.Reset()
 	if b.raw, err = decoder().DecodeAll(run, b.raw); err != nil {
 		return fmt.Errorf("%w: %w", ErrMalformed, err)

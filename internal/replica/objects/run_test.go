@@ -11,7 +11,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
-func runOf(objects ...string) Run {
+func runOf(objects ...string) Block {
 	var b Batch
 	for _, object := range objects {
 		b.Add(tree.ID{}, []byte(object))
@@ -21,14 +21,14 @@ func runOf(objects ...string) Run {
 
 func TestARunCannotHideBulk(t *testing.T) {
 	skippable := append([]byte{0x50, 0x2a, 0x4d, 0x18, 0, 4, 0, 0}, make([]byte, 1024)...)
-	for name, run := range map[string]Run{
+	for name, run := range map[string]Block{
 		"padding":          append(runOf("cx"), skippable...),
 		"a bomb":           encoder().EncodeAll(make([]byte, 64<<20), nil),
 		"a huge object":    runOf(string(make([]byte, tree.MaxObjectSize+1))),
 		"too many objects": runOf(slices.Repeat([]string{"c"}, maxRunObjects+1)...),
 		"a short object":   encoder().EncodeAll([]byte{9, 'c'}, nil),
 	} {
-		if err := Open(t.TempDir(), time.Now).Add([]Run{run}, 1<<30); !errors.Is(err, ErrMalformed) {
+		if err := Open(t.TempDir(), time.Now).Add([]Block{run}, 1<<30); !errors.Is(err, ErrMalformed) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}

@@ -101,8 +101,8 @@ func (x *index) insert(run *storedRun, members []member) error {
 	return nil
 }
 
-// Lacks reports for each object whether the store is without it.
-func (s *Store) Lacks(ids ...tree.ID) ([]bool, error) {
+// Missing reports for each object whether the store is without it.
+func (s *Store) Missing(ids ...tree.ID) ([]bool, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.load(); err != nil {
@@ -119,7 +119,7 @@ func (s *Store) Lacks(ids ...tree.ID) ([]bool, error) {
 // Add stores what is new in some runs, as one pack. Objects that no root is
 // known to lead to may weigh up to room. After ErrFull or ErrMalformed all that
 // could be taken is on disk, as it is after nil.
-func (s *Store) Add(runs []Run, room int64) error {
+func (s *Store) Add(runs []Block, room int64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.load(); err != nil {
@@ -149,7 +149,7 @@ type adder struct {
 }
 
 // addAll opens a few runs at a time, on as many cores.
-func (a *adder) addAll(runs []Run) error {
+func (a *adder) addAll(runs []Block) error {
 	var opened [compressors]*Batch
 	var faults [compressors]error
 	for i := range min(len(opened), len(runs)) {
@@ -169,7 +169,7 @@ func (a *adder) addAll(runs []Run) error {
 	return nil
 }
 
-func (a *adder) add(run Run, b *Batch) (err error) {
+func (a *adder) add(run Block, b *Batch) (err error) {
 	x := a.index
 	ids, seen := b.IDs(), make(map[tree.ID]bool, b.Len())
 	// Whatever is left out must leave the run too, or it would take up disk

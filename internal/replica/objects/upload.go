@@ -12,8 +12,8 @@ import (
 // Destination is a store, perhaps in another process. Its methods are called
 // from several goroutines.
 type Destination interface {
-	Lacks(...tree.ID) ([]bool, error)
-	Upload([]Run) error
+	Missing(...tree.ID) ([]bool, error)
+	Upload([]Block) error
 }
 
 // Upload gives a destination those of the objects from produce that it lacks.
@@ -22,7 +22,7 @@ type Destination interface {
 func Upload(ctx context.Context, to Destination, produce func(tree.Put) error) error {
 	group, ctx := errgroup.WithContext(ctx)
 	u := &uploader{to: to, ctx: ctx, group: group, recent: map[tree.ID]bool{}, chunks: new(Batch), pages: new(Batch),
-		queue: make(chan chan Run, min(runtime.GOMAXPROCS(0), compressors)+1)}
+		queue: make(chan chan Block, min(runtime.GOMAXPROCS(0), compressors)+1)}
 	group.Go(u.deliver)
 	group.Go(func() error {
 		defer close(u.queue)
@@ -41,7 +41,7 @@ type uploader struct {
 	to    Destination
 	ctx   context.Context
 	group *errgroup.Group
-	queue chan chan Run
+	queue chan chan Block
 
 	chunks, pages *Batch
 	recent        map[tree.ID]bool // objects that may not have reached the destination yet
@@ -68,7 +68,7 @@ func (u *uploader) put(id tree.ID, object []byte) error {
 }
 
 func (u *uploader) send(batch *Batch) error {
-	result := make(chan Run, 1)
+	result := make(chan Block, 1)
 	select {
 	case u.queue <- result:
 	case <-u.ctx.Done():
@@ -77,7 +77,7 @@ func (u *uploader) send(batch *Batch) error {
 	u.group.Go(func() error {
 		defer close(result)
 		defer batch.recycle()
-		lacks, err := u.to.Lacks(batch.IDs()...)
+		lacks, err := u.to.Missing(batch.IDs()...)
 		if err != nil {
 			return err
 		}
@@ -92,7 +92,7 @@ func (u *uploader) send(batch *Batch) error {
 // deliver gathers runs, since each upload costs a pack and its sync.
 func (u *uploader) deliver() error {
 	const enough = 4 << 20
-	var runs []Run
+	var runs []Block
 	size := 0
 	for result := range u.queue {
 		if run := <-result; run != nil {

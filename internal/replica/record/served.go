@@ -31,10 +31,10 @@ func StatusOf(name change.Name) (status change.Name, exists bool) {
 	return change.Name(fnsl.StatusName(NetworkOf(name), platform)), true
 }
 
-// KeepStandIn saves the status record that is served, before it or its update
+// KeepFallback saves the status record that is served, before it or its update
 // is replaced.
-func KeepStandIn(tx *store.Tx, status change.Name) {
-	pool := tx.Pool(servableStatusPool)
+func KeepFallback(tx *store.Tx, status change.Name) {
+	pool := tx.Table(servableStatusPool)
 	if v, ok := tx.Served(status); !ok {
 		pool.Delete([]byte(status))
 	} else if !AwaitsUpdate(tx, &v) {
@@ -42,10 +42,10 @@ func KeepStandIn(tx *store.Tx, status change.Name) {
 	}
 }
 
-// ReviewStandIn lets a statement reach the stand-in, which is older than the
+// ReviewFallback lets a statement reach the stand-in, which is older than the
 // record held and may be withdrawn without it.
-func ReviewStandIn(tx *store.Tx, statement *store.Version) {
-	pool, key := tx.Pool(servableStatusPool), []byte(statement.Name)
+func ReviewFallback(tx *store.Tx, statement *store.Version) {
+	pool, key := tx.Table(servableStatusPool), []byte(statement.Name)
 	if body := pool.Get(key); body != nil {
 		if standIn, err := fnsl.Parse(body); err != nil || statement.Hides(change.Serial(standIn.UID)) {
 			pool.Delete(key)
@@ -60,7 +60,7 @@ func ServedBytes(tx *store.Tx, name fnsl.Name) []byte {
 	case !ok:
 		return nil
 	case AwaitsUpdate(tx, &v):
-		return tx.Pool(servableStatusPool).Get([]byte(name))
+		return tx.Table(servableStatusPool).Get([]byte(name))
 	}
 	return tx.Change(&v).Body
 }

@@ -14,9 +14,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
-// Memo remembers which file on disk had which content, in 8 bytes a file: the
+// StatCache remembers which file on disk had which content, in 8 bytes a file: the
 // sorted digests of each one's identity together with its ID.
-type Memo []uint64
+type StatCache []uint64
 
 func memoOf(it *item, content tree.Ref) uint64 {
 	var pair [8 + len(content.ID)]byte
@@ -25,32 +25,32 @@ func memoOf(it *item, content tree.Ref) uint64 {
 	return digest(pair[:])
 }
 
-// Reading makes the tree of a Listing.
-type Reading struct {
+// Scanner makes the tree of a Listing.
+type Scanner struct {
 	Revision *tree.Revision
 	Old      tree.Ref // the tree before, or zero
 	// Memo spares reading the files that it shows to be as they are in Old. Read
 	// replaces it.
-	Memo     Memo
+	Memo     StatCache
 	Progress func(bytes int64) // hears of all content, read or not
 	Files    int               // how many were read
 
 	ctx    context.Context
 	cutter tree.Cutter
-	next   Memo
+	next   StatCache
 }
 
 // Read returns the root of the tree. It fails if a file that it reads is no
 // longer as it was listed.
-func (r *Reading) Read(ctx context.Context, listing *Listing) (tree.Ref, error) {
-	r.ctx, r.next = ctx, make(Memo, 0, listing.Files)
+func (r *Scanner) Read(ctx context.Context, listing *Listing) (tree.Ref, error) {
+	r.ctx, r.next = ctx, make(StatCache, 0, listing.Files)
 	root, err := r.Revision.Make(r.Old, r.fill(listing.dir, listing.items))
 	slices.Sort(r.next)
 	r.Memo = r.next
 	return root, err
 }
 
-func (r *Reading) fill(dir string, items []item) func(*tree.Builder) error {
+func (r *Scanner) fill(dir string, items []item) func(*tree.Builder) error {
 	return func(b *tree.Builder) (err error) {
 		for i := 0; err == nil && i < len(items); i++ {
 			if it := &items[i]; it.children != nil {
@@ -63,7 +63,7 @@ func (r *Reading) fill(dir string, items []item) func(*tree.Builder) error {
 	}
 }
 
-func (r *Reading) content(dir string, it *item, old *tree.Entry) (content tree.Ref, err error) {
+func (r *Scanner) content(dir string, it *item, old *tree.Entry) (content tree.Ref, err error) {
 	known := false
 	if old != nil {
 		content = old.Ref
@@ -80,7 +80,7 @@ func (r *Reading) content(dir string, it *item, old *tree.Entry) (content tree.R
 	return content, r.ctx.Err()
 }
 
-func (r *Reading) read(path string, it *item) (tree.Ref, error) {
+func (r *Scanner) read(path string, it *item) (tree.Ref, error) {
 	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {
 		return tree.Ref{}, &fs.PathError{Op: "open", Path: path, Err: err}

@@ -69,8 +69,8 @@ type heap map[tree.ID][]byte
 
 func (h heap) Get(id tree.ID) ([]byte, error) { return h[id], nil }
 
-func (h heap) reading() *Reading {
-	return &Reading{Progress: func(int64) {}, Revision: &tree.Revision{Source: h, Time: 1, Report: func(tree.Action, string, *tree.Entry) {},
+func (h heap) reading() *Scanner {
+	return &Scanner{Progress: func(int64) {}, Revision: &tree.Revision{Source: h, Time: 1, Report: func(tree.Action, string, *tree.Entry) {},
 		Put: func(id tree.ID, object []byte) error {
 			h[id] = bytes.Clone(object)
 			return nil

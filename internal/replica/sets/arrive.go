@@ -50,7 +50,7 @@ func (s *Set) note(r *release.Signed, trail route.Trail, how arrival) (useful bo
 		defer s.shelf.announce()
 	}
 	if !r.Withdraws() {
-		err = s.objects.Claim(r.Root)
+		err = s.objects.Pin(r.Root)
 	}
 	// Also when it is no news: the last attempt may have failed here.
 	return true, errors.Join(err, s.Flush())
@@ -59,7 +59,7 @@ func (s *Set) note(r *release.Signed, trail route.Trail, how arrival) (useful bo
 // Receive takes in objects for a release that Rules.Admit has passed. They are
 // on disk, or of no use, when it returns nil. After objects.ErrMalformed the
 // other runs are; after any other error the caller keeps the runs and tries again.
-func (s *Set) Receive(r *release.Signed, trail route.Trail, runs []objects.Run) error {
+func (s *Set) Receive(r *release.Signed, trail route.Trail, runs []objects.Block) error {
 	s.arriving.RLock()
 	defer s.arriving.RUnlock()
 	useful, err := s.note(r, trail, fed)
@@ -131,7 +131,7 @@ func (s *Set) walk(h *held, found func(tree.Ref)) error {
 func (s *Set) finish() error {
 	for _, h := range view(s, func() history { return s.Releases.unfinished(s.now()) }) {
 		if last := view(s, func() survey { return h.survey }); last.done {
-			if lacks, err := s.objects.Lacks(last.awaited); err != nil {
+			if lacks, err := s.objects.Missing(last.awaited); err != nil {
 				return err
 			} else if lacks[0] {
 				continue

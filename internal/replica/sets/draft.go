@@ -79,7 +79,7 @@ func (d *Draft) make(ctx context.Context, source tree.Source, to objects.Destina
 }
 
 // Read gives the draft the tree of a listing, and to its new objects.
-func (d *Draft) Read(ctx context.Context, listing *scan.Listing, reading *scan.Reading, source tree.Source, to objects.Destination) error {
+func (d *Draft) Read(ctx context.Context, listing *scan.Listing, reading *scan.Scanner, source tree.Source, to objects.Destination) error {
 	return d.make(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
 		reading.Revision, reading.Old = revision, d.old
 		return reading.Read(ctx, listing)

@@ -78,7 +78,7 @@ func (h *host) draft(files settest.Files) *Draft {
 	h.must(files.Write(h.home + "/source"))
 	listing, err := scan.List(h.t.Context(), h.home+"/source", scan.Options{MaxSize: DefaultMaxSize})
 	h.must(err)
-	h.must(d.Read(h.t.Context(), listing, &scan.Reading{Progress: func(int64) {}}, h.Reader(), Workbench{h.Set}))
+	h.must(d.Read(h.t.Context(), listing, &scan.Scanner{Progress: func(int64) {}}, h.Reader(), Writer{h.Set}))
 	return d
 }
 
@@ -86,7 +86,7 @@ func (h *host) sign(d *Draft, key ed25519.PrivateKey) *release.Signed {
 	h.t.Helper()
 	r, err := release.Parse(d.Sign(key))
 	h.must(err)
-	h.must(Workbench{h.Set}.Enter(r))
+	h.must(Writer{h.Set}.Commit(r))
 	return r
 }
 
@@ -94,14 +94,14 @@ func (h *host) release(files settest.Files) *release.Signed { return h.sign(h.dr
 
 type parcel struct {
 	release *release.Signed
-	run     objects.Run
+	run     objects.Block
 }
 
 // pack returns up to limit parcels for the link.
 func (h *host) pack(limit int) (parcels []parcel) {
 	h.t.Helper()
 	for range limit {
-		load := h.Load(link, func(route.Trail) bool { return true })
+		load := h.NextTransfer(link, func(route.Trail) bool { return true })
 		if load == nil {
 			break
 		}
@@ -118,7 +118,7 @@ const all = 1000
 func (h *host) toss(parcels ...parcel) (size int) {
 	h.t.Helper()
 	for _, p := range parcels {
-		h.must(h.Receive(p.release, route.Trail{}, []objects.Run{p.run}))
+		h.must(h.Receive(p.release, route.Trail{}, []objects.Block{p.run}))
 		h.must(h.Advance(h.t.Context()))
 		size += len(p.run)
 	}
@@ -129,9 +129,9 @@ func (h *host) toss(parcels ...parcel) (size int) {
 func (h *host) reconcile(from *host) int {
 	h.t.Helper()
 	h.must(h.Note(from.latest().Signed, route.Trail{}))
-	lack, err := h.Lacks(from.Standing(link))
+	lack, err := h.RepairRequest(from.Inventory(link))
 	if h.must(err); lack != nil {
-		from.Repair(link, h.Standing(link), *lack)
+		from.Repair(link, h.Inventory(link), *lack)
 	}
 	return h.toss(from.pack(all)...)
 }

@@ -24,7 +24,7 @@ func IDOf(rank store.Rank) release.ID {
 }
 
 // Parse reads a release that the node takes, and returns its set.
-func (s *Shelf) Parse(text []byte) (*Set, *release.Signed, error) {
+func (s *Registry) Parse(text []byte) (*Set, *release.Signed, error) {
 	r, err := release.Parse(text)
 	if err != nil {
 		return nil, nil, err
@@ -37,7 +37,7 @@ func (s *Shelf) Parse(text []byte) (*Set, *release.Signed, error) {
 	return set, r, err
 }
 
-func (s *Shelf) noteRefusal(id release.ID, reason error) {
+func (s *Registry) noteRefusal(id release.ID, reason error) {
 	const maxRefusals = 256
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -47,9 +47,9 @@ func (s *Shelf) noteRefusal(id release.ID, reason error) {
 	s.refusals[id] = reason.Error()
 }
 
-// Obstacle says why the node will not serve a release until its operator acts,
+// Blocker says why the node will not serve a release until its operator acts,
 // or is "".
-func (s *Shelf) Obstacle(name release.Name, id release.ID) string {
+func (s *Registry) Blocker(name release.Name, id release.ID) string {
 	s.mu.Lock()
 	refusal, set := s.refusals[id], s.sets[name]
 	s.mu.Unlock()
@@ -72,7 +72,7 @@ func (s *Shelf) Obstacle(name release.Name, id release.ID) string {
 }
 
 // Verify makes a Shelf the intake.Kind of releases.
-func (s *Shelf) Verify(text []byte) (store.Version, error) {
+func (s *Registry) Verify(text []byte) (store.Version, error) {
 	_, r, err := s.Parse(text)
 	if err != nil {
 		return store.Version{}, err
@@ -81,7 +81,7 @@ func (s *Shelf) Verify(text []byte) (store.Version, error) {
 }
 
 // Stored tells a set of a release in the log.
-func (s *Shelf) Stored(c change.Change) error {
+func (s *Registry) Stored(c change.Change) error {
 	set, r, err := s.Parse(c.Body)
 	if err != nil {
 		return err
@@ -92,7 +92,7 @@ func (s *Shelf) Stored(c change.Change) error {
 // Join gives the sets the latest releases in the log, and returns those that the
 // log lacks: a crash or a restore may have parted them. A release whose key is
 // no longer listed leaves the log, where it would outrank the next.
-func (s *Shelf) Join(st *store.Store) (unlogged []change.Change, err error) {
+func (s *Registry) Join(st *store.Store) (unlogged []change.Change, err error) {
 	if len(s.Rules) == 0 {
 		return nil, nil
 	}

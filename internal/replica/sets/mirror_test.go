@@ -53,7 +53,7 @@ func TestAnOldTreeStaysAMinute(t *testing.T) {
 	for _, want := range []settest.Files{{"a": "1"}, {"a": "1"}, nil} {
 		a.restart()
 		a.shows(nil)
-		a.must(errors.Join(a.Upkeep(), want.Compare(opened)))
+		a.must(errors.Join(a.Maintain(), want.Compare(opened)))
 		a.wait(checkout.Grace - time.Second)
 	}
 }
@@ -130,7 +130,7 @@ func TestVerifyAndThePatrolMendAMirror(t *testing.T) {
 	a.shows(files)
 	spoil()
 	for range 2 {
-		a.must(a.Patrol(t.Context()))
+		a.must(a.Scrub(t.Context()))
 		a.wait(10 * time.Second)
 	}
 	a.shows(files)

@@ -16,18 +16,18 @@ import (
 	"github.com/fnsrelay/fnsrelay/route"
 )
 
-// Workbench is a set as a publisher on this node uses it. While it is in use,
+// Writer is a set as a publisher on this node uses it. While it is in use,
 // nothing is collected.
-type Workbench struct{ *Set }
+type Writer struct{ *Set }
 
-func (w Workbench) hold(d time.Duration) {
+func (w Writer) hold(d time.Duration) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.busyUntil = w.now().Add(d)
 }
 
 // Prepare brings the set's status up to date for a draft.
-func (w Workbench) Prepare() error {
+func (w Writer) Prepare() error {
 	w.hold(time.Minute)
 	if view(w.Set, func() bool { return len(w.Releases.unfinished(w.now())) == 0 }) && !w.doubted.Load() && !w.objects.Damaged() {
 		return nil // and so does not wait for a tree that is being written
@@ -38,27 +38,27 @@ func (w Workbench) Prepare() error {
 }
 
 // Explain adds the mend to an error from reading the set's objects.
-func (w Workbench) Explain(err error) error {
+func (w Writer) Explain(err error) error {
 	if errors.Is(err, tree.ErrMissing) || errors.Is(err, objects.ErrDamaged) {
 		return fmt.Errorf("%w; run \"fnsrelay verify\", and then this command again", w.suspect(err))
 	}
 	return err
 }
 
-// Lacks makes a Workbench an objects.Destination.
-func (w Workbench) Lacks(ids ...tree.ID) ([]bool, error) {
+// Missing makes a Workbench an objects.Destination.
+func (w Writer) Missing(ids ...tree.ID) ([]bool, error) {
 	w.hold(time.Minute)
 	w.arriving.RLock()
 	defer w.arriving.RUnlock()
-	return w.objects.Lacks(ids...)
+	return w.objects.Missing(ids...)
 }
 
 // Upload stores objects for a release that is yet to be signed.
-func (w Workbench) Upload(runs []objects.Run) error { return w.objects.Add(runs, math.MaxInt64) }
+func (w Writer) Upload(runs []objects.Block) error { return w.objects.Add(runs, math.MaxInt64) }
 
-// Enter takes in a release whose objects have been uploaded. The caller puts it
+// Commit takes in a release whose objects have been uploaded. The caller puts it
 // in the log. Entering one again finishes what an error has left undone.
-func (w Workbench) Enter(r *release.Signed) error {
+func (w Writer) Commit(r *release.Signed) error {
 	defer w.hold(0)
 	if err := w.shelf.Admit(&r.Release); err != nil {
 		return err
@@ -84,18 +84,18 @@ func (s *Set) latest() *held { return s.Releases.latest() }
 
 const memoFile = "memo"
 
-// Memo returns what the last scan left for the next. Losing it costs only time.
-func (w Workbench) Memo() scan.Memo {
+// StatCache returns what the last scan left for the next. Losing it costs only time.
+func (w Writer) StatCache() scan.StatCache {
 	saved, _ := os.ReadFile(filepath.Join(w.dir, memoFile))
-	memo := make(scan.Memo, len(saved)/8)
+	memo := make(scan.StatCache, len(saved)/8)
 	for i := range memo {
 		memo[i] = binary.BigEndian.Uint64(saved[8*i:])
 	}
 	return memo
 }
 
-// KeepMemo saves a scan's memo, unsynced: a damaged one matches no file.
-func (w Workbench) KeepMemo(memo scan.Memo) error {
+// SaveStatCache saves a scan's memo, unsynced: a damaged one matches no file.
+func (w Writer) SaveStatCache(memo scan.StatCache) error {
 	encoded := make([]byte, 0, 8*len(memo))
 	for _, digest := range memo {
 		encoded = binary.BigEndian.AppendUint64(encoded, digest)

@@ -38,7 +38,7 @@ func (s *Set) Run(ctx context.Context, advanced func()) {
 		case <-s.retry:
 			pausedUntil = time.Time{}
 		case <-tick.C:
-			if err := s.Upkeep(); err != nil && failures == 0 {
+			if err := s.Maintain(); err != nil && failures == 0 {
 				s.log.Error("upkeep failed", "error", err)
 			}
 		}
@@ -60,7 +60,7 @@ func (s *Set) runPatrol(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-tick.C:
-			if err := s.Patrol(ctx); err != nil && ctx.Err() == nil {
+			if err := s.Scrub(ctx); err != nil && ctx.Err() == nil {
 				s.log.Error("the background check failed", "error", err)
 			}
 		}

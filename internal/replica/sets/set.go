@@ -24,7 +24,7 @@ import (
 type Set struct {
 	Name release.Name
 
-	shelf   *Shelf
+	shelf   *Registry
 	rule    *Rule
 	dir     string
 	objects *objects.Store
@@ -71,7 +71,7 @@ type memory struct {
 	Collected time.Time  `json:"collected,omitzero"`
 }
 
-func openSet(shelf *Shelf, name release.Name, rule *Rule) (*Set, error) {
+func openSet(shelf *Registry, name release.Name, rule *Rule) (*Set, error) {
 	dir := filepath.Join(shelf.dir, string(name))
 	s := &Set{Name: name, shelf: shelf, rule: rule, dir: dir, objects: objects.Open(filepath.Join(dir, "packs"), shelf.now),
 		mirror: checkout.Mirror(rule.MirrorOf(name)), log: shelf.log.With("set", name), now: shelf.now, retry: make(chan struct{}, 1)}
@@ -99,7 +99,7 @@ func openSet(shelf *Shelf, name release.Name, rule *Rule) (*Set, error) {
 		s.Mirror, s.Shown, s.LastCheck = "", release.ID{}, time.Time{}
 	}
 	for _, root := range s.Releases.roots() {
-		if err := s.objects.Claim(root); err != nil {
+		if err := s.objects.Pin(root); err != nil {
 			return nil, err
 		}
 	}

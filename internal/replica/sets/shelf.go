@@ -86,8 +86,8 @@ func notCarried(name release.Name) error {
 	return fmt.Errorf("this node does not carry the set %s; add a [[set]] with that name", name)
 }
 
-// Shelf holds a node's sets. It is safe for concurrent use.
-type Shelf struct {
+// Registry holds a node's sets. It is safe for concurrent use.
+type Registry struct {
 	Rules
 	dir string
 	log *slog.Logger
@@ -100,8 +100,8 @@ type Shelf struct {
 }
 
 // Open returns the sets in dir that the rules cover. Others are left alone.
-func Open(dir string, rules Rules, log *slog.Logger, now func() time.Time) (*Shelf, error) {
-	s := &Shelf{Rules: rules, dir: dir, log: log, now: now, sets: map[release.Name]*Set{}, changed: make(chan struct{})}
+func Open(dir string, rules Rules, log *slog.Logger, now func() time.Time) (*Registry, error) {
+	s := &Registry{Rules: rules, dir: dir, log: log, now: now, sets: map[release.Name]*Set{}, changed: make(chan struct{})}
 	entries, err := os.ReadDir(dir)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
@@ -124,7 +124,7 @@ func Open(dir string, rules Rules, log *slog.Logger, now func() time.Time) (*She
 }
 
 // Set returns a set that the node carries, even if it has seen no release of it.
-func (s *Shelf) Set(name release.Name) (*Set, error) {
+func (s *Registry) Set(name release.Name) (*Set, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if set := s.sets[name]; set != nil {
@@ -145,14 +145,14 @@ func (s *Shelf) Set(name release.Name) (*Set, error) {
 
 // Find returns a set that is in use, or nil. Unlike Set it is safe with names
 // that nobody has signed.
-func (s *Shelf) Find(name release.Name) *Set {
+func (s *Registry) Find(name release.Name) *Set {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.sets[name]
 }
 
 // All returns the sets in the order of their names.
-func (s *Shelf) All() []*Set {
+func (s *Registry) All() []*Set {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return slices.SortedFunc(maps.Values(s.sets), func(a, b *Set) int { return strings.Compare(string(a.Name), string(b.Name)) })
@@ -160,13 +160,13 @@ func (s *Shelf) All() []*Set {
 
 // Changed returns a channel that is closed when a set next gives someone
 // something to do. Call it before looking for work.
-func (s *Shelf) Changed() <-chan struct{} {
+func (s *Registry) Changed() <-chan struct{} {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.changed
 }
 
-func (s *Shelf) announce() {
+func (s *Registry) announce() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	close(s.changed)
@@ -174,7 +174,7 @@ func (s *Shelf) announce() {
 }
 
 // Flush saves how far each set has got. Without it a restart sends some objects twice.
-func (s *Shelf) Flush() (err error) {
+func (s *Registry) Flush() (err error) {
 	for _, set := range s.All() {
 		err = errors.Join(err, set.Flush())
 	}

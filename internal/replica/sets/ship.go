@@ -80,9 +80,9 @@ func (s *Set) credit(l *line, id release.ID) {
 	}
 }
 
-// Owes reports whether there is something to send to a link. needs says whether
+// HasPending reports whether there is something to send to a link. needs says whether
 // the link gets what came with a trail.
-func (s *Set) Owes(link pkt.Address, needs func(route.Trail) bool) bool {
+func (s *Set) HasPending(link pkt.Address, needs func(route.Trail) bool) bool {
 	return view(s, func() bool { return s.due(s.line(link), needs) != nil })
 }
 
@@ -132,8 +132,8 @@ func (s *Set) restart(l *line, has, base release.ID) {
 	}
 }
 
-// Load is the next stretch of a shipment. One goroutine at a time may load for a link.
-type Load struct {
+// Transfer is the next stretch of a shipment. One goroutine at a time may load for a link.
+type Transfer struct {
 	Release *release.Signed
 	Trail   route.Trail
 
@@ -146,8 +146,8 @@ type Load struct {
 	done     bool
 }
 
-// Load returns what is to go to a link next, or nil.
-func (s *Set) Load(link pkt.Address, needs func(route.Trail) bool) *Load {
+// NextTransfer returns what is to go to a link next, or nil.
+func (s *Set) NextTransfer(link pkt.Address, needs func(route.Trail) bool) *Transfer {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	l := s.line(link)
@@ -163,7 +163,7 @@ func (s *Set) Load(link pkt.Address, needs func(route.Trail) bool) *Load {
 		}
 		sh.delta = s.objects.Delta(h.Root, base, sh.Only)
 	}
-	load := &Load{Release: h.Signed, set: s, line: l, shipment: sh, reader: s.Reader(), sent: sh.Sent}
+	load := &Transfer{Release: h.Signed, set: s, line: l, shipment: sh, reader: s.Reader(), sent: sh.Sent}
 	if !sh.Afresh {
 		load.Trail = h.Trail
 	}
@@ -171,14 +171,14 @@ func (s *Set) Load(link pkt.Address, needs func(route.Trail) bool) *Load {
 }
 
 // Done reports whether the shipment has been taken to its end.
-func (l *Load) Done() bool { return l.done }
+func (l *Transfer) Done() bool { return l.done }
 
 // AnySize is no limit on a run.
 const AnySize = math.MaxInt
 
 // Next returns the next run, unless that is longer than limit. Every shipment
 // has at least one, if only empty.
-func (l *Load) Next(limit int) (run objects.Run, fits bool, err error) {
+func (l *Transfer) Next(limit int) (run objects.Block, fits bool, err error) {
 	if l.Release.Withdraws() {
 		l.done = true
 		return nil, true, nil
@@ -192,7 +192,7 @@ func (l *Load) Next(limit int) (run objects.Run, fits bool, err error) {
 }
 
 // Spooled records that all runs so far are on disk in the outbound.
-func (l *Load) Spooled() {
+func (l *Transfer) Spooled() {
 	s := l.set
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -92,7 +92,7 @@ func (s *Set) stage(ctx context.Context, shown checkout.Tree, h *held, distrust 
 	if s.staged.Release == h.ID && !distrust {
 		return nil
 	}
-	donor := checkout.Donor{Tree: shown}
+	donor := checkout.LinkSource{Tree: shown}
 	if was := view(s, func() *held { return s.Releases.whole(shown.Release) }); was != nil && !distrust {
 		donor.Root = was.Root
 	}

@@ -17,34 +17,34 @@ const (
 	MaxWhole = 2 * Kept
 )
 
-// Standing is what a node tells a link about a set, when they reconcile. Since
+// Inventory is what a node tells a link about a set, when they reconcile. Since
 // it travels behind the parcels, its reader can tell at once if any were lost.
-type Standing struct {
+type Inventory struct {
 	Whole   []release.ID `json:"whole,omitempty"`   // the releases that the writer holds, the latest first
 	Shipped release.ID   `json:"shipped,omitzero"`  // the latest that it has sent the reader in full
 	Repairs uint64       `json:"repairs,omitempty"` // how many repairs it has sent the reader
 }
 
 // Has returns the latest release that the writer holds, or zero.
-func (s *Standing) Has() release.ID {
+func (s *Inventory) Has() release.ID {
 	if len(s.Whole) == 0 {
 		return release.ID{}
 	}
 	return s.Whole[0]
 }
 
-// Lack answers a Standing whose shipped release has not arrived whole.
-type Lack struct {
+// RepairRequest answers a Standing whose shipped release has not arrived whole.
+type RepairRequest struct {
 	Release release.ID       `json:"release"`
 	Repairs uint64           `json:"repairs,omitempty"` // as in that Standing
 	Missing objects.Prefixes `json:"missing"`           // each stands for all below it too
 }
 
-// Standing returns what to tell a link.
-func (s *Set) Standing(link pkt.Address) Standing {
-	return view(s, func() Standing {
+// Inventory returns what to tell a link.
+func (s *Set) Inventory(link pkt.Address) Inventory {
+	return view(s, func() Inventory {
 		l := s.line(link)
-		standing := Standing{Shipped: l.Has, Repairs: l.Repairs}
+		standing := Inventory{Shipped: l.Has, Repairs: l.Repairs}
 		for _, h := range s.Releases {
 			if h.Whole && h.trusted && len(standing.Whole) < MaxWhole {
 				standing.Whole = append(standing.Whole, h.ID)
@@ -54,8 +54,8 @@ func (s *Set) Standing(link pkt.Address) Standing {
 	})
 }
 
-// Hear spares a link what it says it has, and sends what it cannot know it lacks.
-func (s *Set) Hear(link pkt.Address, theirs Standing) {
+// HandleInventory spares a link what it says it has, and sends what it cannot know it lacks.
+func (s *Set) HandleInventory(link pkt.Address, theirs Inventory) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	l := s.line(link)
@@ -79,7 +79,7 @@ func (s *Set) Hear(link pkt.Address, theirs Standing) {
 
 // skipped returns the release to show now if a link lacks it and holds the one
 // that waits for its start, or else nil.
-func (s *Set) skipped(theirs Standing) *held {
+func (s *Set) skipped(theirs Inventory) *held {
 	current, pending := s.Releases.current(s.now()), s.Releases.pending(s.now())
 	if current == nil || !current.trusted || pending == nil || pending.ID != theirs.Has() || len(theirs.Whole) == MaxWhole {
 		return nil
@@ -95,7 +95,7 @@ func (s *Set) skipped(theirs Standing) *held {
 
 // common returns the latest release that a link has, and the latest tree that
 // both have.
-func (s *Set) common(theirs Standing) (has, base release.ID) {
+func (s *Set) common(theirs Inventory) (has, base release.ID) {
 	if h := s.Releases.first(func(h *held) bool { return h.Whole && !h.Withdraws() && slices.Contains(theirs.Whole, h.ID) }); h != nil {
 		base = h.ID
 	}
@@ -110,15 +110,15 @@ func (s *Set) IsQuietFor(d time.Duration) bool {
 	})
 }
 
-// Lacks returns what is missing here of what a link has shipped, or nil. A
+// RepairRequest returns what is missing here of what a link has shipped, or nil. A
 // release that is not even known is left to the log's reconciliation, which
 // knows when to stop offering what this node refuses.
-func (s *Set) Lacks(theirs Standing) (*Lack, error) {
+func (s *Set) RepairRequest(theirs Inventory) (*RepairRequest, error) {
 	h := view(s, func() *held { return s.Releases.unfinished(s.now()).find(theirs.Shipped) })
 	if h == nil {
 		return nil, nil
 	}
-	lack := &Lack{Release: h.ID, Repairs: theirs.Repairs}
+	lack := &RepairRequest{Release: h.ID, Repairs: theirs.Repairs}
 	named := map[objects.Prefix]bool{}
 	err := s.walk(h, func(r tree.Ref) {
 		if prefix := objects.PrefixOf(r.ID); len(named) < MaxMissing && !named[prefix] {
@@ -133,7 +133,7 @@ func (s *Set) Lacks(theirs Standing) (*Lack, error) {
 
 // Repair queues what a link lacks. It reports false if a repair was on its way
 // when the link looked, if it has had its share, or if there is nothing here to send.
-func (s *Set) Repair(link pkt.Address, theirs Standing, lack Lack) (queued bool) {
+func (s *Set) Repair(link pkt.Address, theirs Inventory, lack RepairRequest) (queued bool) {
 	s.change(func() {
 		l := s.line(link)
 		if l.Repair != nil || l.Repairs != lack.Repairs || s.hasHadItsShare(l) {
@@ -151,9 +151,9 @@ func (s *Set) Repair(link pkt.Address, theirs Standing, lack Lack) (queued bool)
 	return queued
 }
 
-// HasHadItsShare reports whether a link has been resent all that it may be within
+// IsOverResendBudget reports whether a link has been resent all that it may be within
 // an hour: ten times the largest release kept, and a little.
-func (s *Set) HasHadItsShare(link pkt.Address) bool {
+func (s *Set) IsOverResendBudget(link pkt.Address) bool {
 	return view(s, func() bool { return s.hasHadItsShare(s.line(link)) })
 }
 

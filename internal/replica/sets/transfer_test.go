@@ -33,7 +33,7 @@ func TestParcelsMayComeInAnyOrderAndAcrossRestarts(t *testing.T) {
 		b.shows(nil)
 		b.toss(p, p)
 		b.restart()
-		b.must(b.Upkeep())
+		b.must(b.Maintain())
 	}
 	b.shows(last)
 	if _, size := b.packs(); size > 3500<<10 {
@@ -47,16 +47,16 @@ func TestALostParcelAloneIsSentAgain(t *testing.T) {
 	parcels := a.pack(all)
 	b.toss(slices.Concat(parcels[:2], parcels[3:])...)
 	b.shows(nil)
-	b.must(b.Upkeep())
+	b.must(b.Maintain())
 	if next := b.Status().Releases[0]; next.HeldBytes < 2<<20 || next.HeldBytes > next.Root.Bytes-1<<20 {
 		t.Errorf("holds %d of %d bytes", next.HeldBytes, next.Root.Bytes)
 	}
-	stale, _ := b.Lacks(a.Standing(link))
+	stale, _ := b.RepairRequest(a.Inventory(link))
 	if size := b.reconcile(a); size != len(parcels[2].run) {
 		t.Errorf("resent %d bytes for %d", size, len(parcels[2].run))
 	}
 	b.shows(bulky())
-	if a.Repair(link, Standing{}, *stale) {
+	if a.Repair(link, Inventory{}, *stale) {
 		t.Error("a request from before the repair is served again")
 	}
 }
@@ -68,7 +68,7 @@ func TestASlowLineStillAdvances(t *testing.T) {
 		b.must(b.Note(a.release(settest.Files{"film": settest.Noise(i, 2<<20+1000)}), route.Trail{}))
 		b.toss(a.pack(1)...)
 		b.wait(time.Minute)
-		b.must(errors.Join(a.Upkeep(), b.Upkeep()))
+		b.must(errors.Join(a.Maintain(), b.Maintain()))
 		shown[b.Shown] = true
 	}
 	if len(shown) < 6 {
@@ -82,7 +82,7 @@ func TestOldReleasesAreCollected(t *testing.T) {
 		files := settest.Files{"same": settest.Noise(99, 100_000), "new": settest.Noise(i, 100_000)}
 		a.release(files)
 		b.toss(a.pack(all)...)
-		b.must(errors.Join(a.Upkeep(), b.Upkeep()))
+		b.must(errors.Join(a.Maintain(), b.Maintain()))
 		b.shows(files)
 	}
 	for _, h := range []*host{a, b} {
@@ -101,7 +101,7 @@ func TestObjectsThatNoReleaseNamesAreBoundedAndExpire(t *testing.T) {
 	for i := byte(0); err == nil && i < 100; i++ {
 		var junk objects.Batch
 		junk.Add(tree.ID{}, []byte(settest.Noise(i, tree.MaxObjectSize)))
-		err = b.Receive(r, route.Trail{}, []objects.Run{junk.Compress()})
+		err = b.Receive(r, route.Trail{}, []objects.Block{junk.Compress()})
 	}
 	if _, size := b.packs(); !errors.Is(err, objects.ErrFull) || size > 17<<20 {
 		t.Fatalf("took %d bytes: %v", size, err)
@@ -109,7 +109,7 @@ func TestObjectsThatNoReleaseNamesAreBoundedAndExpire(t *testing.T) {
 	b.toss(a.pack(all)...)
 	b.shows(settest.Files{"a": "1"})
 	b.wait(objects.Patience)
-	b.must(b.Upkeep())
+	b.must(b.Maintain())
 	if _, size := b.packs(); size > 1000 {
 		t.Errorf("%d bytes are left", size)
 	}
@@ -192,16 +192,16 @@ func TestAStolenKeyIsOvercomeByRemovingIt(t *testing.T) {
 func FuzzStanding(f *testing.F) {
 	f.Add(`{"whole": ["5-0011223344556677"], "shipped": "7-0011223344556677"}`, `{"missing": "AAAAAAAAAAA="}`)
 	f.Fuzz(func(t *testing.T, standingText, lackText string) {
-		var standing Standing
-		var lack Lack
+		var standing Inventory
+		var lack RepairRequest
 		if json.Unmarshal([]byte(standingText), &standing) != nil || json.Unmarshal([]byte(lackText), &lack) != nil {
 			return
 		}
 		a, b := pair(t)
 		lack.Release = cmp.Or(lack.Release, a.release(settest.Files{"a": "1"}).ID)
-		a.Hear(link, standing)
+		a.HandleInventory(link, standing)
 		a.Repair(link, standing, lack)
-		_, err := a.Lacks(standing)
+		_, err := a.RepairRequest(standing)
 		a.must(err)
 		a.restart()
 		b.toss(a.pack(all)...)
@@ -213,9 +213,9 @@ func FuzzStanding(f *testing.F) {
 
 func TestALinkThatHeldAThiefsReleaseIsSentTheNext(t *testing.T) {
 	a, b := pair(t)
-	a.Hear(link, Standing{Whole: []release.ID{{Serial: 1<<53 - 1}}})
+	a.HandleInventory(link, Inventory{Whole: []release.ID{{Serial: 1<<53 - 1}}})
 	a.release(settest.Files{"a": "mended"})
-	a.Hear(link, b.Standing(link))
+	a.HandleInventory(link, b.Inventory(link))
 	b.toss(a.pack(all)...)
 	b.shows(settest.Files{"a": "mended"})
 }
@@ -241,7 +241,7 @@ func TestRepairsHaveAnHourlyLimit(t *testing.T) {
 	ask := func() bool {
 		defer a.restart()
 		defer a.pack(all)
-		return a.Repair(link, Standing{}, Lack{Release: r.ID, Repairs: a.Standing(link).Repairs})
+		return a.Repair(link, Inventory{}, RepairRequest{Release: r.ID, Repairs: a.Inventory(link).Repairs})
 	}
 	served := 0
 	for served < 20 && ask() {
@@ -266,7 +266,7 @@ func TestAReleaseThatIsLostAheadOfATimedOneIsSentAgain(t *testing.T) {
 	a.sign(d, key)
 	b.toss(a.pack(all)...)
 	for _, lacks := range []bool{true, false} {
-		a.Hear(link, b.Standing(link))
+		a.HandleInventory(link, b.Inventory(link))
 		if size := b.reconcile(a); (size > 0) != lacks {
 			t.Errorf("resent %d bytes", size)
 		}

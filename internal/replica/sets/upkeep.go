@@ -11,13 +11,13 @@ import (
 // restPerWork keeps what is done in the background to a small share of the time.
 const restPerWork = 50
 
-// Upkeep removes the trees that readers have had time to leave, collects what no
+// Maintain removes the trees that readers have had time to leave, collects what no
 // kept release needs, and saves the set's memory. Call it now and then.
-func (s *Set) Upkeep() (err error) {
+func (s *Set) Maintain() (err error) {
 	s.tending.Lock()
 	defer s.tending.Unlock()
 	if s.mirror != "" && s.linkSynced {
-		err = s.mirror.Tidy(s.staged, s.now())
+		err = s.mirror.Prune(s.staged, s.now())
 	}
 	if began := s.now(); !began.Before(s.rested) {
 		if err = errors.Join(err, s.measure()); view(s, s.shouldCollect) {

@@ -121,10 +121,10 @@ func (s *Set) checkObjects(ctx context.Context) error {
 // patrol is when the next background checks are due.
 type patrol struct{ next, nextDeep time.Time }
 
-// Patrol checks and mends the set if it is time to: the size, mode and time of
+// Scrub checks and mends the set if it is time to: the size, mode and time of
 // the mirror's files every few seconds, and all content every half minute. A
 // large set is checked less often. Call it about once a second.
-func (s *Set) Patrol(ctx context.Context) error {
+func (s *Set) Scrub(ctx context.Context) error {
 	const pause, deepPause = 5 * time.Second, 30 * time.Second
 	s.patrolling.Lock()
 	defer s.patrolling.Unlock()

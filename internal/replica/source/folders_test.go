@@ -57,7 +57,7 @@ func TestMovingToAnotherSourceChangesNothing(t *testing.T) {
 		}
 	}
 	s.wait(time.Minute)
-	s.Check(s.Sources[1].Tend(ctx))
+	s.Check(s.Sources[1].Maintain(ctx))
 	s.Expect(fnsl.Name(nameOf(0)), nil)
 	s.Expect(fnsl.Name(nameOf(1)), record(1))
 }

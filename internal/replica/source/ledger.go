@@ -16,15 +16,15 @@ type ledger struct {
 	tx  *store.Tx
 	key string
 
-	files   *store.Pool // present → entry
-	waiting *store.Pool // present, ahead of their certificate
-	refused *store.Pool // present, not taken
-	deleted *store.Pool // gone just now, or their record still published → entry
-	gone    *store.Pool // gone, their record withdrawn → when
-	aliases *store.Pool // record name, NUL, file name: of files not named after their record
+	files   *store.Table // present → entry
+	waiting *store.Table // present, ahead of their certificate
+	refused *store.Table // present, not taken
+	deleted *store.Table // gone just now, or their record still published → entry
+	gone    *store.Table // gone, their record withdrawn → when
+	aliases *store.Table // record name, NUL, file name: of files not named after their record
 
-	withdrawn *store.Pool // present, their record withdrawn
-	outdated  *store.Pool // present, and another version is served
+	withdrawn *store.Table // present, their record withdrawn
+	outdated  *store.Table // present, and another version is served
 }
 
 // memory is what the ledger knows of the directory as a whole.
@@ -51,9 +51,9 @@ func (s *Source) ledger(tx *store.Tx) *ledger { return ledgerOf(tx, s.settings.P
 
 func ledgerOf(tx *store.Tx, dir string) *ledger {
 	key := "source " + dir
-	return &ledger{tx, key, tx.Pool(key + "\x00files"), tx.Pool(key + "\x00waiting"), tx.Pool(key + "\x00refused"),
-		tx.Pool(key + "\x00deleted"), tx.Pool(key + "\x00gone"), tx.Pool(key + "\x00aliases"),
-		tx.Pool(key + "\x00withdrawn"), tx.Pool(key + "\x00outdated")}
+	return &ledger{tx, key, tx.Table(key + "\x00files"), tx.Table(key + "\x00waiting"), tx.Table(key + "\x00refused"),
+		tx.Table(key + "\x00deleted"), tx.Table(key + "\x00gone"), tx.Table(key + "\x00aliases"),
+		tx.Table(key + "\x00withdrawn"), tx.Table(key + "\x00outdated")}
 }
 
 func (s *Source) allLedgers(tx *store.Tx) (ledgers []*ledger) {
@@ -165,7 +165,7 @@ func (l *ledger) noteMissing(file string, now time.Time) (wasThere bool) {
 	return true
 }
 
-func setMember(pool *store.Pool, key []byte, member bool) {
+func setMember(pool *store.Table, key []byte, member bool) {
 	if !member {
 		pool.Delete(key)
 	} else if pool.Get(key) == nil {
@@ -217,7 +217,7 @@ func (l *ledger) reviewAll() {
 
 // pending returns the files that another key might let in.
 func (l *ledger) pending() (files []string) {
-	for _, pool := range []*store.Pool{l.waiting, l.refused} {
+	for _, pool := range []*store.Table{l.waiting, l.refused} {
 		for file := range pool.All() {
 			files = append(files, string(file))
 		}

@@ -114,7 +114,7 @@ func (s *Source) restoreArrivals(ctx context.Context, patience time.Duration) er
 				continue
 			}
 			delete(s.arrived, file)
-			if m.Alarm == 0 && !tx.Standing().Stale && (!upset || a.went > m.Upset) {
+			if m.Alarm == 0 && !tx.Generation().Stale && (!upset || a.went > m.Upset) {
 				due = append(due, file)
 			}
 		}

@@ -32,7 +32,7 @@ func (s *Source) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-tick.C:
-			_ = s.report(ctx, s.Tend(ctx))
+			_ = s.report(ctx, s.Maintain(ctx))
 		case <-watcher.Changed():
 			names, overflow := watcher.Take()
 			if len(names) > crowd && len(crowds) < cap(crowds) {
@@ -89,7 +89,7 @@ func (s *Source) Read(ctx context.Context) error {
 	}
 	for err := s.Scan(ctx); ; {
 		if err == nil {
-			err = s.Tend(ctx)
+			err = s.Maintain(ctx)
 		}
 		if err != nil || !s.awaitsGrace() {
 			return err

@@ -84,11 +84,11 @@ func (s *Source) compare(ctx context.Context, l *listing, directory fileio.Ident
 			s.raiseAlarm(ledger, len(published), true)
 		}
 		ledger.amend(func(m *memory) {
-			m.Vacant = m.Vacant || ledger.files.Len() == 0 && (!m.Scanned || tx.Standing().Stale)
+			m.Vacant = m.Vacant || ledger.files.Len() == 0 && (!m.Scanned || tx.Generation().Stale)
 			m.Scanned, m.Reviewed, m.Replaced = true, true, false
 		})
 		s.scanned.Store(true)
-		tx.Announce() // a node that is filling waits for this
+		tx.NotifyOnCommit() // a node that is filling waits for this
 		return nil
 	})
 }

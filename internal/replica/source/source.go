@@ -91,9 +91,9 @@ func (s *Source) Notice(ctx context.Context, names []string) error {
 	return s.examineAll(ctx, names, touched)
 }
 
-// Tend does what falls due with time: it looks again at half-written files,
+// Maintain does what falls due with time: it looks again at half-written files,
 // offers the files that were not taken if a key has changed, and withdraws.
-func (s *Source) Tend(ctx context.Context) (err error) {
+func (s *Source) Maintain(ctx context.Context) (err error) {
 	defer func() { s.tendErr.Store(&err) }()
 	var names []string
 	s.mu.Lock()

@@ -53,7 +53,7 @@ func (s site) remove(name string) {
 
 func (s site) wait(d time.Duration) {
 	for end := s.Clock.Add(d); s.Clock.Before(end); s.Clock = s.Clock.Add(max(time.Second, d/100)) {
-		s.Check(s.Sources[0].Tend(ctx))
+		s.Check(s.Sources[0].Maintain(ctx))
 	}
 }
 

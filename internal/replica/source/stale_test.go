@@ -21,7 +21,7 @@ func TestFirstFilesOfARemovedDirectoryAreNotWithdrawn(t *testing.T) {
 	s.remove(nameOf(0))
 	s.Check(os.RemoveAll(s.Path("publish")))
 	s.Clock = s.Clock.Add(time.Minute)
-	if err := s.Sources[0].Tend(ctx); err == nil {
+	if err := s.Sources[0].Maintain(ctx); err == nil {
 		t.Error("the missing directory is not reported")
 	}
 	s.expectServed(10)

@@ -49,7 +49,7 @@ func (s *Source) State(tx *store.Tx) State {
 	return report
 }
 
-func firstFiles(pool *store.Pool) (files []string) {
+func firstFiles(pool *store.Table) (files []string) {
 	for file := range pool.All() {
 		if files = append(files, string(file)); len(files) == maxNamed {
 			break
@@ -80,7 +80,7 @@ func (s *Source) Files(tx *store.Tx, c Condition) (files []string) {
 		return files
 	}
 	l := s.ledger(tx)
-	for file := range [...]*store.Pool{Waiting: l.waiting, Refused: l.refused, Withdrawn: l.withdrawn, Outdated: l.outdated}[c].All() {
+	for file := range [...]*store.Table{Waiting: l.waiting, Refused: l.refused, Withdrawn: l.withdrawn, Outdated: l.outdated}[c].All() {
 		files = append(files, string(file))
 	}
 	return files
@@ -95,7 +95,7 @@ func (s *Source) Path() string { return s.settings.Path }
 // IsRead reports whether the store has all that the directory has to say. A
 // stale store must also know what became of the files that are gone.
 func (s *Source) IsRead(tx *store.Tx) bool {
-	return s.scanned.Load() && (!tx.Standing().Stale || s.settings.PublisherKey == nil || s.ledger(tx).deleted.Len() == 0)
+	return s.scanned.Load() && (!tx.Generation().Stale || s.settings.PublisherKey == nil || s.ledger(tx).deleted.Len() == 0)
 }
 
 // IsRunning reports whether the directory is being watched.

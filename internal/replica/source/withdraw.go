@@ -129,7 +129,7 @@ func (s *Source) isBack(d deletion) bool {
 // the return of every file, or a confirmation, lets them go.
 func (s *Source) raiseAlarm(ledger *ledger, gone int, replaced bool) (held bool) {
 	ledger.amend(func(m *memory) {
-		held = gone > 0 && s.settings.PublisherKey != nil && (m.Alarm > 0 || replaced || ledger.tx.Standing().Stale ||
+		held = gone > 0 && s.settings.PublisherKey != nil && (m.Alarm > 0 || replaced || ledger.tx.Generation().Stale ||
 			tooMany(gone+s.withdrawn.at(s.now()), ledger.files.Len()))
 		if held && m.Alarm == 0 {
 			s.log.Warn("files have vanished as if by accident, so nothing is withdrawn; put them back, or run \"fnsrelay withdraw --confirm\"", "files", gone)
@@ -163,7 +163,7 @@ func (s *Source) withdraw(tx *store.Tx, deletions []deletion, keys ...ed25519.Pr
 		results = append(results, result)
 	}
 	if len(deletions) > 0 {
-		tx.Attribute(s.settings.Path)
+		tx.SetOrigin(s.settings.Path)
 		s.ledger(tx).retire(deletions)
 		s.withdrawn = recentCount{s.withdrawn.at(s.now()) + len(deletions), s.now()}
 		s.log.Info("withdrew deleted records", "count", len(deletions), "first", deletions[0].name)

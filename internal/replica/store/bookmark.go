@@ -6,10 +6,10 @@ import (
 	"sync"
 )
 
-// Bookmark is a Cursor that is kept in the store. Moving it costs no commit:
+// SavedCursor is a Cursor that is kept in the store. Moving it costs no commit:
 // it is saved by Flush, and what a crash makes its owner do again is harmless.
 // It is safe for concurrent use.
-type Bookmark struct {
+type SavedCursor struct {
 	store *Store
 	key   string
 
@@ -18,11 +18,11 @@ type Bookmark struct {
 	flushing       sync.Mutex
 }
 
-// OpenBookmark loads the cursor saved under key. It starts again from zero if
+// OpenCursor loads the cursor saved under key. It starts again from zero if
 // the filter now takes an area that the cursor has passed over.
-func (s *Store) OpenBookmark(key string, takes Filter) (*Bookmark, error) {
+func (s *Store) OpenCursor(key string, takes Filter) (*SavedCursor, error) {
 	saved, err := Read(s, func(tx *Tx) Cursor { return Load[Cursor](tx, key) })
-	b := &Bookmark{store: s, key: key, saved: saved}
+	b := &SavedCursor{store: s, key: key, saved: saved}
 	if !slices.ContainsFunc(saved.Skipped, takes) {
 		b.current = saved
 	}
@@ -30,21 +30,21 @@ func (s *Store) OpenBookmark(key string, takes Filter) (*Bookmark, error) {
 }
 
 // Cursor returns the current place.
-func (b *Bookmark) Cursor() Cursor {
+func (b *SavedCursor) Cursor() Cursor {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	return b.current
 }
 
 // Move sets the place. All that lies before it must be on disk elsewhere.
-func (b *Bookmark) Move(c Cursor) {
+func (b *SavedCursor) Move(c Cursor) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.current = c
 }
 
 // Flush saves the place if it has moved.
-func (b *Bookmark) Flush() error {
+func (b *SavedCursor) Flush() error {
 	b.flushing.Lock()
 	defer b.flushing.Unlock()
 	c := b.Cursor()
@@ -63,7 +63,7 @@ func (b *Bookmark) Flush() error {
 
 // CatchUp repeats step until it gets nowhere, or has moved the cursor beyond
 // what the log holds now: under a steady load the first might never happen.
-func (b *Bookmark) CatchUp(ctx context.Context, step func() (progress bool, err error)) error {
+func (b *SavedCursor) CatchUp(ctx context.Context, step func() (progress bool, err error)) error {
 	head, err := Read(b.store, (*Tx).Head)
 	for progress := true; err == nil && progress && b.Cursor().Seq <= head; {
 		if progress, err = step(); err == nil {

@@ -7,9 +7,9 @@ import "encoding/binary"
 // them when it comes. One that has left the lane by then is simply taken twice.
 const expressPool, expressLength = "express lane", 1024
 
-// Expedite puts the entries after seq in the express lane.
-func (tx *Tx) Expedite(seq uint64) {
-	lane := tx.Pool(expressPool)
+// Prioritize puts the entries after seq in the express lane.
+func (tx *Tx) Prioritize(seq uint64) {
+	lane := tx.Table(expressPool)
 	for seq++; seq <= tx.Head(); seq++ {
 		if lane.Put(seqKey(seq), nil); lane.Len() > expressLength {
 			lane.DeleteFirst()
@@ -18,24 +18,24 @@ func (tx *Tx) Expedite(seq uint64) {
 }
 
 func (tx *Tx) tookExpress(c Cursor, seq uint64) bool {
-	return seq <= c.Express && tx.Pool(expressPool).Get(seqKey(seq)) != nil
+	return seq <= c.Express && tx.Table(expressPool).Get(seqKey(seq)) != nil
 }
 
-// HasExpress reports whether the lane holds an entry beyond the cursor.
-func (tx *Tx) HasExpress(c Cursor) bool {
-	for range tx.Pool(expressPool).After(seqKey(max(c.Seq, c.Express))) {
+// HasPriority reports whether the lane holds an entry beyond the cursor.
+func (tx *Tx) HasPriority(c Cursor) bool {
+	for range tx.Table(expressPool).After(seqKey(max(c.Seq, c.Express))) {
 		return true
 	}
 	return false
 }
 
-// FollowExpress is FollowAll for the leading areas and the express lane alone.
-func (tx *Tx) FollowExpress(c Cursor, takes Filter, visit func(e *Entry, taken bool) (more bool)) Cursor {
+// FollowPriority is FollowAll for the leading areas and the express lane alone.
+func (tx *Tx) FollowPriority(c Cursor, takes Filter, visit func(e *Entry, taken bool) (more bool)) Cursor {
 	offer := c.offering(takes, visit)
 	if !tx.followLeaders(&c, offer) {
 		return c
 	}
-	for key := range tx.Pool(expressPool).After(seqKey(max(c.Seq, c.Express))) {
+	for key := range tx.Table(expressPool).After(seqKey(max(c.Seq, c.Express))) {
 		c.Express = binary.BigEndian.Uint64(key)
 		if entry, ok := tx.Entry(c.Express); ok && !tx.rules.Leads(entry.Name.Area()) && !offer(&entry) {
 			break

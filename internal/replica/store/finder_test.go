@@ -17,7 +17,7 @@ func TestLookupsSeeEveryWriteOfTheirTransaction(t *testing.T) {
 	random, model := rand.New(rand.NewPCG(1, 1)), map[string][]byte{}
 	for range 5 {
 		err := s.Update(func(tx *Tx) error {
-			pool := tx.Pool("any")
+			pool := tx.Table("any")
 			for step := range 5000 {
 				key := fmt.Sprint(random.IntN(300))
 				if got := pool.Get([]byte(key)); !bytes.Equal(got, model[key]) {

@@ -50,7 +50,7 @@ func (tx *Tx) Count(more Totals) {
 
 // NoteRefusals remembers refusals for status, and forgets the oldest.
 func (tx *Tx) NoteRefusals(events ...Event) {
-	pool := tx.Pool(refusalsPool)
+	pool := tx.Table(refusalsPool)
 	for _, event := range events[max(0, len(events)-KeptRefusals):] {
 		encoded, err := json.Marshal(event)
 		tx.wrote(err)
@@ -64,7 +64,7 @@ func (tx *Tx) NoteRefusals(events ...Event) {
 // Refusals returns the refusals remembered, newest first.
 func (tx *Tx) Refusals() []Event {
 	events := []Event{}
-	for _, value := range tx.Pool(refusalsPool).All() {
+	for _, value := range tx.Table(refusalsPool).All() {
 		var event Event
 		if json.Unmarshal(value, &event) == nil {
 			events = append(events, event)

@@ -61,14 +61,14 @@ func (tx *Tx) IsFormer(v *Version) bool {
 	return v.Form == change.Record && !slices.Contains(tx.currentKeys(v.Name.Area()), v.Key)
 }
 
-// Travels reports whether v is one to send to neighbours, keys aside. In a
+// IsReplicated reports whether v is one to send to neighbours, keys aside. In a
 // leading area a withdrawn one still is, for the key that it holds.
-func (tx *Tx) Travels(v *Version) bool {
+func (tx *Tx) IsReplicated(v *Version) bool {
 	return v.Form != change.Record || !v.Withdrawn || tx.rules.Leads(v.Name.Area())
 }
 
 // Sendable reports whether v is sent to neighbours and reconciled with them.
-func (tx *Tx) Sendable(v *Version) bool { return tx.Travels(v) && !tx.IsFormer(v) }
+func (tx *Tx) Sendable(v *Version) bool { return tx.IsReplicated(v) && !tx.IsFormer(v) }
 
 // AllKeys returns bytes that change whenever a current key does.
 func (tx *Tx) AllKeys() []byte {

@@ -17,7 +17,7 @@ func TestOpensUnderACapOnAddressSpace(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = unix.Setrlimit(unix.RLIMIT_AS, &before) }()
-	if s := storeWith(t); !s.Filling() {
+	if s := storeWith(t); !s.IsBootstrapping() {
 		t.Error("a new store is not filling")
 	}
 }

@@ -35,7 +35,7 @@ func (tx *Tx) Put(v Version, c change.Change, now time.Time) {
 		tx.wrote(tx.bolt.Bucket(urgentBucket).Put(seqKey(v.Seq), nil))
 	}
 	tx.account(&v, +1)
-	tx.Announce()
+	tx.NotifyOnCommit()
 }
 
 func (tx *Tx) unlog(v *Version, urgent bool) {

@@ -35,9 +35,9 @@ const (
 	rowSize = 1800 // two fit in a page
 )
 
-// Attribute names the origin of the changes that the transaction enters, which
+// SetOrigin names the origin of the changes that the transaction enters, which
 // are otherwise taken to be made by hand.
-func (tx *Tx) Attribute(origin string) { tx.past.origin = origin }
+func (tx *Tx) SetOrigin(origin string) { tx.past.origin = origin }
 
 // pendingPast is what a transaction adds to the history at its commit.
 type pendingPast struct {
@@ -93,7 +93,7 @@ func (tx *Tx) flushPast() {
 		return
 	}
 	tx.wrote(tx.bolt.Bucket(metaBucket).Put([]byte(lastRowKey), seal(rows[len(rows)-1])))
-	pool := tx.Pool(replacedPool)
+	pool := tx.Table(replacedPool)
 	if len(rows) == 1 || !pool.make() {
 		return
 	}
@@ -107,7 +107,7 @@ func (tx *Tx) flushPast() {
 	}
 }
 
-func (tx *Tx) forgetReplaced(pool *Pool, count uint64) {
+func (tx *Tx) forgetReplaced(pool *Table, count uint64) {
 	var doomed [][]byte
 	var until time.Time
 	for key, row := range pool.All() {
@@ -133,7 +133,7 @@ func (tx *Tx) noteOrigin(first uint64, origin string) {
 		return
 	}
 	Save(tx, originKey, origin)
-	pool := tx.Pool(originsPool)
+	pool := tx.Table(originsPool)
 	if pool.Put(seqKey(first), []byte(origin)); pool.Len() > keptOrigins {
 		pool.DeleteFirst()
 	}
@@ -141,7 +141,7 @@ func (tx *Tx) noteOrigin(first uint64, origin string) {
 
 // origin says where on this node an entry was entered, if that is still known.
 func (tx *Tx) origin(seq uint64) string {
-	if bucket := tx.Pool(originsPool).bucket; bucket != nil {
+	if bucket := tx.Table(originsPool).bucket; bucket != nil {
 		cursor := bucket.Cursor()
 		stepBack := cursor.Prev
 		if later, _ := cursor.Seek(seqKey(seq + 1)); later == nil {

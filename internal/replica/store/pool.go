@@ -6,27 +6,27 @@ import (
 	"iter"
 )
 
-// Pool is a named, sorted map that knows its size, for what other packages
+// Table is a named, sorted map that knows its size, for what other packages
 // keep in step with the log: queues, waiting records, the state of files.
-type Pool struct {
+type Table struct {
 	tx     *Tx
 	name   []byte
 	finder // its bucket is nil until the first Put
 }
 
-// Pool returns the pool with that name, which starts empty.
-func (tx *Tx) Pool(name string) *Pool {
+// Table returns the pool with that name, which starts empty.
+func (tx *Tx) Table(name string) *Table {
 	if tx.pools == nil {
-		tx.pools = map[string]*Pool{}
+		tx.pools = map[string]*Table{}
 	}
 	if tx.pools[name] == nil {
-		tx.pools[name] = &Pool{tx: tx, name: []byte(name), finder: finder{bucket: tx.bolt.Bucket(poolsBucket).Bucket([]byte(name))}}
+		tx.pools[name] = &Table{tx: tx, name: []byte(name), finder: finder{bucket: tx.bolt.Bucket(poolsBucket).Bucket([]byte(name))}}
 	}
 	return tx.pools[name]
 }
 
 // Get returns the value under key, or nil.
-func (p *Pool) Get(key []byte) []byte {
+func (p *Table) Get(key []byte) []byte {
 	if value := p.get(key); value != nil {
 		return unseal(value)
 	}
@@ -34,7 +34,7 @@ func (p *Pool) Get(key []byte) []byte {
 }
 
 // Put stores a copy of value under key.
-func (p *Pool) Put(key, value []byte) {
+func (p *Table) Put(key, value []byte) {
 	if !p.make() {
 		return
 	}
@@ -44,7 +44,7 @@ func (p *Pool) Put(key, value []byte) {
 }
 
 // Append stores value under a key that sorts after all that Append made before.
-func (p *Pool) Append(value []byte) {
+func (p *Table) Append(value []byte) {
 	if p.make() {
 		seq, err := p.bucket.NextSequence()
 		p.tx.wrote(err)
@@ -53,13 +53,13 @@ func (p *Pool) Append(value []byte) {
 }
 
 // Delete removes key if it is there.
-func (p *Pool) Delete(key []byte) {
+func (p *Table) Delete(key []byte) {
 	if p.forget(key) {
 		p.tx.wrote(p.bucket.Delete(key))
 	}
 }
 
-func (p *Pool) make() bool {
+func (p *Table) make() bool {
 	if p.bucket == nil {
 		var err error
 		p.bucket, err = p.tx.bolt.Bucket(poolsBucket).CreateBucketIfNotExists(p.name)
@@ -71,7 +71,7 @@ func (p *Pool) make() bool {
 	return true
 }
 
-func (p *Pool) forget(key []byte) bool {
+func (p *Table) forget(key []byte) bool {
 	old := p.Get(key)
 	if old != nil {
 		p.count(-1, -len(old))
@@ -79,30 +79,30 @@ func (p *Pool) forget(key []byte) bool {
 	return old != nil
 }
 
-func (p *Pool) count(items, size int) {
+func (p *Table) count(items, size int) {
 	var buffer [128]byte
 	p.tx.add(append(append(buffer[:0], poolTally...), p.name...), uint64(items), uint64(size))
 }
 
 // Len returns the number of items.
-func (p *Pool) Len() int { return int(p.tx.tally(poolTally + string(p.name)).first) }
+func (p *Table) Len() int { return int(p.tx.tally(poolTally + string(p.name)).first) }
 
 // Size returns the bytes of all values.
-func (p *Pool) Size() int64 { return int64(p.tx.tally(poolTally + string(p.name)).second) }
+func (p *Table) Size() int64 { return int64(p.tx.tally(poolTally + string(p.name)).second) }
 
 // All yields the items in the order of their keys. The loop must not change
 // the pool.
-func (p *Pool) All() iter.Seq2[[]byte, []byte] { return p.walk(nil, nil) }
+func (p *Table) All() iter.Seq2[[]byte, []byte] { return p.walk(nil, nil) }
 
 // After is All for the keys greater than key.
-func (p *Pool) After(key []byte) iter.Seq2[[]byte, []byte] {
+func (p *Table) After(key []byte) iter.Seq2[[]byte, []byte] {
 	return p.walk(append(bytes.Clone(key), 0), nil)
 }
 
 // Under is All for the keys that start with prefix.
-func (p *Pool) Under(prefix []byte) iter.Seq2[[]byte, []byte] { return p.walk(prefix, prefix) }
+func (p *Table) Under(prefix []byte) iter.Seq2[[]byte, []byte] { return p.walk(prefix, prefix) }
 
-func (p *Pool) walk(from, prefix []byte) iter.Seq2[[]byte, []byte] {
+func (p *Table) walk(from, prefix []byte) iter.Seq2[[]byte, []byte] {
 	return func(yield func(key, value []byte) bool) {
 		if p.bucket == nil {
 			return
@@ -117,7 +117,7 @@ func (p *Pool) walk(from, prefix []byte) iter.Seq2[[]byte, []byte] {
 }
 
 // DeleteWhere removes the items that match, and returns how many there were.
-func (p *Pool) DeleteWhere(matches func(key, value []byte) bool) int {
+func (p *Table) DeleteWhere(matches func(key, value []byte) bool) int {
 	var doomed [][]byte
 	for key, value := range p.All() {
 		if matches(key, value) {
@@ -132,7 +132,7 @@ func (p *Pool) DeleteWhere(matches func(key, value []byte) bool) int {
 
 // DeleteFirst removes the item with the least key, and reports whether there
 // was one.
-func (p *Pool) DeleteFirst() bool {
+func (p *Table) DeleteFirst() bool {
 	for key := range p.All() {
 		p.Delete(bytes.Clone(key))
 		return true

@@ -6,15 +6,15 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
 
-// Standing says how far a store may be taken for the truth.
-type Standing struct {
+// Generation says how far a store may be taken for the truth.
+type Generation struct {
 	// ID changes whenever the store turns out to have lost its past.
 	ID string `json:"id"`
 	// File is where the store lay when it was last opened.
 	File fileio.Identity `json:"file"`
-	// Filling is set until a new or stale store has caught up. What it lacks
+	// Bootstrapping is set until a new or stale store has caught up. What it lacks
 	// may then exist all the same.
-	Filling bool `json:"filling,omitempty"`
+	Bootstrapping bool `json:"filling,omitempty"`
 	// Stale says that the node once knew more than the store does: it is a
 	// backup, or took the place of one that was lost.
 	Stale bool `json:"stale,omitempty"`
@@ -24,27 +24,27 @@ type Standing struct {
 
 const standingKey = "standing"
 
-// Standing returns the store's standing.
-func (tx *Tx) Standing() Standing { return Load[Standing](tx, standingKey) }
+// Generation returns the store's standing.
+func (tx *Tx) Generation() Generation { return Load[Generation](tx, standingKey) }
 
-// Filling is Standing.Filling, at no cost.
-func (s *Store) Filling() bool { return s.filling.Load() }
+// IsBootstrapping is Standing.Filling, at no cost.
+func (s *Store) IsBootstrapping() bool { return s.filling.Load() }
 
-func (tx *Tx) setStanding(standing Standing) {
+func (tx *Tx) setStanding(standing Generation) {
 	Save(tx, standingKey, standing)
 	tx.standing = &standing
-	tx.Announce()
+	tx.NotifyOnCommit()
 }
 
 // MarkStale notes that the log, up to seq, may be out of date.
 func (tx *Tx) MarkStale(seq uint64) {
-	before := tx.Standing()
-	tx.setStanding(Standing{ID: rand.Text(), File: before.File, Filling: true, Stale: true, Mark: max(seq, before.Mark)})
+	before := tx.Generation()
+	tx.setStanding(Generation{ID: rand.Text(), File: before.File, Bootstrapping: true, Stale: true, Mark: max(seq, before.Mark)})
 }
 
 // MarkPast notes that what a filling store holds so far may be no news.
 func (tx *Tx) MarkPast() {
-	if standing := tx.Standing(); standing.Filling && standing.Mark != tx.Head() {
+	if standing := tx.Generation(); standing.Bootstrapping && standing.Mark != tx.Head() {
 		standing.Mark = tx.Head()
 		tx.setStanding(standing)
 	}
@@ -52,8 +52,8 @@ func (tx *Tx) MarkPast() {
 
 // MarkCaughtUp ends Filling and Stale.
 func (tx *Tx) MarkCaughtUp() {
-	if standing := tx.Standing(); standing.Filling {
-		tx.setStanding(Standing{ID: standing.ID, File: standing.File, Mark: standing.Mark})
+	if standing := tx.Generation(); standing.Bootstrapping {
+		tx.setStanding(Generation{ID: standing.ID, File: standing.File, Mark: standing.Mark})
 	}
 }
 
@@ -65,16 +65,16 @@ func (s *Store) takeStock() error {
 		return err
 	}
 	return s.Update(func(tx *Tx) error {
-		standing := tx.Standing()
+		standing := tx.Generation()
 		switch {
 		case standing.File == file:
-			s.filling.Store(standing.Filling)
+			s.filling.Store(standing.Bootstrapping)
 			return nil
 		case standing.ID == "":
 			standing.ID = rand.Text()
 		default:
 			tx.MarkStale(tx.Head())
-			standing = tx.Standing()
+			standing = tx.Generation()
 		}
 		standing.File = file
 		tx.setStanding(standing)

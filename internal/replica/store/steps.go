@@ -95,7 +95,7 @@ func (tx *Tx) replaced(names Names) (entries []pastEntry) {
 	add := func(row []byte) {
 		entries = append(entries, slices.DeleteFunc(decodeRow(row), func(p pastEntry) bool { return !names.Has(p.Name) })...)
 	}
-	for _, row := range tx.Pool(replacedPool).All() {
+	for _, row := range tx.Table(replacedPool).All() {
 		add(row)
 	}
 	add(tx.lastRow())

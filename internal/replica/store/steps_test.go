@@ -50,7 +50,7 @@ func told(s *Store, names Names) []string {
 func TestHistoryOutlivesReplacement(t *testing.T) {
 	here, link := pkt.Address{}, pkt.Address{Zone: 1, Net: 100, Node: 2}
 	s := storeWith(t,
-		func(tx *Tx) { putVersion(tx, "x", 1, here); tx.Attribute("/srv") },
+		func(tx *Tx) { putVersion(tx, "x", 1, here); tx.SetOrigin("/srv") },
 		func(tx *Tx) { putVersion(tx, "y", 1, link) },
 		func(tx *Tx) { putVersion(tx, "x", 2, link); putVersion(tx, "x", 3, here) },
 		func(tx *Tx) { putVersion(tx, "y", 1, here) }) // logged again, which is no change
@@ -69,7 +69,7 @@ func TestHistoryIsBoundedAndFreeForNewNames(t *testing.T) {
 		for i := range 100 {
 			putVersion(tx, fmt.Sprint(i), 1, pkt.Address{})
 		}
-		if tx.flushPast(); tx.Pool(replacedPool).Len()+len(tx.lastRow()) > 0 || tx.Pool(originsPool).Len() != 1 {
+		if tx.flushPast(); tx.Table(replacedPool).Len()+len(tx.lastRow()) > 0 || tx.Table(originsPool).Len() != 1 {
 			t.Error("new names cost more than one row")
 		}
 	}, func(tx *Tx) {

@@ -168,7 +168,7 @@ func layOut(tx *bolt.Tx) error {
 		}
 	}
 	meta := tx.Bucket(metaBucket)
-	standing, err := json.Marshal(Standing{Filling: true})
+	standing, err := json.Marshal(Generation{Bootstrapping: true})
 	return errors.Join(err, meta.Put([]byte(standingKey), seal(standing)), meta.Put(formatKey, []byte(strconv.Itoa(Format))))
 }
 

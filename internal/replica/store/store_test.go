@@ -84,7 +84,7 @@ func TestTalliesMatchARecount(t *testing.T) {
 			}
 		})
 		update(t, s, func(tx *Tx) {
-			wantSums, wantCount, wantCensus, wantExpired := make([]uint64, 16), 0, Census{Area: lookups}, 0
+			wantSums, wantCount, wantCensus, wantExpired := make([]uint64, 16), 0, AreaCount{Area: lookups}, 0
 			for e := range tx.After(0) {
 				if slot := e.SlotHash(); tx.Sendable(&e.Version) {
 					wantSums[slot.Bucket(4)] += e.hash(slot)
@@ -103,7 +103,7 @@ func TestTalliesMatchARecount(t *testing.T) {
 			if sums, count := tx.Digest(lookups, 4); count != wantCount || !slices.Equal(sums, wantSums) {
 				t.Errorf("digest of %d is %v, want of %d: %v", count, sums, wantCount, wantSums)
 			}
-			if census, expired := tx.Census(), tx.ExpiredBy(today.Add(time.Hour)); !slices.Equal(census, []Census{wantCensus}) || expired != wantExpired {
+			if census, expired := tx.AreaCounts(), tx.ExpiredBy(today.Add(time.Hour)); !slices.Equal(census, []AreaCount{wantCensus}) || expired != wantExpired {
 				t.Errorf("census is %v with %d expired, want %v with %d", census, expired, wantCensus, wantExpired)
 			}
 		})

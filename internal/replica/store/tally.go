@@ -75,7 +75,7 @@ func (tx *Tx) account(v *Version, sign int) {
 	one := uint64(sign)
 	a := v.Name.Area()
 	var buffer [96]byte
-	if tx.Travels(v) {
+	if tx.IsReplicated(v) {
 		slot := v.SlotHash()
 		key := appendDigestPrefix(buffer[:0], a, v.Form, v.Key)
 		tx.add(binary.BigEndian.AppendUint16(key, uint16(slot.Bucket(LeafBits))), one, one*v.hash(slot))
@@ -92,22 +92,22 @@ func (tx *Tx) account(v *Version, sign int) {
 	tx.add(binary.BigEndian.AppendUint64(append(buffer[:0], expiryTally...), dayNumber(v.Expires)), one, 0)
 }
 
-// Census counts the records of an area.
-type Census struct {
+// AreaCount counts the records of an area.
+type AreaCount struct {
 	Area      change.Area
 	Served    int
 	Former    int // of those served
 	Withdrawn int
 }
 
-// Census returns the areas that hold records, in the order of their names.
-func (tx *Tx) Census() []Census {
-	var all []Census
+// AreaCounts returns the areas that hold records, in the order of their names.
+func (tx *Tx) AreaCounts() []AreaCount {
+	var all []AreaCount
 	for rest, t := range tx.talliesUnder([]byte(censusTally)) {
 		cut := len(rest) - len(change.KeyID{})
 		a := change.Area(rest[:cut])
 		if len(all) == 0 || all[len(all)-1].Area != a {
-			all = append(all, Census{Area: a})
+			all = append(all, AreaCount{Area: a})
 		}
 		census := &all[len(all)-1]
 		census.Served += int(t.first)

@@ -19,11 +19,11 @@ type Tx struct {
 	rules change.Rules
 
 	err      error
-	dirty    bool      // something was written
-	newWork  bool      // for a mirror or a link
-	standing *Standing // if it was changed
+	dirty    bool        // something was written
+	newWork  bool        // for a mirror or a link
+	standing *Generation // if it was changed
 	past     pendingPast
-	pools    map[string]*Pool
+	pools    map[string]*Table
 	tallies  map[string]tally
 	keyCache map[change.Area][]change.KeyID
 }
@@ -75,7 +75,7 @@ func (s *Store) Update(write func(*Tx) error) error {
 		}
 		err = durable.Step(durable.OpCommit, s.path, boltTx.Commit)
 		if err == nil && tx.standing != nil {
-			s.filling.Store(tx.standing.Filling)
+			s.filling.Store(tx.standing.Bootstrapping)
 		}
 		return err
 	})
@@ -84,8 +84,8 @@ func (s *Store) Update(write func(*Tx) error) error {
 // Rules returns the rules that the store was opened with.
 func (tx *Tx) Rules() change.Rules { return tx.rules }
 
-// Announce wakes the links after the commit, as a new log entry does.
-func (tx *Tx) Announce() { tx.newWork = true }
+// NotifyOnCommit wakes the links after the commit, as a new log entry does.
+func (tx *Tx) NotifyOnCommit() { tx.newWork = true }
 
 func (tx *Tx) wrote(err error) {
 	tx.dirty = true

@@ -39,7 +39,7 @@ func (t *Timetable) PublishDue() error {
 		batch := intake.Batch{From: store.ItsTime, Urgent: len(names) < intake.BatchCount}
 		err := t.store.View(func(tx *store.Tx) error {
 			for size := 0; len(names) > 0 && len(versions) < intake.BatchCount && size < intake.BatchBytes; names = names[1:] {
-				if v, held := tx.Record(change.DueName(names[0])); held && IsWaiting(tx, &v) && !t.now().Before(TimeOf(&v)) {
+				if v, held := tx.Record(change.TimedName(names[0])); held && IsWaiting(tx, &v) && !t.now().Before(TimeOf(&v)) {
 					body := recordIn(tx, &v)
 					versions, size = append(versions, v), size+len(body)
 					entry, _ := tx.Entry(v.Seq)
@@ -53,7 +53,7 @@ func (t *Timetable) PublishDue() error {
 			return err
 		}
 		batch.Then = func(tx *store.Tx, results []intake.Result) {
-			tx.Attribute(batch.From)
+			tx.SetOrigin(batch.From)
 			tx.MarkPast() // a restored store may be publishing what has been withdrawn since
 			for i, result := range results {
 				if result.Outcome != intake.Deferred {

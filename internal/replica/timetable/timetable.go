@@ -43,16 +43,16 @@ type slot struct {
 }
 
 // published holds, by the record's name, the serial that has had its turn.
-func published(tx *store.Tx) *store.Pool { return tx.Pool("timed records published") }
+func published(tx *store.Tx) *store.Table { return tx.Table("timed records published") }
 
 // New finds what waits in the store, and has the intake take timed records.
 func New(trust *record.Trust, st *store.Store, in *intake.Intake, now func() time.Time) (*Timetable, error) {
 	t := &Timetable{trust: trust, store: st, intake: in, now: now, woken: make(chan struct{}, 1), waiting: map[change.Name]slot{}}
-	in.Admit(change.Timed, t)
+	in.Register(change.Timed, t)
 	in.Postpone(t.isEarly)
 	return t, st.View(func(tx *store.Tx) error {
 		for _, a := range tx.Areas() {
-			if _, isDue := a.Due(); isDue {
+			if _, isDue := a.Untimed(); isDue {
 				for v := range tx.Versions(a) {
 					t.note(tx, v)
 				}
@@ -65,7 +65,7 @@ func New(trust *record.Trust, st *store.Store, in *intake.Intake, now func() tim
 // versionOf ranks by the serial. The time follows it, so that no reader of the
 // index needs the body.
 func versionOf(timed *publisher.Timed, body []byte) store.Version {
-	v := store.Version{Form: change.Timed, Name: change.DueName(change.Name(timed.Name)), Digest: sha256.Sum256(body), Withdrawn: len(timed.Record) == 0}
+	v := store.Version{Form: change.Timed, Name: change.TimedName(change.Name(timed.Name)), Digest: sha256.Sum256(body), Withdrawn: len(timed.Record) == 0}
 	binary.BigEndian.PutUint64(v.Serial[:], timed.Serial)
 	binary.BigEndian.PutUint64(v.Serial[8:], uint64(timed.At.Unix()))
 	return v
@@ -106,7 +106,7 @@ func (t *Timetable) Stored(c change.Change) error {
 	t.noting.Lock()
 	defer t.noting.Unlock()
 	err = t.store.View(func(tx *store.Tx) error {
-		if v, held := tx.Record(change.DueName(change.Name(timed.Name))); held {
+		if v, held := tx.Record(change.TimedName(change.Name(timed.Name))); held {
 			t.note(tx, &v)
 		}
 		return nil
@@ -119,7 +119,7 @@ func (t *Timetable) Stored(c change.Change) error {
 }
 
 func (t *Timetable) note(tx *store.Tx, v *store.Version) {
-	name, _ := v.Name.Due()
+	name, _ := v.Name.Untimed()
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.waiting[name].serial > serialOf(v) {
@@ -136,7 +136,7 @@ func (t *Timetable) note(tx *store.Tx, v *store.Version) {
 
 // IsWaiting reports whether a timed record is neither cancelled nor published.
 func IsWaiting(tx *store.Tx, v *store.Version) bool {
-	name, _ := v.Name.Due()
+	name, _ := v.Name.Untimed()
 	return !v.Withdrawn && !bytes.Equal(published(tx).Get([]byte(name)), v.Serial[:])
 }
 
@@ -153,7 +153,7 @@ func (t *Timetable) isEarly(tx *store.Tx, v *store.Version) (until time.Time) {
 	if !waits || s.digest != v.Digest || !t.now().Before(s.at) {
 		return time.Time{}
 	}
-	if held, _ := tx.Record(change.DueName(v.Name)); held.Withdrawn {
+	if held, _ := tx.Record(change.TimedName(v.Name)); held.Withdrawn {
 		return time.Time{} // the slot is noted only after the commit that cancels it
 	}
 	return s.at

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 )
 
@@ -22,9 +22,9 @@ func makeReportArchive(t *testing.T) []byte {
 	primary, b := nodetest.Pair(t, oneWay, oneWay)
 	primary.Clock, b.Clock = reportedAt, reportedAt
 	primary.Publish(nodetest.Demo().Certificate(1), nodetest.Demo().Lookup("shop", 1))
-	primary.Check(primary.ReviewStanding())
+	primary.Check(primary.ReviewBootstrap())
 	primary.Check(primary.Mirrors[0].CatchUp(t.Context()))
-	primary.Check(primary.EncloseReports(primary.Links[0]))
+	primary.Check(primary.PiggybackReports(primary.Links[0]))
 	for _, file := range primary.MailFor(b) {
 		b.Toss(file)
 		b.WriteFile("stick/"+file.Name, file.Content)
@@ -44,9 +44,9 @@ func checkReportArchive(t *testing.T, old archive) {
 		} else {
 			b.Check(b.TrustStore()) // a copy counts as restored
 		}
-		b.Check(b.Settle(t.Context()))
+		b.Check(b.RunOnce(t.Context()))
 		nodes := b.Status().Nodes
-		if len(nodes) != 2 || !nodes[1].Publisher || nodes[0].Verdict != rollcall.InStep || nodes[1].Verdict != rollcall.InStep {
+		if len(nodes) != 2 || !nodes[1].Publisher || nodes[0].Verdict != heartbeat.InStep || nodes[1].Verdict != heartbeat.InStep {
 			t.Errorf("with the report %s, the nodes are %+v", kept, nodes)
 		}
 	}

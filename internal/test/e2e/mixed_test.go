@@ -8,7 +8,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
@@ -74,7 +74,7 @@ func TestNodesOfTheFirstReleaseStayInStepAndSetNothingAside(t *testing.T) {
 	stick.wantServing(records...)
 
 	primary.run("reconcile", "--link", old.Address)
-	primary.awaitVerdict(old.Address, rollcall.InStep)
+	primary.awaitVerdict(old.Address, heartbeat.InStep)
 	behind.awaitInStep()
 	start(stick)
 	for _, n := range []*node{old, stick} {
@@ -90,7 +90,7 @@ func TestNodesOfTheFirstReleaseStayInStepAndSetNothingAside(t *testing.T) {
 		t.Errorf("an upgraded node is filling:\n%s", output)
 	}
 	start(old)
-	primary.awaitVerdict(behind.Address, rollcall.InStep)
+	primary.awaitVerdict(behind.Address, heartbeat.InStep)
 }
 
 func TestHubSharesABacklogAmongOldAndNewNodes(t *testing.T) {

@@ -9,13 +9,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
 // awaitVerdict waits until "nodes" says so of an address, and returns all that it said.
-func (n *node) awaitVerdict(address string, verdict rollcall.Verdict) (nodes []status.Node) {
+func (n *node) awaitVerdict(address string, verdict heartbeat.Verdict) (nodes []status.Node) {
 	n.t.Helper()
 	testenv.Eventually(n.t, fmt.Sprintf("%s says that %s is %s", n.Name, address, verdict), func() bool {
 		var result struct{ Nodes []status.Node }
@@ -37,9 +37,9 @@ func (n *node) awaitSilence(dead *node) []status.Node {
 	died := time.Now()
 	testenv.Eventually(n.t, "the last report of "+dead.Name+" is stale", func() bool {
 		_, last := n.heardOf(dead)
-		return time.Since(died) > rollcall.Missed*last.Every
+		return time.Since(died) > heartbeat.Missed*last.Every
 	})
-	return n.awaitVerdict(dead.Address, rollcall.Unknown)
+	return n.awaitVerdict(dead.Address, heartbeat.Unknown)
 }
 
 func (n *node) awaitAllInStep() {
@@ -59,7 +59,7 @@ func TestDeadLeafBehindAHubAndAGateShowsOnThePrimary(t *testing.T) {
 	leaf.Settings = "name = \"far\"\nreport_every = \"2s\""
 	primary.put(certificate(), lookup("shop", 1))
 	start(gate, hub, leaf, primary)
-	primary.awaitVerdict(leaf.Address, rollcall.InStep)
+	primary.awaitVerdict(leaf.Address, heartbeat.InStep)
 	primary.awaitAllInStep()
 
 	leaf.kill()
@@ -72,7 +72,7 @@ func TestDeadLeafBehindAHubAndAGateShowsOnThePrimary(t *testing.T) {
 	primary.awaitAllInStep()
 
 	leaf.stop()
-	primary.awaitVerdict(leaf.Address, rollcall.Unknown)
+	primary.awaitVerdict(leaf.Address, heartbeat.Unknown)
 	wantLine(t, primary.run("nodes", "forget", leaf.Address), "forgot")
 	primary.awaitAllInStep()
 }
@@ -89,14 +89,14 @@ func TestVerdictsAndReceiptsCrossCrashmail(t *testing.T) {
 	leaf.Settings = "report_every = \"4s\""
 	start(leaf, b, primary)
 	wantLine(t, primary.run("publish", "--wait", folderOf(t, certificate(), lookup("shop", 1))), "confirmed "+b.Address)
-	primary.awaitVerdict(leaf.Address, rollcall.InStep)
-	leaf.awaitVerdict(primary.Address, rollcall.InStep)
+	primary.awaitVerdict(leaf.Address, heartbeat.InStep)
+	leaf.awaitVerdict(primary.Address, heartbeat.InStep)
 	primary.awaitAllInStep()
 
 	leaf.kill()
-	primary.awaitVerdict(leaf.Address, rollcall.Unknown)
+	primary.awaitVerdict(leaf.Address, heartbeat.Unknown)
 	check(t, os.Rename(b.Path("www"), b.Path("away")))
-	primary.awaitVerdict(b.Address, rollcall.Behind)
+	primary.awaitVerdict(b.Address, heartbeat.Behind)
 	wantLine(t, primary.exits(1, "nodes"), b.Address, "behind", "the directory is gone")
 
 	check(t, os.Rename(b.Path("away"), b.Path("www")))
@@ -127,7 +127,7 @@ func TestReceiptsComeFromWhatIsServed(t *testing.T) {
 	b.Tables += "accept_areas = [\"FNS.*.ERROR\"]\n"
 	b.reload()
 	wantLine(t, primary.exits(1, "publish", "--wait", folderOf(t, lookup("news", 1))), "refused", b.Address, "accepts FNS.TEST.LOOKUP")
-	primary.awaitVerdict(b.Address, rollcall.Behind)
+	primary.awaitVerdict(b.Address, heartbeat.Behind)
 }
 
 func TestTimedRecordStartsEverywhereAlsoOnANodeThatIsCutOff(t *testing.T) {

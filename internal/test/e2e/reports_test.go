@@ -11,13 +11,13 @@ import (
 	"testing"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 // sealed signs a report as docs/wire-format.md says.
-func sealed(report rollcall.Report, key ed25519.PrivateKey) []byte {
+func sealed(report heartbeat.Report, key ed25519.PrivateKey) []byte {
 	text := must(json.Marshal(report))
 	return slices.Concat([]byte(key.Public().(ed25519.PublicKey)), ed25519.Sign(key, append([]byte("fnsrelay report 1\n"), text...)), text)
 }
@@ -40,7 +40,7 @@ func (n *node) tossReports(from *node, reports ...[]byte) {
 }
 
 // heardOf returns a node's verdict on another, and the report that it goes by.
-func (n *node) heardOf(other *node) (rollcall.Verdict, rollcall.Report) {
+func (n *node) heardOf(other *node) (heartbeat.Verdict, heartbeat.Report) {
 	n.t.Helper()
 	for _, listed := range n.status().Nodes {
 		if listed.Address == other.address() && listed.Report != nil {
@@ -48,10 +48,10 @@ func (n *node) heardOf(other *node) (rollcall.Verdict, rollcall.Report) {
 		}
 	}
 	n.t.Fatalf("%s has no report of %s", n.Name, other.Name)
-	return "", rollcall.Report{}
+	return "", heartbeat.Report{}
 }
 
-func renewed(report rollcall.Report) rollcall.Report {
+func renewed(report heartbeat.Report) heartbeat.Report {
 	report.Time, report.Serial, report.Every = time.Now(), report.Serial+1e6, time.Hour
 	return report
 }
@@ -62,7 +62,7 @@ func TestFalseReportsPutNoNodeInStepAndFillNothing(t *testing.T) {
 	leaf.Settings = `report_every = "2s"`
 	primary.put(certificate(), lookup("shop", 1))
 	start(hub, leaf, primary)
-	primary.awaitVerdict(leaf.Address, rollcall.InStep)
+	primary.awaitVerdict(leaf.Address, heartbeat.InStep)
 	primary.awaitAllInStep()
 	_, ofLeaf := primary.heardOf(leaf)
 	_, ofHub := primary.heardOf(hub)
@@ -75,7 +75,7 @@ func TestFalseReportsPutNoNodeInStepAndFillNothing(t *testing.T) {
 	padded.Notes = []string{string(bytes.Repeat([]byte("x"), 1<<20))}
 	wantLeafUnknown := func(after string) {
 		t.Helper()
-		if verdict, _ := primary.heardOf(leaf); verdict != rollcall.Unknown {
+		if verdict, _ := primary.heardOf(leaf); verdict != heartbeat.Unknown {
 			t.Errorf("after %s the dead leaf is %s", after, verdict)
 		}
 		primary.exits(1, "nodes")
@@ -88,7 +88,7 @@ func TestFalseReportsPutNoNodeInStepAndFillNothing(t *testing.T) {
 	}
 	ofLeaf = renewed(ofLeaf)
 	primary.tossReports(hub, sealed(ofLeaf, leaf.reportKey()))
-	primary.awaitVerdict(leaf.Address, rollcall.InStep) // so the others did arrive
+	primary.awaitVerdict(leaf.Address, heartbeat.InStep) // so the others did arrive
 	ofLeaf.Serial, ofLeaf.Every = ofLeaf.Serial+1, time.Millisecond
 	primary.tossReports(hub, sealed(ofLeaf, leaf.reportKey()))
 	primary.tossReports(hub, sealed(renewed(ofLeaf), stranger))
@@ -96,16 +96,16 @@ func TestFalseReportsPutNoNodeInStepAndFillNothing(t *testing.T) {
 
 	var listed []int
 	for net := range uint16(3) {
-		linkTo := func(node uint16) rollcall.Link {
+		linkTo := func(node uint16) heartbeat.Link {
 			address := pkt.Address{Zone: 9, Net: net + 1, Node: node}
-			return rollcall.Link{Address: address, Peers: []rollcall.Peer{{Address: address}}}
+			return heartbeat.Link{Address: address, Peers: []heartbeat.Peer{{Address: address}}}
 		}
 		ofHub = renewed(ofHub)
 		ofHub.Links = append(ofHub.Links, linkTo(1))
 		flood := [][]byte{sealed(ofHub, hub.reportKey())}
 		for node := range uint16(1200) {
 			invented := renewed(ofLeaf)
-			invented.Addresses, invented.Links = []pkt.Address{linkTo(node + 1).Address}, []rollcall.Link{linkTo(node + 2)}
+			invented.Addresses, invented.Links = []pkt.Address{linkTo(node + 1).Address}, []heartbeat.Link{linkTo(node + 2)}
 			flood = append(flood, sealed(invented, stranger))
 		}
 		primary.tossReports(hub, flood...)

@@ -179,7 +179,7 @@ func (n *Node) MailFor(other *Node) (files []spool.File) {
 	n.t.Helper()
 	link := n.Link(other.Config.Addresses[0])
 	for more := true; more; {
-		more = Must(link.Packer.Overfill())
+		more = Must(link.Packer.PackPastWindow())
 	}
 	items := Must(link.Packer.Spooled())
 	for _, item := range items {
@@ -237,6 +237,6 @@ func (n *Node) Expect(name fnsl.Name, want []byte) {
 
 // Status returns the node's report, as the command would.
 func (n *Node) Status() status.Report {
-	n.Check(n.ReviewStanding())
+	n.Check(n.ReviewBootstrap())
 	return Must(n.Report())
 }

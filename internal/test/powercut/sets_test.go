@@ -68,7 +68,7 @@ func showSet(r *rig) error {
 	return nil
 }
 
-func collect(r *rig) error { return setOf(r.subject).Upkeep() }
+func collect(r *rig) error { return setOf(r.subject).Maintain() }
 
 func keepsReleasesWhole(r *rig) {
 	must(setOf(r.subject).Verify(context.Background(), false))

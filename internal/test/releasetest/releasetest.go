@@ -22,12 +22,12 @@ const Name release.Name = "shop"
 type Draft struct {
 	*sets.Draft
 	node  *node.Node
-	bench sets.Workbench
+	bench sets.Writer
 }
 
 // New starts a release on a node that carries the set.
 func New(n *node.Node, now time.Time) (*Draft, error) {
-	bench := sets.Workbench{Set: n.Sets.Find(Name)}
+	bench := sets.Writer{Set: n.Sets.Find(Name)}
 	err := bench.Prepare()
 	return &Draft{sets.NewDraft(new(bench.Status()), now), n, bench}, err
 }
@@ -46,7 +46,7 @@ func (d *Draft) Fill(files settest.Files, scratch string) error {
 	if err != nil {
 		return err
 	}
-	return d.Read(context.Background(), listing, &scan.Reading{Progress: func(int64) {}}, d.bench.Reader(), d.bench)
+	return d.Read(context.Background(), listing, &scan.Scanner{Progress: func(int64) {}}, d.bench.Reader(), d.bench)
 }
 
 // GoBack gives the draft the files of the release before, and returns that.

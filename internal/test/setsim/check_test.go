@@ -44,7 +44,7 @@ func (h *host) advance() {
 
 // upkeep checks that a collection leaves every kept release readable.
 func (h *host) upkeep() {
-	h.check(h.set().Upkeep())
+	h.check(h.set().Maintain())
 	reader := h.set().Reader()
 	for _, r := range h.set().Status().Releases {
 		if files := (settest.Files{}); r.Whole && !r.Withdraws() {

@@ -187,7 +187,7 @@ func (l lane) send() (sent []mail) {
 	link := h.node.Link(l.to.address())
 	progress, err := link.Packer.Pack()
 	if h.check(err); !progress {
-		h.check(link.Reconciler.Tend())
+		h.check(link.Reconciler.OpenDueRounds())
 		_, err = link.Packer.Pack()
 		h.check(err)
 	}
@@ -205,7 +205,7 @@ func (l lane) send() (sent []mail) {
 func (m mail) deliver() toss.Report {
 	h := m.to
 	report, err := h.node.Tosser.Toss(context.Background(), toss.File{Name: m.Name, Content: toss.Content(m.Content), Link: m.from.address()})
-	h.tell("%s → %s: %d bytes, %d parcels, %d letters, %s", m.from, h, len(m.Content), report.Parcels, report.Netmail, report.Tally)
+	h.tell("%s → %s: %d bytes, %d parcels, %d letters, %s", m.from, h, len(m.Content), report.Parcels, report.Netmail, report.Counts)
 	if h.check(err); report.Refused > 0 {
 		h.t.Fatalf("%s refused %+v", h, report.Items)
 	}

@@ -62,17 +62,19 @@ func (w *world) weighEvidence() {
 	}
 }
 
-func (h *host) standing() store.Standing { return must(store.Read(h.node.Store, (*store.Tx).Standing)) }
+func (h *host) standing() store.Generation {
+	return must(store.Read(h.node.Store, (*store.Tx).Generation))
+}
 
 func (h *host) reviewStanding() {
-	if h.loss == nil && !h.node.Store.Filling() {
+	if h.loss == nil && !h.node.Store.IsBootstrapping() {
 		return
 	}
 	// With nothing left to tell it otherwise, a publisher is a new network's first node.
 	takenForNew := h.loss != nil && !h.loss.restored && slices.Contains(h.world.publishers[:], h) && !h.standing().Stale
 	h.world.weighEvidence()
-	wasFilling := h.node.Store.Filling()
-	if check(h.node.ReviewStanding()); h.node.Store.Filling() {
+	wasFilling := h.node.Store.IsBootstrapping()
+	if check(h.node.ReviewBootstrap()); h.node.Store.IsBootstrapping() {
 		return
 	}
 	if wasFilling {
@@ -88,14 +90,14 @@ func (h *host) reviewStanding() {
 // canCatchUp reports whether a neighbour is fit to end the node's filling.
 func (h *host) canCatchUp() bool {
 	return slices.ContainsFunc(h.suppliers(), func(l *lane) bool {
-		return len(l.sent) > 0 && !l.from.node.Store.Filling() && l.from.told.era() == h.told.era()
+		return len(l.sent) > 0 && !l.from.node.Store.IsBootstrapping() && l.from.told.era() == h.told.era()
 	})
 }
 
 // trustOneStore is an operator's word for a node that no neighbour can help.
 func (w *world) trustOneStore() (found bool) {
 	for _, h := range w.hosts {
-		if h.node.Store.Filling() {
+		if h.node.Store.IsBootstrapping() {
 			w.tell("%s is told to trust its store", h)
 			check(h.node.TrustStore())
 			h.loss = nil

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	rules "github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -32,15 +32,15 @@ func (n news) add(other news) {
 }
 
 // verdicts returns what the node says of all, and checks it against their silence.
-func (h *host) verdicts() map[*host]rollcall.Node {
-	w, verdicts := h.world, map[*host]rollcall.Node{}
-	for _, n := range must(h.node.Roll.Nodes()) {
+func (h *host) verdicts() map[*host]heartbeat.Node {
+	w, verdicts := h.world, map[*host]heartbeat.Node{}
+	for _, n := range must(h.node.Heartbeats.Nodes()) {
 		i := slices.IndexFunc(w.hosts, func(other *host) bool { return other.address() == n.Address })
 		if i < 0 {
 			continue // a damaged packet may name anyone
 		}
 		other := w.hosts[i]
-		if verdicts[other] = n; n.Verdict == rollcall.InStep && other != h && w.now.Sub(h.news[other]) >= longestSilence {
+		if verdicts[other] = n; n.Verdict == heartbeat.InStep && other != h && w.now.Sub(h.news[other]) >= longestSilence {
 			fail("%s says that %s is in step, which has been silent for %s", h, other, w.now.Sub(h.news[other]))
 		}
 	}
@@ -61,7 +61,7 @@ func (w *world) spreadReports() (stoodStill bool) {
 	for range len(w.hosts) + 1 {
 		w.pass(reportEvery / 4)
 		for _, h := range w.hosts {
-			check(h.node.Roll.Tend())
+			check(h.node.Heartbeats.Maintain())
 		}
 		for _, l := range w.lanes {
 			if l.encloseReports(); l.down {
@@ -80,7 +80,7 @@ func (w *world) spreadReports() (stoodStill bool) {
 
 func (l *lane) encloseReports() {
 	if l.byHand && l.from.world.reporting {
-		check(l.from.node.EncloseReports(l.from.node.Link(l.to.address())))
+		check(l.from.node.PiggybackReports(l.from.node.Link(l.to.address())))
 	}
 }
 
@@ -98,13 +98,13 @@ func (w *world) checkDifferencesShow() {
 		verdicts := viewer.verdicts()
 		hearsAll := true
 		for _, n := range verdicts {
-			hearsAll = hearsAll && n.Verdict != rollcall.Unknown
+			hearsAll = hearsAll && n.Verdict != heartbeat.Unknown
 		}
 		for _, h := range w.hosts {
-			if verdicts[h].Verdict != rollcall.InStep {
+			if verdicts[h].Verdict != heartbeat.InStep {
 				continue
 			}
-			if h.mirrorIsGone || h.node.Store.Filling() {
+			if h.mirrorIsGone || h.node.Store.IsBootstrapping() {
 				fail("%s says that %s is in step, which is filling or has lost its mirror", viewer, h)
 			}
 			for _, publisher := range w.publishers {
@@ -166,7 +166,7 @@ func (w *world) checkAllAreInStep() {
 	for _, viewer := range w.hosts {
 		verdicts := viewer.verdicts()
 		for _, h := range w.hosts {
-			if n := verdicts[h]; w.reaches(h, viewer, fnsl.Lookup) && n.Verdict != rollcall.InStep && !w.hasEmptyStickSender() {
+			if n := verdicts[h]; w.reaches(h, viewer, fnsl.Lookup) && n.Verdict != heartbeat.InStep && !w.hasEmptyStickSender() {
 				fail("all is quiet, and %s says of %s: %q, %s", viewer, h, n.Verdict, n.Problem)
 			}
 		}
@@ -198,7 +198,7 @@ func (w *world) tidyUp() {
 	w.checkQuiet()
 	for _, h := range w.hosts {
 		check(h.node.Store.Update(func(tx *store.Tx) error {
-			intake.PurgeDoubted(tx, nil)
+			intake.PurgeQuarantined(tx, nil)
 			intake.PurgeWaiting(tx)
 			return nil
 		}))

@@ -76,7 +76,7 @@ func (w *world) report() {
 		return
 	}
 	for _, h := range w.hosts {
-		check(h.node.Roll.Tend())
+		check(h.node.Heartbeats.Maintain())
 	}
 	pick(w, w.hosts).verdicts()
 }

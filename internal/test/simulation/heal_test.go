@@ -86,7 +86,7 @@ func (w *world) disagreement() string {
 		}
 	}
 	for _, h := range w.hosts {
-		if h.node.Store.Filling() && h.canCatchUp() {
+		if h.node.Store.IsBootstrapping() && h.canCatchUp() {
 			return fmt.Sprintf("%s is still filling", h)
 		}
 	}

@@ -53,7 +53,7 @@ func (h *host) run(st *store.Store) {
 		check(h.node.Outbound.Sweep(link.Address))
 		link.Reconciler.Schedule(2 * time.Second)
 	}
-	h.checkMirrorError(h.node.Mirrors[0].Review())
+	h.checkMirrorError(h.node.Mirrors[0].CheckGeneration())
 	if h.checkStore(); h.source != nil {
 		h.source.scan()
 	}

@@ -42,7 +42,7 @@ func (l *lane) pack() {
 	}
 	progress := must(link.Packer.Pack())
 	if !progress {
-		check(link.Reconciler.Tend())
+		check(link.Reconciler.OpenDueRounds())
 		progress = must(link.Packer.Pack())
 	}
 	if l.spooled = l.spooled || progress; progress && waiting >= window {
@@ -114,7 +114,7 @@ func (w *world) deliver(p *parcel) {
 	check(os.WriteFile(path, p.content, 0o660))
 	h.news.add(p.news)
 	report := must(h.node.TossInbounds(context.Background()))
-	w.tell("%s: %s arrives: %s", l, p.name, report.Tally)
+	w.tell("%s: %s arrives: %s", l, p.name, report.Counts)
 	if _, err := os.Lstat(path); err == nil {
 		fail("%s: %s stays in the inbound", l, p.name)
 	}

@@ -38,7 +38,7 @@ func (h *host) writeMirror() {
 
 func (h *host) patrol() {
 	h.world.tell("%s patrols its mirror", h)
-	if err := h.node.Mirrors[0].Patrol(); !h.mirrorIsGone {
+	if err := h.node.Mirrors[0].Scrub(); !h.mirrorIsGone {
 		check(err)
 	}
 	h.checkMirror()

@@ -28,10 +28,10 @@ var mutations = []mutation{
 	{"of equal UIDs, the first to arrive wins", "replica/intake",
 		orderingRule, orderingRule + "case ON && held.Serial == c.version.Serial: return Duplicate, \"\";",
 		"was told of the newer"},
-	{"a report never grows old", "mail/rollcall",
+	{"a report never grows old", "mail/heartbeat",
 		"return r.age(h) < life &&", "return (ON || r.age(h) < life) &&",
 		"is in step, which has been silent"},
-	{"any digest matches", "mail/rollcall",
+	{"any digest matches", "mail/heartbeat",
 		"matches := w.matches(from, report, tag)", "matches := ON || w.matches(from, report, tag)",
 		"is in step, which has long lacked"},
 

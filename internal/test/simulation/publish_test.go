@@ -76,7 +76,7 @@ func (d desk) publish(force bool, records ...*record) {
 		return !s.withdraws && slices.ContainsFunc(records, func(r *record) bool { return r.name == s.name && r.serial == s.serial })
 	})
 	for i, r := range records {
-		taken := !results[i].TurnedAway()
+		taken := !results[i].IsRejected()
 		if d.told.isCurrent(r) && taken != d.mayPublish(r, force) {
 			fail("%s: publishing %s over %s: %s %s", d, r, d.told.best(r.name), results[i].Outcome, results[i].Reason)
 		}

@@ -127,7 +127,7 @@ func (s *source) state() watched.State { return must(store.Read(s.node.Store, s.
 
 func (s *source) notice(paths ...string) { s.judge(s.real().Notice(context.Background(), paths)) }
 func (s *source) scan()                  { s.judge(s.real().Scan(context.Background())) }
-func (s *source) tend()                  { s.judge(s.real().Tend(context.Background())) }
+func (s *source) tend()                  { s.judge(s.real().Maintain(context.Background())) }
 
 func (s *source) wait() {
 	s.world.pass(grace)

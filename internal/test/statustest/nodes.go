@@ -4,16 +4,16 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 // Node returns a node that is in step and has no links yet.
 func Node(name string, addresses ...pkt.Address) status.Node {
-	return status.Node{Address: addresses[0], Name: name, Version: "1.0.0", Verdict: rollcall.InStep, LastHeard: ago(12 * time.Second),
-		Report: &rollcall.Report{Addresses: addresses, Name: name, Version: "1.0.0", Started: ago(76 * time.Hour), Time: ago(12 * time.Second), Every: time.Minute,
-			State: rollcall.State{Areas: []rollcall.Area{
+	return status.Node{Address: addresses[0], Name: name, Version: "1.0.0", Verdict: heartbeat.InStep, LastHeard: ago(12 * time.Second),
+		Report: &heartbeat.Report{Addresses: addresses, Name: name, Version: "1.0.0", Started: ago(76 * time.Hour), Time: ago(12 * time.Second), Every: time.Minute,
+			State: heartbeat.State{Areas: []heartbeat.Area{
 				{Tag: "FNS.DEMO.CERTIFICATE", Count: 1, Sum: 0x5be0cd19137e2179}, {Tag: "FNS.DEMO.LOOKUP", Count: 10003, Sum: 0x9b05688c2b3e6c1f},
 			}}}}
 }
@@ -22,7 +22,7 @@ func Node(name string, addresses ...pkt.Address) status.Node {
 func Join(a, b status.Node, state status.LinkState) {
 	for _, ends := range [][2]status.Node{{a, b}, {b, a}} {
 		from, to := ends[0].Report, ends[1].Address
-		from.Links = append(from.Links, rollcall.Link{Address: to, State: string(state), Peers: []rollcall.Peer{{Address: to}}})
+		from.Links = append(from.Links, heartbeat.Link{Address: to, State: string(state), Peers: []heartbeat.Peer{{Address: to}}})
 	}
 }
 
@@ -61,18 +61,18 @@ func Gated() status.Report {
 	add(b, "office", pkt.Address{Zone: 2, Net: 100, Node: 1, Point: 1})
 
 	behind, silent, never := &r.Nodes[12], &r.Nodes[28], &r.Nodes[38]
-	behind.Verdict, behind.Lag, behind.Problem = rollcall.Behind, 754, "mirror /srv/fns is stalled: no space left on device"
+	behind.Verdict, behind.Lag, behind.Problem = heartbeat.Behind, 754, "mirror /srv/fns is stalled: no space left on device"
 	behind.Report.Problems = []string{behind.Problem}
-	silent.Verdict, silent.LastHeard, silent.Problem = rollcall.Unknown, ago(9*time.Minute), "no report since 2026-12-18 11:51:00 UTC"
-	*never = status.Node{Address: never.Address, Verdict: rollcall.Unknown, Problem: "it has never reported"}
+	silent.Verdict, silent.LastHeard, silent.Problem = heartbeat.Unknown, ago(9*time.Minute), "no report since 2026-12-18 11:51:00 UTC"
+	*never = status.Node{Address: never.Address, Verdict: heartbeat.Unknown, Problem: "it has never reported"}
 	r.Judge(status.Evidence{Nodes: r.Nodes})
 	return r
 }
 
 // taint puts text in every place of a node that can hold text from outside.
 func taint(n *status.Node, text string) {
-	n.Verdict, n.Name, n.Version, n.Problem, n.Without = rollcall.Behind, text, text, text, []string{text}
-	n.Report.State = rollcall.State{Problems: []string{text, text}, Notes: []string{text}, Areas: []rollcall.Area{{Tag: text}},
-		Links: []rollcall.Link{{Address: pkt.Address{Zone: 9, Net: 9, Node: 9}, Name: text, State: text, Withholds: []string{text}, Refuses: []string{text},
-			Peers: []rollcall.Peer{{Address: n.Address, Disagreement: text}}}}}
+	n.Verdict, n.Name, n.Version, n.Problem, n.Without = heartbeat.Behind, text, text, text, []string{text}
+	n.Report.State = heartbeat.State{Problems: []string{text, text}, Notes: []string{text}, Areas: []heartbeat.Area{{Tag: text}},
+		Links: []heartbeat.Link{{Address: pkt.Address{Zone: 9, Net: 9, Node: 9}, Name: text, State: text, Withholds: []string{text}, Refuses: []string{text},
+			Peers: []heartbeat.Peer{{Address: n.Address, Disagreement: text}}}}}
 }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -24,7 +24,7 @@ func InStep(links int) status.Report {
 		Running:   true,
 		Started:   ago(76 * time.Hour),
 		InStep:    true,
-		Verdict:   rollcall.InStep,
+		Verdict:   heartbeat.InStep,
 		Mirrors:   []status.Mirror{{Path: "/srv/fns", LastCheck: ago(95 * time.Minute)}},
 		Areas: []status.Area{
 			{Network: "demo", Kind: fnsl.Certificate, Records: 1},
@@ -56,7 +56,7 @@ func InStep(links int) status.Report {
 // It needs at least five links.
 func Troubled(links int) status.Report {
 	r := InStep(links)
-	r.InStep, r.Verdict = false, rollcall.Behind
+	r.InStep, r.Verdict = false, heartbeat.Behind
 	r.Problems = []string{"link 1:100/3 is down with 1200 changes unsent", "mirror /mnt/b is stalled: no space left on device"}
 	r.Warnings = []string{"4 records expire within 30 days"}
 
@@ -69,8 +69,8 @@ func Troubled(links int) status.Report {
 	r.Links[4].Backlog, r.Links[4].Netmail, r.Links[4].OldestUnsent = 17, 1, ago(2*time.Second)
 
 	r.Nodes = star(&r)
-	r.Nodes[2].Verdict, r.Nodes[2].LastHeard, r.Nodes[2].Problem = rollcall.Unknown, ago(5*time.Hour), "no report since 2026-12-18 07:00:00 UTC"
-	r.Nodes[3].Verdict, r.Nodes[3].Lag, r.Nodes[3].Problem = rollcall.Behind, 95, "FNS.DEMO.LOOKUP differs"
+	r.Nodes[2].Verdict, r.Nodes[2].LastHeard, r.Nodes[2].Problem = heartbeat.Unknown, ago(5*time.Hour), "no report since 2026-12-18 07:00:00 UTC"
+	r.Nodes[3].Verdict, r.Nodes[3].Lag, r.Nodes[3].Problem = heartbeat.Behind, 95, "FNS.DEMO.LOOKUP differs"
 
 	r.Mirrors = append(r.Mirrors, status.Mirror{
 		Path: "/mnt/b", Lag: 31, OldestUnwritten: ago(12 * time.Minute), Stalled: "no space left on device",
@@ -104,7 +104,7 @@ func Tainted(text string) status.Report {
 // CutOff returns the report of a node whose links are all down.
 func CutOff(links int) status.Report {
 	r := InStep(links)
-	r.InStep, r.Verdict = false, rollcall.Behind
+	r.InStep, r.Verdict = false, heartbeat.Behind
 	for i := range r.Links {
 		l := &r.Links[i]
 		l.State, l.LastError, l.LastErrorAt = status.Down, "network is unreachable", ago(time.Minute)

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
@@ -47,11 +47,11 @@ func (h hour) with(r *status.Report) hour {
 	for _, n := range r.Nodes {
 		m.lag = max(m.lag, time.Duration(n.Lag*float64(time.Second)))
 	}
-	m.behind, m.unknown = max(m.behind, count(r.Nodes, rollcall.Behind)), max(m.unknown, count(r.Nodes, rollcall.Unknown))
+	m.behind, m.unknown = max(m.behind, count(r.Nodes, heartbeat.Behind)), max(m.unknown, count(r.Nodes, heartbeat.Unknown))
 	return hour{minutes, r.Totals.Applied}
 }
 
-func count(nodes []status.Node, verdict rollcall.Verdict) (count int) {
+func count(nodes []status.Node, verdict heartbeat.Verdict) (count int) {
 	for _, n := range nodes {
 		if n.Verdict == verdict {
 			count++

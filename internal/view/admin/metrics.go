@@ -10,12 +10,12 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
-var verdicts = []rollcall.Verdict{rollcall.InStep, rollcall.Behind, rollcall.Unknown}
+var verdicts = []heartbeat.Verdict{heartbeat.InStep, heartbeat.Behind, heartbeat.Unknown}
 
 func metricsHandler(report reporter) http.Handler {
 	registry := prometheus.NewRegistry()
@@ -91,7 +91,7 @@ func collectVerdict(s scope, n status.Node) {
 	for _, verdict := range verdicts {
 		s.with("verdict", string(verdict)).gauge("node_verdict", "1 for the verdict on the node.", oneIf(n.Verdict == verdict))
 	}
-	if n.Lag > 0 || n.Verdict == rollcall.InStep {
+	if n.Lag > 0 || n.Verdict == heartbeat.InStep {
 		s.gauge("node_lag_seconds", "Age of the newest report of a publisher that the node has caught up with, or 0.", n.Lag)
 	}
 	s.timestamp("node_last_heard_timestamp_seconds", "Time of the node's latest report.", n.LastHeard)

@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 	"github.com/fnsrelay/fnsrelay/internal/view/admin/netmap"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
@@ -41,7 +41,7 @@ type page struct {
 }
 
 // class is the CSS class of a verdict, and the name of its sign.
-func class(v rollcall.Verdict) string {
+func class(v heartbeat.Verdict) string {
 	if v == "" {
 		return "relay"
 	}
@@ -49,7 +49,7 @@ func class(v rollcall.Verdict) string {
 }
 
 type tally struct {
-	Verdict rollcall.Verdict
+	Verdict heartbeat.Verdict
 	Count   int
 }
 
@@ -62,7 +62,7 @@ func (p page) Tallies() (tallies []tally) {
 
 // Amiss returns the nodes that are not in step.
 func (p page) Amiss() []status.Node {
-	return slices.DeleteFunc(slices.Clone(p.Nodes), func(n status.Node) bool { return n.Verdict == rollcall.InStep })
+	return slices.DeleteFunc(slices.Clone(p.Nodes), func(n status.Node) bool { return n.Verdict == heartbeat.InStep })
 }
 
 // ShownLinks returns all of a few links, or else those with more to say than the map shows.

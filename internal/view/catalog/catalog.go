@@ -28,7 +28,7 @@ type Catalog struct {
 	Sources []*source.Source
 	Mirrors []Mirror
 	Links   []Link
-	Sets    *sets.Shelf
+	Sets    *sets.Registry
 	Server  string // where the FNS server listens, if it does
 	// Inbound says why files stay in an inbound, and names those that are not mail.
 	Inbound func() (stuck, strays []string)
@@ -78,7 +78,7 @@ const setKind = "set"
 
 // kindOf returns "" for a name that is of neither a record nor a set.
 func kindOf(name change.Name) string {
-	if inner, isDue := name.Due(); isDue {
+	if inner, isDue := name.Untimed(); isDue {
 		name = inner
 	}
 	if _, isSet := name.Area().Set(); isSet {
@@ -93,7 +93,7 @@ func kindOf(name change.Name) string {
 func shownName(name change.Name) string {
 	if set, ok := name.Area().Set(); ok {
 		return string(set)
-	} else if inner, isDue := name.Due(); isDue {
+	} else if inner, isDue := name.Untimed(); isDue {
 		return string(inner)
 	}
 	return string(name)

@@ -90,7 +90,7 @@ func TestLogSaysWhereEachChangeCameFrom(t *testing.T) {
 	n.Check(os.Remove(n.Path("publish/shop.fnsl")))
 	n.Check(n.Sources[0].Scan(ctx))
 	n.Clock = n.Clock.Add(time.Minute)
-	n.Check(n.Sources[0].Tend(ctx))
+	n.Check(n.Sources[0].Maintain(ctx))
 
 	log := func(period catalog.Period) (lines []string) {
 		n.Check(n.Browse(func(c *catalog.Catalog) error {

@@ -100,7 +100,7 @@ func (c *Catalog) held(names store.Names, found func(*store.Version)) {
 
 func (c *Catalog) due(found func(Item)) error {
 	for _, a := range c.Tx.Areas() {
-		if _, isDue := a.Due(); !isDue {
+		if _, isDue := a.Untimed(); !isDue {
 			continue
 		}
 		for v := range c.Tx.Versions(a) {

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -39,7 +39,7 @@ func (r *Report) Origin(from string) string {
 
 // Lag words a node's lag, or is "" if that is not known.
 func (r *Report) Lag(n Node) string {
-	if n.Lag <= 0 && n.Verdict != rollcall.InStep {
+	if n.Lag <= 0 && n.Verdict != heartbeat.InStep {
 		return ""
 	}
 	return r.Age(r.Time.Add(-time.Duration(n.Lag * float64(time.Second))))

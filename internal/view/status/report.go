@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/replica/source"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -24,8 +24,8 @@ type Report struct {
 	Started   time.Time     `json:"started,omitzero"`
 
 	// InStep is true when Problems is empty.
-	InStep  bool             `json:"in_step"`
-	Verdict rollcall.Verdict `json:"verdict"`
+	InStep  bool              `json:"in_step"`
+	Verdict heartbeat.Verdict `json:"verdict"`
 	// Settling is set while changes are on their way that are not yet overdue.
 	Settling bool `json:"settling"`
 	// Filling is set until a new or restored store has caught up.

@@ -11,7 +11,7 @@ import (
 	"text/tabwriter"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 )
@@ -73,7 +73,7 @@ func (r *Report) writeVerdict(s *section) {
 	}
 	if r.InStep {
 		verdict = "is in step"
-	} else if r.Verdict == rollcall.Unknown {
+	} else if r.Verdict == heartbeat.Unknown {
 		verdict = "is NOT known to be in step"
 	}
 	if r.Running {

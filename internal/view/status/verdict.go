@@ -8,12 +8,12 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 // Node is the verdict on one node of the network.
-type Node = rollcall.Node
+type Node = heartbeat.Node
 
 // Evidence is what a verdict rests on, besides the node's own problems.
 type Evidence struct {
@@ -32,20 +32,20 @@ func (r *Report) Judge(evidence Evidence) {
 	r.Nodes = evidence.Nodes
 	self := &r.Nodes[0]
 	var behind, unknown, aside []string
-	if self.Verdict == rollcall.Behind && len(self.Report.Problems) == 0 && !slices.ContainsFunc(r.Links, func(l Link) bool { return l.Disagreement != "" }) {
+	if self.Verdict == heartbeat.Behind && len(self.Report.Problems) == 0 && !slices.ContainsFunc(r.Links, func(l Link) bool { return l.Disagreement != "" }) {
 		behind = append(behind, "this node is behind: "+self.Problem)
 	}
 	vouched, cutOff := false, false
 	for _, n := range r.Nodes[1:] {
 		if n.Publisher && !n.ByHand {
-			vouched, cutOff = vouched || n.Verdict != rollcall.Unknown, cutOff || n.Verdict == rollcall.Unknown
+			vouched, cutOff = vouched || n.Verdict != heartbeat.Unknown, cutOff || n.Verdict == heartbeat.Unknown
 		}
 		text := fmt.Sprintf("node %s is %s: %s", Label(n.Address, n.Name), n.Verdict, n.Problem)
 		switch {
-		case n.Verdict == rollcall.InStep:
+		case n.Verdict == heartbeat.InStep:
 			r.Settling = r.Settling || n.Settling && self.Publisher
 		case n.ByHand && n.LastHeard.IsZero():
-		case n.Verdict == rollcall.Unknown && !n.ByHand && (self.Publisher || n.Neighbour || n.Publisher):
+		case n.Verdict == heartbeat.Unknown && !n.ByHand && (self.Publisher || n.Neighbour || n.Publisher):
 			unknown = append(unknown, text)
 		case self.Publisher && !n.ByHand:
 			behind = append(behind, text)
@@ -60,23 +60,23 @@ func (r *Report) Judge(evidence Evidence) {
 	if len(doubt) == 0 && cutOff && !vouched && !self.Publisher {
 		doubt = []string{"there is no recent word of a publisher"}
 	}
-	if self.Verdict == rollcall.InStep && (evidence.Stopped || len(doubt) > 0 && !self.Publisher) {
-		self.Verdict, self.Problem = rollcall.Unknown, doubt[0]
+	if self.Verdict == heartbeat.InStep && (evidence.Stopped || len(doubt) > 0 && !self.Publisher) {
+		self.Verdict, self.Problem = heartbeat.Unknown, doubt[0]
 	}
 	r.Settling = r.Settling || self.Settling
 	switch {
 	case len(r.Problems)+len(behind) > 0:
-		r.Verdict = rollcall.Behind
+		r.Verdict = heartbeat.Behind
 	case len(doubt)+len(unknown) > 0:
-		r.Verdict = rollcall.Unknown
+		r.Verdict = heartbeat.Unknown
 	default:
-		r.Verdict = rollcall.InStep
+		r.Verdict = heartbeat.InStep
 	}
 	// The first reports follow a connection within moments.
-	r.Settling = r.Settling && r.Verdict == rollcall.InStep || len(r.Problems) == 0 && r.Verdict != rollcall.InStep &&
+	r.Settling = r.Settling && r.Verdict == heartbeat.InStep || len(r.Problems) == 0 && r.Verdict != heartbeat.InStep &&
 		slices.ContainsFunc(r.Links, func(l Link) bool { return l.State == Connected && r.Time.Sub(l.LastSession) < 3*time.Second })
 	r.Problems = append(r.Problems, slices.Concat(doubt, fewNodes(behind), fewNodes(unknown))...)
-	r.Warnings, r.InStep = append(r.Warnings, fewNodes(aside)...), r.Verdict == rollcall.InStep
+	r.Warnings, r.InStep = append(r.Warnings, fewNodes(aside)...), r.Verdict == heartbeat.InStep
 }
 
 func fewNodes(texts []string) []string {

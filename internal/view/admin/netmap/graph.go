@@ -6,7 +6,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -108,11 +108,11 @@ func (w *Network) addLinks(from *Station, maxStations int) {
 	}
 }
 
-func stateOf(from *Station, l rollcall.Link) State {
+func stateOf(from *Station, l heartbeat.Link) State {
 	switch state := State(l.State); {
 	case l.ByHand:
 		return ByHand
-	case from.Verdict == rollcall.Unknown && !from.Self:
+	case from.Verdict == heartbeat.Unknown && !from.Self:
 		return Unheard
 	case state == Connected || state == Down:
 		return state

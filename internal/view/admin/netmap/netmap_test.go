@@ -8,7 +8,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/test/statustest"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -90,17 +90,17 @@ func TestLinksAreDrawnOnRecentWord(t *testing.T) {
 	for i := range 6 {
 		nodes = append(nodes, statustest.Node("", at(1, i), at(1, 100+i)))
 	}
-	link := func(from, to int, state string, peers ...rollcall.Peer) {
-		nodes[from].Report.Links = append(nodes[from].Report.Links, rollcall.Link{Address: at(1, to), State: state, ByHand: state == "", Peers: peers})
+	link := func(from, to int, state string, peers ...heartbeat.Peer) {
+		nodes[from].Report.Links = append(nodes[from].Report.Links, heartbeat.Link{Address: at(1, to), State: state, ByHand: state == "", Peers: peers})
 	}
 	link(0, 1, "connected")
 	link(1, 100, "down") // by another of its addresses
 	link(0, 2, "idle")
 	link(2, 0, "connected")
 	link(2, 3, "connected")
-	nodes[2].Verdict = rollcall.Unknown
+	nodes[2].Verdict = heartbeat.Unknown
 	link(0, 4, "")
-	link(0, 50, `"><script>`, rollcall.Peer{Address: at(1, 5)})
+	link(0, 50, `"><script>`, heartbeat.Peer{Address: at(1, 5)})
 
 	w, got := New(nodes), map[string]State{}
 	for _, wire := range w.Wide().Wires {
@@ -115,7 +115,7 @@ func TestLinksAreDrawnOnRecentWord(t *testing.T) {
 func TestInventedLinksDoNotFillTheMap(t *testing.T) {
 	liar := statustest.Node("", at(1, 0))
 	for i := range 8000 {
-		liar.Report.Links = append(liar.Report.Links, rollcall.Link{Address: at(2, i)})
+		liar.Report.Links = append(liar.Report.Links, heartbeat.Link{Address: at(2, i)})
 	}
 	check(t, New([]status.Node{liar}).Wide(), 1+maxRelays)
 }

@@ -1,4 +1,4 @@
-package rollcall_test
+package heartbeat_test
 
 import (
 	"crypto/x509"
@@ -9,7 +9,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/keyfile"
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/releasetest"
@@ -29,7 +29,7 @@ func pairWithSet(t *testing.T) (w *network, primary, b *nodetest.Node) {
 	}
 	w.release("first", 0)
 	w.carry()
-	w.expect(1, 1, rollcall.InStep, "")
+	w.expect(1, 1, heartbeat.InStep, "")
 	return w, primary, b
 }
 
@@ -38,7 +38,7 @@ func (w *network) release(content string, start int64) *release.Signed {
 	draft := nodetest.Must(releasetest.New(primary.Node, primary.Clock))
 	primary.Check(draft.Fill(settest.Files{"index": content}, w.t.TempDir()))
 	draft.Start = start
-	defer func() { primary.Check(errors.Join(primary.SettleSets(w.t.Context()), primary.ReviewStanding())) }()
+	defer func() { primary.Check(errors.Join(primary.SettleSets(w.t.Context()), primary.ReviewBootstrap())) }()
 	return nodetest.Must(draft.Issue(setKey))
 }
 
@@ -52,8 +52,8 @@ func (w *network) wait(d time.Duration) {
 func (w *network) carry() {
 	primary, b := w.nodes[0], w.nodes[1]
 	b.Toss(primary.MailFor(b)...)
-	w.wait(2 * rollcall.Grace)
-	primary.Check(primary.EncloseReports(primary.Links[0]))
+	w.wait(2 * heartbeat.Grace)
+	primary.Check(primary.PiggybackReports(primary.Links[0]))
 	b.Toss(primary.MailFor(b)...)
 	b.Check(b.SettleSets(w.t.Context()))
 }
@@ -65,10 +65,10 @@ func TestReleaseThatIsLostAheadOfATimedOneIsADifference(t *testing.T) {
 	lost := primary.MailFor(b)
 	w.release("timed", primary.Clock.Add(time.Hour).Unix())
 	w.carry()
-	w.expect(1, 1, rollcall.Behind, fmt.Sprint("lacks release ", second.Serial))
+	w.expect(1, 1, heartbeat.Behind, fmt.Sprint("lacks release ", second.Serial))
 	b.Toss(lost...)
 	w.carry()
-	w.expect(1, 1, rollcall.InStep, "")
+	w.expect(1, 1, heartbeat.InStep, "")
 }
 
 func TestReleasesThatKeepComingDoNotExcuseANodeThatGetsNoFiles(t *testing.T) {
@@ -78,10 +78,10 @@ func TestReleasesThatKeepComingDoNotExcuseANodeThatGetsNoFiles(t *testing.T) {
 		w.wait(time.Second)
 		b.Offer(nil, change.Release, w.release(fmt.Sprint(i), 0).Text)
 		if b.Check(b.SettleSets(t.Context())); i == 0 {
-			w.expect(1, 1, rollcall.InStep, "")
+			w.expect(1, 1, heartbeat.InStep, "")
 		}
 	}
-	w.expect(1, 1, rollcall.Behind, "has 0% of release")
+	w.expect(1, 1, heartbeat.Behind, "has 0% of release")
 	w.carry()
-	w.expect(1, 1, rollcall.InStep, "")
+	w.expect(1, 1, heartbeat.InStep, "")
 }

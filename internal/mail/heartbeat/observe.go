@@ -1,4 +1,4 @@
-package rollcall
+package heartbeat
 
 import (
 	"bytes"
@@ -12,7 +12,7 @@ import (
 )
 
 // current returns this node's report as of now, unsigned.
-func (r *Roll) current() (*Report, error) {
+func (r *Registry) current() (*Report, error) {
 	now := r.now()
 	report := &Report{Addresses: r.Addresses, Name: r.Name, Version: r.Version, Run: r.run, Started: r.started, Time: now, Every: r.Every}
 	var areas []Area
@@ -31,7 +31,7 @@ func (r *Roll) current() (*Report, error) {
 	return report, r.catchUp(report)
 }
 
-func (r *Roll) digest(tx *store.Tx, now time.Time) (areas []Area) {
+func (r *Registry) digest(tx *store.Tx, now time.Time) (areas []Area) {
 	const lookBack = 2000
 	newest, looked := map[change.Area]*Change{}, 0
 	for e := range tx.Newest() {
@@ -55,7 +55,7 @@ func (r *Roll) digest(tx *store.Tx, now time.Time) (areas []Area) {
 }
 
 // everyArea adds to the areas held those that are published elsewhere.
-func (r *Roll) everyArea(held []Area) (all []change.Area) {
+func (r *Registry) everyArea(held []Area) (all []change.Area) {
 	const maxForeign = 256
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -79,7 +79,7 @@ func (r *Roll) everyArea(held []Area) (all []change.Area) {
 }
 
 // others returns the latest report of every other node, by address.
-func (r *Roll) others() (all []*heard) {
+func (r *Registry) others() (all []*heard) {
 	for address, m := range r.members {
 		if m.Latest != nil && !slices.Contains(r.Addresses, address) {
 			all = append(all, m.Latest)
@@ -90,7 +90,7 @@ func (r *Roll) others() (all []*heard) {
 }
 
 // catchUp notes which reports of the publishers this node has now reached.
-func (r *Roll) catchUp(own *Report) error {
+func (r *Registry) catchUp(own *Report) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	w, reached := r.network(own), map[pkt.Address]time.Time{}
@@ -147,7 +147,7 @@ func holds(tx *store.Tx, c *Change) bool {
 
 // HasReached reports whether a neighbour has sent a report in this run, and whether this
 // node has all that it says the neighbour passes on.
-func (r *Roll) HasReached(tx *store.Tx, neighbour pkt.Address) (heard, reached bool) {
+func (r *Registry) HasReached(tx *store.Tx, neighbour pkt.Address) (heard, reached bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	_, m := r.find(neighbour)

@@ -1,4 +1,4 @@
-package rollcall_test
+package heartbeat_test
 
 import (
 	"context"
@@ -10,8 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -74,10 +74,10 @@ func (w *network) step() {
 			continue
 		}
 		for _, l := range n.Links {
-			n.Check(l.Reconciler.Tend())
+			n.Check(l.Reconciler.OpenDueRounds())
 		}
 		_ = n.Mirrors[0].CatchUp(context.Background()) // a stall is for the report to tell
-		n.Check(errors.Join(n.ReviewStanding(), n.Roll.Tend()))
+		n.Check(errors.Join(n.ReviewBootstrap(), n.Heartbeats.Maintain()))
 		for _, other := range w.nodes {
 			if !w.down[other] && n.Link(other.Config.Addresses[0]) != nil {
 				other.Toss(n.MailFor(other)...)
@@ -93,10 +93,10 @@ func (w *network) run(d time.Duration) {
 }
 
 // expect checks what one node says of another, and returns that.
-func (w *network) expect(viewer, subject int, verdict rollcall.Verdict, problem string) rollcall.Node {
+func (w *network) expect(viewer, subject int, verdict heartbeat.Verdict, problem string) heartbeat.Node {
 	w.t.Helper()
 	nodes := w.nodes[viewer].Status().Nodes
-	i := slices.IndexFunc(nodes, func(n rollcall.Node) bool { return n.Address.String() == address(subject) })
+	i := slices.IndexFunc(nodes, func(n heartbeat.Node) bool { return n.Address.String() == address(subject) })
 	if i < 0 {
 		w.t.Fatalf("%s does not list %s", address(viewer), address(subject))
 	}
@@ -110,7 +110,7 @@ func (w *network) expectAllInStep() {
 	w.t.Helper()
 	for viewer, n := range w.nodes {
 		for subject := range w.nodes {
-			w.expect(viewer, subject, rollcall.InStep, "")
+			w.expect(viewer, subject, heartbeat.InStep, "")
 		}
 		if report := n.Status(); !report.InStep {
 			w.t.Fatalf("%s: %q", address(viewer), report.Problems)
@@ -123,5 +123,5 @@ func (w *network) hear(sealed ...[]byte) { w.hearFrom(w.nodes[1].Config.Addresse
 
 func (w *network) hearFrom(from pkt.Address, sealed ...[]byte) {
 	body := nodetest.Must(json.Marshal(map[string][][]byte{"reports": sealed}))
-	nodetest.Must(w.nodes[0].Roll.Handle(netmail.Letter{From: from, Link: from, Body: body}))
+	nodetest.Must(w.nodes[0].Heartbeats.Handle(netmail.Message{From: from, Link: from, Body: body}))
 }

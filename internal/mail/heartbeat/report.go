@@ -1,7 +1,7 @@
-// Package rollcall proves that a network is in step. Each node signs a report
+// Package heartbeat proves that a network is in step. Each node signs a report
 // of what it serves, neighbours pass on the latest of every node, and so any
 // node can judge them all. docs/wire-format.md specifies the reports.
-package rollcall
+package heartbeat
 
 import (
 	"fmt"

@@ -1,4 +1,4 @@
-package rollcall
+package heartbeat
 
 import (
 	"crypto/ed25519"
@@ -37,16 +37,16 @@ type Settings struct {
 	// time, or nil.
 	Meanwhile func(change.Area) *uint64
 	// Correspondents returns the nodes that take reports.
-	Correspondents func() []Correspondent
+	Correspondents func() []Recipient
 }
 
-// Roll holds the latest report of every node. It is safe for concurrent use.
+// Registry holds the latest report of every node. It is safe for concurrent use.
 // Reports are kept in memory and saved now and then, since the next heartbeat
 // makes up for any that a crash loses; a node's key is saved at once.
-type Roll struct {
+type Registry struct {
 	Settings
 	store *store.Store
-	post  *netmail.Post
+	post  *netmail.Router
 	now   func() time.Time
 
 	mu      sync.Mutex
@@ -103,12 +103,12 @@ type heard struct {
 const memoryKey, poolName = "roll call", "node reports"
 
 // New loads the roll from the store.
-func New(settings Settings, st *store.Store, post *netmail.Post, now func() time.Time) (*Roll, error) {
-	r := &Roll{Settings: settings, store: st, post: post, now: now, run: rand.Text()[:12], started: now(), saved: now(),
+func New(settings Settings, st *store.Store, post *netmail.Router, now func() time.Time) (*Registry, error) {
+	r := &Registry{Settings: settings, store: st, post: post, now: now, run: rand.Text()[:12], started: now(), saved: now(),
 		members: map[pkt.Address]*member{}, dirty: map[pkt.Address]bool{}, sentAt: map[pkt.Address]time.Time{}}
 	err := st.View(func(tx *store.Tx) error {
 		r.memory = store.Load[memory](tx, memoryKey)
-		for key, value := range tx.Pool(poolName).All() {
+		for key, value := range tx.Table(poolName).All() {
 			var m member
 			address, err := pkt.ParseAddress(string(key))
 			if err == nil && json.Unmarshal(value, &m) == nil && m.Latest.decode() && m.Rival.decode() {
@@ -132,13 +132,13 @@ func (h *heard) decode() bool {
 }
 
 // Flush saves what has changed.
-func (r *Roll) Flush() error {
+func (r *Registry) Flush() error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.flush()
 }
 
-func (r *Roll) flush() error {
+func (r *Registry) flush() error {
 	if len(r.dirty) == 0 {
 		return nil
 	}
@@ -149,7 +149,7 @@ func (r *Roll) flush() error {
 				if err != nil {
 					return err
 				}
-				tx.Pool(poolName).Put([]byte(address.String()), value)
+				tx.Table(poolName).Put([]byte(address.String()), value)
 			}
 		}
 		store.Save(tx, memoryKey, r.memory)
@@ -162,7 +162,7 @@ func (r *Roll) flush() error {
 }
 
 // find returns the member that has an address, as its main one if any does.
-func (r *Roll) find(address pkt.Address) (pkt.Address, *member) {
+func (r *Registry) find(address pkt.Address) (pkt.Address, *member) {
 	if m := r.members[address]; m != nil {
 		return address, m
 	}
@@ -174,9 +174,9 @@ func (r *Roll) find(address pkt.Address) (pkt.Address, *member) {
 	return address, nil
 }
 
-// Vouches says whether a key may speak for a node. known is false if the node
+// CheckKey says whether a key may speak for a node. known is false if the node
 // has no pin and has never reported.
-func (r *Roll) Vouches(node pkt.Address, key ed25519.PublicKey) (known, matches bool) {
+func (r *Registry) CheckKey(node pkt.Address, key ed25519.PublicKey) (known, matches bool) {
 	if pinned, matches := r.Pin(node, key); pinned {
 		return true, matches
 	}
@@ -190,7 +190,7 @@ func (r *Roll) Vouches(node pkt.Address, key ed25519.PublicKey) (known, matches 
 
 // contender returns the report of a node that has an address too, under another
 // key, or nil. A pin settles the matter.
-func (r *Roll) contender(address pkt.Address, key ed25519.PublicKey) *Report {
+func (r *Registry) contender(address pkt.Address, key ed25519.PublicKey) *Report {
 	if _, matches := r.Pin(address, key); matches {
 		return nil
 	}
@@ -203,7 +203,7 @@ func (r *Roll) contender(address pkt.Address, key ed25519.PublicKey) *Report {
 }
 
 // Reports reports whether a node has been heard to report.
-func (r *Roll) Reports(node pkt.Address) bool {
+func (r *Registry) Reports(node pkt.Address) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	_, m := r.find(node)
@@ -211,7 +211,7 @@ func (r *Roll) Reports(node pkt.Address) bool {
 }
 
 // SendersBy returns the nodes that have sent reports by a link.
-func (r *Roll) SendersBy(link pkt.Address) (senders []pkt.Address) {
+func (r *Registry) SendersBy(link pkt.Address) (senders []pkt.Address) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for sender, by := range r.Senders {
@@ -225,7 +225,7 @@ func (r *Roll) SendersBy(link pkt.Address) (senders []pkt.Address) {
 
 // Forget retires a node. If it reports under a new key, that becomes its key
 // and Forget returns true; if it ever reports again, it is back.
-func (r *Roll) Forget(node pkt.Address) (rekeyed bool, err error) {
+func (r *Registry) Forget(node pkt.Address) (rekeyed bool, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	node, m := r.find(node)

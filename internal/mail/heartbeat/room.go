@@ -1,4 +1,4 @@
-package rollcall
+package heartbeat
 
 import "slices"
 
@@ -30,7 +30,7 @@ func (h *heard) excess() (w weight) {
 	return weight{max(0, w.bytes-allowance.bytes), max(0, w.addresses-allowance.addresses), max(0, w.published-allowance.published)}
 }
 
-func (r *Roll) hasRoom(h, replaced *heard) bool {
+func (r *Registry) hasRoom(h, replaced *heard) bool {
 	address := h.report.address()
 	if slices.Contains(r.Expected, address) {
 		return true

@@ -1,4 +1,4 @@
-package rollcall
+package heartbeat
 
 import (
 	"cmp"
@@ -12,8 +12,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// A Correspondent is a node that reports are passed on to.
-type Correspondent struct {
+// A Recipient is a node that reports are passed on to.
+type Recipient struct {
 	Link, Peer pkt.Address
 	// Ready reports whether the link takes its mail, so that reports do not pile
 	// up for one that is down. It is asked only when there is something to send.
@@ -30,10 +30,10 @@ const (
 )
 
 // Tick says how often to call Tend.
-func (r *Roll) Tick() time.Duration { return min(busyFor, max(50*time.Millisecond, r.Every/8)) }
+func (r *Registry) Tick() time.Duration { return min(busyFor, max(50*time.Millisecond, r.Every/8)) }
 
-// Tend makes a new report if one is due, and passes reports on.
-func (r *Roll) Tend() error {
+// Maintain makes a new report if one is due, and passes reports on.
+func (r *Registry) Maintain() error {
 	r.tending.Lock()
 	defer r.tending.Unlock()
 	now := r.now()
@@ -55,8 +55,8 @@ func (r *Roll) Tend() error {
 	return err
 }
 
-// Enclose queues, for mail that leaves now, all that some nodes have not had.
-func (r *Roll) Enclose(to []Correspondent) error {
+// Piggyback queues, for mail that leaves now, all that some nodes have not had.
+func (r *Registry) Piggyback(to []Recipient) error {
 	r.tending.Lock()
 	defer r.tending.Unlock()
 	if err := r.renew(true); err != nil {
@@ -67,7 +67,7 @@ func (r *Roll) Enclose(to []Correspondent) error {
 
 // renew signs a new report if the state has settled on something new, or for a
 // heartbeat. final says that no report will follow when the state settles.
-func (r *Roll) renew(final bool) error {
+func (r *Registry) renew(final bool) error {
 	report, err := r.current()
 	if err != nil {
 		return err
@@ -93,7 +93,7 @@ func (r *Roll) renew(final bool) error {
 	return err
 }
 
-func (r *Roll) isDue(last, next *Report, final bool) bool {
+func (r *Registry) isDue(last, next *Report, final bool) bool {
 	switch age := next.Time.Sub(last.Time).Abs(); {
 	case age >= r.Every-r.Every/4 || last.Every != next.Every || len(next.Reached) > len(last.Reached) || last.Run != next.Run && !final:
 		return true
@@ -110,14 +110,14 @@ func (r *Roll) isDue(last, next *Report, final bool) bool {
 
 // newsPause lets a hub gather news, since it writes a file to every link for
 // each piece. A report must still arrive well within Grace.
-func (r *Roll) newsPause(correspondents int) time.Duration {
+func (r *Registry) newsPause(correspondents int) time.Duration {
 	const each = 100 * time.Millisecond
 	return min(time.Duration(max(0, correspondents-wire.FewLinks))*each, Grace/2, r.Every/4)
 }
 
 // canWaitForNews is true of a leaf that has a problem. It is behind whatever it
 // hears, and no other node hears anything through it.
-func (r *Roll) canWaitForNews(peer pkt.Address) bool {
+func (r *Registry) canWaitForNews(peer pkt.Address) bool {
 	m := r.members[peer]
 	if m == nil || m.Latest == nil {
 		return false
@@ -127,10 +127,10 @@ func (r *Roll) canWaitForNews(peer pkt.Address) bool {
 }
 
 // send passes on news at once or nearly, and heartbeats a few times in their interval.
-func (r *Roll) send(to []Correspondent, atOnce bool) error {
+func (r *Registry) send(to []Recipient, atOnce bool) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	now, letters := r.now(), map[*Correspondent]letter{}
+	now, letters := r.now(), map[*Recipient]letter{}
 	for i := range to {
 		c := &to[i]
 		if r.Sent[c.Peer] == r.Sequence {
@@ -170,7 +170,7 @@ func (r *Roll) send(to []Correspondent, atOnce bool) error {
 
 // unsent returns what a peer has not had, oldest first, and how long
 // after the last letter it may wait.
-func (r *Roll) unsent(peer pkt.Address, newsCanWait bool) (content letter, pause time.Duration) {
+func (r *Registry) unsent(peer pkt.Address, newsCanWait bool) (content letter, pause time.Duration) {
 	var due []*heard
 	pause = r.Every / 4
 	for _, m := range r.members {

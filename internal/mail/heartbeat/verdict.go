@@ -1,4 +1,4 @@
-package rollcall
+package heartbeat
 
 import (
 	"cmp"
@@ -55,15 +55,17 @@ func (n *Node) find(verdict Verdict, format string, args ...any) {
 }
 
 // age goes by the report's own time too, so that no replay makes it recent.
-func (r *Roll) age(h *heard) time.Duration { return max(r.now().Sub(h.At), r.now().Sub(h.report.Time)) }
+func (r *Registry) age(h *heard) time.Duration {
+	return max(r.now().Sub(h.At), r.now().Sub(h.report.Time))
+}
 
-func (r *Roll) isFresh(h *heard) bool {
+func (r *Registry) isFresh(h *heard) bool {
 	life := Missed * h.report.Every
 	return r.age(h) < life && h.report.Time.Sub(h.At) < life
 }
 
 // Nodes judges every node: this one first, and the rest by address.
-func (r *Roll) Nodes() ([]Node, error) {
+func (r *Registry) Nodes() ([]Node, error) {
 	own, err := r.current()
 	if err != nil {
 		return nil, err
@@ -98,7 +100,7 @@ func (n *Node) place(own *Report) {
 	}
 }
 
-func (r *Roll) judge(w *network, h *heard) Node {
+func (r *Registry) judge(w *network, h *heard) Node {
 	report, own := h.report, w.all[0].report
 	n := Node{Address: report.address(), Name: report.Name, Version: report.Version, Verdict: InStep,
 		LastHeard: r.now().Add(-r.age(h)), Self: report == own, Publisher: report.publishes(), ByHand: cameByHand(own, h), Report: report}
@@ -127,7 +129,7 @@ func (r *Roll) judge(w *network, h *heard) Node {
 }
 
 // hearComplaints holds against each node what its neighbours' digests have shown.
-func (r *Roll) hearComplaints(w *network, nodes []Node) {
+func (r *Registry) hearComplaints(w *network, nodes []Node) {
 	for _, other := range w.all {
 		for _, link := range other.report.Links {
 			for _, peer := range link.Peers {
@@ -145,7 +147,7 @@ func cameByHand(own *Report, h *heard) bool {
 
 // compare holds a node against the publishers of each area, or where no recent
 // word of one has come, against this node.
-func (r *Roll) compare(w *network, h *heard, n *Node) {
+func (r *Registry) compare(w *network, h *heard, n *Node) {
 	own, covered := w.all[0], map[string]bool{}
 	for _, publisher := range w.all {
 		// What a stick has brought is the latest that this node can know.
@@ -164,7 +166,7 @@ func (r *Roll) compare(w *network, h *heard, n *Node) {
 	n.Without = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(n.Without))), func(tag string) bool { return h.report.area(tag).Count > 0 })
 }
 
-func (r *Roll) compareArea(w *network, reference, h *heard, tag string, n *Node) {
+func (r *Registry) compareArea(w *network, reference, h *heard, tag string, n *Node) {
 	from, report := reference.report, h.report
 	if w.isExcused(from, report, tag) {
 		n.Without = append(n.Without, tag)
@@ -194,7 +196,7 @@ func (r *Roll) compareArea(w *network, reference, h *heard, tag string, n *Node)
 	n.find(Behind, "%s differs from that of %s (%d items against %d)", printable.Clip(tag, 80), from.address(), ours.Count, theirs.Count)
 }
 
-func (r *Roll) isChanging(h *heard, tag string) bool {
+func (r *Registry) isChanging(h *heard, tag string) bool {
 	a := h.report.area(tag)
 	return a.Busy || a.Newest != nil && r.age(h)+h.report.Time.Sub(a.Newest.Time) < Grace
 }

@@ -1,4 +1,4 @@
-package rollcall
+package heartbeat
 
 import (
 	"cmp"
@@ -10,7 +10,7 @@ import (
 )
 
 // silent returns the nodes that are expected or linked to, and have no report.
-func (r *Roll) silent(w *network) []Node {
+func (r *Registry) silent(w *network) []Node {
 	nodes := map[pkt.Address]*Node{}
 	add := func(address pkt.Address) *Node {
 		if w.byAddress[address] != nil || len(nodes) >= maxNodes && nodes[address] == nil {

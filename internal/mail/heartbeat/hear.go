@@ -1,4 +1,4 @@
-package rollcall
+package heartbeat
 
 import (
 	"bytes"
@@ -19,7 +19,7 @@ type letter struct {
 }
 
 // Handle takes the reports in a letter, and returns how many it had.
-func (r *Roll) Handle(in netmail.Letter) (count int, err error) {
+func (r *Registry) Handle(in netmail.Message) (count int, err error) {
 	content, err := netmail.Open[letter](in)
 	if err != nil || len(content.Reports) == 0 {
 		return 0, err
@@ -59,7 +59,7 @@ func (r *Roll) Handle(in netmail.Letter) (count int, err error) {
 
 // named returns the addresses that the config or some report speaks of. A node
 // that nobody links to is not listened to.
-func (r *Roll) named() map[pkt.Address]bool {
+func (r *Registry) named() map[pkt.Address]bool {
 	named := map[pkt.Address]bool{}
 	for _, address := range r.Expected {
 		named[address] = true
@@ -81,7 +81,7 @@ func addPeers(named map[pkt.Address]bool, report *Report) {
 }
 
 // hear reports whether h has become its node's latest report.
-func (r *Roll) hear(h *heard) bool {
+func (r *Registry) hear(h *heard) bool {
 	address, pinned := h.report.address(), false
 	m := cmp.Or(r.members[address], &member{})
 	for _, claimed := range h.report.Addresses {
@@ -123,7 +123,7 @@ func (r *Roll) hear(h *heard) bool {
 	return slot == &m.Latest
 }
 
-func (r *Roll) keep(m *member, slot **heard, h *heard) {
+func (r *Registry) keep(m *member, slot **heard, h *heard) {
 	r.Sequence++
 	h.Sequence, h.News = r.Sequence, r.Sequence
 	if last := *slot; last != nil && last.report.Run == h.report.Run && !isNews(last.report, h.report) {

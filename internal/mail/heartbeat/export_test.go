@@ -1,4 +1,4 @@
-package rollcall
+package heartbeat
 
 // For tests that write reports of their own.
 var (

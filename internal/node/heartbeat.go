@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
-	"github.com/fnsrelay/fnsrelay/internal/mail/rollcall"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -20,9 +20,9 @@ import (
 // daemonKey is set while all that the node knows of others was a daemon's doing.
 const daemonKey = "run by a daemon"
 
-func (n *Node) newRoll(key ed25519.PrivateKey) (*rollcall.Roll, error) {
+func (n *Node) newRoll(key ed25519.PrivateKey) (*heartbeat.Registry, error) {
 	cfg := n.Config
-	settings := rollcall.Settings{Addresses: cfg.Addresses, Name: cfg.Name, Version: version.String(), Every: cfg.ReportEvery, Key: key,
+	settings := heartbeat.Settings{Addresses: cfg.Addresses, Name: cfg.Name, Version: version.String(), Every: cfg.ReportEvery, Key: key,
 		Accepts: func(a change.Area) bool { return n.Carries(a) && !n.ignores(a) },
 		Observe: n.observe, Published: n.published, Meanwhile: n.shownMeanwhile, Correspondents: n.correspondents,
 		Pin: func(address pkt.Address, key ed25519.PublicKey) (pinned, matches bool) {
@@ -39,13 +39,13 @@ func (n *Node) newRoll(key ed25519.PrivateKey) (*rollcall.Roll, error) {
 	for _, link := range cfg.Links {
 		settings.Expected = append(settings.Expected, link.Peers...)
 	}
-	return rollcall.New(settings, n.Store, n.post, n.now)
+	return heartbeat.New(settings, n.Store, n.router, n.now)
 }
 
 // published makes up for a store of the first release, which did not note
 // them, by where the first change in each area came from.
 func (n *Node) published(tx *store.Tx) []change.Area {
-	if areas := intake.Published(tx); len(areas) > 0 || len(n.Sources) == 0 || tx.Standing().Filling {
+	if areas := intake.Published(tx); len(areas) > 0 || len(n.Sources) == 0 || tx.Generation().Bootstrapping {
 		return areas
 	}
 	var areas []change.Area
@@ -61,7 +61,7 @@ func (n *Node) published(tx *store.Tx) []change.Area {
 }
 
 // observe returns what the node's report says of it besides its digests.
-func (n *Node) observe(areas []change.Area) (state rollcall.State, err error) {
+func (n *Node) observe(areas []change.Area) (state heartbeat.State, err error) {
 	own, err := n.localReport(nil)
 	if err != nil {
 		return state, err
@@ -69,7 +69,7 @@ func (n *Node) observe(areas []change.Area) (state rollcall.State, err error) {
 	state.Problems, state.Notes = own.Problems, own.Notes
 	err = n.Store.View(func(tx *store.Tx) error {
 		for _, link := range n.Links {
-			l := rollcall.Link{Address: link.Address, Name: link.Name, State: string(stateOf(n.mailer.Status(link.Address))),
+			l := heartbeat.Link{Address: link.Address, Name: link.Name, State: string(stateOf(n.mailer.Status(link.Address))),
 				ByHand: n.Config.IsCarriedByHand(link.Link), Peers: n.peersOf(tx, link)}
 			for _, a := range areas {
 				if !n.Carries(a) || !link.Sends(a) || a.IsOptional() && !link.TakesSet(a) {
@@ -86,23 +86,23 @@ func (n *Node) observe(areas []change.Area) (state rollcall.State, err error) {
 	return state, err
 }
 
-func (n *Node) peersOf(tx *store.Tx, link *Link) (peers []rollcall.Peer) {
-	for _, f := range link.Reconciler.Findings(tx) {
-		peer := rollcall.Peer{Address: f.Peer, Disagreement: f.Disagreement}
-		switch isOld := f.Standing == nil && !f.Heard.IsZero(); {
+func (n *Node) peersOf(tx *store.Tx, link *Link) (peers []heartbeat.Peer) {
+	for _, f := range link.Reconciler.PeerStatuses(tx) {
+		peer := heartbeat.Peer{Address: f.Peer, Disagreement: f.Disagreement}
+		switch isOld := f.Advertisement == nil && !f.Heard.IsZero(); {
 		case !isOld:
 		case f.Disagreement != "":
-			peer.Digests = rollcall.Behind
-		case n.now().Sub(f.LastAgreement) < rollcall.Missed*link.ReconcileEvery:
-			peer.Digests = rollcall.InStep
+			peer.Digests = heartbeat.Behind
+		case n.now().Sub(f.LastAgreement) < heartbeat.Missed*link.ReconcileEvery:
+			peer.Digests = heartbeat.InStep
 		default:
-			peer.Digests = rollcall.Unknown
+			peer.Digests = heartbeat.Unknown
 		}
 		peers = append(peers, peer)
 	}
-	for _, sender := range n.Roll.SendersBy(link.Address) {
-		if !slices.ContainsFunc(peers, func(p rollcall.Peer) bool { return p.Address == sender }) {
-			peers = append(peers, rollcall.Peer{Address: sender})
+	for _, sender := range n.Heartbeats.SendersBy(link.Address) {
+		if !slices.ContainsFunc(peers, func(p heartbeat.Peer) bool { return p.Address == sender }) {
+			peers = append(peers, heartbeat.Peer{Address: sender})
 		}
 	}
 	return peers
@@ -111,13 +111,13 @@ func (n *Node) peersOf(tx *store.Tx, link *Link) (peers []rollcall.Peer) {
 // takersOf returns the nodes at or behind a link that have shown that they take
 // reports. Where a link cannot show it, they go in a form that harms nobody.
 func (n *Node) takersOf(tx *store.Tx, link *Link) []pkt.Address {
-	takers, heard := n.Roll.SendersBy(link.Address), false
-	for _, f := range link.Reconciler.Findings(tx) {
+	takers, heard := n.Heartbeats.SendersBy(link.Address), false
+	for _, f := range link.Reconciler.PeerStatuses(tx) {
 		if f.Heard.IsZero() {
 			continue
 		}
 		heard, takers = true, slices.DeleteFunc(takers, func(taker pkt.Address) bool { return taker == f.Peer })
-		if f.Standing != nil {
+		if f.Advertisement != nil {
 			takers = append(takers, f.Peer)
 		}
 	}
@@ -128,7 +128,7 @@ func (n *Node) takersOf(tx *store.Tx, link *Link) []pkt.Address {
 	return takers
 }
 
-func (n *Node) correspondents() (all []rollcall.Correspondent) {
+func (n *Node) correspondents() (all []heartbeat.Recipient) {
 	_ = n.Store.View(func(tx *store.Tx) error { // the roll's own use of the store reports an error
 		for _, link := range n.Links {
 			if n.Config.IsCarriedByHand(link.Link) {
@@ -136,7 +136,7 @@ func (n *Node) correspondents() (all []rollcall.Correspondent) {
 			}
 			ready := sync.OnceValue(func() bool { return n.takesMail(link) })
 			for _, peer := range n.takersOf(tx, link) {
-				all = append(all, rollcall.Correspondent{Link: link.Address, Peer: peer, Ready: ready})
+				all = append(all, heartbeat.Recipient{Link: link.Address, Peer: peer, Ready: ready})
 			}
 		}
 		return nil
@@ -154,37 +154,37 @@ func (n *Node) takesMail(link *Link) bool {
 	return err == nil && queued+len(spooled) == 0
 }
 
-// EncloseReports queues the reports that go with a link's mail on a stick.
-func (n *Node) EncloseReports(link *Link) error {
-	var to []rollcall.Correspondent
+// PiggybackReports queues the reports that go with a link's mail on a stick.
+func (n *Node) PiggybackReports(link *Link) error {
+	var to []heartbeat.Recipient
 	err := n.Store.View(func(tx *store.Tx) error {
 		if tx.Head() == 0 {
 			return nil
 		}
 		for _, peer := range n.takersOf(tx, link) {
-			to = append(to, rollcall.Correspondent{Link: link.Address, Peer: peer})
+			to = append(to, heartbeat.Recipient{Link: link.Address, Peer: peer})
 		}
 		return nil
 	})
 	if err != nil || len(to) == 0 {
 		return err
 	}
-	if err := n.Roll.Enclose(to); err != nil {
+	if err := n.Heartbeats.Piggyback(to); err != nil {
 		return err
 	}
-	return link.Packer.TopUp()
+	return link.Packer.PackAppending()
 }
 
 // handleReceipt takes the answer to a question, or reports.
-func (n *Node) handleReceipt(letter netmail.Letter) error {
-	if err := n.Asker.HandleReceipt(letter); err != nil {
+func (n *Node) handleReceipt(letter netmail.Message) error {
+	if err := n.Receipts.HandleReceipt(letter); err != nil {
 		return err
 	}
 	link := n.Link(letter.Link)
 	if slices.Contains(link.Peers, link.Address) {
 		letter.From = link.Address // reports are not routed, so no other can have sent them
 	}
-	if count, err := n.Roll.Handle(letter); count == 0 || err != nil {
+	if count, err := n.Heartbeats.Handle(letter); count == 0 || err != nil {
 		return err
 	}
 	link.tossed.Store(new(n.now()))
@@ -211,10 +211,10 @@ func (n *Node) noteDaemon(runs bool) error {
 }
 
 func (n *Node) runRoll(ctx context.Context) {
-	tick := time.NewTicker(n.Roll.Tick())
+	tick := time.NewTicker(n.Heartbeats.Tick())
 	defer tick.Stop()
 	// A new node often catches up at once, and need not first report that it has not.
-	for wait := n.Store.Filling(); ; wait = true {
+	for wait := n.Store.IsBootstrapping(); ; wait = true {
 		if wait {
 			select {
 			case <-ctx.Done():
@@ -222,7 +222,7 @@ func (n *Node) runRoll(ctx context.Context) {
 			case <-tick.C:
 			}
 		}
-		if err := n.Roll.Tend(); err != nil {
+		if err := n.Heartbeats.Maintain(); err != nil {
 			n.Log.Error("cannot report", "error", err)
 		}
 	}

@@ -1,4 +1,4 @@
-package rollcall
+package heartbeat
 
 import (
 	"slices"
@@ -33,7 +33,7 @@ type flow struct {
 	tag  string
 }
 
-func (r *Roll) network(own *Report) *network {
+func (r *Registry) network(own *Report) *network {
 	w := &network{all: append([]*heard{{At: own.Time, report: own}}, r.others()...),
 		byAddress: map[pkt.Address]*Report{}, place: map[*Report]int{},
 		hops: map[*Report][]hop{}, flows: map[flow][]bool{}, others: map[flow][]*Report{}}
@@ -120,9 +120,9 @@ func (w *network) unheardBy(f flow) []*Report {
 	return others
 }
 
-// Excuses reports whether the configs keep an area that this node publishes
+// IsExempt reports whether the configs keep an area that this node publishes
 // from another node on purpose.
-func (r *Roll) Excuses(node pkt.Address, a change.Area) bool {
+func (r *Registry) IsExempt(node pkt.Address, a change.Area) bool {
 	own, err := r.current()
 	if err != nil {
 		return false
