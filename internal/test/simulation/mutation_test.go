@@ -3,20 +3,26 @@ package simulation
 import (
 	"encoding/json"
 	"fmt"
+	"go/parser"
+	"go/token"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
-// A mutation is a fault that the simulation must catch: a piece of one package
-// is replaced by another, in which the word ON turns the fault on.
+// A mutation is a fault that the simulation must catch. It replaces some text
+// in the product's source.
 type mutation struct {
-	name, dir    string
-	sound, wrong string
-	caughtBy     string
+	name        string
+	dir         string // the package, below internal
+	original    string // text that occurs exactly once in the package
+	replacement string // in it, the word ON is a condition that turns the fault on
+	caughtBy    string // a regular expression for the violation that must be reported
 }
 
 const orderingRule = "switch order, held := record.AgainstHeld(tx, &c.version); {"
@@ -35,7 +41,7 @@ var mutations = []mutation{
 		"matches := w.matches(from, report, tag)", "matches := ON || w.matches(from, report, tag)",
 		"is in step, which has long lacked"},
 
-	// The first release had each of these.
+	// An older release had each of these faults.
 	{"a source's alarm ends when the first files are back", "replica/source",
 		"(m.Alarm > 0 ||", "(m.Alarm > 0 && !(ON && gone < m.Alarm) ||",
 		"no operator asked for:\n.*\n.*action withdraw"},
@@ -53,15 +59,25 @@ var mutations = []mutation{
 		"still has .* which is withdrawn"},
 }
 
+// This fails as soon as a change to the product leaves a mutation behind, and
+// needs no build to do so.
+func TestMutationsStillApply(t *testing.T) {
+	for path, text := range mutatedSources(t) {
+		if _, err := parser.ParseFile(token.NewFileSet(), path, text, parser.SkipObjectResolution); err != nil {
+			t.Errorf("a mutation breaks the syntax: %v", err)
+		}
+	}
+}
+
 // The simulation is built once more, over copies of the sources that have every
 // mutation, and is run with each of them turned on.
 func TestMutationsAreCaught(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it builds the node again")
-	}
+	testenv.Slow(t, "it builds the node again")
 	dir := t.TempDir()
 	mutant := filepath.Join(dir, "mutant.test")
-	build := exec.CommandContext(t.Context(), "go", "test", "-c", "-o", mutant, "-overlay", writeOverlay(t, dir), "-vet=off", "-ldflags=-s -w", ".")
+	overlay := writeOverlay(dir, mutatedSources(t))
+	build := exec.CommandContext(t.Context(), "go", "test", "-c", "-o", mutant, "-overlay", overlay,
+		"-vet=off", "-ldflags=-s -w", ".")
 	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v:\n%s", err, output)
 	}
@@ -79,31 +95,51 @@ func TestMutationsAreCaught(t *testing.T) {
 	}
 }
 
-func writeOverlay(t *testing.T, dir string) (path string) {
-	texts := map[string]string{}
+// mutatedSources applies every mutation, and returns the text of each changed
+// or added file by its path.
+func mutatedSources(t *testing.T) map[string]string {
+	t.Helper()
+	sources := map[string]string{}
 	for i, m := range mutations {
-		pkg, found := must(filepath.Abs(filepath.Join("../..", m.dir))), 0
-		for _, file := range must(filepath.Glob(filepath.Join(pkg, "*.go"))) {
-			text, mutated := texts[file]
-			if !mutated {
-				text = string(must(os.ReadFile(file)))
+		dir := must(filepath.Abs(filepath.Join("../..", m.dir)))
+		replacement := strings.Replace(m.replacement, "ON", fmt.Sprintf(`(mutation == "%d")`, i), 1)
+		found := 0
+		for _, path := range must(filepath.Glob(filepath.Join(dir, "*.go"))) {
+			if strings.HasSuffix(path, "_test.go") {
+				continue
 			}
-			if count := strings.Count(text, m.sound); count > 0 {
+			text, mutated := sources[path]
+			if !mutated {
+				text = string(must(os.ReadFile(path)))
+			}
+			if count := strings.Count(text, m.original); count > 0 {
 				found += count
-				texts[file] = strings.Replace(text, m.sound, strings.Replace(m.wrong, "ON", fmt.Sprintf(`(mutation == "%d")`, i), 1), 1)
+				sources[path] = strings.Replace(text, m.original, replacement, 1)
 			}
 		}
 		if found != 1 {
-			t.Fatalf("%s no longer has %q once; point %q at its new place", m.dir, m.sound, m.name)
+			t.Errorf("%s has %q %d times, not once; point the mutation %q at its new place",
+				m.dir, m.original, found, m.name)
 		}
-		texts[filepath.Join(pkg, "mutation.go")] = "package " + filepath.Base(pkg) + `; import "os"; var mutation = os.Getenv("MUTATION")`
+		const switchFile = `package %s; import "os"; var mutation = os.Getenv("MUTATION")`
+		sources[filepath.Join(dir, "mutation.go")] = fmt.Sprintf(switchFile, filepath.Base(dir))
 	}
-	replace := map[string]string{}
-	for file, text := range texts {
-		replace[file] = filepath.Join(dir, fmt.Sprint(len(replace), ".go"))
-		check(os.WriteFile(replace[file], []byte(text), 0o600))
+	if t.Failed() {
+		t.FailNow()
 	}
-	path = filepath.Join(dir, "overlay.json")
-	check(os.WriteFile(path, must(json.Marshal(map[string]map[string]string{"Replace": replace})), 0o600))
-	return path
+	return sources
+}
+
+// writeOverlay writes the sources into dir, and returns the file to give to the
+// compiler's -overlay flag.
+func writeOverlay(dir string, sources map[string]string) string {
+	copies := map[string]string{}
+	for path, text := range sources {
+		copies[path] = filepath.Join(dir, fmt.Sprint(len(copies), ".go"))
+		check(os.WriteFile(copies[path], []byte(text), 0o600))
+	}
+	overlay := filepath.Join(dir, "overlay.json")
+	content := must(json.Marshal(map[string]map[string]string{"Replace": copies}))
+	check(os.WriteFile(overlay, content, 0o600))
+	return overlay
 }
