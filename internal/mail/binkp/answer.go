@@ -11,74 +11,78 @@ import (
 	"time"
 )
 
-// errBadLogin is all that a caller learns, whatever was wrong.
+// errBadLogin covers every reason to refuse a login, so that a caller cannot learn
+// which part of it was wrong.
 var errBadLogin = errors.New("login refused")
 
-// keepAnswering returns when the listener is closed.
-func (m *Mailer) keepAnswering(ctx context.Context, listener net.Listener, sessions *sync.WaitGroup) error {
-	failures := trouble{log: m.log, message: "cannot accept a call"}
+// acceptLoop answers calls until the listener is closed.
+func (m *Mailer) acceptLoop(ctx context.Context, listener net.Listener, sessions *sync.WaitGroup) error {
+	failures := failureLog{log: m.log, message: "cannot accept a call"}
 	for {
 		raw, err := listener.Accept()
 		switch {
 		case err == nil:
 			failures.recovered("accepting calls again")
-			guest := m.lobby.enter(raw)
-			sessions.Go(func() { m.answer(ctx, guest) })
+			caller := m.pending.add(raw)
+			sessions.Go(func() { m.answer(ctx, caller) })
 		case errors.Is(err, net.ErrClosed):
 			return err
 		default:
-			// Such as too many open files, which passes.
-			failures.report(plainly(err))
+			// The error is probably temporary, such as too many open files.
+			failures.report(normalizeNetError(err))
 			_ = sleep(ctx, 100*time.Millisecond)
 		}
 	}
 }
 
-func (m *Mailer) answer(ctx context.Context, guest *guest) {
-	defer guest.conn.Close()
-	defer m.lobby.leave(guest)
-	loggedIn := context.AfterFunc(ctx, func() { _ = guest.conn.Close() })
-	defer loggedIn()
+// answer logs a caller in and runs its session.
+func (m *Mailer) answer(ctx context.Context, caller *pendingLogin) {
+	defer caller.conn.Close()
+	defer m.pending.remove(caller)
+	cancelClose := context.AfterFunc(ctx, func() { _ = caller.conn.Close() })
+	defer cancelClose()
 
-	socket := newSocket(guest.conn)
+	socket := newSocket(caller.conn, m.limits.linger)
 	c, err := m.secureAnswer(socket, time.Now().Add(m.limits.login))
 	if err != nil {
-		m.turnedAway(guest, err)
-		socket.closeGently(m.limits.linger)
+		m.logRejected(caller, err)
+		socket.closeGracefully()
 		return
 	}
-	links, peer, err := m.checkLogin(ctx, c, guest)
+	links, peer, err := m.checkLogin(ctx, c, caller)
 	if err != nil {
-		m.turnedAway(guest, err)
-		c.hangUp(err, m.limits.linger)
+		m.logRejected(caller, err)
+		c.hangUp(err)
 		return
 	}
-	m.lobby.leave(guest)
-	s := m.newSession(ctx, links, c, peer, false)
+	m.pending.remove(caller)
+	s := m.newSession(ctx, links, c, peer, incoming)
 	if err := s.link.admit(s); err != nil {
-		c.hangUp(err, m.limits.linger)
+		c.hangUp(err)
 		return
 	}
-	if s.askedForNR = s.link.wantsNR(); s.askedForNR {
+	s.askedForNR = s.link.wantsNR()
+	if s.askedForNR {
 		c.send(mNul, "OPT "+optionNR)
 	}
 	c.send(mOK, "secure")
-	loggedIn()
+	cancelClose()
 	s.run()
 }
 
-func (m *Mailer) turnedAway(guest *guest, err error) {
+func (m *Mailer) logRejected(caller *pendingLogin, err error) {
 	if !errors.Is(err, errBadLogin) {
-		// Port scans and health checks are not news.
-		m.log.Debug("a caller did not log in", "host", guest.host, "error", err)
+		// Port scans and health checks would fill the log at a higher level.
+		m.log.Debug("a caller did not log in", "host", caller.host, "error", err)
 		return
 	}
 	m.failedLogins.Add(1)
-	m.badLogins.report(fmt.Errorf("from %s: %w", guest.host, err))
+	m.badLogins.report(fmt.Errorf("from %s: %w", caller.host, err))
 }
 
-// checkLogin is the answerer's half of the login, short of M_OK.
-func (m *Mailer) checkLogin(ctx context.Context, c *conn, guest *guest) ([]*link, *greeting, error) {
+// checkLogin performs the answering side of the login, up to but not including M_OK.
+// It returns the links that the caller has authenticated as.
+func (m *Mailer) checkLogin(ctx context.Context, c *conn, caller *pendingLogin) ([]*link, *greeting, error) {
 	challenge := newChallenge()
 	c.send(mNul, "OPT "+challenge.option())
 	m.greet(c, m.addresses...)
@@ -87,48 +91,56 @@ func (m *Mailer) checkLogin(ctx context.Context, c *conn, guest *guest) ([]*link
 	if err != nil {
 		return nil, nil, err
 	}
-	if digest, options, _ := strings.Cut(response, " "); strings.HasPrefix(digest, cramPrefix) {
-		response, peer.wantsNR = digest, peer.wantsNR || slices.Contains(strings.Fields(options), optionNR)
+	// Some mailers append their options to the digest.
+	digest, options, _ := strings.Cut(response, " ")
+	if strings.HasPrefix(digest, cramPrefix) {
+		response = digest
+		if slices.Contains(strings.Fields(options), optionNR) {
+			peer.wantsNR = true
+		}
 	}
-	// A pinned key is proof enough that this is no guesser.
+	// A caller with a pinned key is not guessing passwords, so it is not throttled.
 	if c.peerKey.IsZero() {
-		if err := m.throttle.wait(ctx, guest.host); err != nil {
+		if err := m.throttle.wait(ctx, caller.host); err != nil {
 			return nil, nil, err
 		}
 	}
-	links, err := m.identify(peer, credentials{c.peerKey, challenge, response})
+	proof := credentials{key: c.peerKey, challenge: challenge, response: response}
+	links, err := m.identify(peer, proof)
 	if err != nil {
-		m.throttle.failed(guest.host)
+		m.throttle.failed(caller.host)
 	}
 	return links, peer, err
 }
 
-// credentials are what a caller has to show.
+// credentials are the key and the CRAM-MD5 response that a caller presented.
 type credentials struct {
 	key       Fingerprint
 	challenge challenge
 	response  string
 }
 
-// identify returns the links that the caller both presents and proves.
-func (m *Mailer) identify(peer *greeting, proof credentials) (proven []*link, _ error) {
+// identify returns the links whose address the caller presents and whose credentials
+// it holds.
+func (m *Mailer) identify(peer *greeting, proof credentials) (authenticated []*link, _ error) {
 	var claimed *link
 	addresses := peer.addresses
 	if peer.keepOpen {
-		// Its session is for the link of the first, and for no other.
+		// A kept-open session serves only the link of the first address.
 		addresses = addresses[:min(1, len(addresses))]
 	}
 	for _, address := range addresses {
-		switch l := m.links[address]; {
-		case l == nil, slices.Contains(proven, l):
+		l := m.links[address]
+		switch {
+		case l == nil, slices.Contains(authenticated, l):
 		case proof.check(l.Link) == nil:
-			proven = append(proven, l)
+			authenticated = append(authenticated, l)
 		case claimed == nil:
 			claimed = l
 		}
 	}
-	if len(proven) > 0 {
-		return proven, nil
+	if len(authenticated) > 0 {
+		return authenticated, nil
 	}
 	if claimed == nil {
 		return nil, fmt.Errorf("%w: there is no link for %s", errBadLogin, quote(joinAddresses(addresses)))
@@ -138,6 +150,8 @@ func (m *Mailer) identify(peer *greeting, proof credentials) (proven []*link, _ 
 	return nil, err
 }
 
+// check returns why the credentials are not those of l, as the end of a sentence about
+// the caller.
 func (c credentials) check(l Link) error {
 	switch {
 	case !l.canLogIn():

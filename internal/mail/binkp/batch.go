@@ -2,15 +2,16 @@ package binkp
 
 import "slices"
 
-// maxLatecomers is how many urgent files a closed batch still takes in.
-const maxLatecomers = 256
+// maxLateUrgent is how many urgent files may still join a batch after it is closed.
+const maxLateUrgent = 256
 
-// A Backlog is the mail that was due to a link when a session began, and that
-// is not in the outbound yet. What comes later is no part of it, so that it ends.
+// A Backlog is the mail that was waiting for a link when a session began but has not
+// been packed into the outbound yet. Mail that arrives later is not part of it, so a
+// backlog always runs out.
 type Backlog interface {
 	// Due reports whether any of it is left.
 	Due() bool
-	// Pack adds about one file to the outbound, and reports whether it got anywhere.
+	// Pack adds about one file to the outbound, and reports whether it made progress.
 	Pack() (progress bool, err error)
 }
 
@@ -18,13 +19,13 @@ type Backlog interface {
 // backlog, and then what the outbound holds at that moment. Under a steady
 // stream of mail the session would otherwise never end.
 type batch struct {
-	backlogs   []Backlog       // that are still due
-	final      map[fileID]bool // nil until the batch is closed
-	latecomers map[fileID]bool
+	backlogs   []Backlog       // those that still have mail
+	final      map[fileID]bool // the files of the batch; nil until it is closed
+	lateUrgent map[fileID]bool // urgent files that joined afterwards
 }
 
 func newBatch(config *Config, links []*link) *batch {
-	b := &batch{latecomers: map[fileID]bool{}}
+	b := &batch{lateUrgent: map[fileID]bool{}}
 	if config.Backlog != nil {
 		for _, l := range links {
 			b.backlogs = append(b.backlogs, config.Backlog(l.Address))
@@ -33,19 +34,22 @@ func newBatch(config *Config, links []*link) *batch {
 	return b
 }
 
+// due reports whether any backlog has mail left, and drops those that have none.
 func (b *batch) due() bool {
 	b.backlogs = slices.DeleteFunc(b.backlogs, func(backlog Backlog) bool { return !backlog.Due() })
 	return len(b.backlogs) > 0
 }
 
-// pack gives up on a backlog that gets nowhere although nothing is under way.
+// pack packs more of the first backlog. It abandons a backlog that fails, or that
+// makes no progress although the outbound is empty.
 func (b *batch) pack(outboundIsEmpty func() bool) error {
 	if !b.due() {
 		return nil
 	}
 	progress, err := b.backlogs[0].Pack()
-	// Someone else may have just filled the outbound, leaving no room.
-	if err != nil || !progress && outboundIsEmpty() {
+	// A lack of progress may only mean that another packer has filled the outbound.
+	abandon := err != nil || !progress && outboundIsEmpty()
+	if abandon {
 		b.backlogs = b.backlogs[1:]
 	}
 	return err
@@ -53,9 +57,10 @@ func (b *batch) pack(outboundIsEmpty func() bool) error {
 
 func (b *batch) closed() bool { return b.final != nil }
 
-// close returns those of the files that belong to the batch. Its first call
-// settles which they are, but urgent files may join until those are answered.
-func (b *batch) close(found []parcel, underWay map[fileID]*upload) []parcel {
+// close returns those of the found files that belong to the batch. The first call
+// fixes its contents. Urgent files may still join for as long as any of the original
+// files is unanswered.
+func (b *batch) close(found []queuedFile, underWay map[fileID]*upload) []queuedFile {
 	if b.final == nil {
 		b.final = map[fileID]bool{}
 		for _, p := range found {
@@ -65,15 +70,16 @@ func (b *batch) close(found []parcel, underWay map[fileID]*upload) []parcel {
 			b.final[id] = true
 		}
 	}
-	open := slices.ContainsFunc(found, func(p parcel) bool { return b.final[p.id()] })
+	open := slices.ContainsFunc(found, func(p queuedFile) bool { return b.final[p.id()] })
 	for id := range underWay {
 		open = open || b.final[id]
 	}
-	return slices.DeleteFunc(found, func(p parcel) bool {
+	return slices.DeleteFunc(found, func(p queuedFile) bool {
 		id := p.id()
-		if open && p.turn == urgent && !b.final[id] && len(b.latecomers) < maxLatecomers {
-			b.latecomers[id] = true
+		isLateUrgent := p.priority == urgent && !b.final[id]
+		if open && isLateUrgent && len(b.lateUrgent) < maxLateUrgent {
+			b.lateUrgent[id] = true
 		}
-		return !b.final[id] && !b.latecomers[id]
+		return !b.final[id] && !b.lateUrgent[id]
 	})
 }

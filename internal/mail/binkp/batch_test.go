@@ -195,7 +195,7 @@ func TestForeignFileThatIsRefusedHoldsNothingUp(t *testing.T) {
 		s.expectClosed()
 		check(t, s.socket.Close())
 		testenv.Eventually(t, "the session has ended", func() bool { return sessionOf(n) == nil })
-		if _, mailCounts := l.untilCall(); n.hasMailToCallFor(l) || refusal == mSkip && !mailCounts {
+		if _, callOnMail := l.untilCall(); n.hasMailToCallFor(l) || refusal == mSkip && !callOnMail {
 			t.Errorf("after %s we would call for it, or not call for other mail", refusal)
 		}
 		n.post(address(1), mail(1, 10))

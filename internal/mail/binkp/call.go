@@ -4,23 +4,27 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/sys/backoff"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
-// keepCalling places a link's calls, one at a time, until ctx ends.
-func (m *Mailer) keepCalling(ctx context.Context, l *link) {
+// callLoop places a link's calls, one at a time, until ctx ends.
+func (m *Mailer) callLoop(ctx context.Context, l *link) {
 	for ctx.Err() == nil {
-		l.callee.loggingIn.Lock()
-		unlock := sync.OnceFunc(l.callee.loggingIn.Unlock)
-		wait, mailCounts := l.untilCall()
-		if wait <= 0 || mailCounts && m.hasMailToCallFor(l) {
+		l.remote.loggingIn.Lock()
+		unlock := sync.OnceFunc(l.remote.loggingIn.Unlock)
+		wait, callOnMail := l.untilCall()
+		callNow := wait <= 0 || callOnMail && m.hasMailToCallFor(l)
+		if callNow {
 			if err := m.call(ctx, l, unlock); err != nil && ctx.Err() == nil {
 				l.callFailed(err)
 			}
@@ -28,56 +32,63 @@ func (m *Mailer) keepCalling(ctx context.Context, l *link) {
 			continue
 		}
 		unlock()
-		if mailCounts {
+		if callOnMail {
 			wait = min(wait, m.limits.rescan)
 		}
 		select {
 		case <-ctx.Done():
-		case <-l.reconsider:
+		case <-l.reschedule:
 		case <-time.After(wait):
 		}
 	}
 }
 
-// hasMailToCallFor counts a poll flag as mail. It leaves errors to the session
-// of the next poll.
+// hasMailToCallFor reports whether the outbound holds a poll flag or mail that
+// justifies a call. It ignores errors, which the next scheduled session reports.
 func (m *Mailer) hasMailToCallFor(l *link) bool {
 	found, _ := m.config.Outbound.Survey(l.Address)
-	return len(found.Polls) > 0 ||
-		slices.ContainsFunc(found.Items, func(item spool.Item) bool { return item.Flavour != spool.Hold && !l.obstacles.has(item) })
+	if len(found.Polls) > 0 {
+		return true
+	}
+	return slices.ContainsFunc(found.Items, func(item spool.Item) bool {
+		return item.Flavour != spool.Hold && !l.failedFiles.has(item)
+	})
 }
 
-// call returns an error if no session came of it.
+// call dials the link, logs in and runs the session, calling onSession just before it
+// starts. It returns an error only if no session was established.
 func (m *Mailer) call(ctx context.Context, l *link, onSession func()) error {
 	dialer := net.Dialer{Timeout: m.limits.login}
 	raw, err := dialer.DialContext(ctx, "tcp", withPort(l.Host))
 	if err != nil {
-		return fmt.Errorf("cannot reach %s: %w", l.Host, plainly(err))
+		return fmt.Errorf("cannot reach %s: %w", l.Host, normalizeNetError(err))
 	}
 	defer raw.Close()
-	loggedIn := context.AfterFunc(ctx, func() { _ = raw.Close() })
-	defer loggedIn()
+	cancelClose := context.AfterFunc(ctx, func() { _ = raw.Close() })
+	defer cancelClose()
 	_ = raw.SetDeadline(time.Now().Add(m.limits.login))
 
-	c, err := m.secureCall(newSocket(raw), l.Pin)
+	c, err := m.secureCall(newSocket(raw, m.limits.linger), l.Pin)
 	if err != nil {
 		return err
 	}
 	askForNR := l.wantsNR()
 	peer, err := m.logIn(c, l, askForNR)
 	if err != nil {
-		l.noteNR(nrOutcome{unheeded: askForNR && peerObjects(err)}, false)
-		c.hangUp(err, m.limits.linger)
+		l.noteNR(nrOutcome{ignored: askForNR && peerSentError(err)})
+		c.hangUp(err)
 		return err
 	}
-	links := slices.DeleteFunc(m.kinOf(l), func(kin *link) bool { return !peer.presents(kin.Address) })
-	s := m.newSession(ctx, links, c, peer, true)
+	links := slices.DeleteFunc(m.linksSharingCredentials(l), func(other *link) bool {
+		return !peer.presents(other.Address)
+	})
+	s := m.newSession(ctx, links, c, peer, outgoing)
 	s.askedForNR = askForNR
 	if err := l.admit(s); err != nil {
-		c.hangUp(err, m.limits.linger)
+		c.hangUp(err)
 		return err
 	}
-	loggedIn()
+	cancelClose()
 	onSession()
 	s.run()
 	return nil
@@ -90,24 +101,25 @@ func withPort(host string) string {
 	return net.JoinHostPort(strings.Trim(host, "[]"), "24554")
 }
 
-// kinOf returns l, and then the other links that its credentials cover. They
-// may be further addresses of the same neighbour.
-func (m *Mailer) kinOf(l *link) []*link {
-	kin := []*link{l}
+// linksSharingCredentials returns l, followed by the other links that have its
+// password and pin. They may be further addresses of the same neighbour.
+func (m *Mailer) linksSharingCredentials(l *link) []*link {
+	links := []*link{l}
 	for _, other := range m.config.Links {
 		if other.Address != l.Address && other.Password == l.Password && other.Pin == l.Pin {
-			kin = append(kin, m.links[other.Address])
+			links = append(links, m.links[other.Address])
 		}
 	}
-	return kin
+	return links
 }
 
 // logIn is the caller's half of the login. It presents only those of our
 // addresses that the link's credentials cover.
 func (m *Mailer) logIn(c *conn, l *link, askForNR bool) (*greeting, error) {
 	var ours []pkt.Address
-	for _, kin := range m.kinOf(l) {
-		if local := m.config.localAddress(kin.Link); !slices.Contains(ours, local) {
+	for _, other := range m.linksSharingCredentials(l) {
+		local := m.config.localAddress(other.Link)
+		if !slices.Contains(ours, local) {
 			ours = append(ours, local)
 		}
 	}
@@ -119,14 +131,20 @@ func (m *Mailer) logIn(c *conn, l *link, askForNR bool) (*greeting, error) {
 		return nil, err
 	}
 	if !peer.presents(l.Address) {
-		return nil, grievance{fmt.Errorf("%s answers as %s, not %s; check the link's address and host",
-			l.Host, quote(strings.TrimSpace(presented)), l.Address), fmt.Sprintf("I called %s, which you do not present", l.Address)}
+		return nil, loginError{
+			error: fmt.Errorf("%s answers as %s, not %s; check the link's address and host",
+				l.Host, quote(strings.TrimSpace(presented)), l.Address),
+			toPeer: fmt.Sprintf("I called %s, which you do not present", l.Address),
+		}
 	}
 	response := "-"
 	if l.Password != "" {
 		if peer.challenge == nil {
-			return nil, grievance{errors.New("the peer offers no CRAM-MD5, and the password is never sent in clear; turn CRAM-MD5 on there"),
-				"You offer no CRAM-MD5, and I send no password in clear"}
+			return nil, loginError{
+				error: errors.New("the peer offers no CRAM-MD5, and the password is never sent in clear; " +
+					"turn CRAM-MD5 on there"),
+				toPeer: "You offer no CRAM-MD5, and I send no password in clear",
+			}
 		}
 		response = peer.challenge.response(l.Password)
 	}
@@ -134,13 +152,89 @@ func (m *Mailer) logIn(c *conn, l *link, askForNR bool) (*greeting, error) {
 		c.send(mNul, "OPT "+optionNR)
 	}
 	c.send(mPwd, response)
-	verdict, err := peer.readUntil(c, mOK, l.Password)
+	status, err := peer.readUntil(c, mOK, l.Password)
 	if err != nil {
 		return nil, err
 	}
-	if strings.TrimSpace(verdict) == "non-secure" {
-		return nil, grievance{fmt.Errorf("the peer has no password for %s and would not trust our mail; set the link's password there", l.Local),
-			fmt.Sprintf("You have no password for %s, and I make no unprotected session", l.Local)}
+	if strings.TrimSpace(status) == "non-secure" {
+		return nil, loginError{
+			error: fmt.Errorf("the peer has no password for %s and would not trust our mail; "+
+				"set the link's password there", l.Local),
+			toPeer: fmt.Sprintf("You have no password for %s, and I make no unprotected session", l.Local),
+		}
 	}
 	return peer, nil
+}
+
+// A remoteHost is a host that we call, for one link or several.
+type remoteHost struct {
+	// loggingIn is held from dialling until there is a session, which may serve
+	// the other links too.
+	loggingIn sync.Mutex
+	notBefore atomic.Pointer[time.Time] // the earliest next call, if it sent RETRY
+}
+
+// callFailed schedules the next call. It reports the error, unless the link is
+// connected anyway because the peer has called us.
+func (l *link) callFailed(err error) {
+	l.mu.Lock()
+	l.backOff(err)
+	connected := l.session != nil
+	l.mu.Unlock()
+	if !connected && !errors.Is(err, errSuperseded) {
+		l.noteError(err)
+		l.linkErrors.report(err)
+	}
+}
+
+// backOff schedules the next call after a failure. The caller must hold l.mu.
+func (l *link) backOff(err error) {
+	policy := backoff.Policy{Min: l.limits.firstRetry, Max: l.limits.slowRetry}
+	count := &l.failures
+	if refusal, ok := errors.AsType[peerError](err); ok && refusal.busy {
+		// M_BSY has its own count, so that calls that cross after a long outage are
+		// still retried quickly.
+		count = &l.refusals
+		if !refusal.transient {
+			policy.Min = l.limits.busyRetry
+		}
+		if refusal.retry > 0 {
+			notBefore := time.Now().Add(refusal.retry)
+			l.remote.notBefore.Store(&notBefore)
+		}
+	} else if isTransient(err) {
+		policy.Max = l.limits.quickRetry
+	}
+	*count++
+	delay := backoff.Jitter(policy.Delay(*count))
+	l.callOnMail = false
+	l.status.NextCall = time.Now().Add(delay)
+}
+
+// nextCall returns when to call, and whether new mail may trigger a call sooner. Mail
+// does not cut short the pause after a failure. The caller must hold l.mu.
+func (l *link) nextCall() (at time.Time, callOnMail bool) {
+	if notBefore := l.remote.notBefore.Load(); notBefore != nil && time.Now().Before(*notBefore) {
+		return *notBefore, false
+	}
+	return l.status.NextCall, l.callOnMail
+}
+
+// untilCall is like nextCall, but returns the time left. While the link has a session,
+// the only call is the one that checks for a second machine at its address.
+func (l *link) untilCall() (wait time.Duration, callOnMail bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.session != nil {
+		if l.session.called || l.clones.callBack.IsZero() {
+			return math.MaxInt64, false
+		}
+		wait = time.Until(l.clones.callBack)
+		if wait <= 0 {
+			l.clones.planCallBack(time.Now())
+		}
+		return wait, false
+	}
+	at, callOnMail := l.nextCall()
+	return time.Until(at), callOnMail
 }

@@ -9,14 +9,15 @@ import (
 )
 
 const (
-	// flushSize is how much is gathered for one write.
+	// flushSize is how many bytes are buffered before they are written.
 	flushSize = 64 << 10
-	// unsentTime is for how long the kernel may have data in hand, if that is more than flushSize.
+	// unsentTime bounds the unsent data in the kernel's queue to what the connection sends
+	// in this time, or to flushSize if that is more.
 	unsentTime = 20 * time.Millisecond
 )
 
-// A socket counts the bytes on the wire, beneath any TLS, and lets the first
-// of them be looked at.
+// A socket is the TCP connection beneath any TLS. It counts the bytes on the wire,
+// applies timeouts, and buffers input so that the first byte can be peeked at.
 type socket struct {
 	net.Conn
 	buffered       *bufio.Reader
@@ -24,11 +25,12 @@ type socket struct {
 
 	// Once set, a read or write that takes this long fails.
 	readLimit, writeLimit time.Duration
-	unsentLimit           int
+	linger                time.Duration // how long closing waits for the peer
+	unsentLimit           int           // the current limit on the kernel's queue, in bytes
 }
 
-func newSocket(c net.Conn) *socket {
-	return &socket{Conn: c, buffered: bufio.NewReaderSize(c, 32<<10)}
+func newSocket(c net.Conn, linger time.Duration) *socket {
+	return &socket{Conn: c, buffered: bufio.NewReaderSize(c, 32<<10), linger: linger}
 }
 
 func (s *socket) Read(p []byte) (int, error) {
@@ -49,9 +51,11 @@ func (s *socket) Write(p []byte) (int, error) {
 	return n, err
 }
 
-// fitTo sizes the kernel's queue for a line of that many bytes a second.
-func (s *socket) fitTo(rate int64) {
-	limit := int(min(max(float64(rate)*unsentTime.Seconds(), flushSize), 1<<30))
+// sizeSendQueue sizes the kernel's queue for a rate in bytes a second. It ignores
+// changes of less than a factor of two.
+func (s *socket) sizeSendQueue(rate int64) {
+	wanted := float64(rate) * unsentTime.Seconds()
+	limit := int(min(max(wanted, flushSize), 1<<30))
 	if limit > 2*s.unsentLimit || limit < s.unsentLimit/2 {
 		s.unsentLimit = limit
 		limitUnsent(s.Conn, limit)
@@ -65,12 +69,13 @@ func (s *socket) closeWrite() {
 }
 
 // drain reads until the peer closes. Closing with input unread would reset the
-// connection, which can take our last words with it.
+// connection, and the peer might lose the last frames that we sent.
 func (s *socket) drain() { _, _ = io.Copy(io.Discard, s.buffered) }
 
-func (s *socket) closeGently(linger time.Duration) {
+// closeGracefully closes the socket once the peer has closed its side, or after s.linger.
+func (s *socket) closeGracefully() {
 	s.closeWrite()
-	_ = s.SetReadDeadline(time.Now().Add(linger))
+	_ = s.SetReadDeadline(time.Now().Add(s.linger))
 	s.drain()
 	_ = s.Close()
 }
@@ -81,9 +86,11 @@ type conn struct {
 	stream  io.ReadWriter // the socket, or TLS over it
 	peerKey Fingerprint   // zero without TLS
 
-	frames   frameReader
-	pending  []byte
-	writeErr error // once a frame may be torn, whatever follows would be taken for its rest
+	frames  frameReader
+	pending []byte
+	// writeErr is the first failed write. Nothing is written after it, because the peer
+	// would read the next frame as the rest of a partly written one.
+	writeErr error
 }
 
 func newConn(s *socket, stream io.ReadWriter, peerKey Fingerprint) *conn {
@@ -92,10 +99,10 @@ func newConn(s *socket, stream io.ReadWriter, peerKey Fingerprint) *conn {
 
 func (c *conn) read() (frame, error) {
 	f, err := c.frames.read()
-	return f, plainly(err)
+	return f, normalizeNetError(err)
 }
 
-// send and sendData only gather; flush writes.
+// send and sendData only buffer a frame; flush writes.
 func (c *conn) send(cmd command, text string) { c.pending = appendCommand(c.pending, cmd, text) }
 func (c *conn) sendData(data []byte)          { c.pending = appendData(c.pending, data) }
 
@@ -107,12 +114,12 @@ func (c *conn) flush() error {
 		_, c.writeErr = c.stream.Write(c.pending)
 	}
 	c.pending = c.pending[:0]
-	return plainly(c.writeErr)
+	return normalizeNetError(c.writeErr)
 }
 
 // sayGoodbye tells the peer what it needs to know about why we are leaving.
 func (c *conn) sayGoodbye(reason error) {
-	if cmd, text := lastWords(reason); cmd != noCommand {
+	if cmd, text := closingFrame(reason); cmd != noCommand {
 		c.send(cmd, text)
 	}
 	_ = c.flush()
@@ -120,8 +127,8 @@ func (c *conn) sayGoodbye(reason error) {
 }
 
 // hangUp ends a connection that has no session.
-func (c *conn) hangUp(reason error, linger time.Duration) {
-	_ = c.socket.SetWriteDeadline(time.Now().Add(linger))
+func (c *conn) hangUp(reason error) {
+	_ = c.socket.SetWriteDeadline(time.Now().Add(c.socket.linger))
 	c.sayGoodbye(reason)
-	c.socket.closeGently(linger)
+	c.socket.closeGracefully()
 }

@@ -18,7 +18,7 @@ import (
 
 var (
 	errHungUp     = errors.New("the peer closed the connection")
-	errSilent     = errors.New("the peer did not answer in time")
+	errTimeout    = errors.New("the peer did not answer in time")
 	errSuperseded = errors.New("another session with this link is open")
 	errStopping   = errors.New("shutting down")
 )
@@ -30,27 +30,32 @@ func (v violation) Error() string { return "protocol error: " + string(v) }
 
 func violationf(format string, args ...any) error { return violation(fmt.Sprintf(format, args...)) }
 
-// A grievance is our reason for giving up a call, with other words for the peer.
-type grievance struct {
+// A loginError is our reason to abandon a login. The error is worded for our operator,
+// and toPeer for the peer's.
+type loginError struct {
 	error
 	toPeer string
 }
 
 // A peerError is an M_ERR or M_BSY that we received.
 type peerError struct {
-	busy    bool
-	passing bool          // busy for a reason of our own kind that is over in a moment
-	retry   time.Duration // how long a busy peer asks to be left alone
-	text    string
+	busy      bool
+	transient bool          // the peer is an fnsrelay that is stopping or has another session
+	retry     time.Duration // how long a busy peer asks to be left alone
+	text      string
 }
 
 var retryPattern = regexp.MustCompile(`\bRETRY\s+(\d+)`)
 
-// newPeerError leaves the link's password out, should the peer repeat it.
+// newPeerError parses an M_ERR or M_BSY. It masks the link's password, in case the
+// peer repeats it.
 func newPeerError(f frame, password string) peerError {
-	e := peerError{busy: f.command == mBsy, passing: f.text == errSuperseded.Error() || f.text == errStopping.Error()}
+	e := peerError{
+		busy:      f.command == mBsy,
+		transient: f.text == errSuperseded.Error() || f.text == errStopping.Error(),
+	}
 	if match := retryPattern.FindStringSubmatch(f.text); match != nil {
-		// A number that is too large comes back as the largest.
+		// On overflow ParseInt returns the largest value, which is then capped.
 		seconds, _ := strconv.ParseInt(match[1], 10, 32)
 		e.retry = min(time.Duration(seconds)*time.Second, maxRetry)
 	}
@@ -73,19 +78,19 @@ func peerIsBusy(err error) bool {
 	return ok && refusal.busy
 }
 
-func peerObjects(err error) bool {
+func peerSentError(err error) bool {
 	refusal, ok := errors.AsType[peerError](err)
 	return ok && !refusal.busy
 }
 
-// lastWords returns what the peer is told when we leave for that reason. Paths
-// and other details of this machine stay in its log.
-func lastWords(reason error) (c command, text string) {
+// closingFrame returns the frame that tells the peer why we are disconnecting, or
+// noCommand if none is needed. It never reveals paths or other local details.
+func closingFrame(reason error) (c command, text string) {
 	if breach, ok := errors.AsType[violation](reason); ok {
 		return mErr, string(breach)
 	}
-	if g, ok := errors.AsType[grievance](reason); ok {
-		return mErr, g.toPeer
+	if login, ok := errors.AsType[loginError](reason); ok {
+		return mErr, login.toPeer
 	}
 	_, peerLeft := errors.AsType[peerError](reason)
 	switch {
@@ -93,13 +98,13 @@ func lastWords(reason error) (c command, text string) {
 		return noCommand, ""
 	case errors.Is(reason, errBadLogin):
 		return mErr, "Unknown address or bad password"
-	case errors.Is(reason, errTwin):
-		return mBsy, fmt.Sprintf("RETRY %.0f: %s", twinRetry.Seconds(), errTwin)
+	case errors.Is(reason, errClone):
+		return mBsy, fmt.Sprintf("RETRY %.0f: %s", cloneRetry.Seconds(), errClone)
 	case errors.Is(reason, errSuperseded), errors.Is(reason, errStopping), errors.Is(reason, errThrottled):
 		return mBsy, reason.Error()
 	case errors.Is(reason, errCannotStore):
 		return mErr, errCannotStore.Error()
-	case errors.Is(reason, errSilent):
+	case errors.Is(reason, errTimeout):
 		return mErr, "Timed out waiting for you"
 	}
 	return mErr, "A fault on this side, which its log explains"
@@ -110,15 +115,15 @@ func quote(text string) string {
 	return `"` + printable.Line(printable.Clip(text, maxPeerText)) + `"`
 }
 
-// plainly gives a network error the same words each time that it happens, so
-// that a repeat can be recognised.
-func plainly(err error) error {
+// normalizeNetError strips the parts of a network error that vary, such as port
+// numbers, so that a repeated failure has the same text and is logged once.
+func normalizeNetError(err error) error {
 	switch {
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF),
 		errors.Is(err, syscall.ECONNRESET), errors.Is(err, syscall.EPIPE):
 		return errHungUp
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		return errSilent
+		return errTimeout
 	}
 	op, ok := errors.AsType[*net.OpError](err)
 	if !ok {
@@ -129,14 +134,15 @@ func plainly(err error) error {
 	}
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {
 		// The full text names a port that differs each time.
-		return errors.New("cannot look up the name: " + strings.TrimSpace(dns.Err[strings.LastIndex(dns.Err, ":")+1:]))
+		cause := dns.Err[strings.LastIndex(dns.Err, ":")+1:]
+		return errors.New("cannot look up the name: " + strings.TrimSpace(cause))
 	}
 	return op.Err
 }
 
-// isPassing reports whether err is likely to be over in a moment, as when the
+// isTransient reports whether err is likely to be over in a moment, as when the
 // peer restarts.
-func isPassing(err error) bool {
+func isTransient(err error) bool {
 	return errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, errHungUp) ||
 		errors.Is(err, errSuperseded) || errors.Is(err, spool.ErrBusy)
 }

@@ -91,18 +91,18 @@ func FuzzSession(f *testing.F) {
 			Outbound:  spool.NewOutbound(filepath.Join(root, "out"), 1),
 			Log:       slog.New(slog.DiscardHandler),
 		})
-		m.answer(t.Context(), m.lobby.enter(playback{Reader: bytes.NewReader(input)}))
+		m.answer(t.Context(), m.pending.add(playback{Reader: bytes.NewReader(input)}))
 		if !m.Status(address(1)).LastSession.IsZero() {
 			t.Fatal("a stranger logged in")
 		}
 
-		l, socket := m.links[address(1)], newSocket(playback{Reader: bytes.NewReader(input)})
+		l, socket := m.links[address(1)], newSocket(playback{Reader: bytes.NewReader(input)}, m.limits.linger)
 		c := newConn(socket, socket, Fingerprint{})
 		peer, err := m.logIn(c, l, false)
 		if err != nil {
 			return
 		}
-		s := m.newSession(t.Context(), []*link{l}, c, peer, true)
+		s := m.newSession(t.Context(), []*link{l}, c, peer, outgoing)
 		check(t, l.admit(s))
 		s.run()
 		if text := m.Status(address(1)).LastError; strings.ContainsFunc(text, func(r rune) bool { return r < ' ' }) {

@@ -2,6 +2,10 @@ package binkp
 
 import (
 	"cmp"
+	"crypto/hmac"
+	"crypto/md5"
+	"crypto/rand"
+	"encoding/hex"
 	"slices"
 	"strings"
 
@@ -23,15 +27,15 @@ const (
 type greeting struct {
 	addresses []pkt.Address // without domains
 	challenge challenge
-	run       string
+	run       string // identifies the peer's process; empty for other mailers
 	keepOpen  bool
 	wantsNR   bool
-	knowsNR   bool // as every mailer of binkp/1.1 must
-	frames    int
+	knowsNR   bool // the peer speaks binkp/1.1, which requires NR mode
+	frames    int  // how many have been read
 }
 
-// readUntil takes in the peer's frames up to the command wanted, and returns
-// its text. The password is only for keeping out of errors.
+// readUntil records the peer's frames up to the wanted command, and returns that
+// command's text. The password is used only to mask it in errors.
 func (g *greeting) readUntil(c *conn, wanted command, password string) (string, error) {
 	if err := c.flush(); err != nil {
 		return "", err
@@ -47,7 +51,9 @@ func (g *greeting) readUntil(c *conn, wanted command, password string) (string, 
 			if run, ok := strings.CutPrefix(f.text, runPrefix); ok {
 				g.run = strings.Clone(run[:min(len(run), maxRunLength)])
 			}
-			g.knowsNR = g.knowsNR || strings.HasPrefix(f.text, "VER ") && strings.Contains(f.text, "binkp/1.1")
+			if strings.HasPrefix(f.text, "VER ") && strings.Contains(f.text, "binkp/1.1") {
+				g.knowsNR = true
+			}
 		case mAdr:
 			g.noteAddresses(f.text)
 		case mErr, mBsy:
@@ -79,7 +85,8 @@ func (g *greeting) noteOptions(text string) {
 	}
 }
 
-// noteAddresses passes over what it cannot parse, which is no link of ours.
+// noteAddresses records an M_ADR. It skips addresses that it cannot parse, since they
+// cannot belong to any link.
 func (g *greeting) noteAddresses(text string) {
 	g.addresses = nil
 	for field := range strings.FieldsSeq(text) {
@@ -92,11 +99,11 @@ func (g *greeting) noteAddresses(text string) {
 
 func (g *greeting) presents(address pkt.Address) bool { return slices.Contains(g.addresses, address) }
 
-// greet gathers the frames that open a session.
+// greet buffers the frames that open a session.
 func (m *Mailer) greet(c *conn, addresses ...pkt.Address) {
 	c.send(mNul, "OPT "+optionKeepOpen)
 	c.send(mNul, "SYS fnsrelay")
-	// Under 1.1 binkd would wait for a second batch.
+	// We announce binkp/1.0 because with 1.1 binkd would wait for a second batch.
 	c.send(mNul, "VER fnsrelay/"+cmp.Or(m.config.Version, "devel")+" binkp/1.0")
 	c.send(mNul, runPrefix+m.run)
 	c.send(mAdr, joinAddresses(addresses))
@@ -136,4 +143,41 @@ func (c Config) answeringAddresses() []pkt.Address {
 		}
 	}
 	return all
+}
+
+const cramPrefix = "CRAM-MD5-"
+
+// A challenge is the answerer's random value for CRAM-MD5 (FTS-1027).
+type challenge []byte
+
+func newChallenge() challenge {
+	c := make(challenge, 16)
+	rand.Read(c)
+	return c
+}
+
+// parseChallenge reads an option such as "CRAM-SHA1/MD5-f031…", and returns
+// nil for any other.
+func parseChallenge(option string) challenge {
+	parts := strings.Split(option, "-")
+	if len(parts) != 3 || parts[0] != "CRAM" || !slices.Contains(strings.Split(parts[1], "/"), "MD5") {
+		return nil
+	}
+	c, err := hex.DecodeString(parts[2])
+	if err != nil || len(c) < 8 || len(c) > 64 {
+		return nil
+	}
+	return c
+}
+
+func (c challenge) option() string { return cramPrefix + hex.EncodeToString(c) }
+
+func (c challenge) response(password string) string {
+	mac := hmac.New(md5.New, []byte(password))
+	mac.Write(c)
+	return cramPrefix + hex.EncodeToString(mac.Sum(nil))
+}
+
+func (c challenge) accepts(response, password string) bool {
+	return hmac.Equal([]byte(strings.ToUpper(response)), []byte(strings.ToUpper(c.response(password))))
 }

@@ -32,7 +32,7 @@ type inbox struct {
 	limits      *limits
 	mail, other folder
 	partials    partials
-	recent      []fileID // whose M_GOT the peer may have missed
+	recent      []fileID // received files whose M_GOT the peer may have missed
 }
 
 func newInbox(dir string, limits *limits) *inbox {
@@ -59,7 +59,8 @@ func (in *inbox) folderFor(id fileID) *folder {
 func (in *inbox) remembers(id fileID) bool { return slices.Contains(in.recent, id) }
 
 func (in *inbox) remember(id fileID) {
-	in.recent = append(in.recent[max(0, len(in.recent)+1-rememberedFiles):], id)
+	excess := max(0, len(in.recent)+1-rememberedFiles)
+	in.recent = append(in.recent[excess:], id)
 }
 
 // checkRoom returns why a file must stay with the peer for now.
@@ -97,31 +98,41 @@ type folder struct {
 	capacity int64
 
 	mu       sync.Mutex // the session of another link may bring mail for this one
-	used     int64      // at most: files leave without our knowing
+	used     int64      // an upper bound, since the tosser removes files without telling us
 	measured time.Time
 }
 
+// charge returns how much of a folder's capacity a file of that size uses.
 func charge(size int64) int64 { return max(size, minCharge) }
 
-// hasRoom reads the folder only when it seems full, and then no more often
-// than maxAge.
+// hasRoom reports whether a file of that size fits. It measures the folder on first
+// use, and again only if it seems full and the last measurement is older than maxAge.
 func (f *folder) hasRoom(size int64, maxAge time.Duration) bool {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	fits := func() bool { return f.used+charge(size) <= f.capacity }
-	if f.measured.IsZero() || !fits() && time.Since(f.measured) >= maxAge {
-		f.used, f.measured = 0, time.Now()
-		// If it cannot be read it cannot be written, which is reported.
-		entries, _ := os.ReadDir(f.dir)
-		for _, entry := range entries {
-			if info, err := entry.Info(); err == nil && info.Mode().IsRegular() {
-				f.used += charge(info.Size())
-			}
-		}
+	isStale := time.Since(f.measured) >= maxAge
+	if f.measured.IsZero() || !fits() && isStale {
+		f.measure()
 	}
 	return fits()
 }
 
+// measure adds up the files in the folder. The caller must hold f.mu.
+func (f *folder) measure() {
+	f.used = 0
+	f.measured = time.Now()
+	// A folder that cannot be read cannot be written either, and that error is reported.
+	entries, _ := os.ReadDir(f.dir)
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil && info.Mode().IsRegular() {
+			f.used += charge(info.Size())
+		}
+	}
+}
+
+// take moves a complete download into the folder, under a new name if its own is in
+// use.
 func (f *folder) take(d *download) (string, error) {
 	if err := d.finish(); err != nil {
 		return "", err
@@ -131,9 +142,11 @@ func (f *folder) take(d *download) (string, error) {
 	}
 	for name := fileio.SafeName(d.id.name); ; name = fileio.AnotherName(name) {
 		path := filepath.Join(f.dir, name)
-		if err := durable.RenameNew(d.path(), path); err == nil {
+		err := durable.RenameNew(d.path(), path)
+		if err == nil {
 			return path, durable.SyncDir(f.dir)
-		} else if !errors.Is(err, fs.ErrExist) {
+		}
+		if !errors.Is(err, fs.ErrExist) {
 			return "", err
 		}
 	}

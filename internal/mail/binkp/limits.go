@@ -13,23 +13,23 @@ type limits struct {
 	partialAge   time.Duration
 	checkpoint   int64 // bytes of a long file between two syncs
 
-	lobby       int // connections that have not logged in
-	login       time.Duration
-	firstByte   time.Duration // for telling TLS from a caller who waits for our greeting
-	freeGuesses int           // failed logins from one host before it is slowed
-	guessDelay  time.Duration
+	pendingLogins int // connections that have not logged in
+	login         time.Duration
+	firstByte     time.Duration // for telling TLS from a caller who waits for our greeting
+	freeGuesses   int           // failed logins from one host before it is slowed
+	guessDelay    time.Duration
 
 	idle         time.Duration // silence that ends an ordinary session
 	keptOpenIdle time.Duration
 	keepAlive    time.Duration
-	linger       time.Duration // that a connection may take to say goodbye
-	rescan       time.Duration // of the outbound, for mail from other programs
+	linger       time.Duration // how long closing a connection waits for the peer
+	rescan       time.Duration // how often the outbound is read for other programs' mail
 
-	poll       time.Duration
-	firstRetry time.Duration
+	poll       time.Duration // between calls when there is no mail
+	firstRetry time.Duration // the first pause after a failure
 	busyRetry  time.Duration // the first pause after M_BSY
 	quickRetry time.Duration // the longest pause when the peer is restarting
-	slowRetry  time.Duration // and after any other failure
+	slowRetry  time.Duration // the longest pause after any other failure
 }
 
 var defaultLimits = limits{
@@ -40,11 +40,11 @@ var defaultLimits = limits{
 	partialAge:   14 * 24 * time.Hour,
 	checkpoint:   1 << 20,
 
-	lobby:       128,
-	login:       30 * time.Second,
-	firstByte:   3 * time.Second,
-	freeGuesses: 5,
-	guessDelay:  time.Second,
+	pendingLogins: 128,
+	login:         30 * time.Second,
+	firstByte:     3 * time.Second,
+	freeGuesses:   5,
+	guessDelay:    time.Second,
 
 	idle:         5 * time.Minute,
 	keptOpenIdle: time.Minute,
@@ -63,7 +63,7 @@ const (
 	maxLoginFrames = 100
 	maxNameLength  = 255
 	maxOfferLength = 2048 // of an M_FILE that we repeat in order to skip it
-	maxPeerText    = 200  // bytes of it in a log line or an error
+	maxPeerText    = 200  // bytes of the peer's text in a log line or an error
 
 	// sendWindow is how many files may be sent and not yet answered.
 	sendWindow = 32
@@ -75,7 +75,7 @@ const (
 	maxRetry = 24 * time.Hour
 	// maxRequests is how many of our M_GETs a peer may leave open.
 	maxRequests = 1024
-	// rememberedFiles is how many received files are known again if their M_GOT was lost.
+	// rememberedFiles is how many received files are recognised if their M_GOT was lost.
 	rememberedFiles = 256
 	// minCharge is what a file counts for at least, which bounds the number of files.
 	minCharge = 64 << 10

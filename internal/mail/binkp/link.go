@@ -6,117 +6,126 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/sys/backoff"
 )
 
-// A link is what outlasts the sessions with one address of a neighbour. It has
-// at most one at a time.
+// A link holds the state that outlives the sessions with one address of a neighbour.
+// It has at most one session at a time.
 type link struct {
 	Link
-	limits    *limits
-	log       *slog.Logger
-	callee    *callee
-	inbox     *inbox
-	obstacles obstacles
-	sendRate  atomic.Int64
+	limits      *limits
+	log         *slog.Logger
+	remote      *remoteHost
+	inbox       *inbox
+	failedFiles failedFiles
+	sendRate    atomic.Int64
 
-	reconsider chan struct{} // for keepCalling
+	reschedule chan struct{} // wakes callLoop to recompute when to call
 
-	down     trouble // calls and sessions that fail
-	held     trouble // files that stay behind in a working session
-	notMail  trouble
-	cloned   trouble
-	admitted sync.Mutex // held while one session takes over from another
+	linkErrors  failureLog // calls and sessions that fail
+	held        failureLog // files that stay behind in a working session
+	notMail     failureLog // received files that are not mail
+	cloneErrors failureLog // two machines that log in as this link
+	admitMu     sync.Mutex // held while one session takes over from another
 
-	mu       sync.Mutex
-	session  *session
-	status   Status
-	failures int      // in a row, with nothing carried
-	refusals int      // likewise, by M_BSY
-	restful  bool     // the last session was an ordinary one, and ended well
-	broken   bool     // the last session broke off
-	resumed  position // where the peer last had us resume a file
-	nr       nrRecord
-	twins    twins
+	mu         sync.Mutex
+	session    *session
+	status     Status
+	failures   int      // consecutive failures in which nothing was transferred
+	refusals   int      // consecutive M_BSY answers
+	callOnMail bool     // the last session ended well, so new mail may trigger a call
+	broken     bool     // the last session broke off
+	resumed    position // where the peer last had us resume a file
+	nr         nrHistory
+	clones     cloneDetector
 }
 
-func newLink(config Link, callee *callee, limits *limits, log *slog.Logger) *link {
+func newLink(config Link, remote *remoteHost, limits *limits, log *slog.Logger) *link {
 	return &link{
-		Link:       config,
-		limits:     limits,
-		log:        log,
-		callee:     callee,
-		inbox:      newInbox(config.Inbound, limits),
-		reconsider: make(chan struct{}, 1),
-		down:       trouble{log: log, message: "the link is failing"},
-		held:       trouble{log: log, message: "a file is held up"},
-		notMail:    trouble{log: log, message: "received a file that is not mail"},
-		cloned:     trouble{log: log, message: "two machines log in as this link"},
+		Link:        config,
+		limits:      limits,
+		log:         log,
+		remote:      remote,
+		inbox:       newInbox(config.Inbound, limits),
+		reschedule:  make(chan struct{}, 1),
+		linkErrors:  failureLog{log: log, message: "the link is failing"},
+		held:        failureLog{log: log, message: "a file is held up"},
+		notMail:     failureLog{log: log, message: "received a file that is not mail"},
+		cloneErrors: failureLog{log: log, message: "two machines log in as this link"},
 	}
 }
 
+// wake tells the link's session, or else its call loop, that there is new mail.
 func (l *link) wake() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.session != nil {
 		l.session.stale.Store(true)
-		nudge(l.session.newMail)
+		notify(l.session.newMail)
 	}
-	nudge(l.reconsider)
+	notify(l.reschedule)
 }
 
 // release records how the link's session ended, and plans the next call.
 func (l *link) release(s *session, err error) {
-	// Between kept-open sessions, M_BSY is how to take leave.
-	orderly := errors.Is(err, errSuperseded) || errors.Is(err, errStopping) || s.keepOpen && peerIsBusy(err)
+	// A peer ends a kept-open session normally by sending M_BSY.
+	peerLeft := s.keepOpen && peerIsBusy(err)
+	orderly := errors.Is(err, errSuperseded) || errors.Is(err, errStopping) || peerLeft
 	switch {
 	case err == nil:
 		l.recovered()
 	case !orderly:
 		l.noteError(err)
-		l.down.report(err)
+		l.linkErrors.report(err)
 	case peerIsBusy(err):
 		l.log.Info("disconnected", "reason", err)
 	}
-	defer nudge(l.reconsider)
+	defer notify(l.reschedule)
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.status = l.withTraffic(l.status)
 	l.session = nil
 	if !errors.Is(err, errSuperseded) {
-		l.twins.callBack = time.Time{} // ordinary calls take over
+		l.clones.callBack = time.Time{} // ordinary calls take over
 	}
-	l.status.Connected, l.status.Since = false, time.Now()
+	l.status.Connected = false
+	l.status.Since = time.Now()
 	l.broken = err != nil
 	if err == nil || s.worked.Load() {
-		l.failures, l.refusals = 0, 0
+		l.failures = 0
+		l.refusals = 0
 	}
 	if err == nil {
 		l.status.LastSession = time.Now()
-		l.restful, l.status.NextCall = true, time.Now().Add(jitter(l.limits.poll))
+		l.callOnMail = true
+		l.status.NextCall = time.Now().Add(backoff.Jitter(l.limits.poll))
 	} else {
 		l.backOff(err)
 	}
 }
 
-func (l *link) recovered() { l.down.recovered("the link works again") }
+func (l *link) recovered() { l.linkErrors.recovered("the link works again") }
 
-// wantsNR reports whether the peer is likely to offer what we already hold, in
-// part or whole. Data sent unasked could then fill a short connection.
+// wantsNR reports whether to ask for NR mode, in which the peer waits for our offset
+// before it sends a file. That helps when it is likely to offer files that we already
+// hold in part or whole, since repeated data could use up a short-lived connection.
 func (l *link) wantsNR() bool {
 	broken, nr := l.history()
 	return nr.mayAsk() && (broken || len(l.inbox.partials.list()) > 0)
 }
 
-func (l *link) history() (broken bool, nr nrRecord) {
+func (l *link) history() (broken bool, nr nrHistory) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.broken, l.nr
 }
 
-func (l *link) noteNR(outcome nrOutcome, failed bool) {
+// noteNR records what a session or a failed login showed about the peer's NR mode.
+func (l *link) noteNR(outcome nrOutcome) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.nr.note(outcome, failed)
+	l.nr.note(outcome)
 }
 
 // advanced reports whether a request to resume shows that a file is getting
@@ -132,9 +141,11 @@ func (l *link) advanced(p position) bool {
 func (l *link) noteError(err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.status.LastError, l.status.LastErrorAt = err.Error(), time.Now()
+	l.status.LastError = err.Error()
+	l.status.LastErrorAt = time.Now()
 }
 
+// fileHeld reports a file that cannot be transferred although the session works.
 func (l *link) fileHeld(err error) {
 	l.noteError(err)
 	l.held.report(err)
@@ -144,15 +155,17 @@ func (l *link) currentStatus() Status {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	status := l.withTraffic(l.status)
-	status.SendRate, status.Twins = l.sendRate.Load(), l.twins.current(time.Now())
-	if status.NextCall, _ = l.nextCall(); l.session != nil || !l.callable() {
-		status.NextCall = time.Time{}
+	status.SendRate = l.sendRate.Load()
+	status.Twins = l.clones.current(time.Now())
+	status.NextCall = time.Time{}
+	if l.session == nil && l.callable() {
+		status.NextCall, _ = l.nextCall()
 	}
 	return status
 }
 
-// withTraffic adds that of the current session, which only its first link
-// counts. It needs l.mu held.
+// withTraffic adds the current session's bytes to status. A session that serves
+// several links counts only for the first. The caller must hold l.mu.
 func (l *link) withTraffic(status Status) Status {
 	if s := l.session; s != nil && s.link == l {
 		status.BytesSent += s.conn.socket.sent.Load()

@@ -165,7 +165,7 @@ func TestAddressesArePresentedInTheirDomains(t *testing.T) {
 
 func TestIdleStrangersCannotKeepALinkOut(t *testing.T) {
 	a, b := newPair(t)
-	b.limits.lobby, b.limits.login = 4, time.Hour
+	b.limits.pendingLogins, b.limits.login = 4, time.Hour
 	b.start()
 	var strangers []script
 	for range 20 {
@@ -191,14 +191,14 @@ func (c *fakeConn) RemoteAddr() net.Addr {
 }
 
 func TestFloodPushesOutOnlyItself(t *testing.T) {
-	l := lobby{capacity: 3}
+	l := pendingLogins{capacity: 3}
 	good := &fakeConn{remote: "192.0.2.1:1"}
-	l.enter(good)
+	l.add(good)
 	for _, digit := range "123456789" {
-		l.enter(&fakeConn{remote: "[2001:db8::" + string(digit) + "]:1"})
+		l.add(&fakeConn{remote: "[2001:db8::" + string(digit) + "]:1"})
 	}
-	if good.closed || len(l.guests) != 3 {
-		t.Errorf("good guest dropped: %t; %d guests", good.closed, len(l.guests))
+	if good.closed || len(l.logins) != 3 {
+		t.Errorf("good caller dropped: %t; %d pending logins", good.closed, len(l.logins))
 	}
 }
 
@@ -217,7 +217,7 @@ func TestGuesserDoesNotLockOutALinkOnItsHost(t *testing.T) {
 	}
 }
 
-func TestGuessesInParallelAreTurnedAwayUnchecked(t *testing.T) {
+func TestGuessesInParallelAreRejectedUnchecked(t *testing.T) {
 	n := newAnswerer(t)
 	n.limits.guessDelay = time.Hour
 	n.start()
@@ -230,14 +230,14 @@ func TestGuessesInParallelAreTurnedAwayUnchecked(t *testing.T) {
 	testenv.Eventually(t, "the guesses are being slowed", func() bool {
 		n.throttle.mu.Lock()
 		defer n.throttle.mu.Unlock()
-		return n.throttle.suspects[netip.MustParsePrefix("127.0.0.1/32")].slowed == maxSlowedLogins
+		return n.throttle.hosts[netip.MustParsePrefix("127.0.0.1/32")].slowed == maxSlowedLogins
 	})
 	tryLogin(t, n, address(1), "guess", "").expect(mBsy)
 }
 
-func TestThrottleSlowsOnlySuspectsAndForgives(t *testing.T) {
+func TestThrottleSlowsOnlyFailingHostsAndForgets(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		th := throttle{freeGuesses: 2, delay: time.Second, suspects: map[netip.Prefix]*suspect{}}
+		th := throttle{freeGuesses: 2, delay: time.Second, hosts: map[netip.Prefix]*hostFailures{}}
 		host := func(i int) netip.Prefix {
 			return netip.PrefixFrom(netip.AddrFrom4([4]byte{10, 0, byte(i >> 8), byte(i)}), 32)
 		}
@@ -252,14 +252,14 @@ func TestThrottleSlowsOnlySuspectsAndForgives(t *testing.T) {
 		th.failed(host(0))
 		probe(0)
 		probe(1)
-		for i := range maxSuspects + 2 {
+		for i := range maxThrottledHosts + 2 {
 			th.failed(host(i))
 		}
-		probe(2 * maxSuspects)
-		time.Sleep(2 * suspicionTime)
+		probe(2 * maxThrottledHosts)
+		time.Sleep(2 * failureMemory)
 		probe(0)
-		if want := []bool{false, true, false, true, false}; !slices.Equal(slowed, want) || len(th.suspects) > maxSuspects {
-			t.Errorf("slowed %v, want %v; %d suspects", slowed, want, len(th.suspects))
+		if want := []bool{false, true, false, true, false}; !slices.Equal(slowed, want) || len(th.hosts) > maxThrottledHosts {
+			t.Errorf("slowed %v, want %v; %d hosts", slowed, want, len(th.hosts))
 		}
 	})
 }

@@ -45,11 +45,10 @@ type Config struct {
 	OnKeptOpen func(link pkt.Address, called bool) // a kept-open session began; called if we placed it
 
 	// Backlog is called as an ordinary session begins. The session does not end
-	// its batch while any of that is due. Packing may take its time.
+	// its batch while any of that is due. Packing may block.
 	Backlog func(link pkt.Address) Backlog
-	// Author returns whom a packet or bundle says it is from, or zero. It tells
-	// in which Inbound mail belongs when a session serves several links, and may
-	// take its time too.
+	// Author returns the origin address of a packet or bundle, or zero. When a session
+	// serves several links, it decides whose Inbound gets the file. It may block too.
 	Author func(ctx context.Context, path string) pkt.Address
 }
 
@@ -80,13 +79,13 @@ type Mailer struct {
 	config    Config
 	limits    limits
 	log       *slog.Logger
-	run       string // tells this start from any other
+	run       string // a random ID of this process, sent in the greeting
 	addresses []pkt.Address
 	links     map[pkt.Address]*link
 
-	lobby        lobby
+	pending      pendingLogins
 	throttle     throttle
-	badLogins    trouble
+	badLogins    failureLog
 	failedLogins atomic.Uint64
 }
 
@@ -105,16 +104,20 @@ func newMailer(config Config, limits limits) *Mailer {
 		run:       rand.Text(),
 		addresses: config.answeringAddresses(),
 		links:     map[pkt.Address]*link{},
-		lobby:     lobby{capacity: limits.lobby + len(config.Links)},
-		throttle:  throttle{freeGuesses: limits.freeGuesses, delay: limits.guessDelay, suspects: map[netip.Prefix]*suspect{}},
-		badLogins: trouble{log: log, message: "turned a caller away"},
+		pending:   pendingLogins{capacity: limits.pendingLogins + len(config.Links)},
+		throttle: throttle{
+			freeGuesses: limits.freeGuesses,
+			delay:       limits.guessDelay,
+			hosts:       map[netip.Prefix]*hostFailures{},
+		},
+		badLogins: failureLog{log: log, message: "turned a caller away"},
 	}
-	callees := map[string]*callee{}
+	remotes := map[string]*remoteHost{}
 	for _, l := range config.Links {
-		if callees[l.Host] == nil {
-			callees[l.Host] = new(callee)
+		if remotes[l.Host] == nil {
+			remotes[l.Host] = new(remoteHost)
 		}
-		m.links[l.Address] = newLink(l, callees[l.Host], &m.limits, log.With("link", l.Address.String()))
+		m.links[l.Address] = newLink(l, remotes[l.Host], &m.limits, log.With("link", l.Address.String()))
 	}
 	return m
 }
@@ -123,7 +126,8 @@ func newMailer(config Config, limits limits) *Mailer {
 // ends. It returns once the listener is closed and every session has ended,
 // with an error only if something else closed the listener.
 func (m *Mailer) Run(ctx context.Context, listener net.Listener) error {
-	// Sessions pass the cause on to their peers, so it must be ours.
+	// Sessions tell their peers the cause of the cancellation, so it must be errStopping
+	// and not whatever ended ctx.
 	running, stop := context.WithCancelCause(context.WithoutCancel(ctx))
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
@@ -132,19 +136,20 @@ func (m *Mailer) Run(ctx context.Context, listener net.Listener) error {
 	m.prunePartials()
 	for _, l := range m.links {
 		if l.callable() {
-			tasks.Go(func() { m.keepCalling(running, l) })
+			tasks.Go(func() { m.callLoop(running, l) })
 		}
 	}
-	deaf := make(chan error, 1)
+	acceptErr := make(chan error, 1)
 	if listener != nil {
 		defer listener.Close()
-		tasks.Go(func() { deaf <- m.keepAnswering(running, listener, &tasks) })
+		tasks.Go(func() { acceptErr <- m.acceptLoop(running, listener, &tasks) })
 	}
-	for hourly := time.Tick(time.Hour); ; {
+	hourly := time.Tick(time.Hour)
+	for {
 		select {
 		case <-ctx.Done():
 			return nil
-		case err := <-deaf:
+		case err := <-acceptErr:
 			return fmt.Errorf("answering calls: %w", err)
 		case <-hourly:
 			m.prunePartials()
@@ -173,10 +178,11 @@ func (m *Mailer) Status(address pkt.Address) Status {
 	return Status{}
 }
 
-// FailedLogins counts the callers turned away for their address, password or key.
+// FailedLogins counts the callers rejected for their address, password or key.
 func (m *Mailer) FailedLogins() uint64 { return m.failedLogins.Load() }
 
-func nudge(c chan<- struct{}) {
+// notify signals a channel of capacity one without blocking.
+func notify(c chan<- struct{}) {
 	select {
 	case c <- struct{}{}:
 	default:

@@ -6,26 +6,27 @@ import (
 )
 
 const (
-	// minSample keeps lone small files out of the rate, since their time is all latency.
+	// minSample is the fewest bytes that count towards the rate. The time that a lone
+	// small file takes measures latency, not bandwidth.
 	minSample = 32 << 10
 	// rateMemory is the time in which a sample loses most of its weight.
 	rateMemory = 2 * time.Second
-	// maxQueueing is how long the files on their way should keep the line busy,
-	// beyond a round trip. An urgent file waits that long.
+	// maxQueueing is how much data may be in flight, as sending time beyond one round
+	// trip. It bounds how long an urgent file waits behind other files.
 	maxQueueing = 250 * time.Millisecond
 )
 
-// A meter follows a session's sending by the peer's acknowledgements. The socket
-// would not do: it cannot see what waits in routers, tunnels and the peer.
+// A meter estimates a session's send rate from the peer's acknowledgements. Timing
+// writes to the socket would miss the data queued in routers, tunnels and the peer.
 type meter struct {
 	inFlight int64         // bytes sent and not acknowledged
-	since    time.Time     // the last acknowledgement, or the end of the last lull
+	since    time.Time     // the last acknowledgement, or when sending resumed
 	latency  time.Duration // the shortest from a file's last byte to its acknowledgement
 
 	sampleBytes int64 // acknowledged, and not yet in the sums
 	sampleTime  time.Duration
 
-	bytes, seconds float64 // sums in which the past fades
+	bytes, seconds float64 // exponentially decaying sums
 }
 
 func (m *meter) sent(now time.Time, bytes int) {
@@ -43,14 +44,18 @@ func (m *meter) acknowledged(now time.Time, bytes int64, lastSent time.Time) {
 		m.latency = latency
 	}
 	m.inFlight -= bytes
-	m.sampleBytes, m.sampleTime, m.since = m.sampleBytes+bytes, m.sampleTime+now.Sub(m.since), now
+	m.sampleBytes += bytes
+	m.sampleTime += now.Sub(m.since)
+	m.since = now
 	if m.sampleBytes >= minSample {
-		fade := math.Exp(-m.sampleTime.Seconds() / rateMemory.Seconds())
-		m.bytes, m.seconds = m.bytes*fade+float64(m.sampleBytes), m.seconds*fade+m.sampleTime.Seconds()
+		decay := math.Exp(-m.sampleTime.Seconds() / rateMemory.Seconds())
+		m.bytes = m.bytes*decay + float64(m.sampleBytes)
+		m.seconds = m.seconds*decay + m.sampleTime.Seconds()
 	} else if m.inFlight > 0 {
 		return
 	}
-	m.sampleBytes, m.sampleTime = 0, 0
+	m.sampleBytes = 0
+	m.sampleTime = 0
 }
 
 // rate is in bytes a second, and zero until it is known.
@@ -61,12 +66,14 @@ func (m *meter) rate() float64 {
 	return m.bytes / m.seconds
 }
 
-// pause returns how long the next file can wait without the line falling idle.
-// It runs out by itself, so a peer that holds back its answers stops nothing.
+// pause returns how long the next file can wait without the connection falling idle.
+// It shrinks as time passes, so a peer that delays its answers cannot stall the
+// sender.
 func (m *meter) pause(now time.Time) time.Duration {
 	if m.rate() == 0 || m.inFlight == 0 {
 		return 0
 	}
-	busyFor := time.Duration(min(float64(m.inFlight)/m.rate(), time.Minute.Seconds()) * float64(time.Second))
+	seconds := min(float64(m.inFlight)/m.rate(), time.Minute.Seconds())
+	busyFor := time.Duration(seconds * float64(time.Second))
 	return max(0, busyFor-now.Sub(m.since)-m.latency-maxQueueing)
 }

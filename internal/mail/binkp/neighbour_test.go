@@ -124,7 +124,7 @@ func TestBusyPeerIsCalledLessAndLess(t *testing.T) {
 		at, _ := l.nextCall()
 		return at.Sub(before)
 	}
-	idle := func() *link { return &link{limits: &defaultLimits, callee: new(callee)} }
+	idle := func() *link { return &link{limits: &defaultLimits, remote: new(remoteHost)} }
 	l := idle()
 	for _, seconds := range []time.Duration{1, 2, 4, 8, 16, 32, 60, 60} {
 		if pause := pauseAfter(l, "Too many servers"); pause < seconds*time.Second*2/3 {
@@ -136,8 +136,8 @@ func TestBusyPeerIsCalledLessAndLess(t *testing.T) {
 		if pause := pauseAfter(l, text); pause < least || pause > 2*least {
 			t.Errorf("after %q the pause is %v", text, pause)
 		}
-		l.restful, l.status.NextCall = true, time.Now() // the peer has called us
-		if wait, mailCounts := l.untilCall(); wait < least/2 || mailCounts {
+		l.callOnMail, l.status.NextCall = true, time.Now() // the peer has called us
+		if wait, callOnMail := l.untilCall(); wait < least/2 || callOnMail {
 			t.Errorf("after %q a call could come in %v", text, wait)
 		}
 	}
@@ -242,10 +242,10 @@ func TestClonesDoNotEvictEachOther(t *testing.T) {
 	a.awaitError(b.address, "another machine")
 	b.post(a.address, mail(1, 10))
 	awaitDelivery(b, clone, mail(1, 10))
-	if twins := b.Status(a.address).Twins; twins != "127.0.0.1 and 127.0.0.1" || b.keptOpen.Load() != 2 {
-		t.Errorf("after %d sessions the twins are %q", b.keptOpen.Load(), twins)
+	if clones := b.Status(a.address).Twins; clones != "127.0.0.1 and 127.0.0.1" || b.keptOpen.Load() != 2 {
+		t.Errorf("after %d sessions the clones are %q", b.keptOpen.Load(), clones)
 	}
-	if twins := b.Mailer.links[a.address].twins; twins.current(twins.seen.Add(2*twinMemory)) != "" {
+	if clones := b.Mailer.links[a.address].clones; clones.current(clones.seen.Add(2*cloneMemory)) != "" {
 		t.Error("the problem outlives its cause")
 	}
 }
@@ -263,15 +263,16 @@ func TestCloneThatCallsDoesNotHideTheOriginalThatIsCalled(t *testing.T) {
 	l := hub.Mailer.links[original.address]
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for after, goesOn := range map[time.Duration]bool{twinRetry: true, 2 * twinMemory: false} {
-		if l.twins.planCallBack(l.twins.seen.Add(after)); l.twins.callBack.IsZero() == goesOn {
-			t.Errorf("%s after the last sign of both, the next call is at %s", after, l.twins.callBack)
+	for after, goesOn := range map[time.Duration]bool{cloneRetry: true, 2 * cloneMemory: false} {
+		l.clones.planCallBack(l.clones.seen.Add(after))
+		if l.clones.callBack.IsZero() == goesOn {
+			t.Errorf("%s after the last sign of both, the next call is at %s", after, l.clones.callBack)
 		}
 	}
 }
 
 func TestRestartsAndRedialsAreNoClones(t *testing.T) {
-	var seen twins
+	var seen cloneDetector
 	old := &session{keepOpen: true, peer: machine{run: "1"}}
 	for _, run := range []string{"1", "1", "2", "2", "3"} {
 		newer := &session{keepOpen: true, peer: machine{run: run}}

@@ -1,40 +1,45 @@
 package binkp
 
-// An nrRecord is what a link's ordinary sessions have shown of the peer's NR
-// mode and resuming. A fault in those looks much like a line that drops, so no
-// verdict is final: after each failure the next session tries another way.
-type nrRecord struct {
-	unheeded  int  // sessions in a row in which our M_GETs came to nothing
-	sendPlain bool // offering files without an offset got nowhere
+// An nrHistory records how well the peer has handled resuming and NR (non-reliable)
+// mode, in which a sender offers a file without an offset and the receiver names one
+// with M_GET. A peer's bug in either looks much like a dropped connection, so no
+// conclusion is final: after each failure the next session tries another way.
+type nrHistory struct {
+	ignored   int  // consecutive sessions in which the peer ignored our M_GETs
+	sendPlain bool // offering files without an offset made no progress
 }
 
 // An nrOutcome is what one session has shown.
 type nrOutcome struct {
 	// As the receiver.
-	heeded    bool // a file was offered again after our M_GET
-	unheeded  bool // an M_GET was open at the end, or asking for NR met with M_ERR
+	honoured  bool // a file was offered again after our M_GET
+	ignored   bool // an M_GET was open at the end, or asking for NR met with M_ERR
 	restarted bool // a file was taken from its start, though we held a part
 
 	// As the sender.
 	asked    bool // we offered a file without an offset
-	advanced bool // some file got further
+	advanced bool // some file made progress
+	failed   bool // the session broke off or left mail behind
 }
 
-func (r nrRecord) mayAsk() bool { return r.unheeded%2 == 0 }
+// mayAsk reports whether to ask for NR mode. While M_GETs are ignored, every second
+// session does without it.
+func (r nrHistory) mayAsk() bool { return r.ignored%2 == 0 }
 
-// mayResume is false as the last resort, since it costs the part that we hold.
-func (r nrRecord) mayResume() bool { return r.unheeded%4 != 3 }
+// mayResume reports whether to resume partial files. While M_GETs are ignored, every
+// fourth session starts them afresh. That is the last resort, as it discards data.
+func (r nrHistory) mayResume() bool { return r.ignored%4 != 3 }
 
-func (r *nrRecord) note(outcome nrOutcome, failed bool) {
+func (r *nrHistory) note(outcome nrOutcome) {
 	switch {
-	case outcome.heeded:
-		r.unheeded = 0
+	case outcome.honoured:
+		r.ignored = 0
 	case outcome.restarted:
-		r.unheeded = 1
-	case outcome.unheeded:
-		r.unheeded++
+		r.ignored = 1
+	case outcome.ignored:
+		r.ignored++
 	}
-	if failed {
+	if outcome.failed {
 		r.sendPlain = outcome.asked && !outcome.advanced
 	}
 }

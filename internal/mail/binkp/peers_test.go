@@ -24,7 +24,7 @@ func newScript(t *testing.T, raw net.Conn, err error) script {
 	check(t, err)
 	t.Cleanup(func() { _ = raw.Close() })
 	check(t, raw.SetDeadline(time.Now().Add(2*time.Minute)))
-	s := newSocket(raw)
+	s := newSocket(raw, defaultLimits.linger)
 	return script{t, newConn(s, s, Fingerprint{})}
 }
 
@@ -125,7 +125,7 @@ func (s script) expectClosed() (commands []command) {
 	for {
 		f, err := s.read()
 		if err != nil {
-			if !isPassing(err) {
+			if !isTransient(err) {
 				s.t.Fatalf("the connection was not closed: %v", err)
 			}
 			return commands

@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"slices"
+	"sync"
 
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 	"github.com/fnsrelay/fnsrelay/spool"
@@ -17,16 +19,16 @@ type queue struct {
 	*session
 	alwaysAsk bool   // NR mode
 	batch     *batch // nil in a kept-open session
-	waiting   []parcel
-	polls     []parcel // flags that this session answers
+	waiting   []queuedFile
+	polls     []queuedFile // poll flags, which are removed when the session succeeds
 
-	// doubtful files may be with the peer in part or whole, or unwelcome there,
-	// so it is asked for an offset first. It is nil until the outbound is read.
-	doubtful  map[fileID]bool
-	postponed map[fileID]bool
-	delivered []parcel // acknowledged, and still in the outbound
-	stuck     bool     // taking them out failed, and waits for retry
-	leftOver  error    // the latest reason for leaving something behind
+	// askFirst holds the files that the peer may already have in part or whole, or may
+	// refuse. They are offered without an offset. It is nil until the outbound is read.
+	askFirst      map[fileID]bool
+	postponed     map[fileID]bool
+	delivered     []queuedFile // acknowledged, and still in the outbound
+	removalFailed bool         // removing them failed, and is not tried again until retry
+	leftOver      error        // the latest reason for leaving something behind
 }
 
 func newQueue(s *session) *queue {
@@ -38,28 +40,30 @@ func newQueue(s *session) *queue {
 	return q
 }
 
-// next opens the next file that is not under way, or returns nil.
+// next opens the next file that is not under way, or returns nil if there is none.
 func (q *queue) next(underWay map[fileID]*upload, onlyUrgent bool) *upload {
 	if q.stale.Swap(false) {
 		q.refresh(underWay)
 	}
-	for len(q.waiting) > 0 && (!onlyUrgent || q.waiting[0].turn == urgent) {
+	for len(q.waiting) > 0 && (!onlyUrgent || q.waiting[0].priority == urgent) {
 		p := q.waiting[0]
 		q.waiting = q.waiting[1:]
 		id := p.id()
 		if underWay[id] != nil {
-			// Its twin from another directory: binkp could not tell them apart.
+			// A file from another directory has the same name, size and time, and binkp
+			// could not tell the two apart.
 			continue
 		}
 		file, err := q.config.Outbound.Open(p.link.Address, p.Item)
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
+			// The file has left the outbound since it was listed.
 		case err != nil:
 			q.postpone(p, err)
-		case q.alwaysAsk || q.doubtful[id]:
-			return &upload{position: position{id, askOffset}, parcel: p, file: file}
+		case q.alwaysAsk || q.askFirst[id]:
+			return &upload{position: position{id, askOffset}, queuedFile: p, file: file}
 		default:
-			return &upload{position: position{id, 0}, parcel: p, file: file}
+			return &upload{position: position{id, 0}, queuedFile: p, file: file}
 		}
 	}
 	return nil
@@ -67,31 +71,34 @@ func (q *queue) next(underWay map[fileID]*upload, onlyUrgent bool) *upload {
 
 // refresh reads the outbounds.
 func (q *queue) refresh(underWay map[fileID]*upload) {
-	// Asked first, so that what is read then holds all that was due.
-	last := q.batch != nil && !q.batch.due()
-	if q.waiting = q.unsent(underWay); last {
+	// Check the backlog first, so that a listing that closes the batch includes
+	// everything that was packed from it.
+	backlogDone := q.batch != nil && !q.batch.due()
+	q.waiting = q.unsent(underWay)
+	if backlogDone {
 		q.waiting = q.batch.close(q.waiting, underWay)
 	}
 }
 
-func (q *queue) unsent(underWay map[fileID]*upload) []parcel {
+// unsent lists the files that are not under way, postponed or delivered.
+func (q *queue) unsent(underWay map[fileID]*upload) []queuedFile {
 	found := q.survey()
-	if q.doubtful == nil {
+	if q.askFirst == nil {
 		// An earlier session may have begun on any of these.
-		q.doubtful = map[fileID]bool{}
+		q.askFirst = map[fileID]bool{}
 		for _, p := range found {
-			q.doubtful[p.id()] = q.keepOpen
+			q.askFirst[p.id()] = q.keepOpen
 		}
 	}
-	return slices.DeleteFunc(found, func(p parcel) bool {
+	return slices.DeleteFunc(found, func(p queuedFile) bool {
 		id := p.id()
 		return underWay[id] != nil || q.postponed[id] ||
-			slices.ContainsFunc(q.delivered, func(d parcel) bool { return d.id() == id })
+			slices.ContainsFunc(q.delivered, func(d queuedFile) bool { return d.id() == id })
 	})
 }
 
-// survey returns the files of all the links, in the order of their turns.
-func (q *queue) survey() (found []parcel) {
+// survey returns the files of all the links, in the order of their priorities.
+func (q *queue) survey() (found []queuedFile) {
 	q.polls = nil
 	for _, l := range q.served {
 		survey, err := q.config.Outbound.Survey(l.Address)
@@ -103,24 +110,24 @@ func (q *queue) survey() (found []parcel) {
 			l.fileHeld(fmt.Errorf("passing over a file in the outbound: %s", printable.Line(err.Error())))
 		}
 		for _, poll := range survey.Polls {
-			q.polls = append(q.polls, parcel{Item: poll, link: l})
+			q.polls = append(q.polls, queuedFile{Item: poll, link: l})
 		}
-		l.obstacles.keepOnly(survey.Items)
+		l.failedFiles.keepOnly(survey.Items)
 		for _, item := range survey.Items {
-			found = append(found, parcel{item, l, l.turnOf(item)})
+			found = append(found, queuedFile{Item: item, link: l, priority: l.priorityOf(item)})
 		}
 	}
-	slices.SortStableFunc(found, func(a, b parcel) int { return cmp.Compare(a.turn, b.turn) })
+	slices.SortStableFunc(found, func(a, b queuedFile) int { return cmp.Compare(a.priority, b.priority) })
 	return found
 }
 
-// refill is for when every file has been answered. It reports whether the
-// outbound is worth another look before the batch ends.
+// refill packs more of the backlog once every file has been answered. It reports
+// whether the outbound should be read again before the batch ends.
 func (q *queue) refill() bool {
 	if q.batch.closed() {
 		return false
 	}
-	q.clearDelivered() // which makes room
+	q.clearDelivered() // This makes room in the outbound.
 	outboundIsEmpty := func() bool { return len(q.unsent(nil)) == 0 }
 	if err := q.batch.pack(outboundIsEmpty); err != nil {
 		q.leaveBehind(fmt.Errorf("cannot pack more mail: %w", err))
@@ -129,25 +136,26 @@ func (q *queue) refill() bool {
 	return true
 }
 
-func (q *queue) deliver(p parcel) {
+func (q *queue) deliver(p queuedFile) {
 	q.delivered = append(q.delivered, p)
-	delete(q.doubtful, p.id())
+	delete(q.askFirst, p.id())
 }
 
-// postpone keeps a file back until retry, or the next session. If it is another
-// program's, the session is none the worse for it.
-func (q *queue) postpone(p parcel, reason error) {
+// postpone holds a file back until retry or the next session. A failure with another
+// program's file is reported, but does not count as a failure of the session.
+func (q *queue) postpone(p queuedFile, reason error) {
 	q.postponed[p.id()] = true
-	q.doubtful[p.id()] = true
+	q.askFirst[p.id()] = true
 	if p.Foreign && !errors.Is(reason, spool.ErrBusy) {
-		p.link.obstacles.add(p.Item)
+		p.link.failedFiles.add(p.Item)
 		p.link.fileHeld(reason)
 	} else {
 		q.leaveBehind(reason)
 	}
 }
 
-// leaveBehind reports at once only if the session is not going to end with it.
+// leaveBehind records why mail stays in the outbound. An ordinary session reports that
+// when it ends. A kept-open session may never end, so it reports it now.
 func (q *queue) leaveBehind(reason error) {
 	q.leftOver = reason
 	if q.keepOpen {
@@ -157,11 +165,11 @@ func (q *queue) leaveBehind(reason error) {
 
 func (q *queue) retry() {
 	clear(q.postponed)
-	q.stuck = false
+	q.removalFailed = false
 	q.answerPolls()
 }
 
-// answerPolls has the poll flags taken out with the delivered files.
+// answerPolls marks the poll flags for removal along with the delivered files.
 func (q *queue) answerPolls() {
 	for _, poll := range q.polls {
 		if !slices.Contains(q.delivered, poll) {
@@ -173,7 +181,7 @@ func (q *queue) answerPolls() {
 
 // clearDelivered takes acknowledged files out of the outbound.
 func (q *queue) clearDelivered() {
-	if len(q.delivered) == 0 || q.stuck {
+	if len(q.delivered) == 0 || q.removalFailed {
 		return
 	}
 	for _, l := range q.served {
@@ -184,11 +192,11 @@ func (q *queue) clearDelivered() {
 			}
 		}
 		if err := q.config.Outbound.Done(l.Address, items...); err != nil {
-			q.stuck = true
+			q.removalFailed = true
 			q.leaveBehind(fmt.Errorf("cannot take delivered mail out of the outbound: %w", err))
 			continue
 		}
-		q.delivered = slices.DeleteFunc(q.delivered, func(p parcel) bool { return p.link == l })
+		q.delivered = slices.DeleteFunc(q.delivered, func(p queuedFile) bool { return p.link == l })
 		if len(items) > 0 && q.config.OnSent != nil {
 			q.config.OnSent(l.Address)
 		}
@@ -201,7 +209,67 @@ func (q *queue) close(complete bool) error {
 	if complete {
 		q.answerPolls()
 	}
-	q.stuck = false
+	q.removalFailed = false
 	q.clearDelivered()
 	return q.leftOver
+}
+
+// A queuedFile is an item in one link's outbound.
+type queuedFile struct {
+	spool.Item
+	link     *link
+	priority priority
+}
+
+func (p queuedFile) id() fileID {
+	return fileID{name: p.Name, size: p.Size, time: max(0, p.ModTime.Unix())}
+}
+
+// A priority orders the files of a session. Files of equal priority keep the
+// outbound's order.
+type priority int
+
+const (
+	urgent priority = iota
+	ordinary
+	lowest
+)
+
+func (l *link) priorityOf(item spool.Item) priority {
+	switch {
+	case l.failedFiles.has(item):
+		return lowest
+	case item.Flavour.Urgent():
+		return urgent
+	}
+	return ordinary
+}
+
+// failedFiles are the files of other programs that a session could not deliver. Later
+// sessions offer them last, and they do not trigger a call.
+type failedFiles struct {
+	mu    sync.Mutex
+	items map[spool.Item]bool
+}
+
+func (f *failedFiles) add(item spool.Item) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if f.items == nil {
+		f.items = map[spool.Item]bool{}
+	}
+	f.items[item] = true
+}
+
+func (f *failedFiles) has(item spool.Item) bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	return f.items[item]
+}
+
+// keepOnly forgets those that have changed or left the outbound.
+func (f *failedFiles) keepOnly(pending []spool.Item) {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	maps.DeleteFunc(f.items, func(item spool.Item, _ bool) bool { return !slices.Contains(pending, item) })
 }

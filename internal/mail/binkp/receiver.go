@@ -16,7 +16,7 @@ var errCannotStore = errors.New("cannot store a file")
 type receiver struct {
 	*session
 	current   *download           // nil between files: data is then dropped
-	requested map[fileID]struct{} // by M_GET, and not yet offered again
+	requested map[fileID]struct{} // asked for with M_GET, and not yet offered again
 	asked     *position           // our M_GET for a file without an offset, until the next M_FILE
 	sawEOB    bool
 	outcome   nrOutcome
@@ -28,7 +28,7 @@ func newReceiver(s *session) *receiver {
 
 func (r *receiver) run() {
 	err := r.receive()
-	if errors.Is(err, errSilent) {
+	if errors.Is(err, errTimeout) {
 		// The sender may be stuck in a write that will never end.
 		r.stop(err)
 	}
@@ -101,25 +101,27 @@ func (r *receiver) handle(f frame) error {
 	return nil
 }
 
-// skipUnusable names the file in the peer's own words, if there are enough of them.
-func (r *receiver) skipUnusable(offer string, fault error) error {
+// skipUnusable answers an M_FILE that cannot be parsed with an M_SKIP that repeats its
+// first three arguments. If that is not possible, it returns the parse error.
+func (r *receiver) skipUnusable(offer string, parseErr error) error {
 	if len(offer) > maxOfferLength {
-		return fault
+		return parseErr
 	}
 	fields := arguments(offer)
 	if len(fields) < 3 {
-		return fault
+		return parseErr
 	}
-	r.link.fileHeld(fmt.Errorf("not taking %s: %w", quote(fields[0]), fault))
+	r.link.fileHeld(fmt.Errorf("not taking %s: %w", quote(fields[0]), parseErr))
 	r.emit(reply{mSkip, strings.Join(fields[:3], " ")})
 	return nil
 }
 
-// beginUnannounced bears with mailers that answer M_GET with data, and no second
-// M_FILE. Only at offset 0 is it sure where that data belongs.
+// beginUnannounced handles mailers that answer M_GET with data but no second M_FILE.
+// That is accepted only at offset 0, where the position of the data is certain.
 func (r *receiver) beginUnannounced() (err error) {
 	asked := *r.asked
-	if r.asked = nil; asked.offset > 0 {
+	r.asked = nil
+	if asked.offset > 0 {
 		return violationf("data for %s came with no M_FILE to give its offset", quote(asked.name))
 	}
 	delete(r.requested, asked.fileID)
@@ -134,7 +136,9 @@ func (r *receiver) begin(offer position) error {
 	id, inbox := offer.fileID, r.link.inbox
 	_, requested := r.requested[id]
 	delete(r.requested, id)
-	r.outcome.heeded = r.outcome.heeded || requested && offer.offset != askOffset
+	if requested && offer.offset != askOffset {
+		r.outcome.honoured = true
+	}
 	if inbox.remembers(id) {
 		r.emit(reply{mGot, id.String()})
 		return nil
@@ -146,9 +150,13 @@ func (r *receiver) begin(offer position) error {
 	}
 	held := inbox.partials.length(id)
 	restart := offer.offset == 0 && held > 0 && !r.nr.mayResume()
-	r.outcome.restarted = r.outcome.restarted || restart
-	// A peer may start earlier than we asked, but asking twice would not end.
-	if offer.offset != held && !restart && (!requested || offer.offset == askOffset || offer.offset > held) {
+	if restart {
+		r.outcome.restarted = true
+	}
+	// A peer may answer our M_GET with an earlier offset than we asked for. Accept
+	// that, because asking again could go on for ever.
+	answeredEarlier := requested && offer.offset != askOffset && offer.offset < held
+	if offer.offset != held && !restart && !answeredEarlier {
 		if len(r.requested) >= maxRequests {
 			return violationf("%d of our M_GETs went unanswered", maxRequests)
 		}
@@ -166,6 +174,8 @@ func (r *receiver) begin(offer position) error {
 	return r.store(nil) // an empty file is already complete
 }
 
+// store appends data to the current file, and acknowledges the file once it is
+// complete and on disk.
 func (r *receiver) store(data []byte) error {
 	d := r.current
 	if d == nil {
@@ -200,9 +210,10 @@ func (r *receiver) store(data []byte) error {
 	return nil
 }
 
-// checkRoom asks every link that the file could turn out to be from.
+// checkRoom checks the inbox of every link of the session, since the file's owner is
+// not known until it is complete.
 func (r *receiver) checkRoom(id fileID) error {
-	for _, l := range r.proven {
+	for _, l := range r.authenticated {
 		if err := l.inbox.checkRoom(id); err != nil {
 			return err
 		}
@@ -212,13 +223,14 @@ func (r *receiver) checkRoom(id fileID) error {
 
 // ownerOf returns the link in whose inbound a complete file belongs.
 func (r *receiver) ownerOf(d *download) *link {
-	if len(r.proven) > 1 && isMail(d.id) && r.config.Author != nil {
-		// Not cut short with the session, or the file would be misfiled.
+	if len(r.authenticated) > 1 && isMail(d.id) && r.config.Author != nil {
+		// If the end of the session cancelled this, the file would go to the wrong inbound.
 		author := r.config.Author(context.WithoutCancel(r.ctx), d.path())
-		for _, l := range r.proven {
+		for _, l := range r.authenticated {
 			// Old packet headers leave the zone out.
 			candidate := author
-			if candidate.Zone = cmp.Or(author.Zone, l.Address.Zone); candidate == l.Address {
+			candidate.Zone = cmp.Or(author.Zone, l.Address.Zone)
+			if candidate == l.Address {
 				return l
 			}
 		}
@@ -226,7 +238,7 @@ func (r *receiver) ownerOf(d *download) *link {
 	return r.link
 }
 
-// suspend keeps what has come of an unfinished file.
+// suspend closes the current file, if any, and keeps its data for resuming.
 func (r *receiver) suspend() error {
 	d := r.current
 	if d == nil {

@@ -12,18 +12,18 @@ import (
 // reads and a sender writes, each on its own goroutine and with its own state.
 // All that passes between them is events, one way.
 type session struct {
-	config   *Config
-	link     *link   // the one that we called, or the first that the caller proved
-	proven   []*link // whose mail the peer may bring; link is the first
-	served   []*link // whose mail we send: those of proven that had no other session
-	peer     machine
-	conn     *conn
-	called   bool // by us
-	keepOpen bool
+	config        *Config
+	link          *link   // the one that we called, or the first that the caller proved
+	authenticated []*link // the links that the peer authenticated as; link is the first
+	served        []*link // those of them that had no other session, whose mail we send
+	peer          machine
+	conn          *conn
+	called        bool // we placed the call
+	keepOpen      bool // the session stays open; an "ordinary" one ends after a batch
 
 	inNRMode   bool // we offer every file without an offset
 	askedForNR bool
-	nr         nrRecord
+	nr         nrHistory
 
 	ctx     context.Context
 	stop    context.CancelCauseFunc
@@ -32,11 +32,19 @@ type session struct {
 	newMail chan struct{}
 
 	stale     atomic.Bool // an outbound may have changed since it was read
-	worked    atomic.Bool // carried something, or lasted
-	contested atomic.Bool
+	worked    atomic.Bool // the session transferred something, or stayed up for a while
+	contested atomic.Bool // the peer has called once during this session, and was refused
 }
 
-// An event is the receiver's word to the sender. The kinds are below.
+// A direction says which side placed a call.
+type direction int
+
+const (
+	incoming direction = iota
+	outgoing
+)
+
+// An event is a message from the receiver to the sender.
 type event interface{ isEvent() }
 
 type (
@@ -64,49 +72,56 @@ func (nrWanted) isEvent()     {}
 func (peerFinished) isEvent() {}
 func (inputEnded) isEvent()   {}
 
-// eventBuffer holds far more than a window of files can cause, so that two
-// nodes that are both blocked in writing still read.
+// eventBuffer holds far more events than a window of files can cause. Two nodes whose
+// senders are both blocked in a write therefore keep reading, and do not deadlock.
 const eventBuffer = 32 * sendWindow
 
-func (m *Mailer) newSession(ctx context.Context, proven []*link, c *conn, peer *greeting, called bool) *session {
+func (m *Mailer) newSession(ctx context.Context, authenticated []*link, c *conn, peer *greeting, dir direction) *session {
 	s := &session{
-		config:   &m.config,
-		link:     proven[0],
-		proven:   proven,
-		peer:     machine{peer.run, hostOf(c.socket.RemoteAddr())},
-		conn:     c,
-		called:   called,
-		keepOpen: peer.keepOpen,
-		ended:    make(chan struct{}),
-		events:   make(chan event, eventBuffer),
-		newMail:  make(chan struct{}, 1),
+		config:        &m.config,
+		link:          authenticated[0],
+		authenticated: authenticated,
+		peer:          machine{run: peer.run, host: hostOf(c.socket.RemoteAddr())},
+		conn:          c,
+		called:        dir == outgoing,
+		keepOpen:      peer.keepOpen,
+		ended:         make(chan struct{}),
+		events:        make(chan event, eventBuffer),
+		newMail:       make(chan struct{}, 1),
 	}
 	if s.keepOpen {
 		// Each link keeps a session of its own open, and the peer files all that
 		// one carries under that link.
-		s.proven = proven[:1]
+		s.authenticated = authenticated[:1]
 	} else {
 		var broken bool
 		broken, s.nr = s.link.history()
-		s.inNRMode = !s.nr.sendPlain && (peer.wantsNR || peer.knowsNR && broken)
+		nrHelps := peer.wantsNR || peer.knowsNR && broken
+		s.inNRMode = nrHelps && !s.nr.sendPlain
 	}
 	s.ctx, s.stop = context.WithCancelCause(ctx)
 	return s
 }
 
+// run transfers files until the session ends, and then releases its links.
 func (s *session) run() {
 	defer close(s.ended)
-	socket, limits := s.conn.socket, s.link.limits
-	socket.readLimit, socket.writeLimit = limits.idle, limits.idle
-	socket.fitTo(s.link.sendRate.Load())
+	socket := s.conn.socket
+	limits := s.link.limits
+	socket.readLimit = limits.idle
+	socket.writeLimit = limits.idle
+	socket.sizeSendQueue(s.link.sendRate.Load())
 	if s.keepOpen {
 		socket.readLimit = limits.keptOpenIdle
 		s.announce()
 	}
-	// This frees whichever half is stuck on the network.
-	context.AfterFunc(s.ctx, func() { time.AfterFunc(limits.linger, func() { _ = socket.Close() }) })
+	// Closing the socket unblocks a sender or receiver that is stuck on the network.
+	context.AfterFunc(s.ctx, func() {
+		time.AfterFunc(socket.linger, func() { _ = socket.Close() })
+	})
 
-	receiver, sender := newReceiver(s), newSender(s)
+	receiver := newReceiver(s)
+	sender := newSender(s)
 	received := make(chan struct{})
 	go func() {
 		defer close(received)
@@ -119,18 +134,21 @@ func (s *session) run() {
 	}
 	s.stop(err)
 	s.conn.sayGoodbye(err)
-	if errors.Is(err, errSilent) {
+	if errors.Is(err, errTimeout) {
 		_ = socket.Close()
 	}
 	<-received
 	if !s.keepOpen {
 		outcome := receiver.outcome
-		outcome.unheeded = len(receiver.requested) > 0 || s.askedForNR && peerObjects(err)
-		outcome.asked, outcome.advanced = sender.asked, sender.advanced
-		s.link.noteNR(outcome, cmp.Or(err, leftBehind) != nil)
+		nrRefused := s.askedForNR && peerSentError(err)
+		outcome.ignored = len(receiver.requested) > 0 || nrRefused
+		outcome.asked = sender.asked
+		outcome.advanced = sender.advanced
+		outcome.failed = err != nil || leftBehind != nil
+		s.link.noteNR(outcome)
 	}
 	if err == nil {
-		// The peer has seen every M_GOT, so a file that comes again is meant to.
+		// The peer has seen every M_GOT, so a file that comes again is a new delivery.
 		s.link.inbox.recent = nil
 	}
 	for _, l := range s.served {
@@ -139,7 +157,7 @@ func (s *session) run() {
 }
 
 func (s *session) announce() {
-	if !s.link.down.active() {
+	if !s.link.linkErrors.active() {
 		s.link.log.Info("connected", "tls", !s.conn.peerKey.IsZero(), "called", s.called)
 	}
 	if s.config.OnKeptOpen != nil {

@@ -151,11 +151,11 @@ func TestOutageIsLoggedOnceWithItsRecovery(t *testing.T) {
 	a.limits.rescan = 5 * time.Millisecond
 	a.post(b.address, mail(1, 10))
 	a.start()
-	down := &a.Mailer.links[b.address].down
+	linkErrors := &a.Mailer.links[b.address].linkErrors
 	testenv.Eventually(t, "several calls have failed", func() bool {
-		down.mu.Lock()
-		defer down.mu.Unlock()
-		return down.failures >= 5
+		linkErrors.mu.Lock()
+		defer linkErrors.mu.Unlock()
+		return linkErrors.failures >= 5
 	})
 	if status := a.Status(b.address); !strings.Contains(status.LastError, "refused") || status.NextCall.IsZero() {
 		t.Errorf("status during the outage: %+v", status)
@@ -169,7 +169,7 @@ func TestOutageIsLoggedOnceWithItsRecovery(t *testing.T) {
 }
 
 func TestBackoffIsShortForARestartingPeer(t *testing.T) {
-	for err, longest := range map[error]time.Duration{errHungUp: defaultLimits.quickRetry, errSilent: defaultLimits.slowRetry} {
+	for err, longest := range map[error]time.Duration{errHungUp: defaultLimits.quickRetry, errTimeout: defaultLimits.slowRetry} {
 		l := &link{limits: &defaultLimits, failures: 1000}
 		before := time.Now()
 		l.backOff(err)
@@ -210,14 +210,14 @@ func TestSilentPeerIsDropped(t *testing.T) {
 		synctest.Test(t, func(t *testing.T) {
 			m := newAnswerer(t).newMailer()
 			near, far := net.Pipe()
-			go m.answer(t.Context(), m.lobby.enter(far))
+			go m.answer(t.Context(), m.pending.add(far))
 			s, began := newScript(t, near, nil), time.Now()
 			check(t, near.SetDeadline(began.Add(2*limit)))
 			if commands := s.tryLogin(address(1), password, options).expectClosed(); !slices.Contains(commands, mErr) {
 				t.Errorf("the peer was not told why: %v", commands)
 			}
 			synctest.Wait()
-			if err := m.Status(address(1)).LastError; err != errSilent.Error() || time.Since(began) != limit {
+			if err := m.Status(address(1)).LastError; err != errTimeout.Error() || time.Since(began) != limit {
 				t.Errorf("the session ended after %v with %q, want after %v", time.Since(began), err, limit)
 			}
 		})
