@@ -4,12 +4,12 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
 func TestManPages(t *testing.T) {
-	if testing.Short() {
-		t.Skip("builds the program")
-	}
+	testenv.Slow(t, "it builds the program")
 	dir := t.TempDir()
 	run(t, "go", "run", "-tags", "man", "../cmd/fnsrelay", "man", dir)
 	for page, want := range map[string]string{

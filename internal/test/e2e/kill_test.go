@@ -10,9 +10,11 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
-var kills = flag.Int("kills", 0, "how often to kill a node of the ring (default 20, or 10 with -short)")
+var kills = flag.Int("kills", 0, "how often to kill a node of the ring (default 10, or 20 in a full run)")
 
 // history is every version that has been published, oldest first, by name.
 type history map[string][]record
@@ -54,7 +56,7 @@ func TestRingSurvivesKills(t *testing.T) {
 	t.Parallel()
 	rounds := *kills
 	if rounds == 0 {
-		rounds = scaled(20, 10)
+		rounds = testenv.Size(20, 10)
 	}
 	nodes, published, seen := ring(t), history{}, map[string]int{}
 	nodes[0].put(published.add(certificate())...)
@@ -64,7 +66,7 @@ func TestRingSurvivesKills(t *testing.T) {
 		// Two publishers, each with names of its own.
 		publisher := serial % 2 * 2
 		var load []record
-		for _, site := range rand.Perm(100)[:scaled(40, 10)] {
+		for _, site := range rand.Perm(100)[:testenv.Size(40, 10)] {
 			load = append(load, lookup(fmt.Sprintf("node%d-site%d", publisher, site), serial))
 		}
 		if serial%4 == 0 {

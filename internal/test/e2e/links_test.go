@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
@@ -80,7 +81,7 @@ func TestHeldMailWaitsForTheCall(t *testing.T) {
 
 func TestLargestRecordCrossesALinkThatKeepsDropping(t *testing.T) {
 	t.Parallel()
-	size, limit := scaled(8<<20, 1<<20), scaled(1_000_000, 125_000)
+	size, limit := testenv.Size(8<<20, 1<<20), testenv.Size(1_000_000, 125_000)
 	primary, b := pair(t)
 	var drops atomic.Int64
 	interpose(t, primary, b, int64(limit), func() { drops.Add(1) })

@@ -81,11 +81,3 @@ func must[T any](value T, err error) T {
 	}
 	return value
 }
-
-// scaled chooses a size by -short.
-func scaled(full, short int) int {
-	if testing.Short() {
-		return short
-	}
-	return full
-}

@@ -11,6 +11,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
 // firstRelease is the commit whose nodes must stay good neighbours.
@@ -36,16 +37,14 @@ func buildFirstRelease(t *testing.T) string {
 	t.Helper()
 	path, err := builtFirstRelease()
 	if errors.Is(err, errNoHistory) {
-		t.Skip(err)
+		testenv.Missing(t, "%v", err)
 	}
 	check(t, err)
 	return path
 }
 
 func TestNodesOfTheFirstReleaseStayInStepAndSetNothingAside(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it builds the first release")
-	}
+	testenv.Slow(t, "it builds an older release")
 	t.Parallel()
 	s := newSite(t)
 	primary, old, behind, stick := s.addPrimary(), s.add("old", "1:100/2"), s.add("behind", "1:100/3"), s.add("stick", "1:100/4")
@@ -94,9 +93,7 @@ func TestNodesOfTheFirstReleaseStayInStepAndSetNothingAside(t *testing.T) {
 }
 
 func TestHubSharesABacklogAmongOldAndNewNodes(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it builds the first release")
-	}
+	testenv.Slow(t, "it builds an older release")
 	t.Parallel()
 	s := newSite(t)
 	hub := s.addPrimary()

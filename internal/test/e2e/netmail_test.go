@@ -53,7 +53,7 @@ func TestPublishWaitsForReceipts(t *testing.T) {
 		wantLine(t, output, "confirmed 1:100/3")
 		b.wantServing(records...)
 	}
-	records := append(lookups(scaled(300, 20), 1), certificate())
+	records := append(lookups(testenv.Size(300, 20), 1), certificate())
 	confirm(primary.run("publish", "--wait", patient, folderOf(t, records...)), records...)
 
 	b.stop()

@@ -132,6 +132,18 @@ func TestReceiptsComeFromWhatIsServed(t *testing.T) {
 
 func TestTimedRecordStartsEverywhereAlsoOnANodeThatIsCutOff(t *testing.T) {
 	t.Parallel()
+	for delay := 8 * time.Second; delay <= testenv.Patience; delay *= 2 {
+		if checkTimedStart(t, delay) {
+			return
+		}
+	}
+	t.Fatal("the record always fell due before the node was cut off")
+}
+
+// checkTimedStart publishes a record that starts after delay. It returns false
+// if the machine was so busy that the record fell due before the last node was
+// cut off, which shows nothing.
+func checkTimedStart(t *testing.T, delay time.Duration) (inTime bool) {
 	primary, hub, b := chain(t)
 	primary.put(certificate())
 	start(hub, primary, b)
@@ -139,7 +151,7 @@ func TestTimedRecordStartsEverywhereAlsoOnANodeThatIsCutOff(t *testing.T) {
 	primary.awaitAllInStep()
 
 	shop, cancelled := lookup("shop", 1), lookup("cancelled", 1)
-	at := time.Now().Add(8 * time.Second).Truncate(time.Second)
+	at := time.Now().Add(delay).Truncate(time.Second)
 	primary.run("publish", "--wait", "--at", at.Format(time.RFC3339), folderOf(t, shop, cancelled))
 	if output, err := primary.Command("publish", "--wait", "--cancel", cancelled.name).CombinedOutput(); err != nil && time.Now().Before(at) {
 		t.Fatalf("%v\n%s", err, output)
@@ -149,7 +161,7 @@ func TestTimedRecordStartsEverywhereAlsoOnANodeThatIsCutOff(t *testing.T) {
 	b.Tables = "[[mirror]]\npath = \"www\"\n"
 	b.reload()
 	if !time.Now().Before(at) {
-		t.Skip("this machine took so long that the record fell due meanwhile")
+		return false
 	}
 	if wantLine(t, listed, shop.name, "due", at.UTC().Format(time.RFC3339)); early {
 		t.Error("it was served early")
@@ -160,4 +172,5 @@ func TestTimedRecordStartsEverywhereAlsoOnANodeThatIsCutOff(t *testing.T) {
 		t.Logf("%s served it %s after its time", n.Name, must(os.Stat(n.Path("www", shop.name))).ModTime().Sub(at))
 	}
 	wantLine(t, b.run("log"), "published", shop.name, "its time")
+	return true
 }

@@ -6,13 +6,14 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
 // bulk is everything but the certificates. Signing it takes seconds.
 var bulk = sync.OnceValue(func() []record {
 	_, sampled := sampleNetwork()
-	return slices.Concat(sampled, []record{update(scaled(6_000_000, 500_000), 1)}, lookups(scaled(10_000, 200), 1))
+	return slices.Concat(sampled, []record{update(testenv.Size(6_000_000, 500_000), 1)}, lookups(testenv.Size(10_000, 200), 1))
 })
 
 func TestBulkReachesB(t *testing.T) {

@@ -126,7 +126,7 @@ func TestAReaderSeesOneReleaseWhileNodesAreKilled(t *testing.T) {
 			}
 		}
 	})
-	rounds := scaled(10, 4)
+	rounds := testenv.Size(10, 4)
 	for number := 1; number <= rounds; number++ {
 		primary.release(edition(number))
 		// Anywhere from before the first parcel until after the switch.

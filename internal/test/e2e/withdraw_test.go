@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -27,21 +28,31 @@ func TestDeletingWithdrawsAndPuttingBackRestores(t *testing.T) {
 	t.Parallel()
 	primary, hub, b := chain(t)
 	records := append(lookups(10, 1), certificate())
-	recreated, deleted := records[0], records[1]
+	deleted := records[0]
 	primary.put(records...)
 	start(hub, primary, b)
 	b.awaitServingOnly(records...)
 
-	// As git does it, but slowly enough for the daemon to see the gap.
-	began := time.Now()
-	primary.remove(recreated)
-	marker := lookup("marker", 1)
-	primary.put(marker)
-	primary.awaitServing(marker)
-	primary.put(recreated)
-	if time.Since(began) > 4*time.Second {
-		t.Skip("this machine took so long to recreate a file that it counts as deleted")
-	}
+	// A file is recreated as git does it, but slowly enough for the daemon to see
+	// the gap. On a busy machine the gap can grow until it rightly counts as a
+	// deletion, so the test then tries again with another file.
+	var recreated record
+	var markers []record
+	testenv.Eventually(t, "a file is recreated within the grace period", func() bool {
+		recreated = lookup(fmt.Sprint("recreated", len(markers)), 1)
+		records = append(records, recreated)
+		primary.put(recreated)
+		b.awaitServing(recreated)
+
+		marker := lookup(fmt.Sprint("marker", len(markers)), 1)
+		markers = append(markers, marker)
+		began := time.Now()
+		primary.remove(recreated)
+		primary.put(marker)
+		primary.awaitServing(marker)
+		primary.put(recreated)
+		return time.Since(began) <= 4*time.Second
+	})
 
 	primary.remove(deleted)
 	b.awaitLacking(deleted)
@@ -51,7 +62,7 @@ func TestDeletingWithdrawsAndPuttingBackRestores(t *testing.T) {
 	}
 
 	primary.put(deleted)
-	b.awaitServingOnly(append(records, marker)...)
+	b.awaitServingOnly(append(records, markers...)...)
 }
 
 func TestEmptiedSourceIsHeldUntilConfirmed(t *testing.T) {

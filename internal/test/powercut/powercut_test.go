@@ -49,10 +49,10 @@ func scenarios() []scenario {
 
 func TestEachStepFailsInTurn(t *testing.T) {
 	t.Cleanup(durable.Intercept(intercept))
-	dir, stride := testenv.MemoryDir(t), 1
-	if testing.Short() {
-		stride = len(faults)
-	}
+	dir := testenv.MemoryDir(t)
+	// A full run tries every fault at every step. In a quick one the faults take
+	// turns, so that each step still fails once.
+	stride := testenv.Size(1, len(faults))
 	for _, s := range scenarios() {
 		for i, fault := range faults {
 			t.Run(s.name+"/"+string(fault), func(t *testing.T) {

@@ -11,8 +11,9 @@ import (
 	"time"
 )
 
-// missing skips the test, except in CI, where everything must be there.
-func missing(t testing.TB, format string, args ...any) {
+// Missing skips a test that lacks something, except in CI, where everything
+// must be there and the test fails.
+func Missing(t testing.TB, format string, args ...any) {
 	t.Helper()
 	if os.Getenv("FNSRELAY_NO_SKIP") != "" {
 		t.Fatalf(format, args...)
@@ -28,7 +29,7 @@ func Program(t testing.TB, name string) string {
 			return path
 		}
 	}
-	missing(t, "%s is not installed", name)
+	Missing(t, "%s is not installed", name)
 	return ""
 }
 
@@ -37,7 +38,7 @@ func PublicData(t testing.TB, name string) string {
 	t.Helper()
 	root := os.Getenv("FNSRELAY_PUBLIC_TESTDATA")
 	if root == "" {
-		missing(t, "FNSRELAY_PUBLIC_TESTDATA does not name the folder that holds %s", name)
+		Missing(t, "FNSRELAY_PUBLIC_TESTDATA does not name the folder that holds %s", name)
 	}
 	return filepath.Join(root, name)
 }
