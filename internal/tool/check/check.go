@@ -1,5 +1,5 @@
-// Package check judges record files, each alone and all together, with no node
-// and no config.
+// Package check validates record files, each on its own and against the others.
+// It needs no node and no config.
 package check
 
 import (
@@ -15,7 +15,7 @@ import (
 // Signature says what is known of a record's signature.
 type Signature string
 
-// The findings on a signature.
+// The results of checking a signature.
 const (
 	Verified   Signature = "verified"
 	Bad        Signature = "bad"
@@ -61,7 +61,8 @@ func (c *Checker) Trust(file string) error {
 	case err != nil:
 		return err
 	case certificate.Kind != fnsl.Certificate:
-		return fmt.Errorf("this is %s, not a certificate; give %s", certificate.Name, fnsl.CertificateName(certificate.Network))
+		return fmt.Errorf("this is %s, not a certificate; give %s",
+			certificate.Name, fnsl.CertificateName(certificate.Network))
 	case len(c.RootKeys) > 0 && signer(certificate, c.RootKeys) == nil:
 		return fmt.Errorf("no root key given signed this certificate, so it cannot vouch for network %s", certificate.Network)
 	}
@@ -82,18 +83,21 @@ func (c *Checker) Files(files []string, progress func()) []Result {
 	for i, file := range files {
 		record, err := Read(file)
 		results[i] = Result{File: file, Signature: NotChecked, Faults: fnsl.FaultsOf(err)}
-		if records[i] = record; err == nil && record.Kind == fnsl.Certificate && signer(record, c.RootKeys) != nil {
+		records[i] = record
+		if err == nil && record.Kind == fnsl.Certificate && signer(record, c.RootKeys) != nil {
 			found.add(record)
 		}
 		progress()
 	}
 	maps.Copy(found, c.trusted)
 	for i, record := range records {
-		if result := &results[i]; record != nil {
-			c.describe(result, record)
-			c.verify(result, record, found[record.Network])
-			result.Valid = len(result.Faults) == 0
+		if record == nil {
+			continue
 		}
+		result := &results[i]
+		c.describe(result, record)
+		c.verify(result, record, found[record.Network])
+		result.Valid = len(result.Faults) == 0
 	}
 	c.warnAcrossRecords(results, records)
 	return results
@@ -105,10 +109,12 @@ func (c *Checker) warnAcrossRecords(results []Result, records []*Entry) {
 	resultOf := make(map[*Entry]*Result, len(records))
 	for i, record := range records {
 		if results[i].Valid {
-			valid, resultOf[record] = append(valid, record), &results[i]
+			valid = append(valid, record)
+			resultOf[record] = &results[i]
 		}
 	}
-	for _, finding := range Together(slices.AppendSeq(valid, maps.Values(c.trusted))) {
+	valid = slices.AppendSeq(valid, maps.Values(c.trusted))
+	for _, finding := range Together(valid) {
 		// A trusted certificate is not among the files, and has no result.
 		if i := slices.IndexFunc(finding.Records, func(e *Entry) bool { return resultOf[e] != nil }); i >= 0 {
 			result := resultOf[finding.Records[i]]
@@ -118,39 +124,56 @@ func (c *Checker) warnAcrossRecords(results []Result, records []*Entry) {
 }
 
 func (c *Checker) describe(result *Result, record *Entry) {
-	result.Name, result.Kind, result.UID, result.Warnings = record.Name, record.Kind, record.UID, record.Warnings
+	result.Name = record.Name
+	result.Kind = record.Kind
+	result.UID = record.UID
+	result.Warnings = record.Warnings
 	if filepath.Base(result.File) != string(record.Name) {
-		result.Warnings = append(result.Warnings, fnsl.Fault{Problem: "the Frogans Player asks for this record as " + string(record.Name), Section: "3"})
+		problem := "the Frogans Player asks for this record as " + string(record.Name)
+		result.Warnings = append(result.Warnings, fnsl.Fault{Problem: problem, Section: "3"})
 	}
 	if Due(record.Expires, c.Now) {
-		result.Warnings = append(result.Warnings, fnsl.Fault{Problem: Expiry(record.Expires, c.Now) + "; renew it with sign"})
+		problem := Expiry(record.Expires, c.Now) + "; renew it with sign"
+		result.Warnings = append(result.Warnings, fnsl.Fault{Problem: problem})
 	}
 }
 
+// verify checks the signature with the root keys or the key in certificate,
+// whichever the kind of record takes. The certificate may be nil.
 func (c *Checker) verify(result *Result, record, certificate *Entry) {
-	keys, wanted := c.RootKeys, "any root key given"
+	keys := c.RootKeys
+	wanted := "any root key given"
 	switch {
 	case record.Kind.RootSigned():
 	case certificate != nil:
-		keys, wanted = []*fnsl.PublicKey{certificate.NetworkKey}, "the network key in "+string(certificate.Name)
+		keys = []*fnsl.PublicKey{certificate.NetworkKey}
+		wanted = "the network key in " + string(certificate.Name)
 	case c.trusted != nil:
-		result.Faults = fnsl.Faults{{Problem: fmt.Sprintf("no certificate given is for network %s; add its %s", record.Network, fnsl.CertificateName(record.Network))}}
+		problem := fmt.Sprintf("no certificate given is for network %s; add its %s",
+			record.Network, fnsl.CertificateName(record.Network))
+		result.Faults = fnsl.Faults{{Problem: problem}}
 		return
 	default:
 		return
 	}
 	if key := signer(record, keys); key != nil {
-		result.Signature, result.KeyID = Verified, key.ID().String()
+		result.Signature = Verified
+		result.KeyID = key.ID().String()
 	} else if len(keys) > 0 {
 		cause := "the record was changed after signing, or another key signed it"
 		if signer(record, c.RootKeys) != nil {
 			cause = fmt.Sprintf("the root key signed it, but %s records take the network key", record.Kind)
 		}
 		result.Signature = Bad
-		result.Faults = fnsl.Faults{{Element: "SIGNATURE", Problem: "does not verify with " + wanted + ": " + cause, Section: "14"}}
+		result.Faults = fnsl.Faults{{
+			Element: "SIGNATURE",
+			Problem: "does not verify with " + wanted + ": " + cause,
+			Section: "14",
+		}}
 	}
 }
 
+// signer returns the one of keys that signed the record, or nil.
 func signer(record *Entry, keys []*fnsl.PublicKey) *fnsl.PublicKey {
 	for _, key := range keys {
 		if record.Verify(key) {

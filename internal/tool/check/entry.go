@@ -44,7 +44,8 @@ func Parse(raw []byte) (*Entry, error) {
 		return nil, err
 	}
 	record.Raw = nil
-	e, element := &Entry{Record: record}, doc.Root.Child("RECORD")
+	e := &Entry{Record: record}
+	element := doc.Root.Child("RECORD")
 	e.TTL, _ = strconv.Atoi(element.Value("TTL"))
 	if certificate := element.Child("CERTIFICATE"); certificate != nil {
 		e.private = certificate.Value("PRIVATE-NETWORK") == "ON"

@@ -9,7 +9,8 @@ import (
 
 // The rules on the addresses that a lookup record lists in its MENU (FNSL 10).
 
-// items returns those of a family or group, in lower case, each with its mark.
+// items splits the list of a family or group, in lower case. An item keeps the
+// "!" that marks it as for adults.
 func items(list string) []string {
 	return strings.FieldsFunc(strings.ToLower(list), func(r rune) bool { return r == ',' || r == ' ' })
 }
@@ -22,10 +23,11 @@ func (e *Entry) gate() string {
 
 func (c *collection) adultsAreMarked(lookup *Entry) {
 	requireMark := func(attribute, item, address string) {
-		// An item that has its mark makes no address.
+		// An item with the mark is not a valid address, so it is passed over.
 		name, err := fnsl.LookupName(address)
 		if listed := c.byName[name]; err == nil && listed != nil && listed.adult {
-			c.report("10", []*Entry{lookup, listed}, "the %s of %s lists %s, whose adult filter is on, without its mark; write !%s",
+			c.report("10", []*Entry{lookup, listed},
+				"the %s of %s lists %s, whose adult filter is on, without its mark; write !%s",
 				attribute, lookup.address, address, item)
 		}
 	}
@@ -53,10 +55,15 @@ func (c *collection) familiesAgree() {
 	for _, gate := range gates {
 		family := members[gate]
 		first := items(family[0].family)
-		if i := slices.IndexFunc(family, func(e *Entry) bool { return !slices.Equal(items(e.family), first) }); i > 0 {
-			family[0], family[i] = family[i], family[0]
-			c.report("10", family, "%s has FROGANS-FAMILY=%q and %s has %q; give every address of %s the same list",
-				family[0].address, family[0].family, family[i].address, family[i].family, gate)
+		i := slices.IndexFunc(family, func(e *Entry) bool { return !slices.Equal(items(e.family), first) })
+		if i < 0 {
+			continue
 		}
+		// The record that differs goes first, as the one most likely to be wrong.
+		usual, odd := family[0], family[i]
+		family[0] = odd
+		family[i] = usual
+		c.report("10", family, "%s has FROGANS-FAMILY=%q and %s has %q; give every address of %s the same list",
+			odd.address, odd.family, usual.address, usual.family, gate)
 	}
 }

@@ -13,7 +13,7 @@ import (
 // The rules on the servers that records name. No name is looked up, so they
 // see only what the URLs themselves say.
 
-// A service is a set of directories that stand in for each other.
+// A service is a set of directories of which any one can serve a request.
 type service struct {
 	what        string
 	section     string
@@ -26,9 +26,9 @@ func (e *Entry) services() []service {
 	switch e.Kind {
 	case fnsl.Certificate:
 		return []service{
-			{"certificate", "8", pair(e.Locations.Certificate), false},
-			{"topology", "8", pair(e.Locations.Topology), false},
-			{"status", "8", pair(e.Locations.Status), true},
+			{what: "certificate", section: "8", directories: pair(e.Locations.Certificate)},
+			{what: "topology", section: "8", directories: pair(e.Locations.Topology)},
+			{what: "status", section: "8", directories: pair(e.Locations.Status), forPlayers: true},
 		}
 	case fnsl.Topology:
 		lookups := service{what: "lookup", section: "9"}
@@ -39,7 +39,7 @@ func (e *Entry) services() []service {
 	case fnsl.Lookup:
 		return []service{{what: "site", directories: []string{e.host}}}
 	case fnsl.Status:
-		return []service{{"update", "12", pair(e.UpdateDirectories), false}}
+		return []service{{what: "update", section: "12", directories: pair(e.UpdateDirectories)}}
 	}
 	return nil
 }
@@ -50,20 +50,24 @@ func hostAndPort(directory string) (host, port string) {
 	return parsed.Hostname(), cmp.Or(parsed.Port(), "80")
 }
 
+// serversFailApart reports a service that has two directories on one server.
 func (c *collection) serversFailApart(e *Entry) {
 	for _, s := range e.services() {
 		uses := map[string]int{}
 		for _, directory := range s.directories {
 			server := net.JoinHostPort(hostAndPort(directory))
-			if uses[server]++; uses[server] == 2 {
-				c.report(s.section, []*Entry{e}, "%s has two %s directories on the server %s, so they fail together; move one", e.Name, s.what, server)
+			uses[server]++
+			if uses[server] == 2 {
+				c.report(s.section, []*Entry{e},
+					"%s has two %s directories on the server %s, so they fail together; move one",
+					e.Name, s.what, server)
 			}
 		}
 	}
 }
 
-// serversAreWithinReach holds a private network to private IP addresses and a
-// public one to public addresses. Loopback is neither.
+// serversAreWithinReach checks that a private network uses private IP addresses
+// and a public one public addresses. Loopback is neither.
 func (c *collection) serversAreWithinReach(e *Entry) {
 	certificate := c.byName[fnsl.CertificateName(e.Network)]
 	if certificate == nil {
@@ -71,14 +75,18 @@ func (c *collection) serversAreWithinReach(e *Entry) {
 	}
 	scope := map[bool]string{true: "private", false: "public"}
 	for _, s := range e.services() {
-		private, attribute := certificate.private, "PRIVATE-NETWORK"
+		private := certificate.private
+		attribute := "PRIVATE-NETWORK"
 		if s.forPlayers {
-			private, attribute = certificate.privateReference, "PRIVATE-REFERENCE"
+			private = certificate.privateReference
+			attribute = "PRIVATE-REFERENCE"
 		}
 		for _, directory := range s.directories {
 			host, _ := hostAndPort(directory)
-			if ip, err := netip.ParseAddr(host); err == nil && ip.IsGlobalUnicast() && ip.IsPrivate() != private {
-				c.report("8", []*Entry{e, certificate}, "%s has a %s directory at the %s address %s, but the certificate's %s says that the network is %s",
+			ip, err := netip.ParseAddr(host)
+			if err == nil && ip.IsGlobalUnicast() && ip.IsPrivate() != private {
+				c.report("8", []*Entry{e, certificate},
+					"%s has a %s directory at the %s address %s, but the certificate's %s says that the network is %s",
 					e.Name, s.what, scope[!private], ip, attribute, scope[private])
 				return
 			}

@@ -13,7 +13,7 @@ import (
 // is a warning: each record is valid, and the rest may be kept elsewhere.
 type Finding struct {
 	fnsl.Fault
-	// Records are those involved, the one most likely to need mending first.
+	// Records are those involved, the one most likely to be wrong first.
 	// The text names them, so it can be shown beside any.
 	Records []*Entry
 }
@@ -25,7 +25,7 @@ type collection struct {
 	findings []Finding
 }
 
-// Together applies the rules that no record can be held to on its own. Of
+// Together applies the rules that involve more than one record. Of
 // several versions of a record, the newest counts.
 func Together(entries []*Entry) []Finding {
 	c := &collection{byName: make(map[fnsl.Name]*Entry, len(entries))}
@@ -55,7 +55,8 @@ func Together(entries []*Entry) []Finding {
 }
 
 func (c *collection) report(section string, records []*Entry, format string, args ...any) {
-	c.findings = append(c.findings, Finding{fnsl.Fault{Problem: fmt.Sprintf(format, args...), Section: section}, records})
+	fault := fnsl.Fault{Problem: fmt.Sprintf(format, args...), Section: section}
+	c.findings = append(c.findings, Finding{Fault: fault, Records: records})
 }
 
 func (c *collection) uidsAreUnique(entries []*Entry) {
@@ -65,7 +66,8 @@ func (c *collection) uidsAreUnique(entries []*Entry) {
 	}
 	users := make(map[use]*Entry, len(entries))
 	for _, e := range entries {
-		switch first := users[use{e.Network, e.UID}]; {
+		first := users[use{e.Network, e.UID}]
+		switch {
 		case first == nil:
 			users[use{e.Network, e.UID}] = e
 		case first.Digest != e.Digest:
@@ -82,7 +84,8 @@ func (c *collection) keysAreUnique() {
 			continue
 		}
 		if first := owners[e.NetworkKey.ID()]; first != nil {
-			c.report("14", []*Entry{e, first}, "networks %s and %s have the same key; make each its own with keygen", e.Network, first.Network)
+			c.report("14", []*Entry{e, first}, "networks %s and %s have the same key; make each its own with keygen",
+				e.Network, first.Network)
 		} else {
 			owners[e.NetworkKey.ID()] = e
 		}
@@ -90,16 +93,20 @@ func (c *collection) keysAreUnique() {
 }
 
 func (c *collection) setupIsPublic(setup *Entry) {
-	if certificate := c.byName[fnsl.CertificateName(setup.Network)]; certificate != nil && certificate.private {
-		c.report("7", []*Entry{setup, certificate}, "%s cannot be used, since network %s is private; hand out the certificate instead", setup.Name, setup.Network)
+	certificate := c.byName[fnsl.CertificateName(setup.Network)]
+	if certificate != nil && certificate.private {
+		c.report("7", []*Entry{setup, certificate}, "%s cannot be used, since network %s is private; hand out the certificate instead",
+			setup.Name, setup.Network)
 	}
 }
 
 func (c *collection) statusHasItsUpdate(status *Entry) {
 	name := fnsl.UpdateName(status.Network, status.Name.Platform())
-	switch update := c.byName[name]; {
+	update := c.byName[name]
+	switch {
 	case update == nil && len(c.sorted) > 1: // a record on its own says nothing of its folder
-		c.report("3.4", []*Entry{status}, "%s announces Player %s, and %s is not here; publish the update first", status.Name, status.PlayerVersion, name)
+		c.report("3.4", []*Entry{status}, "%s announces Player %s, and %s is not here; publish the update first",
+			status.Name, status.PlayerVersion, name)
 	case update != nil && update.PlayerVersion.Compare(status.PlayerVersion) < 0:
 		c.report("12", []*Entry{status, update}, "%s announces Player %s, but %s carries only %s; publish the update first",
 			status.Name, status.PlayerVersion, name, update.PlayerVersion)

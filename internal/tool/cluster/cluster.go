@@ -30,13 +30,22 @@ type Cluster struct {
 // New writes the network's keys, and a new publisher key, to dir.
 func New(dir, program string, network *sample.Network) (*Cluster, error) {
 	private, public, err := publisher.GenerateKey()
-	for name, content := range map[string][]byte{
-		"root.pem": network.Root.PEM(), "root.pub.pem": network.Root.Public().PEM(), "network.pem": network.Key.PEM(),
-		"publisher.pem": private, "publisher.pub.pem": public,
-	} {
-		err = errors.Join(err, os.WriteFile(filepath.Join(dir, name), content, 0o600))
+	if err != nil {
+		return nil, err
 	}
-	return &Cluster{Dir: dir, Program: program, Network: network}, err
+	keys := map[string][]byte{
+		"root.pem":          network.Root.PEM(),
+		"root.pub.pem":      network.Root.Public().PEM(),
+		"network.pem":       network.Key.PEM(),
+		"publisher.pem":     private,
+		"publisher.pub.pem": public,
+	}
+	for name, content := range keys {
+		if err := os.WriteFile(filepath.Join(dir, name), content, 0o600); err != nil {
+			return nil, err
+		}
+	}
+	return &Cluster{Dir: dir, Program: program, Network: network}, nil
 }
 
 // Node is a node's config, which may be changed until it starts, and its process.
@@ -51,7 +60,7 @@ type Node struct {
 	Settings, NetworkSettings, Tables string
 
 	Program string   // in place of the cluster's, if set
-	Env     []string // besides our own
+	Env     []string // added to this process's environment
 
 	cluster *Cluster
 	process *process
@@ -60,10 +69,19 @@ type Node struct {
 // Add makes a node that listens and has a mirror in "www".
 func (c *Cluster) Add(name, address string) (*Node, error) {
 	listen, err := loopback.FreeAddress()
-	n := &Node{Name: name, Address: address, Listen: listen, cluster: c,
-		RootKeys: []string{"../root.pub.pem"}, Tables: "[[mirror]]\npath = \"www\"\n"}
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{
+		Name:     name,
+		Address:  address,
+		Listen:   listen,
+		RootKeys: []string{"../root.pub.pem"},
+		Tables:   "[[mirror]]\npath = \"www\"\n",
+		cluster:  c,
+	}
 	c.Nodes = append(c.Nodes, n)
-	return n, errors.Join(err, os.MkdirAll(n.Path(), 0o755))
+	return n, os.MkdirAll(n.Path(), 0o755)
 }
 
 // Path returns a path in the node's folder.
@@ -93,9 +111,15 @@ func (n *Node) Calls(other *Node, ours, theirs string) {
 // CallsPinned is Calls over TLS, as "fnsrelay init" sets a link up.
 func (n *Node) CallsPinned(other *Node) error {
 	ours, err := n.pin()
-	theirs, otherErr := other.pin()
+	if err != nil {
+		return err
+	}
+	theirs, err := other.pin()
+	if err != nil {
+		return err
+	}
 	n.Calls(other, theirs, ours)
-	return errors.Join(err, otherErr)
+	return nil
 }
 
 // pin gives the node a key if it has none, and returns the line that pins it.
@@ -103,9 +127,7 @@ func (n *Node) pin() (string, error) {
 	path := n.Path("state", config.DefaultNodeKey)
 	key, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		if key, err = binkp.GenerateIdentity(); err == nil {
-			err = errors.Join(os.MkdirAll(n.Path("state"), 0o750), os.WriteFile(path, key, 0o600))
-		}
+		key, err = createNodeKey(path)
 	}
 	if err != nil {
 		return "", err
@@ -115,6 +137,17 @@ func (n *Node) pin() (string, error) {
 		return "", err
 	}
 	return fmt.Sprintf("pin = %q", identity.Fingerprint()), nil
+}
+
+func createNodeKey(path string) ([]byte, error) {
+	key, err := binkp.GenerateIdentity()
+	if err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o750); err != nil {
+		return nil, err
+	}
+	return key, os.WriteFile(path, key, 0o600)
 }
 
 // ConfigPath returns where WriteConfig writes.

@@ -55,9 +55,11 @@ func Compare(want, got string) (files int, err error) {
 		if err != nil {
 			return 0, err
 		}
-		if b, err := os.ReadFile(filepath.Join(got, entry.Name())); err != nil {
+		b, err := os.ReadFile(filepath.Join(got, entry.Name()))
+		if err != nil {
 			return 0, err
-		} else if !bytes.Equal(a, b) {
+		}
+		if !bytes.Equal(a, b) {
 			return 0, fmt.Errorf("%s differs between %s and %s", entry.Name(), want, got)
 		}
 	}

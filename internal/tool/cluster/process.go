@@ -24,7 +24,9 @@ type process struct {
 
 // Command returns a command of fnsrelay's for the node.
 func (n *Node) Command(args ...string) *exec.Cmd {
-	cmd := exec.Command(cmp.Or(n.Program, n.cluster.Program), append([]string{"--config", n.ConfigPath()}, args...)...)
+	program := cmp.Or(n.Program, n.cluster.Program)
+	args = append([]string{"--config", n.ConfigPath()}, args...)
+	cmd := exec.Command(program, args...)
 	cmd.Env = append(os.Environ(), n.Env...)
 	return cmd
 }
@@ -40,7 +42,8 @@ func (n *Node) Launch() error {
 	}
 	defer log.Close()
 	p := &process{Cmd: n.Command("run"), done: make(chan struct{})}
-	p.Stderr, p.SysProcAttr = log, tiedToUs()
+	p.Stderr = log
+	p.SysProcAttr = childAttributes()
 	if err := p.Start(); err != nil {
 		return err
 	}
@@ -57,7 +60,8 @@ func (n *Node) Start(ctx context.Context) error {
 	if err := n.Launch(); err != nil {
 		return err
 	}
-	for state := (&config.Config{StateDir: n.Path("state")}); !control.DaemonRuns(state); {
+	cfg := &config.Config{StateDir: n.Path("state")}
+	for !control.DaemonRuns(cfg) {
 		select {
 		case <-n.process.done:
 			log, _ := os.ReadFile(n.Path("log"))
@@ -76,7 +80,8 @@ func (n *Node) Process() *os.Process { return n.process.Process }
 // Signal sends a signal that ends the daemon, if it runs, and returns how it ended.
 func (n *Node) Signal(signal syscall.Signal) error {
 	p := n.process
-	if n.process = nil; p == nil {
+	n.process = nil
+	if p == nil {
 		return nil
 	}
 	_ = p.Process.Signal(signal) // it may have ended by itself, which p.err tells

@@ -46,7 +46,7 @@ func Run(ctx context.Context, out io.Writer, keep bool) (err error) {
 		}
 	}
 	if keep {
-		d.invite()
+		d.printSuggestions()
 		<-ctx.Done()
 	} else {
 		fmt.Fprintln(out, "\nAdd --keep to leave the nodes running and play with them.")
@@ -63,27 +63,39 @@ func (d *demo) say(format string, args ...any) { fmt.Fprintf(d.out, "   "+format
 
 func (d *demo) setUp(dir string) error {
 	d.step(`Making root, network and publisher keys for the network "demo"`)
-	program, programErr := os.Executable()
+	program, err := os.Executable()
+	if err != nil {
+		return err
+	}
 	network, err := sample.NewNetwork("demo")
-	if err = errors.Join(err, programErr); err != nil {
+	if err != nil {
 		return err
 	}
 	if d.Cluster, err = cluster.New(dir, program, network); err != nil {
 		return err
 	}
-	var errs [5]error
-	d.primary, errs[0] = d.Add("primary", "1:100/1")
-	d.hub, errs[1] = d.Add("hub", "1:100/2")
-	d.b, errs[2] = d.Add("b", "1:100/3")
-	d.http, errs[3] = loopback.FreeAddress()
-	d.admin, errs[4] = loopback.FreeAddress()
+	if d.primary, err = d.Add("primary", "1:100/1"); err != nil {
+		return err
+	}
+	if d.hub, err = d.Add("hub", "1:100/2"); err != nil {
+		return err
+	}
+	if d.b, err = d.Add("b", "1:100/3"); err != nil {
+		return err
+	}
+	if d.http, err = loopback.FreeAddress(); err != nil {
+		return err
+	}
+	if d.admin, err = loopback.FreeAddress(); err != nil {
+		return err
+	}
 	d.primary.NetworkSettings = `mirrors = ["1:100/3"]` + "\n"
 	d.addSet()
 	d.primary.Calls(d.hub, `routes = ["*"]`, "")
 	d.b.Calls(d.hub, `routes = ["*"]`, "")
 	d.b.Tables += fmt.Sprintf("\n[http]\nlisten = %q\n", d.http)
 	d.hub.Tables += fmt.Sprintf("\n[admin]\nlisten = %q\n", d.admin)
-	return errors.Join(append(errs[:], d.primary.AddSource())...)
+	return d.primary.AddSource()
 }
 
 func (d *demo) start(ctx context.Context) error {
@@ -99,9 +111,18 @@ func (d *demo) start(ctx context.Context) error {
 
 func (d *demo) publish(ctx context.Context) error {
 	d.step(fmt.Sprintf("Publishing one signed record of each kind, and %d more lookups, on the primary", lookups))
-	n, player := d.Network, fnsl.PlayerVersion{1, 10}
-	records := append([][]byte{n.Certificate(1), n.Setup(2), n.Topology(3), n.Error(704, 4), n.Lookup("shop", 5),
-		n.Update("device1-os4", player, 6, []byte("an installer")), n.Status("device1-os4", player, 7)}, d.Lookups(lookups, 8)...)
+	n := d.Network
+	player := fnsl.PlayerVersion{1, 10}
+	records := [][]byte{
+		n.Certificate(1),
+		n.Setup(2),
+		n.Topology(3),
+		n.Error(704, 4),
+		n.Lookup("shop", 5),
+		n.Update("device1-os4", player, 6, []byte("an installer")),
+		n.Status("device1-os4", player, 7),
+	}
+	records = append(records, d.Lookups(lookups, 8)...)
 	began := time.Now()
 	if err := cluster.Put(d.primary.Path("publish"), records...); err != nil {
 		return err
@@ -115,7 +136,12 @@ func (d *demo) publish(ctx context.Context) error {
 
 func (d *demo) outage(ctx context.Context) error {
 	d.step("Stopping b, then publishing a new version of one lookup and a new lookup")
-	if err := errors.Join(d.b.Stop(), cluster.Put(d.primary.Path("publish"), d.Network.Lookup("shop", 9), d.Network.Lookup("news", 10))); err != nil {
+	if err := d.b.Stop(); err != nil {
+		return err
+	}
+	changed := d.Network.Lookup("shop", 9)
+	added := d.Network.Lookup("news", 10)
+	if err := cluster.Put(d.primary.Path("publish"), changed, added); err != nil {
 		return err
 	}
 	if _, err := cluster.AwaitEqual(ctx, d.primary.Path("publish"), d.hub.Path("www")); err != nil {
@@ -149,7 +175,7 @@ func (d *demo) compare(ctx context.Context) error {
 	return err
 }
 
-func (d *demo) invite() {
+func (d *demo) printSuggestions() {
 	fmt.Fprintf(d.out, `
 The nodes keep running until you press Ctrl-C, which also deletes %[1]s.
 

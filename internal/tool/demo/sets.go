@@ -2,14 +2,16 @@ package demo
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
 )
 
-const set, setMirror = "site", "site"
+const (
+	set       = "site"
+	setMirror = "site"
+)
 
 func (d *demo) addSet() {
 	d.primary.AddSet(set, "", `mirrors = ["1:100/3"]`)
@@ -22,19 +24,32 @@ func (d *demo) siteDir() string { return d.primary.Path("public") }
 func (d *demo) release(context.Context) error {
 	d.step(`Releasing a directory as the set "site", and then a change to two of its files`)
 	for _, edition := range []string{"Spring", "Summer"} {
-		err := os.MkdirAll(d.siteDir(), 0o755)
-		for name, content := range map[string]string{"index.html": edition + " prices", "prices.csv": edition + ",42", "logo.svg": "<svg/>"} {
-			err = errors.Join(err, os.WriteFile(filepath.Join(d.siteDir(), name), []byte(content+"\n"), 0o644))
+		if err := d.writeSite(edition); err != nil {
+			return err
 		}
-		if err == nil {
-			err = d.sign("release", set, d.siteDir())
-		}
-		if err != nil {
+		if err := d.sign("release", set, d.siteDir()); err != nil {
 			return err
 		}
 	}
 	d.step("Rolling the set back")
 	return d.sign("rollback", set)
+}
+
+func (d *demo) writeSite(edition string) error {
+	if err := os.MkdirAll(d.siteDir(), 0o755); err != nil {
+		return err
+	}
+	files := map[string]string{
+		"index.html": edition + " prices",
+		"prices.csv": edition + ",42",
+		"logo.svg":   "<svg/>",
+	}
+	for name, content := range files {
+		if err := os.WriteFile(filepath.Join(d.siteDir(), name), []byte(content+"\n"), 0o644); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // sign runs a command that makes a release, and says what b shows after it.

@@ -20,12 +20,12 @@ type access struct {
 }
 
 var (
-	public    = access{0o644, 0o644, false}
-	secret    = access{0o600, 0o640, false}
-	nodeKey   = access{0o600, 0o600, true}
-	shared    = access{0o755, 0o755, false}
-	stateDir  = access{0o700, 0o750, true}
-	mirrorDir = access{0o755, 0o755, true}
+	public    = access{userMode: 0o644, serviceMode: 0o644}
+	secret    = access{userMode: 0o600, serviceMode: 0o640}
+	nodeKey   = access{userMode: 0o600, serviceMode: 0o600, daemonOwns: true}
+	shared    = access{userMode: 0o755, serviceMode: 0o755}
+	stateDir  = access{userMode: 0o700, serviceMode: 0o750, daemonOwns: true}
+	mirrorDir = access{userMode: 0o755, serviceMode: 0o755, daemonOwns: true}
 )
 
 // A builder makes files and directories, and can take them away again. After
@@ -56,9 +56,9 @@ func (b *builder) absolute(path string) string {
 	return path
 }
 
-// spell writes a path relative to the config where it can, so that the node's
+// relative returns a path relative to the config where it can, so that the node's
 // directory can be moved.
-func (b *builder) spell(path string) string {
+func (b *builder) relative(path string) string {
 	if relative, err := filepath.Rel(b.dir, path); err == nil && filepath.IsLocal(relative) {
 		return relative
 	}
@@ -117,10 +117,11 @@ func (b *builder) install(from string, a access) (to string) {
 	if err != nil {
 		b.fail(OptionsError{err})
 	}
-	switch held, err := os.ReadFile(to); {
+	existing, err := os.ReadFile(to)
+	switch {
 	case err != nil:
 		b.createFile(to, content, a)
-	case bytes.Equal(held, content):
+	case bytes.Equal(existing, content):
 		b.checkUsable(to, a)
 	default:
 		b.fail(fmt.Errorf("%s exists and differs from %s; rename one of the two", to, from))

@@ -73,7 +73,7 @@ func (b *builder) build(path string, o Options) (*config.Config, error) {
 		return nil, optionsErrorf(`--set and --set-key go together; make a key with "fnsrelay keygen publisher NAME"`)
 	}
 	b.makeDir(b.dir, shared)
-	// From here on, o holds the paths as the config spells them.
+	// From here on, o holds the paths as they are written in the config.
 	o.StateDir = b.stateDir(o.StateDir)
 	o.RootKeys = each(o.RootKeys, b.publicKey)
 	o.PublisherKeys = each(o.PublisherKeys, b.publicKey)
@@ -82,7 +82,8 @@ func (b *builder) build(path string, o Options) (*config.Config, error) {
 	}
 	o.Sources = each(o.Sources, b.source)
 	o.Mirrors = each(o.Mirrors, b.mirror)
-	o.Sets, o.SetKeys = each(o.Sets, b.set), each(o.SetKeys, b.publicKey)
+	o.Sets = each(o.Sets, b.set)
+	o.SetKeys = each(o.SetKeys, b.publicKey)
 	if b.err != nil {
 		return nil, b.err
 	}
@@ -107,13 +108,14 @@ func (b *builder) stateDir(path string) string {
 	path = b.absolute(cmp.Or(path, fallback))
 	keyPath := filepath.Join(path, config.DefaultNodeKey)
 	if exists(keyPath) {
-		b.fail(fmt.Errorf("%s exists, so another node has used that directory; move it away, or choose another with --state-dir", keyPath))
+		b.fail(fmt.Errorf("%s exists, so another node has used that directory; "+
+			"move it away, or choose another with --state-dir", keyPath))
 	}
 	key, err := binkp.GenerateIdentity()
 	b.fail(err)
 	b.makeDir(path, stateDir)
 	b.createFile(keyPath, key, nodeKey)
-	return b.spell(path)
+	return b.relative(path)
 }
 
 func (b *builder) source(path string) string { return b.dataDir(path, shared) }
@@ -134,7 +136,7 @@ func (b *builder) set(option string) string {
 		b.fail(OptionsError{err})
 	}
 	b.makeDir(filepath.Dir(path), mirrorDir)
-	return name + "=" + b.spell(path)
+	return name + "=" + b.relative(path)
 }
 
 func (b *builder) inData(path string) string {
@@ -147,7 +149,7 @@ func (b *builder) inData(path string) string {
 func (b *builder) dataDir(path string, a access) string {
 	path = b.inData(path)
 	b.makeDir(path, a)
-	return b.spell(path)
+	return b.relative(path)
 }
 
 func (b *builder) publicKey(path string) string { return b.key(path, public) }
@@ -159,7 +161,7 @@ func (b *builder) key(path string, a access) string {
 	if b.service != nil {
 		path = b.install(path, a)
 	}
-	return b.spell(path)
+	return b.relative(path)
 }
 
 // withoutLines rewords faults in a config that was never written.

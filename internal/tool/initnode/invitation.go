@@ -25,19 +25,22 @@ func ParseInvitation(name string, raw []byte) (*Invitation, error) {
 		return nil, err
 	}
 	text, err := fileio.DecodeText(raw)
-	return &Invitation{link, string(bytes.TrimSpace(text))}, err
+	return &Invitation{Link: link, Text: string(bytes.TrimSpace(text))}, err
 }
 
 // Invite returns the [[link]] block that another node needs to reach this one,
 // with a new password.
 func Invite(cfg *config.Config, host string) ([]byte, error) {
-	return linkBlock(cfg, config.Link{Host: host, Password: rand.Text()}, cfg.Identity != nil)
+	link := config.Link{Host: host, Password: rand.Text()}
+	pinned := cfg.Identity != nil
+	return linkBlock(cfg, link, pinned)
 }
 
 // Reply returns the block that completes the link to the node that sent i.
 func (i *Invitation) Reply(cfg *config.Config, host string) ([]byte, error) {
 	link := config.Link{Host: host, Password: i.Link.Password, PacketPassword: i.Link.PacketPassword}
-	return linkBlock(cfg, link, !i.Link.Pin.IsZero())
+	pinned := !i.Link.Pin.IsZero()
+	return linkBlock(cfg, link, pinned)
 }
 
 func linkBlock(cfg *config.Config, link config.Link, pinned bool) ([]byte, error) {
@@ -50,13 +53,14 @@ func linkBlock(cfg *config.Config, link config.Link, pinned bool) ([]byte, error
 }
 
 // PublicHost returns where others call a node that listens on listen, or "" if
-// it does not listen. Given, unless empty, is the user's answer.
+// it does not listen. If the user has given a host, that is used.
 func PublicHost(listen, given string) (string, error) {
 	if listen == "" && given == "" {
 		return "", nil
 	}
 	if listen == "" {
-		return "", optionsErrorf("--host tells the other side where to call, but this node has no binkp listener; add one, or leave --host out")
+		return "", optionsErrorf("--host tells the other side where to call, but this node has no binkp listener; " +
+			"add one, or leave --host out")
 	}
 	host, port, err := net.SplitHostPort(listen)
 	if err != nil {

@@ -26,11 +26,13 @@ func PackagedService() (*Service, error) {
 	}
 	account, err := user.Lookup(config.ServiceUser)
 	if err != nil {
-		return nil, fmt.Errorf(`%w; install the fnsrelay package first, or run "useradd --system --user-group %s"`, err, config.ServiceUser)
+		return nil, fmt.Errorf(`%w; install the fnsrelay package first, or run "useradd --system --user-group %s"`,
+			err, config.ServiceUser)
 	}
 	uid, uidErr := strconv.Atoi(account.Uid)
 	gid, gidErr := strconv.Atoi(account.Gid)
-	return &Service{uid, gid, config.ServiceStateDir, config.ServiceDataDir}, errors.Join(uidErr, gidErr)
+	service := &Service{UID: uid, GID: gid, StateDir: config.ServiceStateDir, DataDir: config.ServiceDataDir}
+	return service, errors.Join(uidErr, gidErr)
 }
 
 func (s *Service) own(path string, a access) error {
@@ -47,22 +49,27 @@ const (
 	mayEnter fs.FileMode = 0o1
 )
 
-// checkUsable refuses an existing path that the service could not use as it
-// could one that was made for it. The zero access asks only for a way through.
+// checkUsable refuses an existing path that the service could not use in the
+// way that a describes. For the zero access, it need only be able to enter it.
 func (s *Service) checkUsable(path string, a access) error {
-	need, mend := a.serviceMode>>3&(mayRead|mayEnter), "chgrp %[1]s %[2]s && chmod g+rX %[2]s"
+	groupBits := a.serviceMode >> 3
+	need := groupBits & (mayRead | mayEnter)
+	hint := "chgrp %[1]s %[2]s && chmod g+rX %[2]s"
 	switch {
 	case a.daemonOwns:
-		need, mend = need|mayWrite, "chown -R %[1]s: %[2]s"
+		need |= mayWrite
+		hint = "chown -R %[1]s: %[2]s"
 	case need == 0:
-		need, mend = mayEnter, "chgrp %[1]s %[2]s && chmod g+x %[2]s"
+		need = mayEnter
+		hint = "chgrp %[1]s %[2]s && chmod g+x %[2]s"
 	}
 	info, err := os.Stat(path)
 	if err != nil {
 		return err
 	}
 	if s.permissions(info)&need != need {
-		return fmt.Errorf(`the service's user cannot use %[2]s; choose another place, or run "`+mend+`"`, config.ServiceUser, path)
+		return fmt.Errorf(`the service's user cannot use %[2]s; choose another place, or run "`+hint+`"`,
+			config.ServiceUser, path)
 	}
 	if parent := filepath.Dir(path); parent != path {
 		return s.checkUsable(parent, access{})
@@ -72,7 +79,8 @@ func (s *Service) checkUsable(path string, a access) error {
 
 // permissions returns the three bits of a file's mode that apply to the service.
 func (s *Service) permissions(info fs.FileInfo) fs.FileMode {
-	switch uid, gid := owner(info); {
+	uid, gid := owner(info)
+	switch {
 	case uid == s.UID:
 		return info.Mode() >> 6 & 0o7
 	case gid == s.GID:

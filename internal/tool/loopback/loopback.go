@@ -10,24 +10,27 @@ import (
 	"sync"
 )
 
-// Below the kernel's range for outgoing connections, so that a port stays free
-// while its owner restarts, and above the ports that browsers refuse.
-const firstPort, portCount = 11000, 20000
+// The ports lie below the kernel's range for outgoing connections, so that one
+// stays free while its owner restarts, and above those that browsers refuse.
+const (
+	firstPort = 11000
+	portCount = 20000
+)
 
-// claims keeps the UDP port of each number handed out bound until the process
+// reservations keeps the UDP port of each number handed out bound until the process
 // ends, so that other processes pass it over even while nothing listens on it.
-var claims sync.Map
+var reservations sync.Map
 
 // FreeAddress returns a host:port on 127.0.0.1 that nothing listens on and
 // that it has not returned before, in this process or another that still runs.
 func FreeAddress() (string, error) {
 	for range 1000 {
 		address := fmt.Sprintf("127.0.0.1:%d", firstPort+rand.IntN(portCount))
-		claim, err := net.ListenPacket("udp", address)
+		reservation, err := net.ListenPacket("udp", address)
 		if err != nil {
 			continue
 		}
-		claims.Store(address, claim)
+		reservations.Store(address, reservation)
 		if listener, err := net.Listen("tcp", address); err == nil {
 			return address, listener.Close()
 		}

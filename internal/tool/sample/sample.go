@@ -102,10 +102,11 @@ func (n *Network) Update(platform string, version fnsl.PlayerVersion, serial int
 }
 
 func (n *Network) sign(kind fnsl.Kind, serial int, body string) []byte {
-	key, ttl := n.Key, 1440
+	key := n.Key
 	if kind.RootSigned() {
 		key = n.Root
 	}
+	ttl := 1440
 	if kind == fnsl.Setup || kind == fnsl.Error || kind == fnsl.Update {
 		ttl = 0
 	}

@@ -21,7 +21,7 @@ type draft struct {
 	record  string
 	version string
 	line    int  // of the file, where record starts
-	signed  bool // the file has a signature, of whatever worth
+	signed  bool // the file has a signature, valid or not
 }
 
 // readDraft takes a whole FNSL document, signed or not, or a bare RECORD
@@ -39,7 +39,8 @@ func readDraft(path string) (*draft, error) {
 	if err != nil {
 		return nil, err
 	}
-	d, record := &draft{version: fnsl.Version}, doc.Root
+	d := &draft{version: fnsl.Version}
+	record := doc.Root
 	if doc.Root.Name == "FROGANS-FNSL" {
 		if record, err = d.unwrap(doc); err != nil {
 			return nil, err
@@ -48,15 +49,21 @@ func readDraft(path string) (*draft, error) {
 	if record == nil || record.Name != "RECORD" {
 		return nil, errors.New("this is not a draft: a draft is a RECORD element, alone or within FROGANS-FNSL")
 	}
-	d.record, d.line = doc.Source[record.Start:record.End], doc.Line(record.Start)
+	d.record = doc.Source[record.Start:record.End]
+	d.line = doc.Line(record.Start)
 	return d, nil
 }
 
 // unwrap finds the RECORD of a document, and refuses what signing would drop.
 func (d *draft) unwrap(doc *strictxml.Document) (*strictxml.Node, error) {
 	stray := func(offset int, what string) error {
-		return fnsl.Faults{{Line: doc.Line(offset), Element: "FROGANS-FNSL", Problem: "holds " + what,
-			Allowed: "VERSION, one RECORD and a SIGNATURE; give each record a file of its own", Section: "5"}}
+		return fnsl.Faults{{
+			Line:    doc.Line(offset),
+			Element: "FROGANS-FNSL",
+			Problem: "holds " + what,
+			Allowed: "VERSION, one RECORD and a SIGNATURE; give each record a file of its own",
+			Section: "5",
+		}}
 	}
 	for _, attr := range doc.Root.Attrs {
 		if attr.Name != "VERSION" {
@@ -82,12 +89,13 @@ func (d *draft) unwrap(doc *strictxml.Document) (*strictxml.Node, error) {
 func (d *draft) element(path ...string) *strictxml.Node {
 	doc, err := fnsl.ParseXML([]byte(d.record))
 	if err != nil {
-		// Only edits that pass a limit of the parser; preview will report it.
+		// An edit has taken the text over a limit of the parser. preview reports that.
 		return nil
 	}
 	node := doc.Root
 	for _, name := range path {
-		if node = node.Child(name); node == nil {
+		node = node.Child(name)
+		if node == nil {
 			break
 		}
 	}
@@ -135,7 +143,8 @@ func (d *draft) set(name, value string, path ...string) {
 func (d *draft) setBinary(update *strictxml.Node, text string) {
 	binary := "<BINARY>" + text + "</BINARY>"
 	source := d.record[:update.End]
-	switch old := update.Child("BINARY"); {
+	old := update.Child("BINARY")
+	switch {
 	case old != nil:
 		d.replace(old.Start, old.End, binary)
 	case strings.HasSuffix(source, "/>"):

@@ -30,16 +30,18 @@ func ParseExpiry(s string, now time.Time) (time.Time, error) {
 	return time.Time{}, fmt.Errorf("%q is not a day; write 31-Dec-2030, 2030-12-31, or 90d for 90 days from now", s)
 }
 
-// fillExpiry sets EXPIRATION to s.Expires. Without that, a draft that has none,
-// and a signed record that is due on day, get a year from day.
+// fillExpiry sets EXPIRATION to s.Expires, if that is set. Otherwise it sets it
+// to a year after day in a draft that has none, and in a signed record that is
+// due for renewal on that day.
 func (s *Signer) fillExpiry(j *job, day time.Time) error {
 	if !s.Expires.IsZero() {
 		return s.setExpiry(j, s.Expires)
 	}
 	own := j.draft.value("EXPIRATION")
 	last, err := time.Parse(fnsl.DateLayout, own)
+	needsRenewal := err == nil && j.draft.signed && check.Due(last, day)
 	switch {
-	case own == "", j.defaultExpiry, err == nil && j.draft.signed && check.Due(last, day):
+	case own == "", j.defaultExpiry, needsRenewal:
 		j.defaultExpiry = true
 		return s.setExpiry(j, day.UTC().Truncate(24*time.Hour).AddDate(1, 0, 0))
 	case err == nil && s.isPast(last):
@@ -49,14 +51,17 @@ func (s *Signer) fillExpiry(j *job, day time.Time) error {
 	return nil
 }
 
-// setExpiry goes no further than the license or address lasts.
+// setExpiry sets EXPIRATION to wanted, or to the end of the license or address
+// if that comes first.
 func (s *Signer) setExpiry(j *job, wanted time.Time) error {
 	if name, limit := j.draft.validity(); name != "" && limit.Before(wanted) {
 		validity := limit.Format(fnsl.DateLayout)
 		if s.isPast(limit) {
-			return fmt.Errorf("%s=%q is in the past, and the record may not outlast it; extend it in the draft", name, validity)
+			return fmt.Errorf("%s=%q is in the past, and the record may not outlast it; extend it in the draft",
+				name, validity)
 		}
-		if wanted = limit; !j.defaultExpiry && !check.Due(limit, s.Now) {
+		wanted = limit
+		if !j.defaultExpiry && !check.Due(limit, s.Now) {
 			j.warnf("the record expires after %s, with its %s", validity, name)
 		}
 	}
@@ -76,13 +81,14 @@ func (d *draft) validity() (name string, limit time.Time) {
 	return "", time.Time{}
 }
 
-// warnIfDue tells of a record that is left to expire soon, and why it is.
+// warnIfDue warns of a record that will still expire soon, and says how to extend it.
 func (s *Signer) warnIfDue(j *job) {
 	if j.Outcome == Refused || j.expires.IsZero() || !check.Due(j.expires, s.Now) {
 		return
 	}
 	var advice string
-	switch name, limit := j.draft.validity(); {
+	name, limit := j.draft.validity()
+	switch {
 	case name != "" && !limit.After(j.expires):
 		advice = "extend its " + name
 	case j.Outcome == Skipped:

@@ -62,7 +62,8 @@ func (s *Signer) fillBinary(d *draft, draftPath string) error {
 	}
 	text := fnsl.EncodeBinary(binary)
 	if len(text) > fnsl.MaxSize {
-		return fmt.Errorf("the installer %s takes %d bytes compressed and encoded, and a record may have %d (FNSL 4.4)", path, len(text), fnsl.MaxSize)
+		return fmt.Errorf("the installer %s takes %d bytes compressed and encoded, and a record may have %d (FNSL 4.4)",
+			path, len(text), fnsl.MaxSize)
 	}
 	d.setBinary(update, text)
 	return nil

@@ -28,10 +28,15 @@ func (s *Signer) checkTogether(jobs []*job) error {
 		}
 		drafts[j.name] = j.Draft
 
-		if kind := j.name.Kind(); s.NetworkKey != nil && (kind == fnsl.Certificate || !kind.RootSigned()) {
-			if keyOwner = cmp.Or(keyOwner, j.name.Network()); keyOwner != j.name.Network() {
-				return fmt.Errorf("the drafts are of networks %s and %s, and each network has a key of its own; sign them apart", keyOwner, j.name.Network())
-			}
+		kind := j.name.Kind()
+		usesNetworkKey := kind == fnsl.Certificate || !kind.RootSigned()
+		if s.NetworkKey == nil || !usesNetworkKey {
+			continue
+		}
+		keyOwner = cmp.Or(keyOwner, j.name.Network())
+		if keyOwner != j.name.Network() {
+			return fmt.Errorf("the drafts are of networks %s and %s, and each network has a key of its own; sign them apart",
+				keyOwner, j.name.Network())
 		}
 	}
 	return nil
@@ -50,7 +55,8 @@ func (s *Signer) checkBinaryHasOneUse(jobs []*job) error {
 		}
 	}
 	if updates > 1 || updates+unread == 0 {
-		return fmt.Errorf("--binary is for one update, and the drafts hold %d; without it, each takes the installer beside its draft", updates)
+		return fmt.Errorf("--binary is for one update, and the drafts hold %d; "+
+			"without it, each takes the installer beside its draft", updates)
 	}
 	return nil
 }
@@ -80,7 +86,8 @@ func (s *Signer) readFolder(ctx context.Context) ([]*check.Entry, error) {
 // new UID would send it to every mirror again.
 func (s *Signer) compareWithFolder(j *job) {
 	held := readRecord(j.File)
-	if j.held = held; held == nil {
+	j.held = held
+	if held == nil {
 		return
 	}
 	j.previous = newer(j.previous, held.UID)
@@ -95,11 +102,14 @@ func (s *Signer) compareWithFolder(j *job) {
 	same := *j.draft
 	same.set("UID", held.UID.String())
 	// A record that is due is renewed, unless that would gain nothing.
-	if j.defaultExpiry && (!check.Due(held.Expires, s.Now) || !held.Expires.Before(j.expires)) {
+	renews := check.Due(held.Expires, s.Now) && held.Expires.Before(j.expires)
+	if j.defaultExpiry && !renews {
 		same.set("EXPIRATION", held.Expires.Format(fnsl.DateLayout))
 	}
 	if record, err := same.preview(); err == nil && record.Digest == held.Digest {
-		j.Outcome, j.UID, j.expires = Unchanged, held.UID, held.Expires
+		j.Outcome = Unchanged
+		j.UID = held.UID
+		j.expires = held.Expires
 	}
 }
 
@@ -112,12 +122,18 @@ func withSigned(before []*check.Entry, jobs []*job) (after []*check.Entry) {
 			after = append(after, j.written)
 		}
 	}
-	return append(after, slices.DeleteFunc(slices.Clone(before), func(e *check.Entry) bool { return replaced[e.Name] })...)
+	for _, e := range before {
+		if !replaced[e.Name] {
+			after = append(after, e)
+		}
+	}
+	return after
 }
 
-// warnAcrossRecords tells of each of the folder's findings that involves a draft.
+// warnAcrossRecords adds each of the folder's findings to the first draft that it involves.
 func warnAcrossRecords(folder []*check.Entry, jobs []*job) {
-	byName, found := map[fnsl.Name]*job{}, map[*job]int{}
+	byName := map[fnsl.Name]*job{}
+	found := map[*job]int{}
 	for _, j := range jobs {
 		if j.Outcome == Signed || j.Outcome == Unchanged {
 			byName[j.name] = j
@@ -128,8 +144,11 @@ func warnAcrossRecords(folder []*check.Entry, jobs []*job) {
 		for _, record := range finding.Records {
 			j = cmp.Or(j, byName[record.Name])
 		}
-		switch found[j]++; {
-		case j == nil:
+		if j == nil {
+			continue
+		}
+		found[j]++
+		switch {
 		case found[j] <= maxFindings:
 			j.Warnings = append(j.Warnings, finding.Fault)
 		case found[j] == maxFindings+1:

@@ -15,7 +15,7 @@ func (s *Signer) isRequest(kind fnsl.Kind) bool { return s.Request != "" && kind
 
 func (s *Signer) checkRequestHasCertificate(jobs []*job) error {
 	for _, j := range jobs {
-		// A draft that cannot be read may be the one, and has its own fault.
+		// A draft that cannot be read may be the certificate; its own fault is reported.
 		if s.Request == "" || j.draft == nil || j.draft.kind() == fnsl.Certificate {
 			return nil
 		}
@@ -25,7 +25,8 @@ func (s *Signer) checkRequestHasCertificate(jobs []*job) error {
 
 // writeRequest writes a whole document that lacks only its signature.
 func (s *Signer) writeRequest(j *job) error {
-	j.Outcome, j.File = Requested, s.Request
+	j.Outcome = Requested
+	j.File = s.Request
 	err := durable.CreateFile(s.Request, fnsl.Unsigned(j.draft.version, j.draft.record), 0o644)
 	if errors.Is(err, fs.ErrExist) {
 		return fmt.Errorf("%s exists; remove it, or give --request another name", s.Request)

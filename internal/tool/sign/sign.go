@@ -45,7 +45,7 @@ const (
 	Refused   Outcome = "refused"
 )
 
-// A Result tells of one draft. The lines of its faults are those of the draft.
+// A Result reports on one draft. The lines of its faults are those of the draft.
 type Result struct {
 	Draft    string      `json:"draft"`
 	Outcome  Outcome     `json:"outcome"`
@@ -62,14 +62,18 @@ type job struct {
 	name          fnsl.Name
 	previous      fnsl.UID        // the greatest in the draft and in the folder's copy
 	expires       time.Time       // the EXPIRATION as it stands
-	defaultExpiry bool            // nobody chose it
+	defaultExpiry bool            // expires was not set by the draft or by a flag
 	announces     *fnsl.PublicKey // in a certificate
 	held, written *check.Entry    // the folder's copy, before and after; either may be nil
 }
 
+// refuse ends the job if err is not nil.
 func (j *job) refuse(err error) {
 	if err != nil {
-		j.Outcome, j.File, j.UID, j.Faults = Refused, "", fnsl.UID{}, fnsl.FaultsOf(err)
+		j.Outcome = Refused
+		j.File = ""
+		j.UID = fnsl.UID{}
+		j.Faults = fnsl.FaultsOf(err)
 	}
 }
 
@@ -83,6 +87,13 @@ func (s *Signer) FindDrafts(paths []string) ([]string, error) {
 	return recordfile.Finder{Extensions: extensions, Skip: s.Out}.Find(paths...)
 }
 
+// writeOrder matters because the folder may be served or watched. A certificate
+// is written before what it vouches for, and an update before the status that
+// announces it.
+var writeOrder = []fnsl.Kind{
+	fnsl.Certificate, fnsl.Setup, fnsl.Topology, fnsl.Error, fnsl.Lookup, fnsl.Update, fnsl.Status,
+}
+
 // Sign writes a record for each draft that is valid and not in the folder
 // already, and calls progress, from any goroutine, as each is dealt with. An
 // error is about the drafts together and, unless ctx ended, means that nothing
@@ -93,7 +104,10 @@ func (s *Signer) Sign(ctx context.Context, drafts []string, progress func()) ([]
 		jobs[i] = &job{Result: Result{Draft: path}}
 	}
 	forEach(ctx, jobs, func(j *job) { j.refuse(s.prepare(j)) })
-	if err := cmp.Or(ctx.Err(), s.checkBinaryHasOneUse(jobs), s.checkRequestHasCertificate(jobs), s.checkTogether(pending(jobs))); err != nil {
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	if err := s.checkDrafts(jobs); err != nil {
 		return nil, err
 	}
 	folder, err := s.readFolder(ctx)
@@ -113,9 +127,7 @@ func (s *Signer) Sign(ctx context.Context, drafts []string, progress func()) ([]
 	for range len(jobs) - len(pending(jobs)) {
 		progress()
 	}
-	// The folder may be served or watched: a certificate lands before what it
-	// vouches for, and an update before the status that announces it.
-	for _, kind := range []fnsl.Kind{fnsl.Certificate, fnsl.Setup, fnsl.Topology, fnsl.Error, fnsl.Lookup, fnsl.Update, fnsl.Status} {
+	for _, kind := range writeOrder {
 		forEach(ctx, ofKind(pending(jobs), kind), func(j *job) {
 			j.refuse(s.write(j))
 			progress()
@@ -136,6 +148,17 @@ func (s *Signer) Sign(ctx context.Context, drafts []string, progress func()) ([]
 	return results, nil
 }
 
+// checkDrafts returns the first reason not to sign these drafts together.
+func (s *Signer) checkDrafts(jobs []*job) error {
+	if err := s.checkBinaryHasOneUse(jobs); err != nil {
+		return err
+	}
+	if err := s.checkRequestHasCertificate(jobs); err != nil {
+		return err
+	}
+	return s.checkTogether(pending(jobs))
+}
+
 // prepare reads a draft, fills it in and checks it, under a provisional UID.
 func (s *Signer) prepare(j *job) (err error) {
 	if j.draft, err = readDraft(j.Draft); err != nil {
@@ -151,19 +174,25 @@ func (s *Signer) prepare(j *job) (err error) {
 		if !d.signed {
 			return missingKey(kind)
 		}
-		j.Outcome, j.Warnings = Skipped, fnsl.FaultsOf(missingKey(kind))
+		j.Outcome = Skipped
+		j.Warnings = fnsl.FaultsOf(missingKey(kind))
 		j.expires, _ = time.Parse(fnsl.DateLayout, d.value("EXPIRATION"))
 		return nil
 	}
 	d.set("UID", fnsl.UID{}.Next(s.Now).String())
-	if err := cmp.Or(s.fillExpiry(j, s.Now), s.fillKey(d), s.fillBinary(d, j.Draft)); err != nil {
+	expiryErr := s.fillExpiry(j, s.Now)
+	keyErr := s.fillKey(d)
+	binaryErr := s.fillBinary(d, j.Draft)
+	if err := cmp.Or(expiryErr, keyErr, binaryErr); err != nil {
 		return err
 	}
 	record, err := d.preview()
 	if err != nil {
 		return err
 	}
-	j.name, j.File, j.announces = record.Name, s.path(record.Name), record.NetworkKey
+	j.name = record.Name
+	j.File = s.path(record.Name)
+	j.announces = record.NetworkKey
 	j.Warnings = append(j.Warnings, record.Warnings...)
 	return nil
 }
@@ -173,7 +202,8 @@ func (s *Signer) path(name fnsl.Name) string { return filepath.Join(s.Out, strin
 func missingKey(kind fnsl.Kind) error {
 	switch {
 	case kind == fnsl.Certificate:
-		return errors.New("a certificate is signed with the root key; give it with --root-key or, if someone else holds it, write the certificate out for them with --request FILE")
+		return errors.New("a certificate is signed with the root key; give it with --root-key or, " +
+			"if someone else holds it, write the certificate out for them with --request FILE")
 	case kind.RootSigned():
 		return errors.New("this kind of record is signed with the root key; give it with --root-key")
 	}

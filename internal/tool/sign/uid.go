@@ -17,8 +17,9 @@ func (s *Signer) assignUIDs(jobs []*job, folder []*check.Entry) error {
 	return s.numberFromClock(jobs, folder)
 }
 
-// numberFromClock starts at the time of day, which outranks also the versions
-// that the folder has lost, or else after the greatest UID in sight.
+// numberFromClock starts from the time of day, so that a new UID also outranks
+// versions that are no longer in the folder. If the folder or a draft has a
+// greater UID, it starts after that.
 func (s *Signer) numberFromClock(jobs []*job, folder []*check.Entry) error {
 	// A record dated ahead must not drag the others into the future, so those
 	// are numbered apart.
@@ -43,11 +44,14 @@ func (s *Signer) numberFromClock(jobs []*job, folder []*check.Entry) error {
 		counter := counterFor(j.previous)
 		*counter = newer(counter.Next(s.Now), counter.At(s.Now))
 		if counter == &ahead {
-			j.warnf("the UID is dated %s, ahead of this clock, to outrank %s; if no node took that one, sign with --uid '%s'",
+			j.warnf("the UID is dated %s, ahead of this clock, to outrank %s; "+
+				"if no node took that one, sign with --uid '%s'",
 				counter.Date().Format(fnsl.DateLayout), j.previous, j.previous.At(s.Now))
 		}
+		model := cmp.Or(j.previous, *counter)
+		author := cmp.Or(s.Author, model.Author())
 		var err error
-		if j.UID, err = counter.WithAuthor(cmp.Or(s.Author, cmp.Or(j.previous, *counter).Author())); err != nil {
+		if j.UID, err = counter.WithAuthor(author); err != nil {
 			return err
 		}
 	}
@@ -69,12 +73,14 @@ func (s *Signer) numberFromGiven(jobs []*job, folder []*check.Entry) {
 		for taken[uid] {
 			uid = uid.Next(uid.Date())
 		}
-		j.UID, taken[uid] = uid, true
+		j.UID = uid
+		taken[uid] = true
 	}
 }
 
-// overrules reports whether s.UID is to replace a greater one. That is one
-// dated after both it and today: the work of a wrong clock, which nodes refuse.
+// overrules reports whether s.UID may replace the greater uid. It may if uid is
+// dated after both s.UID and today, since a wrong clock made such a UID and
+// nodes refuse it.
 func (s *Signer) overrules(uid fnsl.UID) bool {
 	return s.UID != (fnsl.UID{}) && uid.Date().After(s.Now) && uid.Date().After(s.UID.Date())
 }
