@@ -1,5 +1,5 @@
-// Package daemon runs a node as a service: its listeners, its control socket,
-// reloading, and what systemd wants to hear.
+// Package daemon runs a node as a service. It owns the node's listeners and
+// control socket, reloads its config, and reports its state to systemd.
 package daemon
 
 import (
@@ -32,48 +32,53 @@ type daemon struct {
 	level   slog.LevelVar
 	started time.Time
 
-	// swapping is held for reading by every command, and for writing while one
-	// generation gives way to the next.
+	// swapping is held for reading by every command, and for writing while a
+	// reload replaces the current instance.
 	swapping  sync.RWMutex
-	current   atomic.Pointer[generation]
+	current   atomic.Pointer[instance]
 	reloadErr atomic.Pointer[error]
-	// reloadAsked takes a channel for the outcome: a refusal, or nil.
-	reloadAsked chan chan<- error
+	// reloadRequests carries a channel for each reload's outcome: a refusal, or nil.
+	reloadRequests chan chan<- error
 }
 
 // Run serves until ctx ends or the store proves damaged. Each value from
 // reloads makes it read the config file again.
 func Run(ctx context.Context, cfg *config.Config, reloads <-chan os.Signal) error {
 	defer reserveHeadroom()()
-	d := &daemon{started: time.Now(), reloadAsked: make(chan chan<- error)}
+	d := &daemon{started: time.Now(), reloadRequests: make(chan chan<- error)}
 	d.log = logging.New(os.Stderr, &d.level)
-	var err error
-	if d.store, err = d.openStore(ctx, cfg); errors.Is(err, context.Canceled) {
+	st, err := d.openStore(ctx, cfg)
+	if errors.Is(err, context.Canceled) {
 		return nil
-	} else if err != nil {
+	}
+	if err != nil {
 		return err
 	}
-	defer d.store.Close()
+	defer st.Close()
+	d.store = st
 
+	bound, err := d.startUp(ctx, cfg)
+	if err != nil {
+		return err
+	}
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	if err := d.start(cfg); err != nil {
-		return err
-	}
 	servers, ctx := errgroup.WithContext(ctx)
-	if err = d.listen(ctx, cfg, servers); err == nil {
-		d.log.Info("ready", "address", cfg.Addresses[0], "version", version.String(), "links", len(cfg.Links))
-		notify(ready)
-		servers.Go(func() error { return d.feedWatchdog(ctx) })
-		err = d.supervise(ctx, reloads)
-	}
+	d.serve(ctx, bound, servers)
+	d.log.Info("ready", "address", cfg.Addresses[0], "version", version.String(), "links", len(cfg.Links))
+	notify(ready)
+	servers.Go(func() error { return d.feedWatchdog(ctx) })
+
+	superviseErr := d.supervise(ctx, reloads)
 	notify(stopping)
 	stop()
-	err = errors.Join(err, servers.Wait(), d.current.Load().stop())
-	if err == nil {
-		d.log.Info("stopped")
+	serversErr := servers.Wait()
+	nodeErr := d.current.Load().stop()
+	if err := errors.Join(superviseErr, serversErr, nodeErr); err != nil {
+		return err
 	}
-	return err
+	d.log.Info("stopped")
+	return nil
 }
 
 // openStore waits for a command that has the store, but not for another daemon.
@@ -96,35 +101,70 @@ func (d *daemon) openStore(ctx context.Context, cfg *config.Config) (*store.Stor
 	}
 }
 
-// listen starts the servers that outlast a reload. The control socket is last,
-// so a daemon that answers there answers everywhere.
-func (d *daemon) listen(ctx context.Context, cfg *config.Config, servers *errgroup.Group) error {
-	if cfg.HTTPListen != "" {
-		listener, err := serve.Listen(ctx, cfg.HTTPListen)
-		if err != nil {
-			return listenError("http", err)
+// listeners holds the sockets that outlast a reload. One that is not configured is nil.
+type listeners struct {
+	http, admin, control net.Listener
+}
+
+func closeListeners(all ...net.Listener) {
+	for _, listener := range all {
+		if listener != nil {
+			_ = listener.Close()
 		}
-		servers.Go(func() error { return serve.Serve(ctx, listener, (*records)(d), d.log) })
+	}
+}
+
+// startUp binds every socket, and only then starts the node. A daemon that cannot
+// have its ports therefore exits without having called a link or written to a
+// mirror, and no outgoing call can take one of those ports as its source port.
+func (d *daemon) startUp(ctx context.Context, cfg *config.Config) (bound listeners, err error) {
+	defer func() {
+		if err != nil {
+			closeListeners(bound.http, bound.admin)
+		}
+	}()
+	if cfg.HTTPListen != "" {
+		bound.http, err = serve.Listen(ctx, cfg.HTTPListen)
+		if err != nil {
+			return bound, listenError("http", err)
+		}
 	}
 	if cfg.AdminListen != "" {
-		listener, err := net.Listen("tcp", cfg.AdminListen)
+		bound.admin, err = net.Listen("tcp", cfg.AdminListen)
 		if err != nil {
-			return listenError("admin", err)
+			return bound, listenError("admin", err)
 		}
-		servers.Go(func() error { return admin.Serve(ctx, listener, d.Report, d.log) })
 	}
-	socket, err := control.Listen(cfg)
+	first, err := d.newInstance(cfg)
 	if err != nil {
-		return err
+		return bound, err
 	}
-	servers.Go(func() error { return control.Serve(ctx, socket, d) })
-	return nil
+	// The control socket is last, so that its presence shows that the ports are bound.
+	bound.control, err = control.Listen(cfg)
+	if err != nil {
+		closeListeners(first.binkp)
+		return bound, err
+	}
+	d.start(first)
+	return bound, nil
+}
+
+// serve starts a server on each listener. Each closes its listener when ctx ends.
+func (d *daemon) serve(ctx context.Context, bound listeners, servers *errgroup.Group) {
+	if bound.http != nil {
+		servers.Go(func() error { return serve.Serve(ctx, bound.http, (*records)(d), d.log) })
+	}
+	if bound.admin != nil {
+		servers.Go(func() error { return admin.Serve(ctx, bound.admin, d.Report, d.log) })
+	}
+	servers.Go(func() error { return control.Serve(ctx, bound.control, d) })
 }
 
 func listenError(table string, err error) error {
 	return fmt.Errorf("%w; free that address, or change listen in [%s]", err, table)
 }
 
+// supervise carries out reloads until ctx ends or the node fails.
 func (d *daemon) supervise(ctx context.Context, reloads <-chan os.Signal) error {
 	for {
 		select {
@@ -138,7 +178,7 @@ func (d *daemon) supervise(ctx context.Context, reloads <-chan os.Signal) error 
 			if _, err := d.reload(); err != nil {
 				return err
 			}
-		case outcome := <-d.reloadAsked:
+		case outcome := <-d.reloadRequests:
 			refusal, err := d.reload()
 			if err != nil {
 				return err
@@ -152,18 +192,19 @@ func (d *daemon) supervise(ctx context.Context, reloads <-chan os.Signal) error 
 // waits for the release.
 func (d *daemon) Use() (n *node.Node, running context.Context, release func()) {
 	d.swapping.RLock()
-	g := d.current.Load()
-	return g.Node, g.ctx, d.swapping.RUnlock
+	current := d.current.Load()
+	return current.Node, current.ctx, d.swapping.RUnlock
 }
 
-// Connect has nothing to do: a daemon works its links all the time.
+// Connect has nothing to do: a daemon's links are always running.
 func (d *daemon) Connect() {}
 
-// Report is the node's, with what only the daemon knows.
+// Report returns the node's report, with a warning if the last reload failed.
 func (d *daemon) Report() (status.Report, error) {
 	report, err := d.current.Load().Report()
 	if failure := d.reloadErr.Load(); failure != nil && *failure != nil {
-		report.Warnings = append(report.Warnings, fmt.Sprint("the last reload failed, so the config before it is in force: ", *failure))
+		warning := fmt.Sprint("the last reload failed, so the config before it is in force: ", *failure)
+		report.Warnings = append(report.Warnings, warning)
 	}
 	return report, err
 }

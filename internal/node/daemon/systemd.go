@@ -19,7 +19,8 @@ const (
 
 func reloading() string { return systemd.SdNotifyReloading + "\n" + systemd.SdNotifyMonotonicUsec() }
 
-// reloaded is readiness, with a refusal as the line that "systemctl status" shows.
+// reloaded returns the message that ends a reload. A refusal becomes the line
+// that "systemctl status" shows.
 func reloaded(refusal error) string {
 	if refusal == nil {
 		return ready + "\nSTATUS="
@@ -28,12 +29,12 @@ func reloaded(refusal error) string {
 	return fmt.Sprintf("%s\nSTATUS=not reloaded: %.500s", ready, printable.Line(refusal.Error()))
 }
 
-// notify does nothing outside systemd. Within it, a message that is lost has
-// the same effect as any handling of the error could.
+// notify does nothing outside systemd. It ignores errors, since systemd already
+// treats a missing message as a failure.
 func notify(state string) { _, _ = systemd.SdNotify(false, state) }
 
-// feedWatchdog vouches for the daemon for as long as the store's write lock
-// can be had, since every change needs that.
+// feedWatchdog tells systemd that the daemon is alive for as long as it can get
+// the store's write lock, which every change needs.
 func (d *daemon) feedWatchdog(ctx context.Context) error {
 	timeout, err := systemd.SdWatchdogEnabled(false)
 	if err != nil || timeout == 0 {
