@@ -19,7 +19,7 @@ const tempPrefix = ".fnsrelay-"
 // or that a crash left behind.
 func IsTemp(name string) bool { return strings.HasPrefix(name, tempPrefix) }
 
-// CreateTemp makes a file in dir that IsTemp and RemoveTemps know.
+// CreateTemp creates a file in dir whose name IsTemp and RemoveTemps recognise.
 func CreateTemp(dir string) (*os.File, error) { return os.CreateTemp(dir, tempPrefix+"*") }
 
 // WriteFile puts data at path, replacing what was there. A reader sees the
@@ -27,26 +27,28 @@ func CreateTemp(dir string) (*os.File, error) { return os.CreateTemp(dir, tempPr
 //
 //	create temp, write, fsync, rename, fsync directory
 func WriteFile(path string, data []byte, perm fs.FileMode) error {
-	return place(path, data, perm, Rename)
+	return writeAndRename(path, data, perm, Rename)
 }
 
 // CreateFile is WriteFile, but fails with fs.ErrExist if path exists.
 func CreateFile(path string, data []byte, perm fs.FileMode) error {
-	return place(path, data, perm, RenameNew)
+	return writeAndRename(path, data, perm, RenameNew)
 }
 
-func place(path string, data []byte, perm fs.FileMode, rename func(from, to string) error) error {
+func writeAndRename(path string, data []byte, perm fs.FileMode, rename func(from, to string) error) error {
 	dir := filepath.Dir(path)
 	f, err := CreateTemp(dir)
 	if err != nil {
 		return err
 	}
-	// FAT, as on a USB stick, has no modes to set.
+	// The error is ignored because FAT, as on a USB stick, has no modes to set.
 	_ = f.Chmod(perm)
-	if err = Write(f, data); err == nil {
+	err = Write(f, data)
+	if err == nil {
 		err = Sync(f)
 	}
-	if err = errors.Join(err, f.Close()); err == nil {
+	err = errors.Join(err, f.Close())
+	if err == nil {
 		err = rename(f.Name(), path)
 	}
 	if err != nil {
@@ -74,13 +76,14 @@ func SyncDir(dir string) error {
 		if err != nil {
 			return err
 		}
-		return errors.Join(f.Sync(), f.Close())
+		err = f.Sync()
+		return errors.Join(err, f.Close())
 	})
 }
 
 // SyncAfter runs write, and then puts everything on the filesystem of dir on
-// disk. For many files that is far cheaper than a Sync each. Linux reports only
-// the write errors that come after a descriptor was opened, hence the order.
+// disk. For many files that is far cheaper than a Sync each. It opens dir before
+// write runs, because Linux reports only the write errors that happen after that.
 func SyncAfter(dir string, write func() error) error {
 	f, err := os.Open(dir)
 	if err != nil {
@@ -96,15 +99,17 @@ func SyncAfter(dir string, write func() error) error {
 // Rename moves a file over to. The move is on disk after SyncDir.
 func Rename(from, to string) error {
 	return Step(OpRename, to, func() error {
-		// Not os.Rename, which first looks the name up.
-		if err := uninterrupted(func() error { return syscall.Rename(from, to) }); err != nil {
+		// os.Rename would cost an extra lstat.
+		err := ignoringEINTR(func() error { return syscall.Rename(from, to) })
+		if err != nil {
 			return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
 		}
 		return nil
 	})
 }
 
-func uninterrupted(call func() error) error {
+// ignoringEINTR repeats a system call for as long as a signal interrupts it.
+func ignoringEINTR(call func() error) error {
 	for {
 		if err := call(); !errors.Is(err, syscall.EINTR) {
 			return err
@@ -117,8 +122,8 @@ func RenameNew(from, to string) error {
 	return Step(OpRename, to, func() error { return renameNoReplace(from, to) })
 }
 
-// renameIfAbsent serves filesystems that cannot refuse to replace. It is safe
-// while one process writes to the directory.
+// renameIfAbsent is the fallback for filesystems without an atomic rename that
+// refuses to replace. It is safe only while a single process writes to the directory.
 func renameIfAbsent(from, to string) error {
 	if _, err := os.Lstat(to); err == nil {
 		return &fs.PathError{Op: "rename", Path: to, Err: fs.ErrExist}
@@ -152,7 +157,7 @@ func MkdirAll(dir string, perm fs.FileMode) error {
 		return err
 	}
 	if err := SyncDir(parent); err != nil {
-		// Otherwise the next call would find it and take it for synced.
+		// If it stayed, the next call would find it and assume that it was synced.
 		_ = os.Remove(dir)
 		return err
 	}
@@ -165,7 +170,10 @@ func MkdirReadable(dir string) error {
 	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
 		return MkdirAll(dir, 0o755)
 	}
-	if err := errors.Join(MkdirReadable(filepath.Dir(dir)), MkdirAll(dir, 0o755)); err != nil {
+	if err := MkdirReadable(filepath.Dir(dir)); err != nil {
+		return err
+	}
+	if err := MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
 	info, err := os.Stat(dir)

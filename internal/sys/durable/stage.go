@@ -9,16 +9,17 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A Dir is an open directory, for files that are staged in one and then moved
-// to another. That happens once for each record in each mirror, so it does
-// without os.File, which would double the system calls, and without paths, which
-// the kernel would walk each time. It is for one goroutine at a time.
+// A Dir is an open directory, for files that are staged in one directory and then
+// moved to another. That happens for each record in each mirror, so it uses raw
+// descriptors: os.File would double the system calls, and the kernel would walk a
+// full path each time. A Dir is not safe for concurrent use.
 type Dir struct {
 	path string
 	fd   int
-	// granted is a mode that new files here have been seen to get as asked.
-	granted fs.FileMode
-	looked  bool
+	// umaskChecked is set once the mode of a new file here has been looked at.
+	umaskChecked bool
+	// unmaskedMode is a mode that the umask was seen to leave as it is.
+	unmaskedMode fs.FileMode
 }
 
 // OpenDir opens a directory that exists.
@@ -49,7 +50,8 @@ func (d *Dir) Stage(name string, data []byte, perm fs.FileMode) error {
 // MoveTo is Rename for a file in d.
 func (d *Dir) MoveTo(name string, to *Dir, newName string) error {
 	return Step(OpRename, to.Path(newName), func() error {
-		if err := uninterrupted(func() error { return unix.Renameat(d.fd, name, to.fd, newName) }); err != nil {
+		err := ignoringEINTR(func() error { return unix.Renameat(d.fd, name, to.fd, newName) })
+		if err != nil {
 			return &os.LinkError{Op: "rename", Old: d.Path(name), New: to.Path(newName), Err: err}
 		}
 		return nil
@@ -58,12 +60,13 @@ func (d *Dir) MoveTo(name string, to *Dir, newName string) error {
 
 // MoveOver is Replace for a file in d.
 func (d *Dir) MoveOver(name string, to *Dir, newName string) error {
-	defer holdOpen(to.Path(newName))()
+	release := holdOpen(to.Path(newName))
+	defer release()
 	return d.MoveTo(name, to, newName)
 }
 
-// A Draft is a staged file on its way to the disk. Begin several before
-// finishing any, and the disk takes them together.
+// A Draft is a staged file that is written but not yet synced. If several are
+// begun before any is finished, the disk can write them together.
 type Draft struct {
 	path string
 	fd   int
@@ -80,7 +83,8 @@ func (d *Dir) Begin(name string, data []byte, perm fs.FileMode) (Draft, error) {
 
 // Finish puts the content on disk and closes the file.
 func (d Draft) Finish() error {
-	return d.close(Step(OpSyncFile, d.path, func() error { return unix.Fsync(d.fd) }))
+	err := Step(OpSyncFile, d.path, func() error { return unix.Fsync(d.fd) })
+	return d.close(err)
 }
 
 func (d *Dir) create(name string, data []byte, perm fs.FileMode) (Draft, error) {
@@ -89,8 +93,9 @@ func (d *Dir) create(name string, data []byte, perm fs.FileMode) (Draft, error) 
 		return Draft{}, &fs.PathError{Op: "create", Path: d.Path(name), Err: err}
 	}
 	d.setMode(fd, perm)
-	draft := Draft{d.Path(name), fd}
-	if err := Step(OpWrite, draft.path, func() error { return writeAll(fd, data) }); err != nil {
+	draft := Draft{path: d.Path(name), fd: fd}
+	err = Step(OpWrite, draft.path, func() error { return writeAll(fd, data) })
+	if err != nil {
 		return Draft{}, draft.close(err)
 	}
 	return draft, nil
@@ -98,17 +103,22 @@ func (d *Dir) create(name string, data []byte, perm fs.FileMode) (Draft, error) 
 
 // setMode undoes the umask, unless the first file has shown that there is no need.
 func (d *Dir) setMode(fd int, perm fs.FileMode) {
-	var stat unix.Stat_t
-	if !d.looked && unix.Fstat(fd, &stat) == nil && fs.FileMode(stat.Mode).Perm() == perm {
-		d.granted = perm
+	if !d.umaskChecked {
+		d.umaskChecked = true
+		var stat unix.Stat_t
+		err := unix.Fstat(fd, &stat)
+		if err == nil && fs.FileMode(stat.Mode).Perm() == perm {
+			d.unmaskedMode = perm
+		}
 	}
-	if d.looked = true; d.granted != perm {
-		_ = unix.Fchmod(fd, uint32(perm)) // not every filesystem has modes
+	if d.unmaskedMode != perm {
+		_ = unix.Fchmod(fd, uint32(perm)) // Not every filesystem has modes.
 	}
 }
 
-func (d Draft) close(err error) error {
-	if err = errors.Join(err, unix.Close(d.fd)); err != nil {
+// close closes the file, and returns any error together with the earlier one.
+func (d Draft) close(earlier error) error {
+	if err := errors.Join(earlier, unix.Close(d.fd)); err != nil {
 		return &fs.PathError{Op: "write", Path: d.path, Err: err}
 	}
 	return nil

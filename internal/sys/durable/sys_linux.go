@@ -13,6 +13,7 @@ const CanSyncAll = true
 
 const openToHold = unix.O_PATH
 
+// startWriting starts the write-back of a file without waiting for it.
 func startWriting(fd int) { _ = unix.SyncFileRange(fd, 0, 0, unix.SYNC_FILE_RANGE_WRITE) }
 
 func syncFilesystem(f *os.File) error { return os.NewSyscallError("syncfs", unix.Syncfs(int(f.Fd()))) }

@@ -14,8 +14,9 @@ const maxLength = 100
 func SafeName(name string) string {
 	safe := []byte(name[max(0, len(name)-maxLength):])
 	for i, c := range safe {
-		plain := 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9'
-		if !plain && (i == 0 || c != '.' && c != '-') {
+		isPunctuation := c == '.' || c == '-'
+		allowed := isAlphanumeric(c) || (isPunctuation && i > 0)
+		if !allowed {
 			safe[i] = '_'
 		}
 	}
@@ -25,8 +26,15 @@ func SafeName(name string) string {
 	return string(safe)
 }
 
+func isAlphanumeric(c byte) bool {
+	isLower := 'a' <= c && c <= 'z'
+	isUpper := 'A' <= c && c <= 'Z'
+	isDigit := '0' <= c && c <= '9'
+	return isLower || isUpper || isDigit
+}
+
 // AnotherName returns a name to try when name is taken. It has the same extension
-// and a stem of eight hex digits, so mail is still known by its name.
+// and a stem of eight hex digits, so a packet or bundle is still recognised as one.
 func AnotherName(name string) string {
 	return fmt.Sprintf("%08x%s", rand.Uint32(), filepath.Ext(name))
 }

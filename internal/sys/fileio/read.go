@@ -1,5 +1,6 @@
-// Package fileio reads and names files that come from outside: by the million,
-// from directories where anything may lie, and as editors save them.
+// Package fileio reads and names files that come from outside the program. It
+// reads them cheaply enough to scan millions, copes with pipes and devices in a
+// file's place, and decodes text in the encodings that editors save.
 package fileio
 
 import (
@@ -26,7 +27,10 @@ type Stamp struct {
 }
 
 func infoOf(stat *unix.Stat_t) Info {
-	return Info{Stamp{stat.Ino, stat.Size, stat.Ctim.Nano()}, fs.FileMode(stat.Mode).Perm()}
+	return Info{
+		Stamp: Stamp{Inode: stat.Ino, Size: stat.Size, Changed: stat.Ctim.Nano()},
+		Mode:  fs.FileMode(stat.Mode).Perm(),
+	}
 }
 
 // Stat returns the stamp of a file.
@@ -47,7 +51,8 @@ func Read(path string, limit int64) ([]byte, Info, error) {
 	}
 	defer func() { _ = unix.Close(fd) }()
 	var stat unix.Stat_t
-	if err = unix.Fstat(fd, &stat); err == nil && stat.Mode&unix.S_IFMT != unix.S_IFREG {
+	err = unix.Fstat(fd, &stat)
+	if err == nil && stat.Mode&unix.S_IFMT != unix.S_IFREG {
 		err = ErrNotRegular
 	}
 	var content []byte
@@ -63,8 +68,10 @@ func Read(path string, limit int64) ([]byte, Info, error) {
 func readFull(fd int, buffer []byte) ([]byte, error) {
 	filled := 0
 	for filled < len(buffer) {
-		switch n, err := unix.Read(fd, buffer[filled:]); {
+		n, err := unix.Read(fd, buffer[filled:])
+		switch {
 		case errors.Is(err, unix.EINTR):
+			continue
 		case err != nil:
 			return nil, err
 		case n == 0:

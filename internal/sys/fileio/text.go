@@ -22,13 +22,13 @@ const (
 
 const byteOrderMark = "\uFEFF"
 
-// DetectEncoding names the encoding of raw by its byte-order mark or, failing that, by
-// the zero bytes in a first character that is ASCII. UTF8 is the default, and
-// no promise that raw is valid.
+// DetectEncoding finds the encoding of raw from its byte-order mark or, if there is
+// none, from the zero bytes in a first character that is ASCII. It returns UTF8
+// by default, which does not mean that raw is valid UTF-8.
 func DetectEncoding(raw []byte) Encoding {
 	if len(raw) >= 4 {
 		for _, first := range [...]uint32{binary.LittleEndian.Uint32(raw), binary.BigEndian.Uint32(raw)} {
-			if opensText(first) {
+			if canStartText(first) {
 				return UTF32
 			}
 		}
@@ -36,15 +36,19 @@ func DetectEncoding(raw []byte) Encoding {
 	switch {
 	case len(raw) < 2:
 		return UTF8
-	case opensText(uint32(binary.LittleEndian.Uint16(raw))):
+	case canStartText(uint32(binary.LittleEndian.Uint16(raw))):
 		return UTF16LE
-	case opensText(uint32(binary.BigEndian.Uint16(raw))):
+	case canStartText(uint32(binary.BigEndian.Uint16(raw))):
 		return UTF16BE
 	}
 	return UTF8
 }
 
-func opensText(unit uint32) bool { return unit == 0xFEFF || '\t' <= unit && unit <= '~' }
+// canStartText reports whether a code unit is a byte-order mark or ASCII text.
+func canStartText(unit uint32) bool {
+	isASCII := '\t' <= unit && unit <= '~'
+	return isASCII || unit == 0xFEFF
+}
 
 // DecodeText returns raw as UTF-8 with no byte-order mark and LF line ends. It
 // reads UTF-8 and UTF-16. Code pages cannot be told apart, so they are refused.
@@ -76,10 +80,12 @@ func decodeUTF16(raw []byte, order binary.ByteOrder) ([]byte, error) {
 	for ; len(raw) >= 2; raw = raw[2:] {
 		r := rune(order.Uint16(raw))
 		if utf16.IsSurrogate(r) {
-			if raw = raw[2:]; len(raw) < 2 {
+			raw = raw[2:]
+			if len(raw) < 2 {
 				return nil, damaged
 			}
-			if r = utf16.DecodeRune(r, rune(order.Uint16(raw))); r == utf8.RuneError {
+			r = utf16.DecodeRune(r, rune(order.Uint16(raw)))
+			if r == utf8.RuneError {
 				return nil, damaged
 			}
 		}
@@ -100,7 +106,8 @@ func checkText(text []byte) error {
 		case r == 0:
 			return fmt.Errorf("line %d: a zero byte; this is not a text file, or it is only half written", line)
 		case r == utf8.RuneError && size == 1:
-			return fmt.Errorf("line %d: byte 0x%02X is not UTF-8; the file may be in a code page such as Windows-1252: save it as UTF-8", line, text[0])
+			return fmt.Errorf("line %d: byte 0x%02X is not UTF-8; "+
+				"the file may be in a code page such as Windows-1252: save it as UTF-8", line, text[0])
 		}
 		text = text[size:]
 	}

@@ -24,15 +24,19 @@ type limiter struct {
 }
 
 func newLimiter(next slog.Handler) limiter {
-	return limiter{Handler: next, repeats: &repeats{leftOut: map[string]int{}}}
+	return limiter{Handler: next, repeats: &repeats{suppressed: map[string]int{}}}
 }
 
 func (l limiter) WithAttrs(attrs []slog.Attr) slog.Handler {
-	return limiter{l.Handler.WithAttrs(attrs), l.scope + fmt.Sprint(attrs), l.repeats}
+	l.Handler = l.Handler.WithAttrs(attrs)
+	l.scope += fmt.Sprint(attrs)
+	return l
 }
 
 func (l limiter) WithGroup(name string) slog.Handler {
-	return limiter{l.Handler.WithGroup(name), l.scope + name + ".", l.repeats}
+	l.Handler = l.Handler.WithGroup(name)
+	l.scope += name + "."
+	return l
 }
 
 func (l limiter) Handle(ctx context.Context, record slog.Record) error {
@@ -40,17 +44,18 @@ func (l limiter) Handle(ctx context.Context, record slog.Record) error {
 		return l.Handler.Handle(ctx, record)
 	}
 	line := l.identify(record)
-	switch l.repeats.see(line) {
+	switch l.repeats.observe(line) {
 	case repeated:
 		return nil
 	case first:
 		l.reportLater(line, record.Clone())
 	case untracked:
+		// There is no room to count its copies, so each is written.
 	}
 	return l.Handler.Handle(ctx, record)
 }
 
-// identify returns all that a record says, but for the time.
+// identify returns a key made of everything in the record except its time.
 func (l limiter) identify(record slog.Record) string {
 	var line strings.Builder
 	fmt.Fprintf(&line, "%s %q %s", record.Level, record.Message, l.scope)
@@ -78,42 +83,43 @@ func (l limiter) reportLater(line string, record slog.Record) {
 
 // repeats counts, for each line in its quiet period, the copies left out.
 type repeats struct {
-	mu      sync.Mutex
-	leftOut map[string]int
+	mu         sync.Mutex
+	suppressed map[string]int
 }
 
-type sighting int
+// occurrence says whether a line has been seen in its quiet period.
+type occurrence int
 
 const (
-	first sighting = iota
+	first occurrence = iota
 	repeated
 	untracked
 )
 
-func (r *repeats) see(line string) sighting {
+func (r *repeats) observe(line string) occurrence {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if _, tracked := r.leftOut[line]; tracked {
-		r.leftOut[line]++
+	if _, tracked := r.suppressed[line]; tracked {
+		r.suppressed[line]++
 		return repeated
 	}
-	if len(r.leftOut) == maxTracked {
+	if len(r.suppressed) == maxTracked {
 		return untracked
 	}
-	r.leftOut[line] = 0
+	r.suppressed[line] = 0
 	return first
 }
 
-// take returns the count and starts it again. A line that did not repeat is
-// forgotten.
+// take returns the number of copies left out and resets it. It stops tracking a
+// line that did not repeat.
 func (r *repeats) take(line string) int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	count := r.leftOut[line]
+	count := r.suppressed[line]
 	if count == 0 {
-		delete(r.leftOut, line)
+		delete(r.suppressed, line)
 	} else {
-		r.leftOut[line] = 0
+		r.suppressed[line] = 0
 	}
 	return count
 }

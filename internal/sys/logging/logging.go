@@ -17,7 +17,8 @@ import (
 func New(w io.Writer, level slog.Leveler) *slog.Logger {
 	options := &slog.HandlerOptions{Level: level}
 	if isJournal(w) {
-		w, options.ReplaceAttr = journalWriter{w}, dropTime
+		w = journalWriter{w}
+		options.ReplaceAttr = dropTime
 	}
 	return slog.New(newLimiter(slog.NewTextHandler(w, options)))
 }

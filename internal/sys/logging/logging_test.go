@@ -84,7 +84,7 @@ func TestMemoryIsBounded(t *testing.T) {
 		for i := range 3 * maxTracked {
 			log.Warn("refused", "n", i)
 		}
-		tracked := len(log.Handler().(limiter).repeats.leftOut)
+		tracked := len(log.Handler().(limiter).repeats.suppressed)
 		if tracked != maxTracked || len(out.lines) != 3*maxTracked {
 			t.Errorf("tracked %d lines and wrote %d, want %d and all", tracked, len(out.lines), maxTracked)
 		}

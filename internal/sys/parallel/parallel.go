@@ -1,4 +1,5 @@
-// Package parallel spreads a loop over the cores, or over the disk's queue.
+// Package parallel runs the iterations of a loop concurrently, either to use all
+// the cores or to keep several reads queued at the disk.
 package parallel
 
 import (
@@ -7,15 +8,20 @@ import (
 	"sync/atomic"
 )
 
-// Each calls do for 0 to n-1. The caller's goroutine is joined by one more for
-// each grain of calls, up to one a core, so a short loop runs in order and
-// wakes nobody.
+// Each calls do for 0 to n-1. The caller's goroutine does the work, helped by one
+// more goroutine for every grain calls, up to one for each core. A loop shorter
+// than grain therefore runs in order and starts no goroutine.
 func Each(n, grain int, do func(i int)) {
 	var next atomic.Int64
 	work := func() {
-		for i := int(next.Add(1)) - 1; i < n; i = int(next.Add(1)) - 1 {
+		for {
+			i := int(next.Add(1)) - 1
+			if i >= n {
+				return
+			}
 			do(i)
-			// Or a goroutine that is back from a system call would wait 10 ms for a core.
+			// Yield now and then. Otherwise a goroutine that returns from a system
+			// call could wait 10 ms for a core.
 			if i%grain == grain-1 {
 				runtime.Gosched()
 			}
@@ -34,11 +40,12 @@ func Each(n, grain int, do func(i int)) {
 func Try(n, grain int, do func(i int) error) error {
 	var failure atomic.Pointer[error]
 	Each(n, grain, func(i int) {
-		if failure.Load() == nil {
-			if err := do(i); err != nil {
-				first := err // so that only a failure allocates
-				failure.CompareAndSwap(nil, &first)
-			}
+		if failure.Load() != nil {
+			return
+		}
+		if err := do(i); err != nil {
+			first := err // The copy keeps err off the heap when there is no failure.
+			failure.CompareAndSwap(nil, &first)
 		}
 	})
 	if err := failure.Load(); err != nil {
@@ -47,16 +54,20 @@ func Try(n, grain int, do func(i int) error) error {
 	return nil
 }
 
-// Reads calls read for 0 to n-1, several at once, since a disk answers those
-// together. It starts none after one has returned false, and returns how many
-// it has made: always the first ones. A short loop runs in order.
+// Reads calls read for 0 to n-1, several at once, since a disk serves queued reads
+// faster. It starts no call after one has returned false. It returns the number of
+// calls made, which are always those for 0 to done-1. A short loop runs in order.
 func Reads(n int, read func(i int) (more bool)) (done int) {
-	const depth, grain = 8, 32
+	const (
+		depth = 8  // the most reads at once
+		grain = 32 // the reads that justify another goroutine
+	)
 	var next atomic.Int64
 	var enough atomic.Bool
 	work := func() {
 		for !enough.Load() {
-			if i := int(next.Add(1)) - 1; i >= n || !read(i) {
+			i := int(next.Add(1)) - 1
+			if i >= n || !read(i) {
 				enough.Store(true)
 			}
 		}

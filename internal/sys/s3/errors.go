@@ -14,14 +14,14 @@ import (
 	"github.com/minio/minio-go/v7"
 )
 
-// ErrNoObject says that the bucket is there and the object is not.
+// ErrNoObject means that the bucket exists but the object does not.
 var ErrNoObject = errors.New("no such object")
 
-// A Refusal is the service's answer to one request, and others may fare better.
-// Any error but this and ErrNoObject means that the bucket is out of reach.
+// A Refusal is an error that concerns one request; other requests may succeed.
+// Any error besides a Refusal and ErrNoObject means that the bucket is out of reach.
 type Refusal struct {
-	// Conflict says that the cause lies in the name, and not in a want of room
-	// or of permission.
+	// Conflict says that the cause is the object's name, and not a lack of space
+	// or permission.
 	Conflict bool
 	reason   string
 }
@@ -30,7 +30,8 @@ func (r Refusal) Error() string { return r.reason }
 
 const checkTheKey = "check the access key"
 
-var mends = map[string]string{
+// hints says what the operator can do about each of S3's error codes.
+var hints = map[string]string{
 	"AccessDenied":                 "the access key must be allowed to list the bucket, and to get, put and delete its objects",
 	"AuthorizationHeaderMalformed": "set AWS_REGION to the bucket's region",
 	"ExpiredToken":                 "renew the access key",
@@ -42,60 +43,75 @@ var mends = map[string]string{
 	"SignatureDoesNotMatch":        checkTheKey,
 }
 
-// explain words an error alike for every object, so that a repeat is seen as one.
-func (c *Client) explain(err error) error {
+// translate turns the library's error into one of this package's. The text leaves
+// out the object's name, so that the log can tell when the same failure repeats.
+func (c *Client) translate(err error) error {
 	if err == nil {
 		return nil
 	}
-	answer, answered := errors.AsType[minio.ErrorResponse](err)
-	if answer.Code == minio.NoSuchKey {
+	response, isResponse := errors.AsType[minio.ErrorResponse](err)
+	if response.Code == minio.NoSuchKey {
 		return ErrNoObject
 	}
-	c.key.Expire() // it may have been replaced
-	if !answered {
-		return c.unanswered(err)
+	c.key.Expire() // The operator may have replaced the key, so read it again.
+	if !isResponse {
+		return c.translateTransportError(err)
 	}
-	reason := describe(answer)
-	switch status := answer.StatusCode; {
-	case status == http.StatusConflict:
-		return Refusal{true, reason}
-	case status == http.StatusInsufficientStorage, status == http.StatusRequestEntityTooLarge, strings.Contains(answer.Code, "Quota"),
-		answer.Code == minio.AccessDenied, answer.Code == minio.EntityTooLarge, answer.Code == "InvalidObjectState":
-		return Refusal{false, reason}
+	reason := describe(response)
+	switch {
+	case response.StatusCode == http.StatusConflict:
+		return Refusal{Conflict: true, reason: reason}
+	case concernsOneRequest(response):
+		return Refusal{reason: reason}
 	}
 	return errors.New(reason)
 }
 
-func describe(answer minio.ErrorResponse) string {
-	switch mend, known := mends[answer.Code]; {
-	case known:
-		return answer.Code + "; " + mend
-	case answer.Code == "" || strings.Contains(answer.Code, " "):
-		// Not S3's own error but some proxy's page, which may repeat the request's headers.
-		return fmt.Sprintf("the endpoint answers %d %s", answer.StatusCode, http.StatusText(answer.StatusCode))
+// concernsOneRequest reports whether other requests may still succeed. For
+// example, a bucket that is over its quota still allows deletions.
+func concernsOneRequest(response minio.ErrorResponse) bool {
+	switch response.StatusCode {
+	case http.StatusInsufficientStorage, http.StatusRequestEntityTooLarge:
+		return true
 	}
-	return fmt.Sprintf("%.60s: %.200s", answer.Code, answer.Message)
+	switch response.Code {
+	case minio.AccessDenied, minio.EntityTooLarge, "InvalidObjectState":
+		return true
+	}
+	return strings.Contains(response.Code, "Quota")
 }
 
-func (c *Client) unanswered(err error) error {
-	request, sent := errors.AsType[*url.Error](err)
-	_, untrusted := errors.AsType[x509.UnknownAuthorityError](err)
-	switch socket, isSocket := errors.AsType[*net.OpError](err); {
-	case untrusted:
-		return fmt.Errorf("%s has a certificate signed by unknown authority; %s", c.location.Host(), adviseOnAuthority())
-	case errors.Is(err, context.DeadlineExceeded):
-		return fmt.Errorf("%s does not answer in time", c.location.Host())
-	case isSocket:
-		err = socket.Err
-	case sent:
-		err = request.Err
-	default:
-		return err
+func describe(response minio.ErrorResponse) string {
+	if hint, known := hints[response.Code]; known {
+		return response.Code + "; " + hint
 	}
-	return fmt.Errorf("cannot reach %s: %w", c.location.Host(), err)
+	if response.Code == "" || strings.Contains(response.Code, " ") {
+		// This is a proxy's error page, which may repeat the request's headers, so
+		// it is not quoted.
+		return fmt.Sprintf("the endpoint answers %d %s", response.StatusCode, http.StatusText(response.StatusCode))
+	}
+	return fmt.Sprintf("%.60s: %.200s", response.Code, response.Message)
 }
 
-func adviseOnAuthority() string {
+// translateTransportError describes a request that got no response.
+func (c *Client) translateTransportError(err error) error {
+	host := c.location.Host()
+	if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted {
+		return fmt.Errorf("%s has a certificate signed by unknown authority; %s", host, authorityHint())
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("%s does not answer in time", host)
+	}
+	if socketErr, ok := errors.AsType[*net.OpError](err); ok {
+		return fmt.Errorf("cannot reach %s: %w", host, socketErr.Err)
+	}
+	if requestErr, ok := errors.AsType[*url.Error](err); ok {
+		return fmt.Errorf("cannot reach %s: %w", host, requestErr.Err)
+	}
+	return err
+}
+
+func authorityHint() string {
 	path := os.Getenv("SSL_CERT_FILE")
 	if path == "" {
 		return "name the authority's PEM file in SSL_CERT_FILE"

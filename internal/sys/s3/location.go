@@ -14,7 +14,7 @@ import (
 type Location struct {
 	Bucket   string
 	Prefix   string   // empty, or ending in a slash
-	Endpoint *url.URL // nil: Amazon S3
+	Endpoint *url.URL // nil for Amazon S3
 }
 
 // String returns the location as an s3:// URL, which leaves out the endpoint.
@@ -28,8 +28,9 @@ func (l Location) Host() string {
 	return l.Endpoint.Host
 }
 
-// A URL is never quoted in an error, since it might hold a secret.
-var errKeyInURL = errors.New("an access key does not belong in the URL; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or use a credentials file")
+// errKeyInURL does not quote the URL, which may hold a secret. Nor does any other error.
+var errKeyInURL = errors.New("an access key does not belong in the URL; " +
+	"set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or use a credentials file")
 
 // ParseURL reads "s3://bucket/prefix/". The prefix is a folder, with or without
 // its last slash.
@@ -37,10 +38,12 @@ func ParseURL(text string) (Location, error) {
 	rest, isS3 := strings.CutPrefix(text, "s3://")
 	bucket, prefix, _ := strings.Cut(rest, "/")
 	prefix = strings.TrimSuffix(prefix, "/")
+	// A secret key may contain a slash, which puts the "@" in what looks like the prefix.
+	keyHasSlash := strings.Contains(bucket, ":") && strings.Contains(prefix, "@")
 	switch {
 	case !isS3:
 		return Location{}, errors.New(`write it as "s3://bucket/prefix/"; the address of the service goes in endpoint`)
-	case strings.Contains(bucket, "@") || strings.Contains(bucket, ":") && strings.Contains(prefix, "@"):
+	case strings.Contains(bucket, "@") || keyHasSlash:
 		return Location{}, errKeyInURL
 	case s3utils.IsS3ExpressBucket(bucket):
 		return Location{}, errors.New("a directory bucket lists its objects in no order; use a general purpose bucket")
@@ -58,14 +61,18 @@ func ParseURL(text string) (Location, error) {
 
 // ParseEndpoint reads the address of a service.
 func ParseEndpoint(text string) (*url.URL, error) {
-	u, err := url.Parse(text)
-	switch {
-	case strings.Contains(text, "@"):
+	if strings.Contains(text, "@") {
 		return nil, errKeyInURL
-	case err != nil || u.Scheme != "https" && u.Scheme != "http" || u.Hostname() == "":
+	}
+	u, err := url.Parse(text)
+	if err != nil || !isHTTP(u) || u.Hostname() == "" {
 		return nil, errors.New(`write it as "https://s3.example.org", with a port if need be`)
-	case u.Path != "" && u.Path != "/" || u.RawQuery != "" || u.Fragment != "":
+	}
+	hasPath := u.Path != "" && u.Path != "/"
+	if hasPath || u.RawQuery != "" || u.Fragment != "" {
 		return nil, errors.New("leave out what follows the host; the bucket and the prefix go in url")
 	}
 	return u, nil
 }
+
+func isHTTP(u *url.URL) bool { return u.Scheme == "https" || u.Scheme == "http" }

@@ -1,5 +1,6 @@
 // Package s3 reads and writes small objects in one folder of an S3 bucket. It
-// follows no redirect, and asks nobody for credentials.
+// follows no redirects, and reads credentials only from the environment and from
+// AWS's credentials file.
 package s3
 
 import (
@@ -23,18 +24,19 @@ import (
 )
 
 const (
-	// Connections is how many requests a Client is suited to have in flight.
+	// Connections is how many concurrent requests a Client keeps connections for.
 	Connections = 16
-	// PageSize is the most that S3 lists in one answer.
+	// PageSize is the most objects that S3 lists in one response.
 	PageSize = 1000
 
-	attempts      = 3 // S3 asks for a stray 500 or 503 to be tried again
-	answerTimeout = 10 * time.Second
-	listTimeout   = 20 * time.Second
-	objectTimeout = 10 * time.Minute // megabytes over a slow line
+	attempts        = 3 // S3 expects clients to retry an occasional 500 or 503.
+	responseTimeout = 10 * time.Second
+	listTimeout     = 20 * time.Second
+	objectTimeout   = 10 * time.Minute // An object may be megabytes, and the line slow.
 )
 
-// Client is safe for concurrent use. Its names are relative to the prefix.
+// Client accesses one Location, and takes names relative to its prefix. It is
+// safe for concurrent use.
 type Client struct {
 	location Location
 	api      *minio.Core
@@ -44,16 +46,18 @@ type Client struct {
 // New returns a Client. It sends nothing and needs no access key yet.
 func New(location Location) (*Client, error) {
 	key := credentials.New(localKey{})
+	// If no region is set, the library asks the service for it.
+	region := cmp.Or(os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION"))
 	api, err := minio.NewCore(location.Host(), &minio.Options{
 		Creds:      key,
 		Secure:     location.Endpoint == nil || location.Endpoint.Scheme == "https",
-		Region:     cmp.Or(os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")), // if none, the service is asked
+		Region:     region,
 		MaxRetries: attempts,
 		Transport: &http.Transport{
 			Proxy:                 http.ProxyFromEnvironment,
-			DialContext:           (&net.Dialer{Timeout: answerTimeout}).DialContext,
-			TLSHandshakeTimeout:   answerTimeout,
-			ResponseHeaderTimeout: answerTimeout,
+			DialContext:           (&net.Dialer{Timeout: responseTimeout}).DialContext,
+			TLSHandshakeTimeout:   responseTimeout,
+			ResponseHeaderTimeout: responseTimeout,
 			MaxIdleConnsPerHost:   Connections,
 			IdleConnTimeout:       time.Minute,
 			DisableCompression:    true,
@@ -62,7 +66,7 @@ func New(location Location) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Client{location, api, key}, nil
+	return &Client{location: location, api: api, key: key}, nil
 }
 
 // Get returns an object, cut off after limit+1 bytes.
@@ -71,30 +75,37 @@ func (c *Client) Get(ctx context.Context, name string, limit int64) ([]byte, err
 	defer cancel()
 	body, _, _, err := c.api.GetObject(ctx, c.location.Bucket, c.location.Prefix+name, minio.GetObjectOptions{})
 	if err != nil {
-		return nil, c.explain(err)
+		return nil, c.translate(err)
 	}
 	defer body.Close()
 	content, err := io.ReadAll(io.LimitReader(body, limit+1))
-	return content, c.explain(err)
+	return content, c.translate(err)
 }
 
 // Headers are what an object is served with.
 type Headers struct{ ContentType, CacheControl string }
 
-// Put stores an object whole or not at all. It goes in one part, so that its
-// ETag is that of ETagOf.
+// Put stores an object atomically. It uploads in a single part, so that the
+// object's ETag is the one that ETagOf returns.
 func (c *Client) Put(ctx context.Context, name string, content []byte, headers Headers) error {
 	ctx, cancel := context.WithTimeout(ctx, objectTimeout)
 	defer cancel()
-	checksum, signed := md5.Sum(content), sha256.Sum256(content)
-	_, err := c.api.PutObject(ctx, c.location.Bucket, c.location.Prefix+name, bytes.NewReader(content), int64(len(content)),
-		base64.StdEncoding.EncodeToString(checksum[:]), hex.EncodeToString(signed[:]),
-		minio.PutObjectOptions{ContentType: headers.ContentType, CacheControl: headers.CacheControl, DisableContentSha256: true})
-	return c.explain(err)
+	md5Sum := md5.Sum(content)
+	sha256Sum := sha256.Sum256(content)
+	md5Base64 := base64.StdEncoding.EncodeToString(md5Sum[:])
+	sha256Hex := hex.EncodeToString(sha256Sum[:])
+	options := minio.PutObjectOptions{
+		ContentType:          headers.ContentType,
+		CacheControl:         headers.CacheControl,
+		DisableContentSha256: true,
+	}
+	_, err := c.api.PutObject(ctx, c.location.Bucket, c.location.Prefix+name,
+		bytes.NewReader(content), int64(len(content)), md5Base64, sha256Hex, options)
+	return c.translate(err)
 }
 
-// ETagOf returns the ETag that vouches for content. Another proves nothing: it
-// may come of encryption, or of an upload in parts.
+// ETagOf returns the ETag that proves an object to have this content. A different
+// ETag proves nothing, since encryption or a multipart upload also changes it.
 func ETagOf(content []byte) string {
 	sum := md5.Sum(content)
 	return hex.EncodeToString(sum[:])
@@ -104,7 +115,8 @@ func ETagOf(content []byte) string {
 func (c *Client) Delete(ctx context.Context, name string) error {
 	ctx, cancel := context.WithTimeout(ctx, objectTimeout)
 	defer cancel()
-	err := c.explain(c.api.RemoveObject(ctx, c.location.Bucket, c.location.Prefix+name, minio.RemoveObjectOptions{}))
+	err := c.api.RemoveObject(ctx, c.location.Bucket, c.location.Prefix+name, minio.RemoveObjectOptions{})
+	err = c.translate(err)
 	if errors.Is(err, ErrNoObject) {
 		return nil
 	}
@@ -114,11 +126,11 @@ func (c *Client) Delete(ctx context.Context, name string) error {
 // Object is an entry of a listing.
 type Object struct{ Name, ETag string }
 
-// A Page is a run of a listing, in the order of the names' bytes.
+// A Page is part of a listing, sorted by the bytes of the names.
 type Page struct {
 	Objects []Object
-	Through string // where the next page starts after
-	Last    bool
+	Through string // pass it to List to get the next page
+	Last    bool   // there is no next page
 }
 
 // List returns the page that follows a name, leaving out subfolders.
@@ -129,23 +141,29 @@ func (c *Client) List(ctx context.Context, after string) (Page, error) {
 	if after != "" {
 		options.StartAfter = c.location.Prefix + after
 	}
-	page, previous, count := Page{Through: after}, after, 0
+	page := Page{Through: after}
+	previous := after
+	count := 0
 	for object := range c.api.ListObjectsIter(ctx, c.location.Bucket, options) {
 		name := strings.TrimPrefix(object.Key, c.location.Prefix)
 		switch {
 		case object.Err != nil:
-			return Page{}, c.explain(object.Err)
+			return Page{}, c.translate(object.Err)
 		case name == "" || strings.HasSuffix(name, "/"):
+			// This is the folder itself or a subfolder.
 		case name <= previous:
 			return Page{}, errors.New("the service does not list objects in the order of their names, as S3 does")
 		default:
-			page.Objects, previous = append(page.Objects, Object{name, object.ETag}), name
+			page.Objects = append(page.Objects, Object{Name: name, ETag: object.ETag})
+			previous = name
 		}
 		page.Through = max(page.Through, name)
-		if count++; count == PageSize {
+		count++
+		if count == PageSize {
 			return page, nil
 		}
 	}
 	page.Last = true
-	return page, c.explain(ctx.Err()) // which ends the loop without a word
+	// The iterator stops without an error if ctx ends.
+	return page, c.translate(ctx.Err())
 }

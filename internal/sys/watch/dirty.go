@@ -26,8 +26,10 @@ func (d *dirty) Changed() <-chan struct{} { return d.changed }
 // and names is empty.
 func (d *dirty) Take() (names []string, rescan bool) {
 	d.mu.Lock()
-	set, rescan := d.names, d.rescan
-	d.names, d.rescan = nil, false
+	set := d.names
+	rescan = d.rescan
+	d.names = nil
+	d.rescan = false
 	d.mu.Unlock()
 	return slices.Sorted(maps.Keys(set)), rescan
 }
@@ -37,8 +39,10 @@ func (d *dirty) mark(name string) {
 	defer d.mu.Unlock()
 	switch {
 	case d.rescan:
+	// The rescan will find this change too.
 	case len(d.names) >= maxDirty:
-		d.names, d.rescan = nil, true
+		d.names = nil
+		d.rescan = true
 	case d.names == nil:
 		d.names = map[string]struct{}{name: {}}
 	default:
@@ -50,7 +54,8 @@ func (d *dirty) mark(name string) {
 func (d *dirty) markAll() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.names, d.rescan = nil, true
+	d.names = nil
+	d.rescan = true
 	d.signal()
 }
 

@@ -10,9 +10,10 @@ import (
 	"github.com/fsnotify/fsnotify"
 )
 
+// handleInTree handles an event when subdirectories are watched too.
 func (w *Watcher) handleInTree(event fsnotify.Event) {
-	if w.below[event.Name] && event.Has(fsnotify.Remove|fsnotify.Rename) {
-		// The watches under it would go on reporting their old paths.
+	if w.subdirs[event.Name] && event.Has(fsnotify.Remove|fsnotify.Rename) {
+		// Start over, since the watches below it would go on reporting their old paths.
 		w.detach()
 		w.attach()
 		w.markAll()
@@ -20,7 +21,7 @@ func (w *Watcher) handleInTree(event fsnotify.Event) {
 	}
 	if event.Has(fsnotify.Create) {
 		if info, err := os.Lstat(event.Name); err == nil && info.IsDir() {
-			w.enter(event.Name, w.markPath)
+			w.watchSubdir(event.Name, w.markPath)
 			return
 		}
 	}
@@ -33,30 +34,34 @@ func (w *Watcher) markPath(path string) {
 	}
 }
 
-// enter watches a subdirectory, and then tells found of what was there already.
-func (w *Watcher) enter(dir string, found func(path string)) {
+// watchSubdir watches a subdirectory, and then calls found for the files that
+// were already in it.
+func (w *Watcher) watchSubdir(dir string, found func(path string)) {
 	if strings.HasPrefix(filepath.Base(dir), ".") {
 		return
 	}
 	if err := w.notify.Add(dir); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		w.log.Warn("cannot watch a subdirectory; its changes wait for the next scan", "dir", dir, "error", explain(err))
+		w.log.Warn("cannot watch a subdirectory; its changes wait for the next scan",
+			"dir", dir, "error", withHint(err))
 	}
-	w.below[dir] = true
+	w.subdirs[dir] = true
 	w.descend(dir, found)
 }
 
+// descend watches the directories below dir, and calls found for each file.
 func (w *Watcher) descend(dir string, found func(path string)) {
 	listing, err := os.Open(dir)
 	if err != nil {
-		return // a scan will say so
+		return // The next scan reports the error.
 	}
 	defer listing.Close()
 	for err == nil {
 		var entries []fs.DirEntry
 		entries, err = listing.ReadDir(4096)
 		for _, entry := range entries {
-			if path := dir + string(filepath.Separator) + entry.Name(); entry.IsDir() {
-				w.enter(path, found)
+			path := dir + string(filepath.Separator) + entry.Name()
+			if entry.IsDir() {
+				w.watchSubdir(path, found)
 			} else {
 				found(path)
 			}

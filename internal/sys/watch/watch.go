@@ -1,6 +1,6 @@
-// Package watch tells which names in one directory have changed. It covers
-// for what inotify leaves out: queue overflow, a directory that is missing,
-// replaced or remounted, and a system that has no watches to spare.
+// Package watch reports which names in a directory have changed. It handles the
+// cases that inotify does not: an overflow of its queue, a directory that is
+// missing, replaced or remounted, and a system that has run out of watches.
 package watch
 
 import (
@@ -21,8 +21,8 @@ const (
 	// checkInterval is how often the watch is confirmed or set up again: an
 	// unmount ends it without any event.
 	checkInterval = time.Second
-	// blindRescanInterval is how often to ask for a rescan while there is no watch.
-	blindRescanInterval = 5 * time.Second
+	// fallbackRescanInterval is how often to ask for a rescan while there is no watch.
+	fallbackRescanInterval = 5 * time.Second
 )
 
 // A Watcher collects changes to the entries of a directory. Network
@@ -38,9 +38,9 @@ type Watcher struct {
 	done chan struct{}
 
 	// Owned by run.
-	notify     *fsnotify.Watcher // nil while blind
+	notify     *fsnotify.Watcher // nil while there is no watch
 	watched    fs.FileInfo
-	below      map[string]bool // the subdirectories watched
+	subdirs    map[string]bool // the subdirectories watched
 	lastRescan time.Time
 	warned     bool
 }
@@ -48,26 +48,29 @@ type Watcher struct {
 // New starts watching dir. Scan it after New returns, and nothing is missed.
 // If dir cannot be watched, New logs why and the Watcher asks for rescans on a
 // timer until it can.
-func New(dir string, log *slog.Logger) *Watcher { return newWatcher(dir, false, log) }
+func New(dir string, log *slog.Logger) *Watcher {
+	w := &Watcher{log: log}
+	w.start(dir)
+	return w
+}
 
 // NewTree is New for a directory and those below it, hidden ones aside. Its
 // names are paths from dir.
-func NewTree(dir string, log *slog.Logger) *Watcher { return newWatcher(dir, true, log) }
+func NewTree(dir string, log *slog.Logger) *Watcher {
+	w := &Watcher{log: log, tree: true}
+	w.start(dir)
+	return w
+}
 
-func newWatcher(dir string, tree bool, log *slog.Logger) *Watcher {
+func (w *Watcher) start(dir string) {
 	stopping := make(chan struct{})
-	w := &Watcher{
-		dirty:      dirty{changed: make(chan struct{}, 1)},
-		dir:        filepath.Clean(dir),
-		tree:       tree,
-		log:        log,
-		stop:       sync.OnceFunc(func() { close(stopping) }),
-		done:       make(chan struct{}),
-		lastRescan: time.Now(),
-	}
+	w.dir = filepath.Clean(dir)
+	w.changed = make(chan struct{}, 1)
+	w.stop = sync.OnceFunc(func() { close(stopping) })
+	w.done = make(chan struct{})
+	w.lastRescan = time.Now()
 	w.attach()
 	go w.run(stopping)
-	return w
 }
 
 // Close ends the watch.
@@ -76,7 +79,8 @@ func (w *Watcher) Close() {
 	<-w.done
 }
 
-// run only marks names: the kernel's queue overflows if reading stalls.
+// run reads the events. It does little more than note their names, because the
+// kernel's queue overflows if reading stalls.
 func (w *Watcher) run(stopping <-chan struct{}) {
 	defer close(w.done)
 	defer w.detach()
@@ -86,7 +90,8 @@ func (w *Watcher) run(stopping <-chan struct{}) {
 		var events <-chan fsnotify.Event
 		var failures <-chan error
 		if w.notify != nil {
-			events, failures = w.notify.Events, w.notify.Errors
+			events = w.notify.Events
+			failures = w.notify.Errors
 		}
 		select {
 		case <-stopping:
@@ -116,12 +121,14 @@ func (w *Watcher) check() {
 	}
 	lost := w.notify != nil
 	w.detach()
-	if w.attach() || lost || time.Since(w.lastRescan) >= blindRescanInterval {
+	attached := w.attach()
+	if attached || lost || time.Since(w.lastRescan) >= fallbackRescanInterval {
 		w.lastRescan = time.Now()
 		w.markAll()
 	}
 }
 
+// intact reports whether the watch is alive and still on the directory at w.dir.
 func (w *Watcher) intact() bool {
 	if w.notify == nil || len(w.notify.WatchList()) == 0 {
 		return false
@@ -130,12 +137,13 @@ func (w *Watcher) intact() bool {
 	return err == nil && os.SameFile(info, w.watched)
 }
 
-// attach reports whether it set up a watch, and logs when that answer changes.
+// attach tries to set up the watch, and reports whether it did. It logs the first
+// failure and the recovery.
 func (w *Watcher) attach() bool {
 	err := w.subscribe()
 	switch {
 	case err != nil && !w.warned:
-		w.log.Warn("cannot watch the directory; scanning it on a timer instead", "dir", w.dir, "error", explain(err))
+		w.log.Warn("cannot watch the directory; scanning it on a timer instead", "dir", w.dir, "error", withHint(err))
 	case err == nil && w.warned:
 		w.log.Info("watching the directory again", "dir", w.dir)
 	}
@@ -159,7 +167,9 @@ func (w *Watcher) subscribe() error {
 	if err := notify.Add(w.dir); err != nil {
 		return errors.Join(err, notify.Close())
 	}
-	w.notify, w.watched, w.below = notify, info, map[string]bool{}
+	w.notify = notify
+	w.watched = info
+	w.subdirs = map[string]bool{}
 	if w.tree {
 		w.descend(w.dir, func(string) {})
 	}
@@ -173,8 +183,8 @@ func (w *Watcher) detach() {
 	}
 }
 
-// explain names the limits that inotify reports under misleading errors.
-func explain(err error) error {
+// withHint names the limit behind an inotify error, whose own text is misleading.
+func withHint(err error) error {
 	switch {
 	case errors.Is(err, syscall.ENOSPC):
 		return fmt.Errorf("out of watches (%w); raise the sysctl fs.inotify.max_user_watches", err)

@@ -12,10 +12,12 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 )
 
-// madeUpLookup follows a network's name to make an address that does not exist.
-const madeUpLookup = ".lookup.fnsrelay-audit.fnsl"
+// nonexistentLookup is appended to a network's name to ask for an address that
+// does not exist.
+const nonexistentLookup = ".lookup.fnsrelay-audit.fnsl"
 
-// An Auditor says whom to trust and what to ask for.
+// An Auditor audits networks. Its fields say which keys to trust and which
+// records to request.
 type Auditor struct {
 	RootKeys []*fnsl.PublicKey
 	// Held has the records that a node has verified and serves. They are the
@@ -31,7 +33,7 @@ type Auditor struct {
 	Progress func()
 }
 
-// Hold sets a.Held.
+// Hold parses a node's records into a.Held.
 func (a *Auditor) Hold(records [][]byte) error {
 	a.Held = make(map[fnsl.Name]*fnsl.Record, len(records))
 	for _, raw := range records {
@@ -55,90 +57,106 @@ func (a *Auditor) HeldCertificates() []*fnsl.Record {
 	return certificates
 }
 
-// Network audits the servers that a certificate leads to. What is wrong with
-// them is in the report; an error means that there was no audit.
+// Network audits the servers that a certificate leads to. Their problems are in
+// the report; an error means that the audit could not be done.
 func (a *Auditor) Network(ctx context.Context, certificate *fnsl.Record) (Report, error) {
 	switch {
 	case certificate.Kind != fnsl.Certificate:
-		return Report{}, fmt.Errorf("%s is not a certificate; give %s", certificate.Name, fnsl.CertificateName(certificate.Network))
+		return Report{}, fmt.Errorf("%s is not a certificate; give %s",
+			certificate.Name, fnsl.CertificateName(certificate.Network))
 	case !slices.ContainsFunc(a.RootKeys, certificate.Verify):
-		return Report{}, fmt.Errorf("%s is not signed by a trusted root key; give the right one with --root-key", certificate.Name)
+		return Report{}, fmt.Errorf("%s is not signed by a trusted root key; give the right one with --root-key",
+			certificate.Name)
 	}
-	s := &survey{Auditor: a, now: time.Now(), references: map[fnsl.Name]*fnsl.Record{}}
-	certificate = s.certificates(ctx, certificate)
-	s.networkKey = certificate.NetworkKey
-	s.lookupServers(ctx, certificate)
-	s.players(ctx, certificate.Locations)
+	na := &networkAudit{Auditor: a, now: time.Now(), references: map[fnsl.Name]*fnsl.Record{}}
+	certificate = na.checkCertificates(ctx, certificate)
+	na.networkKey = certificate.NetworkKey
+	na.checkLookupServers(ctx, certificate)
+	na.checkPlatforms(ctx, certificate.Locations)
 	if err := ctx.Err(); err != nil {
 		return Report{}, fmt.Errorf("audit interrupted: %w", err)
 	}
-	return s.report(certificate.Network), nil
+	return na.report(certificate.Network), nil
 }
 
-// certificates returns the certificate that a Player would end up with, which
-// may name other directories and another key than the one it began with.
-func (s *survey) certificates(ctx context.Context, first *fnsl.Record) *fnsl.Record {
-	s.consider(first)
-	s.ask(ctx, s.pair(first.Name, first.Locations.Certificate))
-	current := s.reference(first.Name)
+// checkCertificates checks the certificate's directories, and returns the
+// certificate that a Player would end up with. That one may name other
+// directories and another key than the first.
+func (na *networkAudit) checkCertificates(ctx context.Context, first *fnsl.Record) *fnsl.Record {
+	na.updateReference(first)
+	na.runProbes(ctx, na.probePair(first.Name, first.Locations.Certificate))
+	current := na.reference(first.Name)
 	if moved := current.Locations.Certificate; moved != first.Locations.Certificate {
-		s.ask(ctx, s.pair(first.Name, moved))
+		na.runProbes(ctx, na.probePair(first.Name, moved))
 	}
-	return s.reference(first.Name)
+	return na.reference(first.Name)
 }
 
-func (s *survey) lookupServers(ctx context.Context, certificate *fnsl.Record) {
+// checkLookupServers checks the topology record, and then each server that it names.
+func (na *networkAudit) checkLookupServers(ctx context.Context, certificate *fnsl.Record) {
 	network := certificate.Network
-	s.ask(ctx, s.pair(fnsl.TopologyName(network), certificate.Locations.Topology))
-	topology := s.reference(fnsl.TopologyName(network))
+	na.runProbes(ctx, na.probePair(fnsl.TopologyName(network), certificate.Locations.Topology))
+	topology := na.reference(fnsl.TopologyName(network))
 	if topology == nil {
-		s.warn("the lookup servers were not checked, for lack of a valid topology record")
+		na.warn("the lookup servers were not checked, for lack of a valid topology record")
 		return
 	}
 
-	names := withKnown(s.Auditor, s.Lookups, func(name fnsl.Name) (fnsl.Name, bool) { return name, name.Kind() == fnsl.Lookup })
+	names := withKnown(na.Auditor, na.Lookups, func(name fnsl.Name) (fnsl.Name, bool) {
+		return name, name.Kind() == fnsl.Lookup
+	})
 	names = slices.DeleteFunc(names, func(name fnsl.Name) bool { return name.Network() != network })
 	if len(names) == 0 {
-		s.warn("the lookup servers were only checked for an answer; name some addresses to compare records")
+		na.warn("the lookup servers were only checked for an answer; name some addresses to compare records")
 	}
 	var probes []*probe
 	for _, name := range names {
-		if _, withdrawn := s.Withdrawn[name]; len(s.Held) > 0 && s.Held[name] == nil && !withdrawn {
-			s.warn("this node does not hold %s, so the servers were compared with each other", name)
+		_, withdrawn := na.Withdrawn[name]
+		isKnown := na.Held[name] != nil || withdrawn
+		if len(na.Held) > 0 && !isKnown {
+			na.warn("this node does not hold %s, so the servers were compared with each other", name)
 		}
 		for _, server := range topology.Servers {
 			probes = append(probes, &probe{name: name, at: server, role: LookupServer})
 		}
 	}
 	for _, server := range topology.Servers {
-		probes = append(probes, &probe{name: fnsl.Name(network) + madeUpLookup, at: server, role: LookupServer, madeUp: true})
+		probes = append(probes, &probe{
+			name:        fnsl.Name(network) + nonexistentLookup,
+			at:          server,
+			role:        LookupServer,
+			nonexistent: true,
+		})
 	}
-	s.ask(ctx, probes)
+	na.runProbes(ctx, probes)
 }
 
-// players checks the status and update record of each platform.
-func (s *survey) players(ctx context.Context, locations *fnsl.Locations) {
+// checkPlatforms checks the status and update record of each platform.
+func (na *networkAudit) checkPlatforms(ctx context.Context, locations *fnsl.Locations) {
 	network := locations.PlayerNetwork
-	platforms := withKnown(s.Auditor, s.Platforms, func(name fnsl.Name) (string, bool) {
+	platforms := withKnown(na.Auditor, na.Platforms, func(name fnsl.Name) (string, bool) {
 		return name.Platform(), name.Kind() == fnsl.Status && name.Network() == network
 	})
 	if len(platforms) == 0 {
-		s.warn("status and update records were not checked; name a platform with --platform")
+		na.warn("status and update records were not checked; name a platform with --platform")
 	}
 	for _, platform := range platforms {
 		name := fnsl.StatusName(network, platform)
-		s.ask(ctx, s.pair(name, locations.Status))
-		if status := s.reference(name); status != nil {
-			s.ask(ctx, s.pair(fnsl.UpdateName(network, platform), status.UpdateDirectories))
+		na.runProbes(ctx, na.probePair(name, locations.Status))
+		if status := na.reference(name); status != nil {
+			na.runProbes(ctx, na.probePair(fnsl.UpdateName(network, platform), status.UpdateDirectories))
 		}
 	}
 }
 
-// withKnown returns, sorted and once each, what was asked for and what pick
-// takes from the names of the records held or withdrawn.
+// withKnown returns the items that the operator asked for, together with those
+// that pick derives from the names of the held and withdrawn records. The result
+// is sorted and has no duplicates.
 func withKnown[T ~string](a *Auditor, asked []T, pick func(fnsl.Name) (T, bool)) []T {
 	all := slices.Clone(asked)
-	for _, name := range slices.AppendSeq(slices.Collect(maps.Keys(a.Held)), maps.Keys(a.Withdrawn)) {
+	known := slices.Collect(maps.Keys(a.Held))
+	known = slices.AppendSeq(known, maps.Keys(a.Withdrawn))
+	for _, name := range known {
 		if item, ok := pick(name); ok {
 			all = append(all, item)
 		}

@@ -161,8 +161,8 @@ func TestFollowsANewerCertificate(t *testing.T) {
 }
 
 func TestSilentServerIsAskedOnce(t *testing.T) {
-	defer func(d time.Duration) { silenceTimeout = d }(silenceTimeout)
-	silenceTimeout = 50 * time.Millisecond
+	defer func(d time.Duration) { idleTimeout = d }(idleTimeout)
+	idleTimeout = 50 * time.Millisecond
 	w := newWorld(t)
 	var asked atomic.Int32
 	for name := range w.b.answers.Range {

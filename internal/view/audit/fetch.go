@@ -25,8 +25,8 @@ const (
 
 var errTooLarge = errors.New("the answer is larger than FNSL allows")
 
-// patience is the Player's loading time for a kind of record (FNSL 4.5).
-func patience(kind fnsl.Kind) time.Duration {
+// loadTimeout is how long the Player waits for a kind of record (FNSL 4.5).
+func loadTimeout(kind fnsl.Kind) time.Duration {
 	switch kind {
 	case fnsl.Update:
 		return 2 * time.Hour
@@ -37,8 +37,8 @@ func patience(kind fnsl.Kind) time.Duration {
 	}
 }
 
-// silenceTimeout ends a download that has stopped, however much patience is left.
-var silenceTimeout = 90 * time.Second
+// idleTimeout ends a download that has stopped, however much of loadTimeout is left.
+var idleTimeout = 90 * time.Second
 
 // fetch makes the request of FNSL 15. It is written out because the Player
 // speaks HTTP/1.0, which net/http cannot send.
@@ -48,17 +48,20 @@ func (p *probe) fetch(ctx context.Context) (status int, body []byte, err error) 
 		return 0, nil, err
 	}
 	kind := p.name.Kind()
-	ctx, cancel := context.WithTimeoutCause(ctx, patience(kind), fmt.Errorf("no whole answer within %s", patience(kind)))
+	timeout := loadTimeout(kind)
+	ctx, cancel := context.WithTimeoutCause(ctx, timeout, fmt.Errorf("no whole answer within %s", timeout))
 	defer cancel()
-	conn, err := (&net.Dialer{Timeout: connectTimeout}).DialContext(ctx, "tcp", p.server())
+	dialer := net.Dialer{Timeout: connectTimeout}
+	conn, err := dialer.DialContext(ctx, "tcp", p.server())
 	if err != nil {
 		return 0, nil, err
 	}
 	defer conn.Close()
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
 
-	if _, err = io.WriteString(conn, p.request(target)); err == nil {
-		status, body, err = readResponse(impatientReader{conn}, kind)
+	_, err = io.WriteString(conn, p.request(target))
+	if err == nil {
+		status, body, err = readResponse(idleTimeoutReader{conn}, kind)
 	}
 	if err != nil {
 		err = cmp.Or(context.Cause(ctx), err)
@@ -67,11 +70,13 @@ func (p *probe) fetch(ctx context.Context) (status int, body []byte, err error) 
 }
 
 func (p *probe) request(target *url.URL) string {
-	method, entity := "GET", "\r\n"
+	method := "GET"
+	entity := "\r\n"
 	if p.at.Program != "" {
 		form := "address=" + addressOf(p.name)
 		method = "POST"
-		entity = fmt.Sprintf("Content-Type: application/x-www-form-urlencoded\r\nContent-Length: %d\r\n\r\n%s", len(form), form)
+		entity = fmt.Sprintf("Content-Type: application/x-www-form-urlencoded\r\nContent-Length: %d\r\n\r\n%s",
+			len(form), form)
 	}
 	return fmt.Sprintf("%s %s HTTP/1.0\r\nPragma: no-cache\r\nUser-Agent: %s\r\nAccept: */*\r\nHost: %s\r\n%s",
 		method, target.RequestURI(), userAgent, target.Host, entity)
@@ -79,7 +84,8 @@ func (p *probe) request(target *url.URL) string {
 
 // addressOf undoes fnsl.LookupName.
 func addressOf(lookup fnsl.Name) string {
-	return strings.Replace(strings.TrimSuffix(string(lookup), ".fnsl"), ".lookup.", "*", 1)
+	stem := strings.TrimSuffix(string(lookup), ".fnsl")
+	return strings.Replace(stem, ".lookup.", "*", 1)
 }
 
 func readResponse(from io.Reader, kind fnsl.Kind) (status int, body []byte, err error) {
@@ -87,7 +93,8 @@ func readResponse(from io.Reader, kind fnsl.Kind) (status int, body []byte, err 
 	if kind == fnsl.Update {
 		limit = fnsl.MaxSize
 	}
-	response, err := http.ReadResponse(bufio.NewReader(io.LimitReader(from, maxHeaderBytes+limit)), nil)
+	bounded := io.LimitReader(from, maxHeaderBytes+limit)
+	response, err := http.ReadResponse(bufio.NewReader(bounded), nil)
 	if err != nil {
 		return 0, nil, fmt.Errorf("no HTTP answer: %w", err)
 	}
@@ -102,10 +109,11 @@ func readResponse(from io.Reader, kind fnsl.Kind) (status int, body []byte, err 
 	return response.StatusCode, body, nil
 }
 
-type impatientReader struct{ conn net.Conn }
+// idleTimeoutReader fails a read that gets no data for idleTimeout.
+type idleTimeoutReader struct{ conn net.Conn }
 
-func (r impatientReader) Read(buf []byte) (int, error) {
-	if err := r.conn.SetReadDeadline(time.Now().Add(silenceTimeout)); err != nil {
+func (r idleTimeoutReader) Read(buf []byte) (int, error) {
+	if err := r.conn.SetReadDeadline(time.Now().Add(idleTimeout)); err != nil {
 		return 0, err
 	}
 	return r.conn.Read(buf)

@@ -17,7 +17,7 @@ import (
 const (
 	shop     = fnsl.Name("demo.lookup.shop.fnsl")
 	topology = fnsl.Name("demo.topology.fnsl")
-	madeUp   = fnsl.Name("demo" + madeUpLookup)
+	madeUp   = fnsl.Name("demo" + nonexistentLookup)
 	update   = fnsl.Name("demo.update.linux.fnsl")
 )
 

@@ -57,39 +57,46 @@ type Server struct {
 	Roles    []Role    `json:"roles"`
 	Verdict  Verdict   `json:"verdict"`
 	Checked  int       `json:"checked"`
-	Findings []Finding `json:"findings"` // the worst first
+	Findings []BadCopy `json:"findings"` // the worst first
 }
 
-// Finding is one copy that is not in step. Its detail may quote the server.
-type Finding struct {
+// A BadCopy is a server's copy of a record that is not in step. Its detail may
+// quote the server.
+type BadCopy struct {
 	Record  fnsl.Name `json:"record"`
 	URL     string    `json:"url"`
 	Verdict Verdict   `json:"verdict"`
 	Detail  string    `json:"detail"`
 }
 
-func (s *survey) report(network fnsl.Network) Report {
+func (na *networkAudit) report(network fnsl.Network) Report {
 	r := Report{Network: network, InStep: true}
-	for _, p := range s.probes {
+	for _, p := range na.probes {
 		server := r.server(p.server())
 		if !slices.Contains(server.Roles, p.role) {
 			server.Roles = append(server.Roles, p.role)
 		}
-		f := s.judge(p)
-		// Checked counts records, and a made-up address that is denied is none.
-		if !p.madeUp || f.verdict != InStep || server.Checked == 0 {
+		f := na.judge(p)
+		// Checked counts records, so a correct "not found" for the nonexistent address
+		// counts only if the server was asked for nothing else.
+		if !p.nonexistent || f.verdict != InStep || server.Checked == 0 {
 			server.Checked++
 		}
 		if f.verdict != InStep {
 			r.InStep = false
 			server.Verdict = max(server.Verdict, f.verdict)
-			server.Findings = append(server.Findings, Finding{p.name, p.url(), f.verdict, f.detail})
+			server.Findings = append(server.Findings, BadCopy{
+				Record:  p.name,
+				URL:     p.url(),
+				Verdict: f.verdict,
+				Detail:  f.detail,
+			})
 		}
 	}
 	for _, server := range r.Servers {
-		slices.SortStableFunc(server.Findings, func(a, b Finding) int { return cmp.Compare(b.Verdict, a.Verdict) })
+		slices.SortStableFunc(server.Findings, func(a, b BadCopy) int { return cmp.Compare(b.Verdict, a.Verdict) })
 	}
-	r.Warnings = append([]string{}, s.warnings...)
+	r.Warnings = append([]string{}, na.warnings...)
 	return r
 }
 
@@ -98,7 +105,7 @@ func (r *Report) server(address string) *Server {
 	i := slices.IndexFunc(r.Servers, func(s Server) bool { return s.Address == address })
 	if i < 0 {
 		i = len(r.Servers)
-		r.Servers = append(r.Servers, Server{Address: address, Findings: []Finding{}})
+		r.Servers = append(r.Servers, Server{Address: address, Findings: []BadCopy{}})
 	}
 	return &r.Servers[i]
 }

@@ -18,7 +18,8 @@ import (
 // bytes alone, so a download begun on one node can be resumed on another.
 type entityTag [18]byte
 
-// tagOf needs no hash that withstands forgery: only a key's holder makes records.
+// tagOf returns a record's ETag. The hash need not resist forgery, because only
+// the holder of a signing key can make records.
 func tagOf(record []byte) entityTag {
 	var sum [8]byte
 	binary.BigEndian.PutUint64(sum[:], xxhash.Sum64(record))
@@ -27,15 +28,26 @@ func tagOf(record []byte) entityTag {
 	return tag
 }
 
-// in reports whether the lines of an If-Match or If-None-Match name the tag.
-func (t entityTag) in(lines [][]byte, weakToo bool) bool {
+// comparison is one of the two ways to compare ETags (RFC 9110, 8.8.3.2).
+type comparison int
+
+const (
+	strongComparison comparison = iota // a weak tag matches nothing
+	weakComparison                     // the "W/" prefix is ignored
+)
+
+// matches reports whether the lines of an If-Match or If-None-Match name the tag.
+func (t entityTag) matches(lines [][]byte, how comparison) bool {
 	for _, line := range lines {
 		if string(line) == "*" {
 			return true
 		}
 		for member := range bytes.SplitSeq(line, []byte(",")) {
-			member, weak := bytes.CutPrefix(bytes.TrimSpace(member), []byte("W/"))
-			if bytes.Equal(member, t[:]) && (weakToo || !weak) {
+			member, isWeak := bytes.CutPrefix(bytes.TrimSpace(member), []byte("W/"))
+			if isWeak && how == strongComparison {
+				continue
+			}
+			if bytes.Equal(member, t[:]) {
 				return true
 			}
 		}
@@ -43,13 +55,14 @@ func (t entityTag) in(lines [][]byte, weakToo bool) bool {
 	return false
 }
 
-// represent completes a response whose body is a whole record, and applies the
-// request's conditions in the order of RFC 9110, 13.2.2. Those on dates do not
-// apply: nodes get a record at different times, so it has no Last-Modified.
-func represent(c *fasthttp.RequestCtx, kind fnsl.Kind, tag entityTag) {
-	request, response := &c.Request.Header, &c.Response.Header
+// finishResponse completes a response whose body is a whole record, and applies the
+// request's conditions in the order of RFC 9110, 13.2.2. Conditions on dates
+// are ignored: nodes get a record at different times, so it has no Last-Modified.
+func finishResponse(c *fasthttp.RequestCtx, kind fnsl.Kind, tag entityTag) {
+	request := &c.Request.Header
+	response := &c.Response.Header
 	response.SetContentType(kind.ContentType())
-	// Set would normalize each name, at a cost greater than the hash's.
+	// Header.Set would normalise each name, which costs more than hashing the record.
 	response.SetCanonical([]byte(fasthttp.HeaderCacheControl), []byte(fnsl.CacheControl))
 	if c.IsPost() {
 		return
@@ -57,32 +70,42 @@ func represent(c *fasthttp.RequestCtx, kind fnsl.Kind, tag entityTag) {
 	response.SetCanonical([]byte(fasthttp.HeaderETag), tag[:])
 	response.SetCanonical([]byte(fasthttp.HeaderAcceptRanges), []byte("bytes"))
 
-	if required := request.PeekAll(fasthttp.HeaderIfMatch); len(required) > 0 && !tag.in(required, false) {
+	ifMatch := request.PeekAll(fasthttp.HeaderIfMatch)
+	if len(ifMatch) > 0 && !tag.matches(ifMatch, strongComparison) {
 		refuse(c, fasthttp.StatusPreconditionFailed)
-	} else if tag.in(request.PeekAll(fasthttp.HeaderIfNoneMatch), true) {
+		return
+	}
+	ifNoneMatch := request.PeekAll(fasthttp.HeaderIfNoneMatch)
+	if tag.matches(ifNoneMatch, weakComparison) {
 		c.Response.ResetBody()
 		c.SetStatusCode(fasthttp.StatusNotModified)
-	} else if ranges := request.Peek(fasthttp.HeaderRange); len(ranges) > 0 && c.IsGet() {
-		if begun := request.Peek(fasthttp.HeaderIfRange); len(begun) == 0 || bytes.Equal(begun, tag[:]) {
-			cutToRange(c, string(ranges))
-		}
+		return
+	}
+	ranges := request.Peek(fasthttp.HeaderRange)
+	if len(ranges) == 0 || !c.IsGet() {
+		return
+	}
+	ifRange := request.Peek(fasthttp.HeaderIfRange)
+	if len(ifRange) == 0 || bytes.Equal(ifRange, tag[:]) {
+		cutToRange(c, string(ranges))
 	}
 }
 
-// cutToRange leaves the whole record if the header is anything but one range of
-// bytes, as RFC 9110, 14.2 allows.
+// cutToRange reduces the response to the requested range. It leaves the whole
+// record if the header is anything but one range of bytes, as RFC 9110, 14.2 allows.
 func cutToRange(c *fasthttp.RequestCtx, header string) {
 	record := c.Response.Body()
 	start, end, ok := parseRange(header, len(record))
 	switch {
 	case !ok:
+		return
 	case start >= end:
 		refuse(c, fasthttp.StatusRequestedRangeNotSatisfiable)
 		c.Response.Header.Set(fasthttp.HeaderContentRange, fmt.Sprintf("bytes */%d", len(record)))
 	default:
 		c.SetStatusCode(fasthttp.StatusPartialContent)
 		c.Response.Header.Set(fasthttp.HeaderContentRange, fmt.Sprintf("bytes %d-%d/%d", start, end-1, len(record)))
-		// Taken out first, or the pool would hand this buffer to another request.
+		// Detach the buffer first, or fasthttp's pool would give it to another request.
 		c.Response.SwapBody(nil)
 		c.Response.SetBodyRaw(record[start:end])
 	}
@@ -107,6 +130,8 @@ func parseRange(header string, size int) (start, end int, ok bool) {
 
 // parsePosition reads digits, however many, as a number of at most size.
 func parsePosition(digits string, size int) (int, bool) {
-	n, _ := strconv.ParseUint(digits, 10, 64) // the greatest there is, if they are too many
-	return int(min(n, uint64(size))), digits != "" && strings.Trim(digits, "0123456789") == ""
+	isNumber := digits != "" && strings.Trim(digits, "0123456789") == ""
+	// On overflow, ParseUint returns the largest value, which is what is wanted.
+	n, _ := strconv.ParseUint(digits, 10, 64)
+	return int(min(n, uint64(size))), isNumber
 }

@@ -12,7 +12,7 @@ func TestConditionsAndRanges(t *testing.T) {
 	// Fixed, since nodes of different versions must agree on it.
 	const whole, tag = "0123456789", `"3f5fc178a81867e7"`
 	for _, name := range []fnsl.Name{"demo.lookup.shop.fnsl", "demo.update.linux.fnsl"} {
-		records := new(shelf)
+		records := new(fakeRecords)
 		records.records.Store(name, []byte(whole))
 		s := start(t, records, defaultLimits)
 		for _, c := range []struct {
@@ -67,7 +67,7 @@ func TestConditionsAndRanges(t *testing.T) {
 
 func TestWithdrawalGetsPastACache(t *testing.T) {
 	demo := network(t, "demo")
-	records := newShelf(t, demo.Lookup("shop", 1), demo.Error(704, 1))
+	records := newFakeRecords(t, demo.Lookup("shop", 1), demo.Error(704, 1))
 	s := start(t, records, defaultLimits)
 	tag := s.ask(get("/demo.lookup.shop.fnsl")).header.Get("ETag")
 	again := "GET /demo.lookup.shop.fnsl HTTP/1.0\r\nIf-None-Match: " + tag + "\r\n\r\n"

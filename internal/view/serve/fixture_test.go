@@ -34,16 +34,16 @@ func network(t testing.TB, name fnsl.Network) *sample.Network {
 	return &sample.Network{Name: name, Root: n.Root, Key: n.Key}
 }
 
-// shelf is Records in memory.
-type shelf struct {
-	records sync.Map
-	filling atomic.Bool
-	reads   atomic.Int32
+// fakeRecords is Records in memory.
+type fakeRecords struct {
+	records       sync.Map
+	bootstrapping atomic.Bool
+	reads         atomic.Int32
 }
 
-func newShelf(t testing.TB, records ...[]byte) *shelf {
+func newFakeRecords(t testing.TB, records ...[]byte) *fakeRecords {
 	t.Helper()
-	s := new(shelf)
+	s := new(fakeRecords)
 	for _, raw := range records {
 		record, err := fnsl.Parse(raw)
 		if err != nil {
@@ -54,7 +54,7 @@ func newShelf(t testing.TB, records ...[]byte) *shelf {
 	return s
 }
 
-func (s *shelf) Served(name fnsl.Name, buf []byte) ([]byte, bool, error) {
+func (s *fakeRecords) Served(name fnsl.Name, buf []byte) ([]byte, bool, error) {
 	raw, ok := s.records.Load(name)
 	if !ok {
 		return nil, false, nil
@@ -63,7 +63,7 @@ func (s *shelf) Served(name fnsl.Name, buf []byte) ([]byte, bool, error) {
 	return append(buf, raw.([]byte)...), true, nil
 }
 
-func (s *shelf) Edition(name fnsl.Name) (uint64, error) {
+func (s *fakeRecords) Edition(name fnsl.Name) (uint64, error) {
 	raw, ok := s.records.Load(name)
 	if !ok {
 		return 0, nil
@@ -71,9 +71,9 @@ func (s *shelf) Edition(name fnsl.Name) (uint64, error) {
 	return uint64(crc32.ChecksumIEEE(raw.([]byte))), nil
 }
 
-func (s *shelf) Filling() bool { return s.filling.Load() }
+func (s *fakeRecords) Filling() bool { return s.bootstrapping.Load() }
 
-func (s *shelf) Networks() ([]fnsl.Network, error) {
+func (s *fakeRecords) Networks() ([]fnsl.Network, error) {
 	var networks []fnsl.Network
 	for name := range s.records.Range {
 		networks = append(networks, name.(fnsl.Name).Network())

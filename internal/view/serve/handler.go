@@ -17,21 +17,22 @@ import (
 // retryAfter is the seconds that a client should wait after status 503.
 const retryAfter = "5"
 
-// A miss is the finding that what was asked for does not exist. A Player takes
-// that as final and tries no other server (FNSL 9, 15), so handle alone says it.
-type miss struct {
-	network fnsl.Network // whose error record says so; none for a bare 404
+// A notFoundError means that the requested record does not exist. A Player takes
+// that as final and tries no other server (FNSL 9, 15). So it is passed up to
+// handle, which sends status 503 instead while the node is bootstrapping.
+type notFoundError struct {
+	network fnsl.Network // the network whose error record to send; empty for a bare 404
 	lookupError
 }
 
-func (miss) Error() string { return "not served" }
+func (notFoundError) Error() string { return "not served" }
 
-var errNotFound error = miss{}
+var errNotFound error = notFoundError{}
 
 type handler struct {
 	records       Records
-	programs      programs
-	updates       updates
+	programs      programCache
+	updates       updateCache
 	updateTimeout time.Duration
 	log           *slog.Logger
 }
@@ -39,28 +40,28 @@ type handler struct {
 func newHandler(records Records, log *slog.Logger, updateTimeout time.Duration) *handler {
 	return &handler{
 		records:       records,
-		programs:      programs{records: records, log: log, topologies: map[fnsl.Network]topology{}},
-		updates:       updates{records: records, latest: map[fnsl.Name]update{}},
+		programs:      programCache{records: records, log: log, topologies: map[fnsl.Network]topology{}},
+		updates:       updateCache{records: records, latest: map[fnsl.Name]update{}},
 		updateTimeout: updateTimeout,
 		log:           log,
 	}
 }
 
 func (h *handler) handle(c *fasthttp.RequestCtx) {
-	defer h.survivePanic(c)
-	// Asked first, since the node may be filled between a miss and its answer.
-	filling := h.records.Filling()
-	err := h.answer(c)
-	if m, missed := errors.AsType[miss](err); missed {
+	defer h.recoverPanic(c)
+	// Check this first, since the node may finish bootstrapping after a lookup missed.
+	bootstrapping := h.records.Filling()
+	err := h.respond(c)
+	if notFound, ok := errors.AsType[notFoundError](err); ok {
 		switch {
-		case filling:
+		case bootstrapping:
 			refuse(c, fasthttp.StatusServiceUnavailable)
 			return
-		case m.network == "":
+		case notFound.network == "":
 			refuse(c, fasthttp.StatusNotFound)
 			return
 		}
-		err = h.sendError(c, m.network, m.lookupError)
+		err = h.sendError(c, notFound.network, notFound.lookupError)
 	}
 	if err != nil {
 		h.log.Error("FNS server cannot read the store", "error", err)
@@ -68,17 +69,19 @@ func (h *handler) handle(c *fasthttp.RequestCtx) {
 	}
 }
 
-// answer returns a miss or a failure of the store, or else has answered.
-func (h *handler) answer(c *fasthttp.RequestCtx) error {
+// respond writes the response, unless it returns a notFoundError or an error from
+// the store.
+func (h *handler) respond(c *fasthttp.RequestCtx) error {
+	file := fileOf(c.Request.Header.RequestURI())
 	switch {
 	case c.IsGet(), c.IsHead():
-		name, err := fnsl.ParseName(fileOf(c.Request.Header.RequestURI()))
+		name, err := fnsl.ParseName(file)
 		if err != nil {
 			return errNotFound
 		}
 		return h.sendRecord(c, name)
 	case c.IsPost():
-		return h.runProgram(c, fileOf(c.Request.Header.RequestURI()))
+		return h.runProgram(c, file)
 	}
 	refuse(c, fasthttp.StatusMethodNotAllowed)
 	c.Response.Header.Set("Allow", "GET, HEAD, POST")
@@ -97,26 +100,27 @@ func fileOf(target []byte) string {
 	return file
 }
 
-// survivePanic keeps one request from taking replication down with it.
-func (h *handler) survivePanic(c *fasthttp.RequestCtx) {
+// recoverPanic keeps one request from taking replication down with it.
+func (h *handler) recoverPanic(c *fasthttp.RequestCtx) {
 	if cause := recover(); cause != nil {
 		h.log.Error("FNS server failed on a request", "panic", cause, "stack", string(debug.Stack()))
 		refuse(c, fasthttp.StatusInternalServerError)
 	}
 }
 
-// sendRecord answers with a record, or returns the miss that fits its kind.
+// sendRecord responds with a record, or returns the notFoundError for its kind.
 func (h *handler) sendRecord(c *fasthttp.RequestCtx, name fnsl.Name) error {
-	switch sent, err := h.send(c, name); {
+	sent, err := h.send(c, name)
+	switch {
 	case sent || err != nil:
 		return err
 	case name.Kind() == fnsl.Lookup:
-		return miss{name.Network(), noSuchAddress}
+		return notFoundError{network: name.Network(), lookupError: noSuchAddress}
 	}
 	return errNotFound
 }
 
-// send answers with a record, and reports whether there is one.
+// send responds with a record, and reports whether there is one.
 func (h *handler) send(c *fasthttp.RequestCtx, name fnsl.Name) (bool, error) {
 	kind := name.Kind()
 	if kind == fnsl.Update {
@@ -124,22 +128,24 @@ func (h *handler) send(c *fasthttp.RequestCtx, name fnsl.Name) (bool, error) {
 		if !ok || err != nil {
 			return false, err
 		}
-		_ = c.SetWriteDeadline(time.Now().Add(h.updateTimeout)) // if it fails, so does the write
+		// If the deadline cannot be set, the write fails too and reports it.
+		_ = c.SetWriteDeadline(time.Now().Add(h.updateTimeout))
 		c.Response.SetBodyRaw(u.record)
-		represent(c, kind, u.tag)
+		finishResponse(c, kind, u.tag)
 		return true, nil
 	}
 	// The record goes straight into the connection's own buffer.
-	record, ok, err := h.records.Served(name, c.Response.SwapBody(nil)[:0])
+	buffer := c.Response.SwapBody(nil)
+	record, ok, err := h.records.Served(name, buffer[:0])
 	if !ok || err != nil {
 		return false, err
 	}
 	c.Response.SwapBody(record)
-	represent(c, kind, tagOf(record))
+	finishResponse(c, kind, tagOf(record))
 	return true, nil
 }
 
-// refuse answers with a status alone, which no cache may keep.
+// refuse responds with a status alone, which no cache may keep.
 func refuse(c *fasthttp.RequestCtx, status int) {
 	c.Error(fasthttp.StatusMessage(status)+"\n", status)
 	c.Response.Header.Set(fasthttp.HeaderCacheControl, "no-store")
@@ -148,7 +154,7 @@ func refuse(c *fasthttp.RequestCtx, status int) {
 	}
 }
 
-// refuseUnreadable answers a request that is too large, too slow or not HTTP.
+// refuseUnreadable responds to a request that is too large, too slow or not HTTP.
 func refuseUnreadable(c *fasthttp.RequestCtx, err error) {
 	status := fasthttp.StatusBadRequest
 	if _, ok := errors.AsType[*fasthttp.ErrSmallBuffer](err); ok {

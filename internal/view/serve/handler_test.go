@@ -27,7 +27,7 @@ func TestGetEveryKind(t *testing.T) {
 		"demo.status.linux.fnsl":     demo.Status("linux", version, 1),
 		"demo.update.linux.fnsl":     demo.Update("linux", version, 1, []byte("installer")),
 	}
-	s := start(t, newShelf(t, slices.Collect(maps.Values(records))...), defaultLimits)
+	s := start(t, newFakeRecords(t, slices.Collect(maps.Values(records))...), defaultLimits)
 	for name, record := range records {
 		for _, directory := range []string{"/", "/a/b/", "//a/../", "http://fns:81/dir/"} {
 			s.expect(get(directory+name), 200, record)
@@ -50,7 +50,7 @@ func TestGetEveryKind(t *testing.T) {
 
 func TestGetWhatIsNotThere(t *testing.T) {
 	demo, other := network(t, "demo"), network(t, "other")
-	s := start(t, newShelf(t, demo.Error(704, 1), demo.Topology(1), other.Topology(1)), defaultLimits)
+	s := start(t, newFakeRecords(t, demo.Error(704, 1), demo.Topology(1), other.Topology(1)), defaultLimits)
 	s.expect(get("/demo.lookup.gone.fnsl"), 200, demo.Error(704, 1))
 	for _, path := range []string{
 		"/other.lookup.gone.fnsl", "/unknown.lookup.gone.fnsl", "/demo.certificate.fnc", "/demo.update.linux.fnsl",
@@ -68,7 +68,7 @@ func TestLookupProgram(t *testing.T) {
 	for _, code := range []int{700, 701, 703, 704} {
 		records = append(records, demo.Error(code, 1), other.Error(code, 1))
 	}
-	s := start(t, newShelf(t, records...), defaultLimits)
+	s := start(t, newFakeRecords(t, records...), defaultLimits)
 	for _, c := range []struct {
 		agent, body string
 		status      int
@@ -108,7 +108,7 @@ func TestLookupProgram(t *testing.T) {
 func TestProgramsFollowTheTopology(t *testing.T) {
 	demo, name := network(t, "demo"), fnsl.TopologyName("demo")
 	shop := demo.Lookup("shop", 1)
-	records := newShelf(t, demo.Topology(1), shop)
+	records := newFakeRecords(t, demo.Topology(1), shop)
 	s := start(t, records, defaultLimits)
 	s.expect(post("/solve", player, "address=demo*shop"), 200, shop)
 
@@ -122,7 +122,7 @@ func TestProgramsFollowTheTopology(t *testing.T) {
 
 func TestDownloadsShareTheCurrentUpdate(t *testing.T) {
 	const name = fnsl.Name("demo.update.linux.fnsl")
-	records := new(shelf)
+	records := new(fakeRecords)
 	u := &newHandler(records, quiet, 0).updates
 	records.records.Store(name, []byte("one"))
 	first, _, _ := u.shared(name)
@@ -146,7 +146,7 @@ func TestDownloadsShareTheCurrentUpdate(t *testing.T) {
 func TestAnyProgramNameInAnyDirectory(t *testing.T) {
 	demo := network(t, "demo")
 	shop := demo.Lookup("shop", 1)
-	records := newShelf(t, shop)
+	records := newFakeRecords(t, shop)
 	s := start(t, records, defaultLimits)
 	for _, name := range []string{"solve.php?v=1", "?solve", "a%20b", "a%2Fb", "100%", "a+b;c=d", "a#b", "résoudre", "a b", "..", `a\b`} {
 		records.records.Store(fnsl.TopologyName("demo"), bytes.Replace(demo.Topology(1), []byte(`"solve"`), []byte(`"`+name+`"`), 1))
@@ -159,18 +159,18 @@ func TestAnyProgramNameInAnyDirectory(t *testing.T) {
 	}
 }
 
-type damaged struct{ *shelf }
+type damaged struct{ *fakeRecords }
 
 func (damaged) Served(fnsl.Name, []byte) ([]byte, bool, error) { panic("damaged page") }
 
 func TestPanicCostsOneRequest(t *testing.T) {
-	s := start(t, damaged{new(shelf)}, defaultLimits)
+	s := start(t, damaged{new(fakeRecords)}, defaultLimits)
 	s.expect(get("/demo.update.linux.fnsl"), 500, nil)
 	s.expect(get("/demo.update.linux.fnsl"), 500, nil)
 }
 
 func BenchmarkGetLookup(b *testing.B) {
-	h := newHandler(newShelf(b, network(b, "demo").Lookup("shop", 1)), quiet, 0)
+	h := newHandler(newFakeRecords(b, network(b, "demo").Lookup("shop", 1)), quiet, 0)
 	var c fasthttp.RequestCtx
 	c.Request.SetRequestURI("/fns/demo.lookup.shop.fnsl")
 	b.ReportAllocs()

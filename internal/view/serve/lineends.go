@@ -5,8 +5,8 @@ import (
 	"net"
 )
 
-// tolerantListener takes requests whose lines end in a bare LF (RFC 1945,
-// appendix B), for whose end fasthttp would wait until the timeout.
+// tolerantListener accepts requests whose lines end in a bare LF (RFC 1945,
+// appendix B). Without it, fasthttp would wait for a CR LF until the timeout.
 type tolerantListener struct{ net.Listener }
 
 func (l tolerantListener) Accept() (net.Conn, error) {
@@ -17,40 +17,40 @@ func (l tolerantListener) Accept() (net.Conn, error) {
 	return &tolerantConn{Conn: conn}, nil
 }
 
-// tolerantConn ends each line in the head of the first request with CR LF. If
-// one lacked the CR, that request is made the connection's last. So there is
-// never a second to find, on whose start a proxy might disagree with us.
+// tolerantConn rewrites each line end in the first request's header to CR LF. If
+// any lacked the CR, it adds "Connection: close". That rules out request smuggling:
+// there is no second request on whose start a proxy could disagree with us.
 type tolerantConn struct {
 	net.Conn
-	mended bytes.Buffer // not yet read
+	rewritten bytes.Buffer // input that Read has yet to return
 
-	heldCR   bool // the last byte was a CR, which may begin a line end
-	inLine   bool // the current line is not empty
-	inHead   bool // the request line has begun
-	pastHead bool
-	sawBare  bool
+	pendingCR  bool // the last byte was a CR, which may begin a line end
+	inLine     bool // the current line is not empty
+	inHeader   bool // the request line has begun
+	pastHeader bool // the header has ended, so the rest is passed through
+	sawBareLF  bool // a line has ended in LF alone
 }
 
 func (c *tolerantConn) Read(p []byte) (int, error) {
-	for c.mended.Len() == 0 {
+	for c.rewritten.Len() == 0 {
 		n, err := c.Conn.Read(p)
-		if c.pastHead || n == 0 {
+		if c.pastHeader || n == 0 {
 			return n, err
 		}
-		c.mend(p[:n])
+		c.rewrite(p[:n])
 	}
-	return c.mended.Read(p)
+	return c.rewritten.Read(p)
 }
 
-func (c *tolerantConn) mend(data []byte) {
-	c.mended.Grow(len(data))
-	for len(data) > 0 && !c.pastHead {
-		if c.heldCR && data[0] != '\n' {
+func (c *tolerantConn) rewrite(data []byte) {
+	c.rewritten.Grow(len(data))
+	for len(data) > 0 && !c.pastHeader {
+		if c.pendingCR && data[0] != '\n' {
 			c.addText([]byte{'\r'})
 		}
 		text, rest, ended := bytes.Cut(data, []byte{'\n'})
 		if len(text) > 0 {
-			text, c.heldCR = bytes.CutSuffix(text, []byte{'\r'})
+			text, c.pendingCR = bytes.CutSuffix(text, []byte{'\r'})
 			c.addText(text)
 		}
 		if ended {
@@ -58,22 +58,24 @@ func (c *tolerantConn) mend(data []byte) {
 		}
 		data = rest
 	}
-	c.mended.Write(data)
+	c.rewritten.Write(data)
 }
 
 func (c *tolerantConn) addText(text []byte) {
 	if len(text) > 0 {
-		c.mended.Write(text)
-		c.inLine, c.inHead = true, true
+		c.rewritten.Write(text)
+		c.inLine = true
+		c.inHeader = true
 	}
 }
 
 func (c *tolerantConn) endLine() {
-	c.sawBare = c.sawBare || !c.heldCR
-	c.pastHead = c.inHead && !c.inLine
-	if c.pastHead && c.sawBare {
-		c.mended.WriteString("Connection: close\r\n")
+	c.sawBareLF = c.sawBareLF || !c.pendingCR
+	c.pastHeader = c.inHeader && !c.inLine
+	if c.pastHeader && c.sawBareLF {
+		c.rewritten.WriteString("Connection: close\r\n")
 	}
-	c.mended.WriteString("\r\n")
-	c.heldCR, c.inLine = false, false
+	c.rewritten.WriteString("\r\n")
+	c.pendingCR = false
+	c.inLine = false
 }

@@ -11,7 +11,7 @@ import (
 func TestBareLineFeeds(t *testing.T) {
 	demo := network(t, "demo")
 	shop := demo.Lookup("shop", 1)
-	s := start(t, newShelf(t, demo.Topology(1), shop), defaultLimits)
+	s := start(t, newFakeRecords(t, demo.Topology(1), shop), defaultLimits)
 	s.expect("GET /demo.lookup.shop.fnsl HTTP/1.0\n\n", 200, shop)
 	s.expect(strings.ReplaceAll(post("/solve", player, "address=demo*shop"), "\r", ""), 200, shop)
 
@@ -28,7 +28,7 @@ type readerConn struct {
 
 func (c readerConn) Read(p []byte) (int, error) { return c.from.Read(p) }
 
-func TestOnlyTheFirstHeadIsMended(t *testing.T) {
+func TestOnlyTheFirstHeadIsRewritten(t *testing.T) {
 	for sent, want := range map[string]string{
 		"A\r\nB\r\n\r\nbody\n\n": "A\r\nB\r\n\r\nbody\n\n",
 		"A\nB\n\nbody\n":         "A\r\nB\r\nConnection: close\r\n\r\nbody\n",

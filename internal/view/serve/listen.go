@@ -13,7 +13,7 @@ import (
 )
 
 // Listen opens a TCP listener for Serve. The Player makes a connection for
-// each request, so it leaves out what Go would spend on each by default:
+// each request, so Listen turns off two defaults that cost time per connection:
 // keep-alive probes, which our timeouts make needless, and multipath TCP.
 func Listen(ctx context.Context, address string) (net.Listener, error) {
 	config := net.ListenConfig{KeepAlive: -1, Control: deferAccept}
@@ -21,14 +21,14 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 	return config.Listen(ctx, "tcp", address)
 }
 
-// patientListener waits out a shortage of file descriptors or memory, which
-// fasthttp would take for the end of the listener.
-type patientListener struct {
+// retryingListener waits out a shortage of file descriptors or memory, which
+// fasthttp would treat as a fatal error.
+type retryingListener struct {
 	net.Listener
 	log *slog.Logger
 }
 
-func (l patientListener) Accept() (net.Conn, error) {
+func (l retryingListener) Accept() (net.Conn, error) {
 	for {
 		conn, err := l.Listener.Accept()
 		if errno, _ := errors.AsType[syscall.Errno](err); !isShortage(errno) {
@@ -43,8 +43,8 @@ func isShortage(errno syscall.Errno) bool {
 	return errno == syscall.EMFILE || errno == syscall.ENFILE || errno == syscall.ENOBUFS || errno == syscall.ENOMEM
 }
 
-// connections knows the open connections, since fasthttp's shutdown leaves
-// the busy ones running.
+// connections tracks the open connections so that they can be closed, since
+// fasthttp's shutdown leaves the busy ones running.
 type connections struct {
 	mu     sync.Mutex
 	open   map[net.Conn]struct{}
@@ -66,7 +66,7 @@ func (c *connections) track(conn net.Conn, state fasthttp.ConnState) {
 	}
 }
 
-// closeAll returns when no handler runs any more.
+// closeAll closes every connection, and waits for their handlers to return.
 func (c *connections) closeAll() {
 	c.mu.Lock()
 	for conn := range c.open {

@@ -10,8 +10,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 )
 
-// A lookupError is an error of FNSL 11, with the HTTP status that stands in
-// where the network has published no record for it.
+// A lookupError is an error code of FNSL 11, and the HTTP status to send instead
+// if the network has published no error record for that code.
 type lookupError struct{ code, status int }
 
 var (
@@ -28,20 +28,20 @@ func (h *handler) runProgram(c *fasthttp.RequestCtx, program string) error {
 	var form fasthttp.Args
 	form.ParseBytes(c.PostBody())
 	address := string(form.Peek("address"))
-	asked := networkOf(address)
+	requested := networkOf(address)
 
-	owner, err := h.programs.owner(program, asked)
+	owner, err := h.programs.owner(program, requested)
 	if err != nil {
 		return err
 	}
 	// The Player can verify only the error records of the network it asked for.
-	if asked != owner {
+	if requested != owner {
 		carried, err := h.records.Networks()
 		if err != nil {
 			return err
 		}
-		if slices.Contains(carried, asked) {
-			owner = asked
+		if slices.Contains(carried, requested) {
+			owner = requested
 		}
 	}
 
@@ -51,8 +51,8 @@ func (h *handler) runProgram(c *fasthttp.RequestCtx, program string) error {
 		return h.sendError(c, owner, badParameters)
 	case !playerAgent.Match(c.UserAgent()):
 		return h.sendError(c, owner, unknownSoftware)
-	case asked != owner:
-		return miss{owner, unsupportedNetwork}
+	case requested != owner:
+		return notFoundError{network: owner, lookupError: unsupportedNetwork}
 	}
 	return h.sendRecord(c, name)
 }
@@ -64,6 +64,7 @@ func networkOf(address string) fnsl.Network {
 	return network
 }
 
+// sendError responds with the network's error record, or else with a bare status.
 func (h *handler) sendError(c *fasthttp.RequestCtx, network fnsl.Network, e lookupError) error {
 	sent, err := h.send(c, fnsl.ErrorName(network, e.code))
 	if !sent && err == nil {

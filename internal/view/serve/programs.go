@@ -9,10 +9,10 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 )
 
-// programs knows the lookup programs that the topology records name. It reads
-// the record on every request, so a new topology counts at once, and parses it
-// only when it has changed.
-type programs struct {
+// programCache holds the lookup programs that the topology records name. It reads
+// the record on every request, so that a new topology takes effect at once, but
+// parses it only when it has changed.
+type programCache struct {
 	records Records
 	log     *slog.Logger
 
@@ -26,11 +26,11 @@ type topology struct {
 	programs []string // as fileOf finds them in a request
 }
 
-// owner returns a network whose topology names the program: the preferred
-// one, if that does. With none, the error is a miss.
-func (p *programs) owner(program string, preferred fnsl.Network) (fnsl.Network, error) {
+// owner returns a network whose topology names the program, trying the preferred
+// one first. If there is none, it returns errNotFound.
+func (p *programCache) owner(program string, preferred fnsl.Network) (fnsl.Network, error) {
 	if preferred != "" {
-		if named, err := p.names(preferred, program); named || err != nil {
+		if named, err := p.hasProgram(preferred, program); named || err != nil {
 			return preferred, err
 		}
 	}
@@ -39,14 +39,15 @@ func (p *programs) owner(program string, preferred fnsl.Network) (fnsl.Network, 
 		return "", err
 	}
 	for _, network := range networks {
-		if named, err := p.names(network, program); named || err != nil {
+		if named, err := p.hasProgram(network, program); named || err != nil {
 			return network, err
 		}
 	}
 	return "", errNotFound
 }
 
-func (p *programs) names(network fnsl.Network, program string) (bool, error) {
+// hasProgram reports whether the network's topology names the program.
+func (p *programCache) hasProgram(network fnsl.Network, program string) (bool, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	name := fnsl.TopologyName(network)
@@ -67,7 +68,7 @@ func (p *programs) names(network fnsl.Network, program string) (bool, error) {
 	return slices.Contains(p.topologies[network].programs, program), nil
 }
 
-// programsOf gives each program both of its readings. FNSL 9 leaves open
+// programsOf returns each program's name in two forms. FNSL 9 leaves open
 // whether a client escapes a name such as "solve?v=1" or "a%20b", or appends it
 // to the directory as it stands.
 func programsOf(servers []fnsl.Server) (programs []string) {

@@ -25,8 +25,9 @@ type Records interface {
 	Edition(update fnsl.Name) (uint64, error)
 	// Networks returns the networks that the node carries.
 	Networks() ([]fnsl.Network, error)
-	// Filling reports that the node may lack records that exist. What it has is
-	// served, and every miss gets status 503. Each request asks.
+	// Filling reports whether the node may still lack records that exist.
+	// A request for a record that it lacks then gets status 503. It is called for
+	// every request, so it must be cheap.
 	Filling() bool
 }
 
@@ -36,12 +37,14 @@ const (
 )
 
 type limits struct {
-	connections, connectionsPerHost int
+	connections        int
+	connectionsPerHost int
 
-	request, idle time.Duration
-	// The Player waits this long for a record, and for an update (FNSL 4.5).
-	response, update time.Duration
-	stop             time.Duration
+	request  time.Duration // to read a request
+	idle     time.Duration // between the requests on one connection
+	response time.Duration // to send a record; the Player waits no longer (FNSL 4.5)
+	update   time.Duration // the same for an update record
+	stop     time.Duration // for responses to finish at shutdown
 }
 
 var defaultLimits = limits{
@@ -81,12 +84,14 @@ func serve(ctx context.Context, listener net.Listener, records Records, log *slo
 		CloseOnShutdown:              true,
 	}
 	defer listener.Close()
-	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	err := server.Serve(tolerantListener{patientListener{listener, log}})
+	stopWatching := context.AfterFunc(ctx, func() { _ = listener.Close() })
+	defer stopWatching()
+	retrying := retryingListener{Listener: listener, log: log}
+	err := server.Serve(tolerantListener{retrying})
 
 	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), limits.stop)
 	defer cancel()
-	_ = server.ShutdownWithContext(grace) // closeAll ends whatever outlasts it
+	_ = server.ShutdownWithContext(grace) // If it times out, closeAll ends the rest.
 	open.closeAll()
 	if err != nil {
 		return fmt.Errorf("FNS server on %s: %w", listener.Addr(), err)

@@ -16,7 +16,7 @@ import (
 )
 
 func TestUnreadableRequests(t *testing.T) {
-	s := start(t, new(shelf), defaultLimits)
+	s := start(t, new(fakeRecords), defaultLimits)
 	s.expect("not http\r\n\r\n", 400, nil)
 	s.expect(get("/"+strings.Repeat("a", maxHeaderBytes)), 431, nil)
 	s.expect(post("/solve", player, strings.Repeat("a", maxBodyBytes+1)), 413, nil)
@@ -25,12 +25,12 @@ func TestUnreadableRequests(t *testing.T) {
 func TestSilentClientsAreDropped(t *testing.T) {
 	limits := defaultLimits
 	limits.request = 50 * time.Millisecond
-	start(t, new(shelf), limits).expect("GET /demo.topology.fnsl HTTP/1.0\r\n", 408, nil)
-	start(t, new(shelf), limits).expect("", 408, nil)
+	start(t, new(fakeRecords), limits).expect("GET /demo.topology.fnsl HTTP/1.0\r\n", 408, nil)
+	start(t, new(fakeRecords), limits).expect("", 408, nil)
 
 	limits = defaultLimits
 	limits.idle = 50 * time.Millisecond
-	conn := start(t, new(shelf), limits).send("GET / HTTP/1.1\r\nHost: fns\r\n\r\n")
+	conn := start(t, new(fakeRecords), limits).send("GET / HTTP/1.1\r\nHost: fns\r\n\r\n")
 	if _, err := io.ReadAll(conn); err != nil {
 		t.Errorf("an idle connection was not closed: %v", err)
 	}
@@ -40,7 +40,7 @@ func TestConnectionLimits(t *testing.T) {
 	total, perHost := defaultLimits, defaultLimits
 	total.connections, perHost.connectionsPerHost = 2, 2
 	for status, limits := range map[int]limits{503: total, 429: perHost} {
-		s := start(t, new(shelf), limits)
+		s := start(t, new(fakeRecords), limits)
 		// A client that has begun to speak is accepted ahead of a silent one.
 		first, _ := s.send("GET"), s.send("GET")
 		s.expect("", status, nil)
@@ -57,7 +57,7 @@ func TestConnectionLimits(t *testing.T) {
 // startDownload returns once the server is sending an update of the greatest
 // size to a client that has read next to nothing.
 func startDownload(t *testing.T, limits limits) (testServer, *bufio.Reader) {
-	records := new(shelf)
+	records := new(fakeRecords)
 	records.records.Store(fnsl.Name("demo.update.linux.fnsl"), make([]byte, fnsl.MaxSize))
 	s := startOn(t, smallBuffers{testenv.Listen(t)}, records, limits)
 	download := bufio.NewReader(s.send(get("/demo.update.linux.fnsl")))
@@ -114,7 +114,7 @@ func TestStopCutsOffAStalledDownload(t *testing.T) {
 func TestStopBeforeStart(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if err := Serve(ctx, testenv.Listen(t), new(shelf), quiet); err != nil {
+	if err := Serve(ctx, testenv.Listen(t), new(fakeRecords), quiet); err != nil {
 		t.Error(err)
 	}
 }
@@ -134,9 +134,9 @@ func (l *failsOnce) Accept() (net.Conn, error) {
 }
 
 func TestAcceptFailures(t *testing.T) {
-	startOn(t, &failsOnce{testenv.Listen(t), syscall.EMFILE}, new(shelf), defaultLimits).expect(get("/"), 404, nil)
+	startOn(t, &failsOnce{testenv.Listen(t), syscall.EMFILE}, new(fakeRecords), defaultLimits).expect(get("/"), 404, nil)
 
-	if err := Serve(t.Context(), &failsOnce{testenv.Listen(t), syscall.EINVAL}, new(shelf), quiet); err == nil {
+	if err := Serve(t.Context(), &failsOnce{testenv.Listen(t), syscall.EINVAL}, new(fakeRecords), quiet); err == nil {
 		t.Error("Serve hid a broken listener")
 	}
 }

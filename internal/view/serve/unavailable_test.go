@@ -15,11 +15,11 @@ func (s testServer) expectUnavailable(request string) {
 	}
 }
 
-func TestFillingNodeDeniesNothing(t *testing.T) {
+func TestBootstrappingNodeDeniesNothing(t *testing.T) {
 	demo := network(t, "demo")
 	shop := demo.Lookup("shop", 1)
-	records := newShelf(t, demo.Topology(1), shop, demo.Error(700, 1), demo.Error(703, 1), demo.Error(704, 1))
-	records.filling.Store(true)
+	records := newFakeRecords(t, demo.Topology(1), shop, demo.Error(700, 1), demo.Error(703, 1), demo.Error(704, 1))
+	records.bootstrapping.Store(true)
 	s := start(t, records, defaultLimits)
 	s.expect(get("/demo.lookup.shop.fnsl"), 200, shop)
 	s.expect(get("/demo.error.704.fnsl"), 200, demo.Error(704, 1))
@@ -33,13 +33,13 @@ func TestFillingNodeDeniesNothing(t *testing.T) {
 	} {
 		s.expectUnavailable(request)
 	}
-	records.filling.Store(false)
+	records.bootstrapping.Store(false)
 	s.expect(get("/demo.lookup.gone.fnsl"), 200, demo.Error(704, 1))
 }
 
 // failing cannot read one record, or, with no name, the list of networks.
 type failing struct {
-	*shelf
+	*fakeRecords
 	name fnsl.Name
 }
 
@@ -49,19 +49,19 @@ func (f failing) Served(name fnsl.Name, buf []byte) ([]byte, bool, error) {
 	if name == f.name {
 		return buf, false, errDisk
 	}
-	return f.shelf.Served(name, buf)
+	return f.fakeRecords.Served(name, buf)
 }
 
 func (f failing) Networks() ([]fnsl.Network, error) {
 	if f.name == "" {
 		return nil, errDisk
 	}
-	return f.shelf.Networks()
+	return f.fakeRecords.Networks()
 }
 
 func TestStoreErrorIsNoMiss(t *testing.T) {
 	demo := network(t, "demo")
-	records := newShelf(t, demo.Topology(1), demo.Lookup("shop", 1), demo.Error(703, 1), demo.Error(704, 1))
+	records := newFakeRecords(t, demo.Topology(1), demo.Lookup("shop", 1), demo.Error(703, 1), demo.Error(704, 1))
 	for name, requests := range map[fnsl.Name][]string{
 		"demo.lookup.shop.fnsl":  {get("/demo.lookup.shop.fnsl"), post("/solve", player, "address=demo*shop")},
 		"demo.update.linux.fnsl": {get("/demo.update.linux.fnsl")},

@@ -6,9 +6,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 )
 
-// updates lets all downloads of an update record share one copy. With a copy
+// updateCache lets all downloads of an update record share one copy. With a copy
 // each, a few hundred slow clients would take gigabytes.
-type updates struct {
+type updateCache struct {
 	records Records
 
 	mu     sync.Mutex
@@ -23,15 +23,15 @@ type update struct {
 
 // shared returns the update that is served now. It is read and hashed once for
 // each edition.
-func (u *updates) shared(name fnsl.Name) (update, bool, error) {
+func (u *updateCache) shared(name fnsl.Name) (update, bool, error) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	edition, err := u.records.Edition(name)
 	if err != nil {
 		return update{}, false, err
 	}
-	if held, ok := u.latest[name]; ok && held.edition == edition {
-		return held, true, nil
+	if cached, ok := u.latest[name]; ok && cached.edition == edition {
+		return cached, true, nil
 	}
 	delete(u.latest, name)
 	// This may be a later edition already, which the next request reads again.
@@ -39,7 +39,7 @@ func (u *updates) shared(name fnsl.Name) (update, bool, error) {
 	if !ok || err != nil {
 		return update{}, false, err
 	}
-	fresh := update{edition, record, tagOf(record)}
+	fresh := update{edition: edition, record: record, tag: tagOf(record)}
 	if edition != 0 {
 		u.latest[name] = fresh
 	}

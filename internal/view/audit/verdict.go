@@ -13,14 +13,15 @@ func compare(a, b *fnsl.Record) int {
 }
 
 // judge compares a probe's outcome with what the server should have said.
-func (s *survey) judge(p *probe) fault {
-	upTo, withdrawn := s.Withdrawn[p.name]
-	// Players need the other kinds, withdrawn or not.
-	dispensable := p.name.Kind() == fnsl.Lookup || p.name.Kind() == fnsl.Status
+func (na *networkAudit) judge(p *probe) fault {
+	upTo, withdrawn := na.Withdrawn[p.name]
+	// Players need the other kinds of record, even if they are withdrawn.
+	isOptional := p.name.Kind() == fnsl.Lookup || p.name.Kind() == fnsl.Status
+	shouldBeAbsent := p.nonexistent || (withdrawn && isOptional)
 	switch {
-	case p.denied && (p.madeUp || withdrawn && dispensable):
+	case p.notFound && shouldBeAbsent:
 		return fault{}
-	case p.record == nil && p.madeUp:
+	case p.record == nil && p.nonexistent:
 		return faultf(p.fault.verdict, "asked for an address that does not exist: %s", p.fault.detail)
 	case p.record == nil:
 		return p.fault
@@ -29,23 +30,26 @@ func (s *survey) judge(p *probe) fault {
 	case withdrawn:
 		return faultf(Stale, "still serves %s, which is withdrawn", p.record.UID)
 	}
-	return s.judgeCopy(p.record)
+	return na.judgeCopy(p.record)
 }
 
-func (s *survey) judgeCopy(got *fnsl.Record) fault {
-	want := s.reference(got.Name)
-	switch order := got.UID.Compare(want.UID); {
+// judgeCopy compares a valid copy with the reference.
+func (na *networkAudit) judgeCopy(got *fnsl.Record) fault {
+	want := na.reference(got.Name)
+	order := got.UID.Compare(want.UID)
+	switch {
 	case order < 0:
 		return faultf(Stale, "has %s, not %s", got.UID, want.UID)
 	case order > 0:
 		return faultf(Differing, "has %s, which is newer than this node's %s", got.UID, want.UID)
 	case got.Digest != want.Digest:
 		return faultf(Differing, "has other content under the same UID, %s", got.UID)
-	case got.Expired(s.now):
+	case got.Expired(na.now):
 		return expired(got)
 	}
 	if got.Kind == fnsl.Update {
-		announced := s.reference(fnsl.StatusName(got.Network, got.Name.Platform())).PlayerVersion
+		statusName := fnsl.StatusName(got.Network, got.Name.Platform())
+		announced := na.reference(statusName).PlayerVersion
 		if got.PlayerVersion.Compare(announced) < 0 {
 			return faultf(Stale, "carries Player %s, but the status record announces %s", got.PlayerVersion, announced)
 		}
@@ -54,5 +58,6 @@ func (s *survey) judgeCopy(got *fnsl.Record) fault {
 }
 
 func expired(record *fnsl.Record) fault {
-	return faultf(Expired, "the %s record expired on %s, so Players refuse it; renew it with sign", record.Kind, record.Expires.Format(fnsl.DateLayout))
+	return faultf(Expired, "the %s record expired on %s, so Players refuse it; renew it with sign",
+		record.Kind, record.Expires.Format(fnsl.DateLayout))
 }
