@@ -21,7 +21,15 @@ const (
 	RAR
 )
 
-var formatNames = []string{Unknown: "unknown", Packet: "packet", ZIP: "ZIP", ARC: "ARC", ARJ: "ARJ", LHA: "LHA", RAR: "RAR"}
+var formatNames = []string{
+	Unknown: "unknown",
+	Packet:  "packet",
+	ZIP:     "ZIP",
+	ARC:     "ARC",
+	ARJ:     "ARJ",
+	LHA:     "LHA",
+	RAR:     "RAR",
+}
 
 // String returns the format's usual name, such as "ARJ".
 func (f Format) String() string {

@@ -13,17 +13,18 @@ const (
 )
 
 // LimitError says that a bundle passes one of the limits in [Options], or one
-// that bounds the memory for reading it. Waiting will not mend that.
+// that bounds the memory for reading it. Waiting will not fix that.
 type LimitError struct {
 	What  string // such as "a packet"
 	Limit int64
 	Unit  string // "bytes" or "entries"
 
-	mend string
+	hint string
 }
 
 func (e *LimitError) Error() string {
-	return fmt.Sprintf("%s is over the limit of %d %s; the sender must %s", e.What, e.Limit, e.Unit, cmp.Or(e.mend, "send less at a time"))
+	return fmt.Sprintf("%s is over the limit of %d %s; the sender must %s",
+		e.What, e.Limit, e.Unit, cmp.Or(e.hint, "send less at a time"))
 }
 
 func overLimit(what string, limit int64, unit string) error {
@@ -57,16 +58,18 @@ type budget struct {
 // ZIP keeps in memory.
 func (b *budget) addOverhead(size int) error {
 	if size > maxEntryOverhead {
-		return &LimitError{"an entry's header", maxEntryOverhead, "bytes", "use shorter names"}
+		return &LimitError{What: "an entry's header", Limit: maxEntryOverhead, Unit: "bytes", hint: "use shorter names"}
 	}
-	if b.overhead += size; b.overhead > maxOverhead {
+	b.overhead += size
+	if b.overhead > maxOverhead {
 		return overLimit("the bundle's directory", maxOverhead, "bytes")
 	}
 	return nil
 }
 
 func (b *budget) addEntry() error {
-	if b.entries++; b.entries > b.limits.MaxEntries {
+	b.entries++
+	if b.entries > b.limits.MaxEntries {
 		return overLimit("the bundle", int64(b.limits.MaxEntries), "entries")
 	}
 	return nil

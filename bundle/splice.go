@@ -33,7 +33,12 @@ func (p Part) Len() int { return len(p.plain) }
 // Writer's method.
 func (w *Writer) Splice(name string, modified time.Time, parts ...Part) error {
 	lastBlock := []byte{3, 0} // an empty one: RFC 1951, 3.2.6
-	file := &zip.FileHeader{Name: name, Method: zip.Deflate, ReaderVersion: 20, CompressedSize64: uint64(len(lastBlock))}
+	file := &zip.FileHeader{
+		Name:             name,
+		Method:           zip.Deflate,
+		ReaderVersion:    20,
+		CompressedSize64: uint64(len(lastBlock)),
+	}
 	file.SetModTime(modified) //nolint:staticcheck // CreateRaw takes the time from nowhere else
 	for _, part := range parts {
 		file.CRC32 = crc32.Update(file.CRC32, crc32.IEEETable, part.plain)
@@ -41,11 +46,14 @@ func (w *Writer) Splice(name string, modified time.Time, parts ...Part) error {
 		file.CompressedSize64 += uint64(len(part.deflated))
 	}
 	entry, err := w.archive.CreateRaw(file)
-	for i := 0; err == nil && i < len(parts); i++ {
-		_, err = entry.Write(parts[i].deflated)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		_, err = entry.Write(lastBlock)
+	for _, part := range parts {
+		if _, err := entry.Write(part.deflated); err != nil {
+			return err
+		}
 	}
+	_, err = entry.Write(lastBlock)
 	return err
 }

@@ -21,15 +21,22 @@ var errBrokenChain = errors.New("no header where one should be")
 // It returns how many of its entries hold anything.
 func survey(file *io.SectionReader, format Format, opts Options) (packets int, err error) {
 	c := &chain{file: file, spent: budget{limits: opts}}
-	follow := map[Format]func() error{ARC: c.followARC, ARJ: c.followARJ, LHA: c.followLHA, RAR: c.followRAR}
-	// A copy may reserve its room first, so a gap counts as unfinished too.
+	follow := map[Format]func() error{
+		ARC: c.followARC,
+		ARJ: c.followARJ,
+		LHA: c.followLHA,
+		RAR: c.followRAR,
+	}
+	// A program that copies a file may allocate it first, so a missing header in the
+	// middle also means that the file is incomplete.
 	if err = follow[format](); errors.Is(err, errBrokenChain) {
-		err = fmt.Errorf("the %s bundle breaks off at byte offset %d, before its end mark: %w", format, min(c.at, file.Size()), io.ErrUnexpectedEOF)
+		err = fmt.Errorf("the %s bundle breaks off at byte offset %d, before its end mark: %w",
+			format, min(c.at, file.Size()), io.ErrUnexpectedEOF)
 	}
 	return c.packets, err
 }
 
-// chain is a place among the headers of an archive.
+// A chain is a position in an archive's sequence of headers.
 type chain struct {
 	file    *io.SectionReader
 	at      int64
@@ -49,7 +56,8 @@ func (c *chain) left() int64 { return max(0, c.file.Size()-c.at) }
 
 // peek returns the next n bytes.
 func (c *chain) peek(n int64) (fields, error) {
-	if c.reads++; c.reads/maxReadsPerEntry > c.spent.limits.MaxEntries {
+	c.reads++
+	if c.reads/maxReadsPerEntry > c.spent.limits.MaxEntries {
 		return nil, overLimit("the bundle", int64(c.spent.limits.MaxEntries), "entries")
 	}
 	ahead := make(fields, n)
@@ -66,7 +74,8 @@ func (c *chain) peek(n int64) (fields, error) {
 // skip moves on by each size, but never more than one byte past the end.
 func (c *chain) skip(sizes ...uint64) {
 	for _, size := range sizes {
-		c.at = min(c.at+int64(min(size, uint64(c.left())+1)), c.file.Size()+1)
+		step := min(size, uint64(c.left())+1)
+		c.at = min(c.at+int64(step), c.file.Size()+1)
 	}
 }
 

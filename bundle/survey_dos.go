@@ -1,15 +1,19 @@
 package bundle
 
-import (
-	"bytes"
-)
+import "bytes"
 
 // followARC follows headers of a mark, a method, a name of 13 bytes, the packed
 // size, a date, a time, a checksum and, after method 1, the unpacked size.
 func (c *chain) followARC() error {
 	const (
-		atMethod, atPacked, atUnpacked, headerSize = 1, 15, 25, 29
-		endMethod, oldestMethod, firstNonFile      = 0, 1, 20
+		atMethod   = 1
+		atPacked   = 15
+		atUnpacked = 25
+		headerSize = 29
+
+		endMethod    = 0
+		oldestMethod = 1
+		firstNonFile = 20
 	)
 	for {
 		header, err := c.peek(2)
@@ -23,7 +27,9 @@ func (c *chain) followARC() error {
 		}
 		size, sizeAt := int64(headerSize), atUnpacked
 		if header[atMethod] == oldestMethod {
-			size, sizeAt = atUnpacked, atPacked
+			// This header stops before the unpacked size, which equals the packed one.
+			size = atUnpacked
+			sizeAt = atPacked
 		}
 		if header, err = c.peek(size); err == nil && header[atMethod] < firstNonFile {
 			err = c.count(header.uint32(sizeAt))
@@ -39,7 +45,14 @@ func (c *chain) followARC() error {
 // each with extensions of the same shape but for the mark. The first describes
 // the archive, and one of length 0 ends it.
 func (c *chain) followARJ() error {
-	const mark, atLength, atPacked, atUnpacked, fixedSize, checksumSize = 0xea60, 2, 16, 20, 24, 4
+	const (
+		mark         = 0xea60
+		atLength     = 2
+		atPacked     = 16
+		atUnpacked   = 20
+		fixedSize    = 24
+		checksumSize = 4
+	)
 	for isFile := false; ; isFile = true {
 		header, err := c.peek(4)
 		switch {
@@ -59,7 +72,8 @@ func (c *chain) followARJ() error {
 			if err != nil {
 				return err
 			}
-			if c.skip(2); length.uint16(0) == 0 {
+			c.skip(2)
+			if length.uint16(0) == 0 {
 				break
 			}
 			c.skip(length.uint16(0), checksumSize)
@@ -76,7 +90,14 @@ func (c *chain) followARJ() error {
 // followLHA follows headers of four levels, which agree on where the method,
 // the sizes of the file and the level stand, but not on their own size.
 func (c *chain) followLHA() error {
-	const atMethod, atPacked, atUnpacked, atLevel, atLevel3Size, fixedSize = 2, 7, 11, 20, 24, 22
+	const (
+		atMethod     = 2
+		atPacked     = 7
+		atUnpacked   = 11
+		atLevel      = 20
+		atLevel3Size = 24
+		fixedSize    = 22
+	)
 	for {
 		header, err := c.peek(min(max(c.left(), 1), atLevel3Size+4))
 		if err != nil {
@@ -86,7 +107,8 @@ func (c *chain) followLHA() error {
 			return c.endLHA()
 		}
 		var size uint64
-		switch level := header[atLevel]; {
+		level := header[atLevel]
+		switch {
 		case level <= 1: // at level 1, extensions count as packed data
 			size = 2 + uint64(header[0])
 		case level == 2:
@@ -104,13 +126,18 @@ func (c *chain) followLHA() error {
 	}
 }
 
-// endLHA checks the end mark. That is one zero byte, as is the start of a gap,
-// so no more may follow than what fills the last block of a transfer.
+// endLHA checks the end mark, which is one zero byte. A gap in an incomplete copy also
+// starts with zeros, so the mark may be followed only by the padding of a transfer's
+// last block.
 func (c *chain) endLHA() error {
 	const maxBlock = 1024
 	rest, err := c.peek(min(c.left(), maxBlock))
-	if err == nil && (rest[0] != 0 || c.left() > maxBlock || len(bytes.Trim(rest, "\x00\x1a")) > 0) {
+	if err != nil {
+		return err
+	}
+	onlyPadding := c.left() <= maxBlock && len(bytes.Trim(rest, "\x00\x1a")) == 0
+	if rest[0] != 0 || !onlyPadding {
 		return errBrokenChain
 	}
-	return err
+	return nil
 }

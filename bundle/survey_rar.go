@@ -13,7 +13,8 @@ func (c *chain) followRAR() error {
 	if err != nil {
 		return err
 	}
-	if c.skip(uint64(len(start))); start[atVersion] == 0 {
+	c.skip(uint64(len(start)))
+	if start[atVersion] == 0 {
 		return c.followRAR4()
 	}
 	c.skip(1)
@@ -24,23 +25,44 @@ func (c *chain) followRAR() error {
 // if a flag says so, the size of the data.
 func (c *chain) followRAR4() error {
 	const (
-		atType, atFlags, atSize, fixedSize             = 2, 3, 5, 7
-		atPacked, atUnpacked, atVersion                = 7, 11, 24
-		typeArchive, typeFile, typeEnd                 = 0x73, 0x74, 0x7b
-		flagEncryptedHeaders, flagExactTimes, flagData = 0x0080, 0x1000, 0x8000
-		version3                                       = 29
+		atType     = 2
+		atFlags    = 3
+		atSize     = 5
+		fixedSize  = 7
+		atPacked   = 7
+		atUnpacked = 11
+		atVersion  = 24
+
+		typeArchive = 0x73
+		typeFile    = 0x74
+		typeEnd     = 0x7b
+
+		flagEncryptedHeaders = 0x0080
+		flagExactTimes       = 0x1000
+		flagData             = 0x8000
+
+		version3 = 29
 	)
-	// Before version 3 RAR wrote no end block. Such an archive shows by what its
-	// files lack, and can only be checked for ending where a block does.
+	// Before version 3 RAR wrote no end block. Such an archive is recognised by its
+	// files using no newer feature, and counts as whole if it ends where a block does.
 	mayLackEnd := true
 	for !mayLackEnd || c.packets == 0 || c.at != c.file.Size() {
 		header, err := c.peek(fixedSize)
 		if err != nil {
 			return err
 		}
-		kind, flags, size := header[atType], header.uint16(atFlags), header.uint16(atSize)
+		kind := header[atType]
+		flags := header.uint16(atFlags)
+		size := header.uint16(atSize)
 		hasData := kind == typeFile || flags&flagData != 0
-		if size < fixedSize || hasData && size < atUnpacked || kind == typeFile && size <= atVersion || int64(size) > c.left() {
+		var minSize uint64 = fixedSize
+		switch {
+		case kind == typeFile:
+			minSize = atVersion + 1
+		case hasData:
+			minSize = atUnpacked
+		}
+		if size < minSize || int64(size) > c.left() {
 			return errBrokenChain
 		}
 		if header, err = c.peek(min(int64(size), atVersion+1)); err != nil {
@@ -57,7 +79,8 @@ func (c *chain) followRAR4() error {
 				return err
 			}
 		}
-		if c.skip(size); hasData {
+		c.skip(size)
+		if hasData {
 			c.skip(header.uint32(atPacked))
 		}
 	}
@@ -69,9 +92,16 @@ func (c *chain) followRAR4() error {
 // announce. A file goes on with flags of its own and its unpacked size.
 func (c *chain) followRAR5() error {
 	const (
-		checksumSize, numbersRead          = 4, 7
-		typeFile, typeEncryption, typeEnd  = 2, 4, 5
-		flagExtra, flagData, flagSizeUnset = 1, 2, 8
+		checksumSize = 4
+		numbersRead  = 7
+
+		typeFile       = 2
+		typeEncryption = 4
+		typeEnd        = 5
+
+		flagExtra     = 1
+		flagData      = 2
+		flagSizeUnset = 8
 	)
 	for {
 		c.skip(checksumSize)
@@ -90,7 +120,8 @@ func (c *chain) followRAR5() error {
 		if size == 0 || c.at > c.file.Size() {
 			return errBrokenChain
 		}
-		kind, flags := next(), next()
+		kind := next()
+		flags := next()
 		if flags&flagExtra != 0 {
 			next()
 		}
@@ -103,7 +134,8 @@ func (c *chain) followRAR5() error {
 		case typeEncryption:
 			return errEncryptedRAR
 		case typeFile:
-			fileFlags, unpacked := next(), next()
+			fileFlags := next()
+			unpacked := next()
 			if fileFlags&flagSizeUnset != 0 {
 				unpacked = 0
 			}

@@ -21,7 +21,9 @@ const (
 
 // walkUnpacked has another program unpack the archive, and visits what it left.
 // The archive is known to be whole, and to hold that many packets.
-func walkUnpacked(ctx context.Context, file *io.SectionReader, format Format, packets int, opts Options, visit visitFunc) error {
+func walkUnpacked(
+	ctx context.Context, file *io.SectionReader, format Format, packets int, opts Options, visit visitFunc,
+) error {
 	if len(opts.Unpackers[format]) == 0 {
 		return &NoUnpackerError{format}
 	}
@@ -34,8 +36,12 @@ func walkUnpacked(ctx context.Context, file *io.SectionReader, format Format, pa
 		return err
 	}
 	// Some unpackers add their own suffix to a name that has none.
-	archive, dir := filepath.Join(work, "bundle."+strings.ToLower(format.String())), filepath.Join(work, "out")
-	if err := errors.Join(copyToFile(archive, file), os.Mkdir(dir, 0o700)); err != nil {
+	archive := filepath.Join(work, "bundle."+strings.ToLower(format.String()))
+	if err := copyToFile(archive, file); err != nil {
+		return err
+	}
+	dir := filepath.Join(work, "out")
+	if err := os.Mkdir(dir, 0o700); err != nil {
 		return err
 	}
 	root, err := os.OpenRoot(dir)
@@ -52,7 +58,8 @@ func walkUnpacked(ctx context.Context, file *io.SectionReader, format Format, pa
 		return err
 	}
 	if len(names) == 0 {
-		return fmt.Errorf("the %s unpacker left no files; it must unpack {archive} into {dir}, its working directory", format)
+		return fmt.Errorf("the %s unpacker left no files; "+
+			"it must unpack {archive} into {dir}, its working directory", format)
 	}
 	for _, name := range names {
 		if err := visitFile(root, name, visit); err != nil {
@@ -60,7 +67,8 @@ func walkUnpacked(ctx context.Context, file *io.SectionReader, format Format, pa
 		}
 	}
 	if len(names) < packets {
-		return fmt.Errorf("the %s unpacker left %d of the bundle's %d files; if some have the same name, unpack those by hand", format, len(names), packets)
+		return fmt.Errorf("the %s unpacker left %d of the bundle's %d files; "+
+			"if some have the same name, unpack those by hand", format, len(names), packets)
 	}
 	return nil
 }
@@ -68,7 +76,8 @@ func walkUnpacked(ctx context.Context, file *io.SectionReader, format Format, pa
 // runUnpacker runs the command until it ends, its time is up or its output
 // passes a limit.
 func runUnpacker(ctx context.Context, command []string, archive string, root *os.Root, opts Options) error {
-	ctx, stop := context.WithTimeoutCause(ctx, opts.UnpackTimeout, fmt.Errorf("it did not finish within %v", opts.UnpackTimeout))
+	errTimeout := fmt.Errorf("it did not finish within %v", opts.UnpackTimeout)
+	ctx, stop := context.WithTimeoutCause(ctx, opts.UnpackTimeout, errTimeout)
 	defer stop()
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
@@ -78,9 +87,11 @@ func runUnpacker(ctx context.Context, command []string, archive string, root *os
 	for _, arg := range command[1:] {
 		args = append(args, placeholders.Replace(arg))
 	}
-	var said transcript
+	var output transcript
 	cmd := exec.CommandContext(ctx, command[0], args...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr = root.Name(), &said, &said
+	cmd.Dir = root.Name()
+	cmd.Stdout = &output
+	cmd.Stderr = &output
 	cmd.Env = []string{"PATH=" + os.Getenv("PATH")}
 	cmd.WaitDelay = time.Second
 	killAsGroup(cmd)
@@ -104,7 +115,7 @@ func runUnpacker(ctx context.Context, command []string, archive string, root *os
 				return context.Cause(ctx)
 			}
 			if err != nil {
-				return fmt.Errorf("%w: %q", err, strings.Join(strings.Fields(string(said)), " "))
+				return fmt.Errorf("%w: %q", err, strings.Join(strings.Fields(string(output)), " "))
 			}
 			return nil
 		}

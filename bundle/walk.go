@@ -69,13 +69,17 @@ type visitFunc = func(name string, size int64, packet io.Reader) error
 // If the file is empty or cut short, as while it is being copied, the error
 // wraps [io.ErrUnexpectedEOF], and no unpacker has been run. Past a limit, it
 // wraps a [*LimitError].
-func Walk(ctx context.Context, r io.ReaderAt, size int64, opts Options, visit func(name string, size int64, packet io.Reader) error) error {
+func Walk(
+	ctx context.Context, r io.ReaderAt, size int64, opts Options,
+	visit func(name string, size int64, packet io.Reader) error,
+) error {
 	opts = opts.withDefaults()
 	file := io.NewSectionReader(r, 0, size)
 	var start [sniffSize]byte
 	n, err := file.ReadAt(start[:], 0)
 	if errors.Is(err, io.EOF) {
-		return fmt.Errorf("the file ends at byte offset %d, too soon for a packet or a bundle: %w", n, io.ErrUnexpectedEOF)
+		return fmt.Errorf("the file ends at byte offset %d, too soon for a packet or a bundle: %w",
+			n, io.ErrUnexpectedEOF)
 	}
 	if err != nil {
 		return err
@@ -90,9 +94,11 @@ func Walk(ctx context.Context, r io.ReaderAt, size int64, opts Options, visit fu
 	format := sniff(start)
 	switch format {
 	case Unknown:
-		return fmt.Errorf("neither a type 2 packet nor a ZIP, ARC, ARJ, LHA or RAR bundle: it starts with % x", start[:8])
+		return fmt.Errorf("neither a type 2 packet nor a ZIP, ARC, ARJ, LHA or RAR bundle: it starts with % x",
+			start[:8])
 	case Packet:
-		if err := (&budget{limits: opts}).addBytes(uint64(size)); err != nil {
+		spent := budget{limits: opts}
+		if err := spent.addBytes(uint64(size)); err != nil {
 			return err
 		}
 		return visitUntilDone("", size, file)

@@ -69,7 +69,10 @@ type deflaterPool struct {
 	level int
 }
 
-var deflaters, huffmanCoders = deflaterPool{level: deflateLevel}, deflaterPool{level: flate.HuffmanOnly}
+var (
+	deflaters     = deflaterPool{level: deflateLevel}
+	huffmanCoders = deflaterPool{level: flate.HuffmanOnly}
+)
 
 // deflater returns to the pool when it is closed, which zip does just once.
 type deflater struct {

@@ -1,7 +1,6 @@
 package bundle
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -53,12 +52,16 @@ func readDirectory(file *io.SectionReader, opts Options) ([]*zip.File, error) {
 	// The hook sees each entry as it is read, so a huge directory is never
 	// loaded, whatever count the archive declares.
 	countEntry := func(entry *zip.FileHeader) error {
-		return cmp.Or(spent.addOverhead(len(entry.Name)+len(entry.Extra)+len(entry.Comment)), spent.addEntry())
+		if err := spent.addOverhead(len(entry.Name) + len(entry.Extra) + len(entry.Comment)); err != nil {
+			return err
+		}
+		return spent.addEntry()
 	}
 	archive, err := zip.NewReaderWithOptions(file, file.Size(), zip.ReaderOptions{NameDecoder: countEntry})
 	switch {
 	case errors.Is(err, zip.ErrFormat), errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
-		return nil, fmt.Errorf("the ZIP bundle ends at byte offset %d without a whole directory: %w", file.Size(), io.ErrUnexpectedEOF)
+		return nil, fmt.Errorf("the ZIP bundle ends at byte offset %d without a whole directory: %w",
+			file.Size(), io.ErrUnexpectedEOF)
 	case err != nil && !errors.Is(err, zip.ErrInsecurePath):
 		return nil, err
 	}
@@ -79,7 +82,8 @@ func readDirectory(file *io.SectionReader, opts Options) ([]*zip.File, error) {
 		if entry.Flags&flagEncrypted != 0 {
 			return nil, errors.New("the bundle is encrypted; the sender must pack it without a ZIP password")
 		}
-		if isDirectory := strings.HasSuffix(entry.Name, "/") && entry.UncompressedSize64 == 0; !isDirectory {
+		isDirectory := strings.HasSuffix(entry.Name, "/") && entry.UncompressedSize64 == 0
+		if !isDirectory {
 			entries = append(entries, entry)
 		}
 	}
@@ -105,7 +109,7 @@ func visitEntry(entry *zip.File, visit visitFunc) error {
 	return visit(entry.Name, int64(entry.UncompressedSize64), entryReader{content})
 }
 
-// entryReader words the errors of an entry's decompressor.
+// entryReader rewords the errors of an entry's decompressor.
 type entryReader struct{ r io.Reader }
 
 func (e entryReader) Read(p []byte) (int, error) {
@@ -117,13 +121,13 @@ func (e entryReader) Read(p []byte) (int, error) {
 }
 
 // damaged describes a fault inside an archive whose directory is whole. Waiting
-// will not mend it, so it never wraps io.ErrUnexpectedEOF.
+// will not fix it, so it never wraps io.ErrUnexpectedEOF.
 func damaged(err error) error {
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF), errors.Is(err, io.EOF), errors.Is(err, zip.ErrFormat):
 		return errors.New("the bundle is damaged: an entry does not have the size or place that the directory declares")
 	case errors.Is(err, zstd.ErrWindowSizeExceeded), errors.Is(err, zstd.ErrDecoderSizeExceeded):
-		return &LimitError{"the zstd window", maxZstdWindow, "bytes", "use a lower level"}
+		return &LimitError{What: "the zstd window", Limit: maxZstdWindow, Unit: "bytes", hint: "use a lower level"}
 	default:
 		return fmt.Errorf("the bundle cannot be unpacked: %w", err)
 	}

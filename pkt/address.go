@@ -64,7 +64,8 @@ func parseNumber[T string | []byte](digits T) (uint16, bool) {
 		if digits[i] < '0' || digits[i] > '9' {
 			return 0, false
 		}
-		if n = n*10 + int(digits[i]-'0'); n > 0xFFFF {
+		n = n*10 + int(digits[i]-'0')
+		if n > 0xFFFF {
 			return 0, false
 		}
 	}
@@ -151,7 +152,9 @@ type NetNode struct{ Net, Node uint16 }
 func (n NetNode) String() string { return string(n.appendTo(nil)) }
 
 func (n NetNode) appendTo(b []byte) []byte {
-	return appendNumber(append(appendNumber(b, n.Net), '/'), n.Node)
+	b = appendNumber(b, n.Net)
+	b = append(b, '/')
+	return appendNumber(b, n.Node)
 }
 
 // Compare orders by net and then node, as SEEN-BY does.

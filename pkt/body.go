@@ -87,7 +87,9 @@ func (m *Message) Origin() (text string, from Address, ok bool) {
 func (m *Message) headEnd() int {
 	_, isEchomail := m.Area()
 	for l := range lines(m.Text) {
-		if isArea := isEchomail && l.start == 0; !isArea && (!l.isKludge() || l.isTrail()) {
+		isArea := isEchomail && l.start == 0
+		isLeadingKludge := l.isKludge() && !l.isTrail()
+		if !isArea && !isLeadingKludge {
 			return l.start
 		}
 	}
@@ -100,11 +102,14 @@ func (m *Message) signature() (bodyEnd int, origin []byte) {
 	var last, previous line
 	for l := range lines(m.Text[:bodyEnd]) {
 		if !l.isKludge() && !l.isBlank() {
-			previous, last = last, l
+			previous = last
+			last = l
 		}
 	}
 	if bytes.HasPrefix(last.content, []byte(originPrefix)) {
-		bodyEnd, origin, last = last.start, last.content, previous
+		bodyEnd = last.start
+		origin = last.content
+		last = previous
 	}
 	if last.isTear() {
 		bodyEnd = last.start

@@ -11,8 +11,9 @@ const (
 	pathPrefix    = "\x01PATH:"
 	maxLineLength = 79 // of SEEN-BY and PATH, by FSC-0068
 
-	// maxNodes is more than FidoNet ever had. Two bytes of text make a node, so
-	// without it a list could take twice the memory of the largest text.
+	// maxNodes bounds a parsed list, and is more nodes than FidoNet ever had. Two
+	// bytes of text can name a node, so an unbounded list could take twice the memory
+	// of the largest text.
 	maxNodes = 1 << 16
 )
 
@@ -41,7 +42,8 @@ func (m *Message) Area() (string, bool) {
 func (m *Message) SeenBy() []NetNode {
 	var nodes []NetNode
 	for node := range nodesIn(trailer(m.Text), "SEEN-BY") {
-		if nodes = appendNode(nodes, node); len(nodes) == maxNodes {
+		nodes = appendNode(nodes, node)
+		if len(nodes) == maxNodes {
 			break
 		}
 	}
@@ -61,7 +63,7 @@ func (m *Message) Path() []NetNode {
 	return nodes[max(0, len(nodes)-maxNodes):]
 }
 
-// appendNode starts a list with room for a usual one.
+// appendNode appends node. It gives a new list enough capacity for a typical message.
 func appendNode(nodes []NetNode, node NetNode) []NetNode {
 	if nodes == nil {
 		nodes = make([]NetNode, 0, 8)
@@ -74,10 +76,14 @@ func appendNode(nodes []NetNode, node NetNode) []NetNode {
 // bytes of the former Text are not written to, so a copy of m can be changed.
 func (m *Message) SetTrail(seenBy, path []NetNode) {
 	start := trailStart(m.Text)
-	text := AppendPath(AppendSeenBy(slices.Clone(m.Text[:start]), seenBy), path)
+	text := slices.Clone(m.Text[:start])
+	text = AppendSeenBy(text, seenBy)
+	text = AppendPath(text, path)
 	for l := range lines(m.Text[start:]) {
 		if l.isKludge() && !l.isTrail() {
-			text = append(append(startLine(text), l.content...), '\r')
+			text = startLine(text)
+			text = append(text, l.content...)
+			text = append(text, '\r')
 		}
 	}
 	m.Text = text
@@ -180,7 +186,8 @@ func appendNodeLines(text []byte, prefix string, nodes []NetNode) []byte {
 			}
 			taken++
 		}
-		text, nodes = append(text, '\r'), nodes[taken:]
+		text = append(text, '\r')
+		nodes = nodes[taken:]
 	}
 	return text
 }

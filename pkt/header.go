@@ -160,13 +160,16 @@ func (p *packedHeader) unpack() Header {
 		h.Product |= uint16(p[atProductHigh]) << 8
 		h.From.Zone = cmp.Or(p.word(atFromZone2), h.From.Zone)
 		h.To.Zone = cmp.Or(p.word(atToZone2), h.To.Zone)
-		h.From.Point, h.To.Point = p.word(atFromPoint), p.word(atToPoint)
+		h.From.Point = p.word(atFromPoint)
+		h.To.Point = p.word(atToPoint)
 		if h.From.Point != 0 && h.From.Net == pointNet && p.word(atAuxNet) != 0 {
 			h.From.Net = p.word(atAuxNet)
 		}
 	case Type22:
-		h.From.Point, h.To.Point = p.word(atFromPoint22), p.word(atToPoint22)
-		h.From.Domain, h.To.Domain = p.domain(atFromDomain), p.domain(atToDomain)
+		h.From.Point = p.word(atFromPoint22)
+		h.To.Point = p.word(atToPoint22)
+		h.From.Domain = p.domain(atFromDomain)
+		h.To.Domain = p.domain(atToDomain)
 	}
 	return h
 }
@@ -192,7 +195,8 @@ func (p *packedHeader) created() time.Time {
 // of them to read.
 func (h Header) pack() (*packedHeader, error) {
 	if len(h.Password) > passwordSize || strings.Contains(h.Password, "\x00") {
-		return nil, fmt.Errorf("the packet password does not fit the header; use at most %d bytes, none of them NUL", passwordSize)
+		return nil, fmt.Errorf("the packet password does not fit the header; "+
+			"use at most %d bytes, none of them NUL", passwordSize)
 	}
 	p := new(packedHeader)
 	p.putWords(atFromNode, h.From.Node, h.To.Node)

@@ -53,8 +53,8 @@ func (m *Message) Kludges() iter.Seq2[string, string] {
 // which is no control line.
 func (m *Message) SetKludge(name, value string) error {
 	name = strings.TrimSuffix(name, ":")
-	isOdd := func(r rune) bool { return r <= ' ' || r > '~' || r == ':' }
-	if name == "" || strings.ContainsFunc(name, isOdd) || strings.EqualFold(name, "AREA") {
+	isInvalid := func(r rune) bool { return r <= ' ' || r > '~' || r == ':' }
+	if name == "" || strings.ContainsFunc(name, isInvalid) || strings.EqualFold(name, "AREA") {
 		return fmt.Errorf("%q cannot name a control line; use one word in ASCII, such as MSGID", name)
 	}
 	if strings.ContainsAny(value, "\x00\r\n") {
@@ -97,8 +97,10 @@ func (m *Message) replaceKludges(name, line string) bool {
 		if copied == 0 {
 			text = make([]byte, 0, len(m.Text)+len(line))
 		}
-		text = append(append(text, m.Text[copied:old.start]...), line...)
-		copied, line = old.end, ""
+		text = append(text, m.Text[copied:old.start]...)
+		text = append(text, line...)
+		copied = old.end
+		line = "" // only the first is replaced
 	}
 	if copied > 0 {
 		m.Text = append(text, m.Text[copied:]...)

@@ -57,7 +57,8 @@ func (m *Message) point(name string) uint16 {
 // message is echomail, into its INTL, FMPT and TOPT lines. All other text stays
 // in place, and the bytes of the former Text are not written to.
 func (m *Message) SetAddresses(from, to Address) {
-	m.From, m.To = from.NetNode(), to.NetNode()
+	m.From = from.NetNode()
+	m.To = to.NetNode()
 	if _, isEchomail := m.Area(); isEchomail {
 		return
 	}

@@ -32,7 +32,9 @@ func (r *Reader) readDate() (string, error) {
 	if bytes.IndexByte(ahead, 0) != dateLength {
 		ahead, err = r.in.Peek(dateLookAhead)
 		date, rest, _ := bytes.Cut(ahead, []byte{0})
-		if len(date) < len(ahead) && len(date) <= maxDateRead && isRestOfMessage(rest, err == nil) && !isPaddedInLastMessage(date, rest) {
+		isPlainString := len(date) < len(ahead) && len(date) <= maxDateRead
+		partial := err == nil
+		if isPlainString && isRestOfMessage(rest, partial) && !isPaddedInLastMessage(date, rest) {
 			size = len(date) + 1
 		}
 	}
@@ -53,11 +55,15 @@ func isRestOfMessage(b []byte, partial bool) bool {
 		return partial && len(fields) == 4
 	}
 	after := fields[4]
-	return isEnd(after) || bytes.HasPrefix(after, messageStart) || partial && len(after) < len(messageStart)
+	if isEnd(after) || bytes.HasPrefix(after, messageStart) {
+		return true
+	}
+	return partial && len(after) < len(messageStart)
 }
 
-// isPaddedInLastMessage settles the case that reads both ways: the NULs that
-// fill a date pass for empty names, and an empty text for the terminator.
+// isPaddedInLastMessage resolves an ambiguity in a packet's last message. The NULs
+// that pad a short date could be read as empty names, and an empty text as the
+// terminator. It reports whether the padded reading fits, which is then preferred.
 func isPaddedInLastMessage(date, rest []byte) bool {
 	rest, filled := bytes.CutPrefix(rest, make([]byte, max(0, dateLength-len(date))))
 	fields := bytes.SplitN(rest, []byte{0}, 5)
@@ -78,7 +84,8 @@ func (r *Reader) readPadding() error {
 	if isPacket || bytes.HasPrefix(next, messageStart) {
 		return errMoreData
 	}
-	for rubbish, end := 0, r.offset+maxPadding; rubbish <= maxRubbish && r.offset <= end; r.offset++ {
+	end := r.offset + maxPadding
+	for rubbish := 0; rubbish <= maxRubbish && r.offset <= end; r.offset++ {
 		c, err := r.in.ReadByte()
 		if errors.Is(err, io.EOF) {
 			return io.EOF

@@ -95,7 +95,8 @@ func (r *Reader) readMessage() (*Message, error) {
 		r.skip(2)
 		return nil, r.readPadding()
 	default:
-		return nil, &ReadError{r.offset, fmt.Errorf("the packet is damaged: found %#04x where a message or the terminator should start", messageType)}
+		return nil, &ReadError{r.offset, fmt.Errorf("the packet is damaged: "+
+			"found %#04x where a message or the terminator should start", messageType)}
 	}
 
 	if fixed, err = r.in.Peek(messageHeaderSize); err != nil {
@@ -131,7 +132,8 @@ func (r *Reader) readMessage() (*Message, error) {
 func (r *Reader) readName(field string) (string, error) {
 	name, err := r.in.ReadSlice(0)
 	if len(beforeNUL(name)) > maxNameRead {
-		return "", &ReadError{r.offset, fmt.Errorf("the packet is damaged: a %s runs on for over %d bytes", field, maxNameRead)}
+		return "", &ReadError{r.offset, fmt.Errorf("the packet is damaged: a %s runs on for over %d bytes",
+			field, maxNameRead)}
 	}
 	if err != nil {
 		return "", r.cutShort(len(name), "in a "+field, err)
@@ -145,12 +147,14 @@ func (r *Reader) readText() ([]byte, error) {
 	if limit <= 0 {
 		limit = defaultMaxTextSize
 	}
-	// Joining the pieces once takes twice the text's size; growing it, five times.
+	// Joining the pieces at the end allocates twice the text's size. Growing one
+	// slice would allocate five times as much as the text.
 	var pieces [][]byte
 	for size := 0; ; {
 		piece, err := r.in.ReadSlice(0)
 		piece = bytes.TrimSuffix(piece, []byte{0})
-		switch size += len(piece); {
+		size += len(piece)
+		switch {
 		case size > limit:
 			return nil, &ReadError{r.offset, &LimitError{limit}}
 		case errors.Is(err, bufio.ErrBufferFull):

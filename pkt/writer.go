@@ -44,17 +44,20 @@ func (w *Writer) Write(m *Message) error {
 		return errors.New("a packed message cannot hold a NUL byte; encode binary data as text")
 	}
 	b := w.out.AvailableBuffer()
-	for _, word := range [...]uint16{packetType, m.From.Node, m.To.Node, m.From.Net, m.To.Net, uint16(m.Attributes), m.Cost} {
+	words := [...]uint16{packetType, m.From.Node, m.To.Node, m.From.Net, m.To.Net, uint16(m.Attributes), m.Cost}
+	for _, word := range words {
 		b = binary.LittleEndian.AppendUint16(b, word)
 	}
 	// Padding with spaces suits both the tossers that read 20 bytes and those
 	// that read up to the NUL.
 	date := m.packedDate()
-	b = append(append(b, date...), strings.Repeat(" ", dateLength-len(date))...)
+	b = append(b, date...)
+	b = append(b, strings.Repeat(" ", dateLength-len(date))...)
 	for _, name := range m.packedNames() {
-		b = append(append(b, 0), name...)
+		b = append(b, 0) // ends the previous field
+		b = append(b, name...)
 	}
-	// A bufio.Writer repeats its first error, so the last call speaks for all.
+	// A bufio.Writer repeats its first error, so checking the last call is enough.
 	_, _ = w.out.Write(append(b, 0))
 	_, _ = w.out.Write(m.Text)
 	return w.out.WriteByte(0)

@@ -17,8 +17,10 @@ func ParseAreas(patterns []string) (Areas, error) {
 	var a Areas
 	for _, pattern := range patterns {
 		tag, excluded := strings.CutPrefix(pattern, "!")
-		if tag == "" || strings.ContainsFunc(tag, func(r rune) bool { return r <= ' ' || r > '~' || r == ',' }) {
-			return Areas{}, fmt.Errorf(`area %q is not a pattern; write one tag in ASCII, without spaces or commas, such as "NEWS", "NEWS.*" or "!NEWS.LOCAL"`, pattern)
+		isInvalid := func(r rune) bool { return r <= ' ' || r > '~' || r == ',' }
+		if tag == "" || strings.ContainsFunc(tag, isInvalid) {
+			return Areas{}, fmt.Errorf(`area %q is not a pattern; `+
+				`write one tag in ASCII, without spaces or commas, such as "NEWS", "NEWS.*" or "!NEWS.LOCAL"`, pattern)
 		}
 		g := glob(strings.Split(strings.ToUpper(tag), "*"))
 		if excluded {
@@ -28,7 +30,7 @@ func ParseAreas(patterns []string) (Areas, error) {
 		}
 	}
 	if len(a.include) == 0 && len(a.exclude) > 0 {
-		a.include = []glob{{"", ""}}
+		a.include = []glob{{"", ""}} // the pattern "*"
 	}
 	return a, nil
 }
@@ -40,8 +42,8 @@ func (a Areas) Match(tag string) bool {
 	return slices.ContainsFunc(a.include, matches) && !slices.ContainsFunc(a.exclude, matches)
 }
 
-// glob is the literal text around the stars of a pattern. Package path does
-// not serve, since a tag may hold any of / \ [ and ?.
+// A glob is the literal text around the stars of a pattern. path.Match cannot be used,
+// since a tag may contain any of / \ [ and ?.
 type glob []string
 
 func (g glob) matches(tag string) bool {

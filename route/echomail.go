@@ -43,7 +43,10 @@ func (t *Table) crossedZone(from pkt.Address, seenBy []pkt.NetNode) bool {
 	if local.Zone != from.Zone {
 		return true
 	}
-	return !slices.Contains(seenBy, local.NetNode()) && slices.ContainsFunc(t.Addresses, func(own pkt.Address) bool {
+	if slices.Contains(seenBy, local.NetNode()) {
+		return false
+	}
+	return slices.ContainsFunc(t.Addresses, func(own pkt.Address) bool {
 		return own.Zone != from.Zone && slices.Contains(seenBy, own.NetNode())
 	})
 }
@@ -77,9 +80,8 @@ func (t *Table) Forward(trail Trail, link pkt.Address) (seenBy, path []pkt.NetNo
 	// One allocation holds both lists.
 	pathSize := len(trail.Path) + 1
 	both := make([]pkt.NetNode, pathSize+len(known)+len(t.Addresses)+2)
-	path, seenBy = both[:0:pathSize], both[pathSize:pathSize]
-	path = append(path, trail.Path...)
-	seenBy = append(seenBy, known...)
+	path = append(both[:0:pathSize], trail.Path...)
+	seenBy = append(both[pathSize:pathSize], known...)
 
 	isFake := func(n pkt.NetNode) bool { return n.Net == t.Fakenet }
 	if entering || leaving {
@@ -93,7 +95,8 @@ func (t *Table) Forward(trail Trail, link pkt.Address) (seenBy, path []pkt.NetNo
 			seenBy = appendNode(seenBy, own)
 		}
 	}
-	seenBy = appendNode(appendNode(seenBy, local), link)
+	seenBy = appendNode(seenBy, local)
+	seenBy = appendNode(seenBy, link)
 	slices.SortFunc(seenBy, pkt.NetNode.Compare)
 	return slices.Compact(seenBy), appendNode(path, local), true
 }

@@ -55,7 +55,8 @@ func (t *Table) routedHops(dest pkt.Address, level int) []pkt.Address {
 				continue
 			}
 			if pattern.level > level {
-				level, hops = pattern.level, nil
+				level = pattern.level
+				hops = nil
 			}
 			if !slices.Contains(hops, link.Address) {
 				hops = append(hops, link.Address)
@@ -75,7 +76,8 @@ func (t *Table) Relay(m *pkt.Message, from, to, hop pkt.Address, now time.Time, 
 	if t.inFakenet(hop) {
 		to = t.toFakenet(to)
 	} else {
-		from, to = t.fromFakenet(from), t.fromFakenet(to)
+		from = t.fromFakenet(from)
+		to = t.fromFakenet(to)
 	}
 	m.SetAddresses(from, to)
 	if hop.Zone != to.Zone {

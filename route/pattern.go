@@ -17,7 +17,7 @@ import (
 //	"1:100/7.3"  one point
 type Pattern struct {
 	prefix pkt.Address
-	level  int // down to which a destination must agree with prefix
+	level  int // how many parts of a destination must equal those of prefix
 }
 
 // ParsePattern parses one of the forms of [Pattern]. Further wildcards, as in
@@ -30,15 +30,20 @@ func ParsePattern(s string) (Pattern, error) {
 	case text == "*" || text == "*:*" || text == "*:*/*":
 		return p, nil
 	case strings.HasSuffix(text, ":*") || strings.HasSuffix(text, ":*/*"):
-		p.level, text = zoneLevel, strings.TrimSuffix(strings.TrimSuffix(text, "/*"), "*")+"0/0"
+		p.level = zoneLevel
+		text = strings.TrimSuffix(text, "/*")
+		text = strings.TrimSuffix(text, "*") + "0/0"
 	case strings.HasSuffix(text, "/*"):
-		p.level, text = netLevel, strings.TrimSuffix(text, "*")+"0"
+		p.level = netLevel
+		text = strings.TrimSuffix(text, "*") + "0"
 	default:
 		p.level = nodeLevel
 	}
 	var err error
-	if p.prefix, err = pkt.ParseAddress(text); err != nil || anyPoint && p.prefix.Point != 0 {
-		return Pattern{}, fmt.Errorf(`route %q is not a pattern; write "*", "2:*", "1:100/*", "1:100/7" or "1:100/7.3"`, s)
+	p.prefix, err = pkt.ParseAddress(text)
+	if err != nil || anyPoint && p.prefix.Point != 0 {
+		return Pattern{}, fmt.Errorf(`route %q is not a pattern; `+
+			`write "*", "2:*", "1:100/*", "1:100/7" or "1:100/7.3"`, s)
 	}
 	if p.prefix.Point != 0 {
 		p.level = pointLevel

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/fnsrelay/fnsrelay/internal/sys/backoff"
 )
 
 // An arrival is one state of a mail file in the inbound. When the file
@@ -15,7 +17,7 @@ type arrival struct {
 	info    fs.FileInfo
 	changed time.Time // when the file got this state, at the latest
 	due     time.Time // when to offer it next, unless it has failed
-	tossed  bool      // it only remains to be removed
+	tossed  bool      // the mail is taken in, and only removing the file is left
 
 	err      error // of the last offer
 	failedAt time.Time
@@ -24,7 +26,7 @@ type arrival struct {
 
 func newArrival(path string, info fs.FileInfo) *arrival {
 	a := &arrival{path: path, info: info, changed: time.Now()}
-	// A copy can carry any mtime, but not any ctime.
+	// Use the ctime, because copying a file can preserve an old mtime.
 	var stat unix.Stat_t
 	if unix.Lstat(path, &stat) == nil {
 		if ctime := time.Unix(stat.Ctim.Unix()); ctime.Before(a.changed) {
@@ -35,18 +37,19 @@ func newArrival(path string, info fs.FileInfo) *arrival {
 }
 
 func (a *arrival) fail(err error) {
-	a.err, a.failedAt = err, time.Now()
+	a.err = err
+	a.failedAt = time.Now()
 	a.failures++
 }
 
-// retryAt is sooner if there has been news since the failure, which may be what
-// the file waits for.
-func (a *arrival) retryAt(news time.Time) time.Time {
-	first, last := firstRetry, lastRetry
-	if news.After(a.failedAt) {
-		first, last = firstRetryAfterNews, firstRetry
+// retryAt returns when to retry a failed file. That is sooner if there has been
+// activity since the failure, such as the arrival of what the file was waiting for.
+func (a *arrival) retryAt(lastActivity time.Time) time.Time {
+	policy := backoff.Policy{Min: firstRetry, Max: lastRetry}
+	if lastActivity.After(a.failedAt) {
+		policy = backoff.Policy{Min: firstRetryAfterActivity, Max: firstRetry}
 	}
-	return a.failedAt.Add(min(first<<min(a.failures-1, 16), last))
+	return a.failedAt.Add(policy.Delay(a.failures))
 }
 
 func unchanged(before, after fs.FileInfo) bool {

@@ -65,18 +65,21 @@ func (b *Bad) Put(name string, content io.Reader, from pkt.Address, reason strin
 		err = b.expire()
 	}
 	if err != nil {
-		b.items, b.loaded = nil, false
+		b.items = nil
+		b.loaded = false
 	}
 	return err
 }
 
-// put writes the reason first, so that no file is ever without one.
+// put writes the reason before the file, so that no file is ever without one.
 func (b *Bad) put(name string, content io.Reader, from pkt.Address, reason string) error {
 	if err := durable.MkdirAll(b.dir, dirMode); err != nil {
 		return err
 	}
 	if !b.loaded {
-		if err := errors.Join(b.load(), b.removeLeftovers()); err != nil {
+		loadErr := b.load()
+		cleanErr := b.removeLeftovers()
+		if err := errors.Join(loadErr, cleanErr); err != nil {
 			return err
 		}
 		b.loaded = true
@@ -89,17 +92,26 @@ func (b *Bad) put(name string, content io.Reader, from pkt.Address, reason strin
 	defer os.Remove(draft)
 	sum := hex.EncodeToString(hash.Sum(nil))
 
-	if i := slices.IndexFunc(b.items, func(item BadItem) bool { return item.sum == sum && exists(item.Path) }); i >= 0 {
+	sameContent := func(item BadItem) bool { return item.sum == sum && exists(item.Path) }
+	if i := slices.IndexFunc(b.items, sameContent); i >= 0 {
 		if b.items[i].Reason != reason {
 			b.items[i].Reason = reason
 			err = writeNote(b.items[i])
 		}
-		// The earlier Put may have been cut short of this sync.
+		// The earlier Put may have been interrupted before it synced the directory.
 		return errors.Join(err, durable.SyncDir(b.dir))
 	}
 
 	name = b.unusedName(name)
-	item := BadItem{name, filepath.Join(b.dir, name), size, time.Now(), from, reason, sum}
+	item := BadItem{
+		Name:   name,
+		Path:   filepath.Join(b.dir, name),
+		Size:   size,
+		Time:   time.Now(),
+		From:   from,
+		Reason: reason,
+		sum:    sum,
+	}
 	if err := writeNote(item); err != nil {
 		return err
 	}
@@ -114,8 +126,8 @@ func (b *Bad) put(name string, content io.Reader, from pkt.Address, reason strin
 	return durable.SyncDir(b.dir)
 }
 
-func (b *Bad) unusedName(wish string) string {
-	name := fileio.SafeName(wish)
+func (b *Bad) unusedName(wanted string) string {
+	name := fileio.SafeName(wanted)
 	if strings.HasSuffix(name, noteExtension) {
 		name += "_"
 	}
@@ -145,7 +157,8 @@ func (b *Bad) expire() error {
 		return nil
 	}
 	count := fmt.Sprintln(b.Expired() + expired)
-	if err := place(b.dir, filepath.Join(b.dir, expiredName), strings.NewReader(count), durable.Rename); err != nil {
+	path := filepath.Join(b.dir, expiredName)
+	if err := writeAtomically(b.dir, path, strings.NewReader(count), durable.Rename); err != nil {
 		return err
 	}
 	return durable.SyncDir(b.dir)
@@ -194,4 +207,98 @@ func (b *Bad) forget(name string) {
 func exists(path string) bool {
 	_, err := os.Lstat(path)
 	return err == nil
+}
+
+// A note is the text beside a file that was set aside: header lines, an empty
+// line, and the reason.
+const noteExtension = ".reason"
+
+func writeNote(item BadItem) error {
+	note := fmt.Sprintf("Time: %s\nSHA-256: %s\n", item.Time.UTC().Format(time.RFC3339Nano), item.sum)
+	if item.From != (pkt.Address{}) {
+		note += fmt.Sprintf("From: %s\n", item.From)
+	}
+	note += "\n" + item.Reason + "\n"
+	return writeAtomically(filepath.Dir(item.Path), item.Path+noteExtension, strings.NewReader(note), durable.Rename)
+}
+
+// readNote fills in what it can: a damaged note must not hide its file.
+func readNote(item *BadItem) {
+	note, err := os.ReadFile(item.Path + noteExtension)
+	if err != nil {
+		item.Reason = "no reason was recorded"
+		return
+	}
+	header, reason, _ := strings.Cut(string(note), "\n\n")
+	item.Reason = strings.TrimSuffix(reason, "\n")
+	for line := range strings.SplitSeq(header, "\n") {
+		key, value, _ := strings.Cut(line, ": ")
+		switch key {
+		case "Time":
+			if t, err := time.Parse(time.RFC3339Nano, value); err == nil {
+				item.Time = t
+			}
+		case "SHA-256":
+			item.sum = value
+		case "From":
+			item.From, _ = pkt.ParseAddress(value)
+		}
+	}
+}
+
+func isBadItem(name string) bool {
+	return !strings.HasPrefix(name, ".") && !strings.HasSuffix(name, noteExtension)
+}
+
+// load brings items in line with the folder, which an operator may have
+// changed, and reads only the notes that it has not seen.
+func (b *Bad) load() error {
+	entries, err := readDir(b.dir)
+	if err != nil {
+		return err
+	}
+	known := map[string]BadItem{}
+	for _, item := range b.items {
+		known[item.Name] = item
+	}
+	var items []BadItem
+	for _, entry := range entries {
+		if !entry.Type().IsRegular() || !isBadItem(entry.Name()) {
+			continue
+		}
+		item, ok := known[entry.Name()]
+		if !ok {
+			info, err := entry.Info()
+			if errors.Is(err, fs.ErrNotExist) {
+				continue
+			} else if err != nil {
+				return err
+			}
+			item = BadItem{
+				Name: entry.Name(),
+				Path: filepath.Join(b.dir, entry.Name()),
+				Size: info.Size(),
+				Time: info.ModTime(),
+			}
+			readNote(&item)
+		}
+		items = append(items, item)
+	}
+	slices.SortStableFunc(items, func(a, b BadItem) int { return a.Time.Compare(b.Time) })
+	b.items = items
+	return nil
+}
+
+// removeLeftovers deletes drafts, and notes whose file is gone.
+func (b *Bad) removeLeftovers() error {
+	entries, err := readDir(b.dir)
+	for _, entry := range entries {
+		path := filepath.Join(b.dir, entry.Name())
+		subject, isNote := strings.CutSuffix(path, noteExtension)
+		isOrphanNote := isNote && !exists(subject)
+		if isOrphanNote || strings.HasPrefix(entry.Name(), draftPrefix) {
+			err = errors.Join(err, durable.Remove(path))
+		}
+	}
+	return err
 }

@@ -19,16 +19,16 @@ import (
 // later.
 var ErrBusy = errors.New("another program is working on this address's mail")
 
-// Our .bsy is a hard link to a token file that was synced once and is flocked
-// while the flag is up. So the flag appears with its content, also after a
-// power cut and at no fsync, and the kernel knows if its owner is alive.
+// Our .bsy flag is a hard link to a token file, which is synced once and is flocked
+// while the flag is up. The flag therefore always has its content, even after a
+// power cut, without an fsync each time. The flock shows whether its owner is alive.
 const (
 	tokenName = ".lock"
 	tokenText = "This flag is stale unless its owner holds a flock on it.\n"
 )
 
-// maxBusyAge ends the wait for another program's flag. Mailers touch theirs
-// every few minutes.
+// maxBusyAge is the age at which another program's flag counts as stale. Mailers touch
+// theirs every few minutes.
 const maxBusyAge = 2 * time.Hour
 
 // raiseFlag creates the .bsy, replacing a stale one.
@@ -92,7 +92,7 @@ func (s stem) openToken() (*os.File, error) {
 	if err := durable.MkdirAll(s.folder(), dirMode); err != nil {
 		return nil, err
 	}
-	err = place(s.folder(), path, strings.NewReader(tokenText), durable.RenameNew)
+	err = writeAtomically(s.folder(), path, strings.NewReader(tokenText), durable.RenameNew)
 	if err != nil && !errors.Is(err, fs.ErrExist) {
 		return nil, err
 	}

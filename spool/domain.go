@@ -59,7 +59,7 @@ func (o *Outbound) move(from, to stem) error {
 			if err := to.sweep(); err != nil {
 				return err
 			}
-			return to.add(to.flow(item.Flavour), []File{{item.Name, content}})
+			return to.add(to.flow(item.Flavour), []File{{Name: item.Name, Content: content}})
 		})
 		if err != nil && !errors.Is(err, fs.ErrExist) {
 			return err

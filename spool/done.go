@@ -32,9 +32,10 @@ func (o *Outbound) done(s stem, items []Item) error {
 			if info != nil {
 				err = dispose(item)
 			}
-			if err != nil && !item.Foreign {
-				return err
-			} else if err != nil {
+			if err != nil {
+				if !item.Foreign {
+					return err
+				}
 				o.cannotClear(s, item, err)
 			}
 			delivered[item.Path] = item
@@ -60,15 +61,17 @@ func dispose(item Item) error {
 }
 
 func (o *Outbound) cannotClear(s stem, item Item, err error) {
-	orDiscard(o.Log).Warn("cannot clear away another program's file, though it was delivered; give both programs write access",
+	orDiscard(o.Log).Warn("cannot clear away another program's file, though it was delivered; "+
+		"give both programs write access",
 		"error", printable.Line(err.Error()))
 	if item.control {
 		o.markSpent(s, item)
 	}
 }
 
-// unlist drops the lines of delivered files. Those of our own are not worth two
-// fsyncs while more of ours follow: mailers skip them, and the next Add drops them.
+// unlist removes the lines of delivered files from a flow file. If only our own lines
+// would go and more of ours remain, it saves the two fsyncs of a rewrite: mailers skip
+// a line whose file is gone, and the next Add drops it.
 func (o *Outbound) unlist(s stem, flow string, delivered map[string]Item) error {
 	lines, err := readFlow(flow)
 	if isOffLimits(err) {
@@ -82,12 +85,14 @@ func (o *Outbound) unlist(s stem, flow string, delivered map[string]Item) error 
 		path, ours := s.resolve(flow, line.path)
 		oursRemain = oursRemain || ours
 		item, sent := delivered[path]
-		if sent = sent && !ours && !line.done; sent {
+		drop := sent && !ours && !line.done
+		if drop {
 			foreign = append(foreign, item)
 		}
-		return sent
+		return drop
 	})
-	if len(kept) == len(lines) || len(foreign) == 0 && oursRemain {
+	canWait := len(foreign) == 0 && oursRemain
+	if len(kept) == len(lines) || canWait {
 		return nil
 	}
 	if err = s.writeFlow(flow, kept); !isOffLimits(err) {
@@ -100,6 +105,8 @@ func (o *Outbound) unlist(s stem, flow string, delivered map[string]Item) error 
 	return nil
 }
 
+// markSpent remembers a delivered file that we could not remove, so that it is not
+// sent again unless it changes.
 func (o *Outbound) markSpent(s stem, item Item) {
 	o.mu.Lock()
 	defer o.mu.Unlock()

@@ -37,9 +37,9 @@ func writeDraft(dir string, content io.Reader) (path string, size int64, err err
 	return path, size, nil
 }
 
-// place writes a draft in draftDir and renames it to path, whose directory is
-// left for the caller to sync.
-func place(draftDir, path string, content io.Reader, rename func(from, to string) error) error {
+// writeAtomically writes a draft in draftDir and renames it to path. The caller must
+// sync the directory of path.
+func writeAtomically(draftDir, path string, content io.Reader, rename func(from, to string) error) error {
 	draft, _, err := writeDraft(draftDir, content)
 	if err != nil {
 		return err
@@ -68,7 +68,7 @@ func readDir(dir string) ([]fs.DirEntry, error) {
 	return entries, err
 }
 
-// orDiscard lets a caller do without a log.
+// orDiscard returns log, or a logger that discards everything if log is nil.
 func orDiscard(log *slog.Logger) *slog.Logger {
 	if log == nil {
 		return slog.New(slog.DiscardHandler)

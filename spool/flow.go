@@ -41,7 +41,8 @@ func parseFlow(text string) (lines []flowLine) {
 		}
 		rest := strings.TrimLeft(text[end:], lineBreaks)
 		line := parseLine(strings.TrimRight(text[:end], " \t"))
-		line.text, text = text[:len(text)-len(rest)], rest
+		line.text = text[:len(text)-len(rest)]
+		text = rest
 		lines = append(lines, line)
 	}
 	return lines
@@ -77,7 +78,7 @@ func formatFlow(lines []flowLine) string {
 	return text.String()
 }
 
-// appendLines first ends a last line that was left open.
+// appendLines appends more to lines, after ending a last line that has no line break.
 func appendLines(lines, more []flowLine) []flowLine {
 	if n := len(lines); n > 0 && !strings.HasSuffix(lines[n-1].text, "\n") {
 		lines = append(lines, flowLine{text: "\n", done: true})
@@ -89,9 +90,9 @@ func allDone(lines []flowLine) bool {
 	return !slices.ContainsFunc(lines, func(line flowLine) bool { return !line.done })
 }
 
-// readFlow takes a flow file that is not there for an empty one.
+// readFlow reads a flow file. A missing one has no lines.
 func readFlow(path string) ([]flowLine, error) {
-	// A pipe of that name must not keep us waiting.
+	// Opening a named pipe would block.
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		return nil, &fs.PathError{Op: "read", Path: path, Err: errNotRegular}
 	}
@@ -104,8 +105,8 @@ func readFlow(path string) ([]flowLine, error) {
 
 var errNotRegular = errors.New("not a regular file")
 
-// isOffLimits reports whether err comes of a file being another program's, so
-// that trying again is no use.
+// isOffLimits reports whether err means that the file belongs to another program, so
+// that trying again is pointless.
 func isOffLimits(err error) bool {
 	return errors.Is(err, fs.ErrPermission) || errors.Is(err, errNotRegular) || errors.Is(err, syscall.ELOOP)
 }
@@ -135,18 +136,21 @@ func (s stem) writeFlow(path string, lines []flowLine) error {
 }
 
 func (s stem) writeFlowBy(path string, lines []flowLine, replace func(draft, path string) error) error {
-	if err := place(s.folder(), path, strings.NewReader(formatFlow(lines)), replace); err != nil {
+	if err := writeAtomically(s.folder(), path, strings.NewReader(formatFlow(lines)), replace); err != nil {
 		return err
 	}
 	return durable.SyncDir(filepath.Dir(path))
 }
 
-// replaceShared leaves other programs the access that they had, as far as we
-// may grant it.
+// replaceShared renames draft over path. It copies the old file's owner and mode as
+// far as it may, so that other programs keep their access.
 func replaceShared(draft, path string) error {
 	if info, err := os.Stat(path); err == nil {
-		if stat, ok := info.Sys().(*syscall.Stat_t); ok && os.Chown(draft, int(stat.Uid), int(stat.Gid)) != nil {
-			_ = os.Chown(draft, -1, int(stat.Gid))
+		if stat, ok := info.Sys().(*syscall.Stat_t); ok {
+			if err := os.Chown(draft, int(stat.Uid), int(stat.Gid)); err != nil {
+				// Only root may change the owner, but the group may still be allowed.
+				_ = os.Chown(draft, -1, int(stat.Gid))
+			}
 		}
 		_ = os.Chmod(draft, info.Mode().Perm()|0o600)
 	}

@@ -17,10 +17,10 @@ const (
 	settleTime     = 10 * time.Second // unchanged for this long, a file has arrived
 	rescanInterval = 30 * time.Second // for filesystems that raise no events
 
-	firstRetryAfterNews = 10 * time.Millisecond
-	firstRetry          = time.Second
-	lastRetry           = 4 * time.Second
-	longestRest         = 30 * time.Second
+	firstRetryAfterActivity = 10 * time.Millisecond
+	firstRetry              = time.Second
+	lastRetry               = 4 * time.Second
+	maxRetryPause           = 30 * time.Second
 )
 
 // A TossFunc takes in one packet or bundle. It must not close f.
@@ -47,11 +47,11 @@ type Inbound struct {
 	// order. Set it before the first Scan or Run.
 	Urgent func(name string) bool
 
-	dir    string
-	log    *slog.Logger
-	toss   TossFunc
-	strays atomic.Pointer[[]string]
-	news   atomic.Pointer[time.Time] // of the last Wake, or file taken in
+	dir          string
+	log          *slog.Logger
+	toss         TossFunc
+	strays       atomic.Pointer[[]string]
+	lastActivity atomic.Pointer[time.Time] // when Wake was last called, or a file taken in
 
 	mainLane, urgentLane *lane
 
@@ -62,10 +62,12 @@ type Inbound struct {
 // be nil.
 func NewInbound(dir string, log *slog.Logger, toss TossFunc) *Inbound {
 	in := &Inbound{dir: dir, log: orDiscard(log), toss: toss}
-	in.mainLane, in.urgentLane = newLane(in, false), newLane(in, true)
-	in.settleTime, in.rescanInterval = settleTime, rescanInterval
+	in.mainLane = &lane{Inbound: in, wake: make(chan struct{}, 1)}
+	in.urgentLane = &lane{Inbound: in, wake: make(chan struct{}, 1), urgent: true}
+	in.settleTime = settleTime
+	in.rescanInterval = rescanInterval
 	in.strays.Store(new([]string))
-	in.news.Store(new(time.Time))
+	in.lastActivity.Store(new(time.Time))
 	return in
 }
 
@@ -85,10 +87,12 @@ func (in *Inbound) Scan(ctx context.Context) (progress bool, err error) {
 		tossed := false
 		for _, l := range in.lanes() {
 			some, failed, err := l.scan(ctx)
-			if progress = progress || some; err != nil {
+			progress = progress || some
+			if err != nil {
 				return progress, err
 			}
-			tossed, failures = tossed || some, append(failures, failed...)
+			tossed = tossed || some
+			failures = append(failures, failed...)
 		}
 		// A file that succeeds may be what an earlier one was waiting for.
 		if !tossed || len(failures) == 0 {
@@ -118,7 +122,7 @@ func (in *Inbound) Run(ctx context.Context) {
 			return
 		case <-changed:
 			watcher.Take()
-			in.nudge()
+			in.notify()
 		}
 	}
 }
@@ -126,21 +130,21 @@ func (in *Inbound) Run(ctx context.Context) {
 // Wake makes Run scan at once, and retry the files that failed within about a
 // second. It never blocks.
 func (in *Inbound) Wake() {
-	in.news.Store(new(time.Now()))
-	in.nudge()
+	in.lastActivity.Store(new(time.Now()))
+	in.notify()
 }
 
-func (in *Inbound) nudge() {
-	in.mainLane.nudge()
-	in.urgentLane.nudge()
+func (in *Inbound) notify() {
+	in.mainLane.notify()
+	in.urgentLane.notify()
 }
 
 // noteSuccess brings the retries forward.
 func (in *Inbound) noteSuccess() {
-	in.news.Store(new(time.Now()))
+	in.lastActivity.Store(new(time.Now()))
 	for _, l := range in.lanes() {
 		if l.failing.Load() {
-			l.nudge()
+			l.notify()
 		}
 	}
 }

@@ -55,14 +55,14 @@ func TestRetriesYieldToNewFilesAndRest(t *testing.T) {
 	ts.Wake()
 	expectPass("c.pkt:new")
 	expectPass("a.pkt:stuck")
-	if !l.restUntil.After(l.waiting["a.pkt"].failedAt) {
+	if !l.pausedUntil.After(l.waiting["a.pkt"].failedAt) {
 		t.Error("no rest follows a failed retry")
 	}
-	l.restUntil = time.Now().Add(time.Hour)
+	l.pausedUntil = time.Now().Add(time.Hour)
 	ts.arrive("d.pkt", "new", 4)
 	expectPass("d.pkt:new")
 	expectPass()
-	l.restUntil = time.Time{}
+	l.pausedUntil = time.Time{}
 	expectPass("b.pkt:stuck")
 }
 

@@ -97,10 +97,10 @@ func (s stem) ownPath(listed string) (path string, ours bool) {
 
 // resolve makes a path from the flow file absolute.
 func (s stem) resolve(flow, listed string) (path string, ours bool) {
-	if path, ours = s.ownPath(listed); ours {
+	if path, ours := s.ownPath(listed); ours {
 		return path, true
 	}
-	// Cleaning could make it name another file.
+	// The path is not cleaned: with symbolic links, that could name another file.
 	if filepath.IsAbs(listed) {
 		return listed, false
 	}
@@ -124,7 +124,8 @@ func spellings(name string) []string {
 func (s stem) dirs() []string {
 	zone, points := s.dir(), []string{""}
 	if filepath.Ext(zone) == pointSuffix {
-		zone, points = filepath.Dir(zone), spellings(filepath.Base(zone))
+		points = spellings(filepath.Base(zone))
+		zone = filepath.Dir(zone)
 	}
 	suffix := filepath.Ext(filepath.Base(zone))
 	zones := slices.Compact([]string{zone, strings.TrimSuffix(zone, suffix) + strings.ToUpper(suffix)})
@@ -137,11 +138,17 @@ func (s stem) dirs() []string {
 		for _, point := range points {
 			dir := filepath.Join(zone, point)
 			info, err := os.Stat(dir)
-			// Some filesystems ignore case.
-			if err == nil && !slices.ContainsFunc(found, func(other fs.FileInfo) bool { return os.SameFile(info, other) }) {
-				dirs, found = append(dirs, dir), append(found, info)
-			} else if err != nil && dir == s.dir() {
+			if err != nil {
+				if dir == s.dir() {
+					dirs = append(dirs, dir)
+				}
+				continue
+			}
+			// On a filesystem that ignores case, two spellings are one directory.
+			isSame := func(other fs.FileInfo) bool { return os.SameFile(info, other) }
+			if !slices.ContainsFunc(found, isSame) {
 				dirs = append(dirs, dir)
+				found = append(found, info)
 			}
 		}
 	}
@@ -174,10 +181,10 @@ func (s stem) controls() ([]control, error) {
 	var controls []control
 	for _, flavour := range sendingOrder {
 		for _, path := range byExtension[flavours[flavour].packet] {
-			controls = append(controls, control{path, flavour, true})
+			controls = append(controls, control{path: path, flavour: flavour, packet: true})
 		}
 		for _, path := range byExtension[flavours[flavour].flow] {
-			controls = append(controls, control{path, flavour, false})
+			controls = append(controls, control{path: path, flavour: flavour})
 		}
 	}
 	return controls, nil

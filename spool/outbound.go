@@ -19,7 +19,7 @@ import (
 // domain counts only if [Outbound.SetDomain] gave it. It is safe for concurrent
 // use, and holds an address's .bsy flag only for the length of a call.
 type Outbound struct {
-	// Log, unless it is nil, hears of other programs' files that were delivered
+	// Log, unless it is nil, reports other programs' files that were delivered
 	// but could not be cleared away. Set it before the first use.
 	Log *slog.Logger
 
@@ -28,8 +28,8 @@ type Outbound struct {
 	elsewhere map[pkt.Address]string // the directories of addresses in other domains
 
 	mu    sync.Mutex
-	turns map[stem]*sync.Mutex
-	spent map[listedFile]Item // delivered, and beyond our power to take out
+	locks map[stem]*sync.Mutex
+	spent map[listedFile]Item // delivered files that we are not allowed to remove
 }
 
 type listedFile struct {
@@ -51,24 +51,30 @@ func NewOutbound(dir string, zone uint16) *Outbound {
 	if absolute, err := filepath.Abs(dir); err == nil {
 		dir = absolute
 	}
-	return &Outbound{dir: dir, zone: zone,
-		elsewhere: map[pkt.Address]string{}, turns: map[stem]*sync.Mutex{}, spent: map[listedFile]Item{}}
+	return &Outbound{
+		dir:       dir,
+		zone:      zone,
+		elsewhere: map[pkt.Address]string{},
+		locks:     map[stem]*sync.Mutex{},
+		spent:     map[listedFile]Item{},
+	}
 }
 
-// turn makes our goroutines wait for each other, rather than meet at the flag.
-func (o *Outbound) turn(s stem) *sync.Mutex {
+// lockFor returns the mutex of an address. It makes our own goroutines wait for each
+// other, where the .bsy flag alone would give them ErrBusy.
+func (o *Outbound) lockFor(s stem) *sync.Mutex {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.turns[s] == nil {
-		o.turns[s] = new(sync.Mutex)
+	if o.locks[s] == nil {
+		o.locks[s] = new(sync.Mutex)
 	}
-	return o.turns[s]
+	return o.locks[s]
 }
 
 func (o *Outbound) withFlag(s stem, work func() error) error {
-	turn := o.turn(s)
-	turn.Lock()
-	defer turn.Unlock()
+	lock := o.lockFor(s)
+	lock.Lock()
+	defer lock.Unlock()
 	lower, err := s.raiseFlag()
 	if err != nil {
 		return err
@@ -86,7 +92,8 @@ func (o *Outbound) Add(to pkt.Address, flavour Flavour, files ...File) error {
 	}
 	for _, file := range files {
 		if !listable(file.Name) {
-			return fmt.Errorf("cannot send a file as %q: use a plain name, with no directory, leading dot, space or control character", file.Name)
+			return fmt.Errorf("cannot send a file as %q: use a plain name, with no directory, leading dot, "+
+				"space or control character", file.Name)
 		}
 	}
 	if len(files) == 0 {
@@ -101,8 +108,9 @@ func listable(name string) bool {
 		!strings.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r == '/' })
 }
 
-// add lists no file before it is whole and on disk. The first two go side by
-// side, since a lone change spends most of its time in such syncs.
+// add stores files and lists them in a flow file. No file is listed before it is
+// complete and on disk. The first two of these steps run concurrently, because
+// their syncs are most of the time that sending a single change takes.
 //
 //	each file: write draft, fsync, rename; then fsync folder
 //	flow file: write draft, fsync
@@ -122,7 +130,8 @@ func (s stem) add(flow string, files []File) error {
 	stored := sync.OnceValue(func() error { return <-outcome })
 	err := s.list(flow, added, stored)
 	if stored() == nil && isOffLimits(err) {
-		// That flow file is closed to us, and mailers read either case.
+		// We may not write that flow file. Mailers also read one with its extension in
+		// upper case, so use that.
 		extension := filepath.Ext(flow)
 		err = s.list(strings.TrimSuffix(flow, extension)+strings.ToUpper(extension), added, stored)
 	}
@@ -138,7 +147,8 @@ func (s stem) pathOf(file File) string { return filepath.Join(s.folder(), file.N
 
 func (s stem) store(files []File) (placed int, err error) {
 	for i, file := range files {
-		if err := place(s.folder(), s.pathOf(file), bytes.NewReader(file.Content), durable.RenameNew); err != nil {
+		content := bytes.NewReader(file.Content)
+		if err := writeAtomically(s.folder(), s.pathOf(file), content, durable.RenameNew); err != nil {
 			return i, err
 		}
 	}
@@ -150,7 +160,10 @@ func (s stem) list(flow string, added []flowLine, stored func() error) error {
 	if err != nil {
 		return err
 	}
-	return s.writeFlowBy(flow, appendLines(s.tidy(withoutPaths(lines, added)), added), func(draft, path string) error {
+	lines = withoutPaths(lines, added)
+	lines = s.tidy(lines)
+	lines = appendLines(lines, added)
+	return s.writeFlowBy(flow, lines, func(draft, path string) error {
 		if err := stored(); err != nil {
 			return err
 		}

@@ -77,27 +77,40 @@ func (o *Outbound) survey(s stem) (found Survey, err error) {
 		}
 	}
 	seen := map[string]bool{}
-	needless := func(item Item) bool {
+	isRedundant := func(item Item) bool {
 		again := seen[item.Path]
 		seen[item.Path] = true
 		return again || item.Foreign && o.isSpent(s, item)
 	}
-	found.Items, found.Polls = slices.DeleteFunc(found.Items, needless), slices.DeleteFunc(found.Polls, needless)
+	found.Items = slices.DeleteFunc(found.Items, isRedundant)
+	found.Polls = slices.DeleteFunc(found.Polls, isRedundant)
 	return found, err
 }
 
+// An owner says which program put a file in the outbound.
+type owner int
+
+const (
+	thisProgram owner = iota
+	otherProgram
+)
+
 func (found *Survey) addPacket(c control) {
-	if item, ok := found.look(c.path, c.flavour, true); ok && item.Size > emptyPacketSize {
-		// The name lasts as long as the content, and no longer.
-		sum := crc32.ChecksumIEEE(fmt.Append(nil, c.path, item.Size, item.ModTime.UnixNano()))
-		item.Name, item.disposal, item.control = fmt.Sprintf("%08x.pkt", sum), remove, true
-		found.Items = append(found.Items, item)
+	item, ok := found.look(c.path, c.flavour, otherProgram)
+	if !ok || item.Size <= emptyPacketSize {
+		return
 	}
+	// The packet is sent under a name that changes exactly when the file does.
+	sum := crc32.ChecksumIEEE(fmt.Append(nil, c.path, item.Size, item.ModTime.UnixNano()))
+	item.Name = fmt.Sprintf("%08x.pkt", sum)
+	item.disposal = remove
+	item.control = true
+	found.Items = append(found.Items, item)
 }
 
 func (found *Survey) addFlow(s stem, c control) {
-	// Before it is read, so that Done can tell whether a line was added since.
-	flow, ok := found.look(c.path, c.flavour, true)
+	// Stat the file before reading it, so that Done can tell if a line was added since.
+	flow, ok := found.look(c.path, c.flavour, otherProgram)
 	if !ok {
 		return
 	}
@@ -107,7 +120,8 @@ func (found *Survey) addFlow(s stem, c control) {
 		return
 	}
 	if allDone(lines) && int64(len(formatFlow(lines))) == flow.Size && c.flavour != Hold {
-		flow.disposal, flow.control = remove, true
+		flow.disposal = remove
+		flow.control = true
 		found.Polls = append(found.Polls, flow)
 	}
 	for _, line := range lines {
@@ -115,15 +129,22 @@ func (found *Survey) addFlow(s stem, c control) {
 			continue
 		}
 		path, ours := s.resolve(c.path, line.path)
-		if item, ok := found.look(path, c.flavour, !ours); ok && (line.disposal != truncate || item.Size > 0) {
+		by := otherProgram
+		if ours {
+			by = thisProgram
+		}
+		item, ok := found.look(path, c.flavour, by)
+		alreadySent := line.disposal == truncate && item.Size == 0
+		if ok && !alreadySent {
 			item.disposal = line.disposal
 			found.Items = append(found.Items, item)
 		}
 	}
 }
 
-// look reports whether there is a file at path that we may read.
-func (found *Survey) look(path string, flavour Flavour, foreign bool) (Item, bool) {
+// look returns the item for path, and whether there is a file there that we may read.
+func (found *Survey) look(path string, flavour Flavour, by owner) (Item, bool) {
+	foreign := by == otherProgram
 	info, err := statRegular(path)
 	if info != nil && foreign && errors.Is(unix.Access(path, unix.R_OK), fs.ErrPermission) {
 		err = &fs.PathError{Op: "read", Path: path, Err: unix.EACCES}
@@ -134,7 +155,15 @@ func (found *Survey) look(path string, flavour Flavour, foreign bool) (Item, boo
 	if err != nil || info == nil {
 		return Item{}, false
 	}
-	return Item{Name: filepath.Base(path), Path: path, Size: info.Size(), ModTime: info.ModTime(), Flavour: flavour, Foreign: foreign}, true
+	item := Item{
+		Name:    filepath.Base(path),
+		Path:    path,
+		Size:    info.Size(),
+		ModTime: info.ModTime(),
+		Flavour: flavour,
+		Foreign: foreign,
+	}
+	return item, true
 }
 
 // Open opens an item for sending. It fails with [ErrBusy], since the flag's

@@ -9,7 +9,7 @@ import (
 )
 
 // Sweep removes what a crash left behind for an address: files that Add stored
-// but never listed, their lines and a stale flag. It also mends the flow files
+// but never listed, their lines and a stale flag. It also repairs the flow files
 // of an outbound that was moved, and fetches the mail that was added before the
 // address had a domain. It fails with [ErrBusy].
 func (o *Outbound) Sweep(to pkt.Address) error {
@@ -49,7 +49,7 @@ func (s stem) sweep() error {
 		}
 	}
 	if !allRead {
-		return nil // what seems an orphan may be listed there
+		return nil // A flow file that we could not read may list an apparent orphan.
 	}
 	entries, err := readDir(s.folder())
 	for _, entry := range entries {

@@ -78,7 +78,7 @@ type throttle struct {
 
 	mu       sync.Mutex
 	hosts    map[netip.Prefix]*hostFailures
-	overflow hostFailures // stands for all further hosts while suspects is full
+	overflow hostFailures // stands for all further hosts while the map is full
 }
 
 // hostFailures counts the recent failed logins from one host.

@@ -1,5 +1,6 @@
-// Package stick knows the folders in which mail is carried by hand: which of
-// their files are mail for this node, and whether one is a stick at all.
+// Package stick finds mail on removable media, such as a USB stick, that is carried
+// between nodes by hand. It decides which files are mail for this node, and helps to
+// tell whether the medium is mounted.
 package stick
 
 import (
@@ -8,6 +9,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/fnsrelay/fnsrelay/bundle"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -23,11 +26,12 @@ type Finder struct {
 	OwnDirs []string
 }
 
-// Found accounts for every file that was searched, but for litter.
+// Found lists every file that was searched, except those that operating systems
+// create.
 type Found struct {
 	Mail       []string
 	PassedOver []PassedOver
-	Unread     []error // one for each folder that could hide more
+	Unread     []error // one for each folder that could not be read
 }
 
 // PassedOver is a file or folder that is not to be tossed.
@@ -36,12 +40,12 @@ type PassedOver struct {
 	Reason string `json:"reason"`
 }
 
-// place is how a file came to be looked at. The less directly the operator
-// pointed at it, the more it must prove to be mail for this node.
-type place int
+// An origin says how the search reached a file. The less directly the operator named
+// it, the more evidence is needed that it is mail for this node.
+type origin int
 
 const (
-	named place = iota
+	named origin = iota
 	inFolder
 	inSubfolder
 )
@@ -58,7 +62,7 @@ func (f Finder) Find(ctx context.Context, paths []string) (Found, error) {
 		case info.IsDir():
 			s.folder(path, inFolder)
 		case info.Mode().IsRegular():
-			s.note(path, s.judge(path, named))
+			s.note(path, s.skipReason(path, named))
 		default: // a pipe, which can be read only once
 			s.note(path, "")
 		}
@@ -77,17 +81,17 @@ func (s *search) note(path, reason string) {
 	if reason == "" {
 		s.Mail = append(s.Mail, path)
 	} else {
-		s.PassedOver = append(s.PassedOver, PassedOver{path, reason})
+		s.PassedOver = append(s.PassedOver, PassedOver{Path: path, Reason: reason})
 	}
 }
 
-func (s *search) folder(dir string, where place) {
+func (s *search) folder(dir string, where origin) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
 		s.Unread = append(s.Unread, err)
 	}
 	for _, entry := range entries {
-		if s.ctx.Err() != nil || isLitter(entry.Name()) {
+		if s.ctx.Err() != nil || isSystemFile(entry.Name()) {
 			continue
 		}
 		path := filepath.Join(dir, entry.Name())
@@ -100,7 +104,7 @@ func (s *search) folder(dir string, where place) {
 		case err != nil:
 			s.note(path, "") // tossing it reports why it cannot be read
 		case info.Mode().IsRegular():
-			s.note(path, s.judge(path, where))
+			s.note(path, s.skipReason(path, where))
 		case !entry.IsDir():
 			s.note(path, "it is a link to a folder, or a special file")
 		case s.isOwnDir(info):
@@ -118,19 +122,26 @@ func (s *search) isOwnDir(dir os.FileInfo) bool {
 	})
 }
 
-// litter is what Windows, macOS and Linux leave on a stick unasked. That takes
-// in their waste baskets, since mail in there was deleted on purpose.
-var litter = []string{
+// systemFiles matches what Windows, macOS and Linux create on removable media. It
+// includes their trash folders, since mail in those was deleted on purpose.
+var systemFiles = []string{
 	"system volume information", "$recycle.bin", "recycler", "recycled", "thumbs.db", "ehthumbs.db", "desktop.ini",
 	"._*", ".ds_store", ".spotlight-v100", ".fseventsd", ".trashes", ".temporaryitems", ".documentrevisions-v100",
 	".apdisk", ".volumeicon.icns", ".metadata_never_index", ".com.apple.*", ".localized", "icon\r", "__macosx",
 	"lost+found", ".trash", ".trash-*",
 }
 
-func isLitter(name string) bool {
+func isSystemFile(name string) bool {
 	name = strings.ToLower(name)
-	return slices.ContainsFunc(litter, func(pattern string) bool {
+	return slices.ContainsFunc(systemFiles, func(pattern string) bool {
 		matches, _ := filepath.Match(pattern, name)
 		return matches
 	})
+}
+
+// SameFilesystem reports whether two paths are known to lie on one filesystem.
+// The mount point of a stick that is not mounted lies on its parent's.
+func SameFilesystem(a, b string) bool {
+	var statA, statB unix.Stat_t
+	return unix.Stat(a, &statA) == nil && unix.Stat(b, &statB) == nil && statA.Dev == statB.Dev
 }

@@ -39,7 +39,8 @@ func Files(ctx context.Context, out io.Writer, paths []string, opts Options) err
 		in.printer = newJSONPrinter(out)
 	}
 	for _, path := range paths {
-		in.note(source{File: printable.Line(path)}, in.showFile(ctx, path))
+		err := in.showFile(ctx, path)
+		in.note(source{File: printable.Line(path)}, err)
 	}
 	errs := []error{in.printer.finish(in.faults)}
 	for _, f := range in.faults {
@@ -67,11 +68,13 @@ func (in *inspection) showFile(ctx context.Context, path string) error {
 		return err
 	}
 	defer file.Close()
-	return bundle.Walk(ctx, file, info.Size(), in.limits, func(name string, size int64, packet io.Reader) error {
+	visit := func(name string, size int64, packet io.Reader) error {
 		from := source{File: printable.Line(path), Entry: printable.Line(name)}
-		in.note(from, in.showPacket(from, size, packet))
+		err := in.showPacket(from, size, packet)
+		in.note(from, err)
 		return nil
-	})
+	}
+	return bundle.Walk(ctx, file, info.Size(), in.limits, visit)
 }
 
 func (in *inspection) showPacket(from source, size int64, packet io.Reader) error {

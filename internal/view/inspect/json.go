@@ -26,7 +26,8 @@ func newJSONPrinter(out io.Writer) *jsonPrinter {
 func (p *jsonPrinter) packet(v packetView) {
 	openObject := strings.TrimSuffix(encode(v), "}")
 	p.write(p.beforePacket, "\n  ", openObject, `,"messages":[`)
-	p.beforePacket, p.beforeMessage = endOfPacket+",", ""
+	p.beforePacket = endOfPacket + ","
+	p.beforeMessage = ""
 }
 
 func (p *jsonPrinter) message(v messageView) {

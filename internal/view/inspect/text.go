@@ -7,8 +7,8 @@ import (
 	"strings"
 )
 
-// textPrinter writes the report for a person. Message text stands behind a
-// bar, so none of it can pass for a line of the report.
+// textPrinter writes the report for a person. Each line of message text is prefixed
+// with a bar, so that it cannot be mistaken for a line of the report.
 type textPrinter struct {
 	out               *bufio.Writer
 	packets, messages int
@@ -18,7 +18,8 @@ type textPrinter struct {
 func newTextPrinter(out io.Writer) *textPrinter { return &textPrinter{out: bufio.NewWriter(out)} }
 
 func (p *textPrinter) packet(v packetView) {
-	p.packets, p.inPacket = p.packets+1, 0
+	p.packets++
+	p.inPacket = 0
 	password := "none"
 	if v.HasPassword {
 		password = "present"

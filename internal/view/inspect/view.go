@@ -78,12 +78,12 @@ type messageView struct {
 	SeenBy     []string `json:"seen_by,omitempty"`
 	Path       []string `json:"path,omitempty"`
 	Via        []string `json:"via,omitempty"`
-	// Text comes in short pieces, with a piece "\n" between lines. Escaped as a
-	// whole, a text could take many times its size.
+	// Text yields the text in short pieces, with a piece "\n" between lines.
+	// Escaping a large text all at once could take many times its size in memory.
 	Text iter.Seq[string] `json:"-"`
 }
 
-// robots take their password in the subject of a netmail.
+// robots are the programs whose password is the subject of a netmail to them.
 var robots = []string{"areafix", "areamgr", "allfix", "filefix", "filemgr", "raid", "sbbsecho"}
 
 func viewMessage(m *pkt.Message, h pkt.Header) messageView {
@@ -107,7 +107,8 @@ func viewMessage(m *pkt.Message, h pkt.Header) messageView {
 		Text:       pieces(m.Text, show),
 	}
 	if area, isEchomail := m.Area(); isEchomail {
-		view.Kind, view.Area = "echomail", show(shorten(area))
+		view.Kind = "echomail"
+		view.Area = show(shorten(area))
 	} else if slices.Contains(robots, strings.ToLower(strings.TrimSpace(m.ToName))) {
 		view.Subject = "(hidden: a password)"
 	}
@@ -120,7 +121,8 @@ func viewMessage(m *pkt.Message, h pkt.Header) messageView {
 // maxPiece is the most bytes that are escaped at once.
 const maxPiece = 4 << 10
 
-// shorten cuts a field that is taken from the text, which shows it in full.
+// shorten clips a field that was extracted from the text. The text itself still shows
+// it in full.
 func shorten(field string) string { return printable.Clip(field, maxPiece) }
 
 func pieces(text []byte, show func(string) string) iter.Seq[string] {
@@ -131,14 +133,16 @@ func pieces(text []byte, show func(string) string) iter.Seq[string] {
 				size = pieceSize(rest)
 				piece = show(string(rest[:size]))
 			}
-			if rest = rest[size:]; !yield(piece) {
+			rest = rest[size:]
+			if !yield(piece) {
 				return
 			}
 		}
 	}
 }
 
-// pieceSize ends a piece with its line, or else between two characters.
+// pieceSize returns the length of the next piece: up to the end of the line, or about
+// maxPiece bytes without splitting a character.
 func pieceSize(text []byte) int {
 	size := min(len(text), maxPiece)
 	if end := bytes.IndexByte(text[:size], '\r'); end >= 0 {

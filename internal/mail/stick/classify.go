@@ -17,15 +17,15 @@ import (
 	"github.com/fnsrelay/fnsrelay/route"
 )
 
-// mailName matches what is meant as mail, however the stem was changed on the
-// way. A bundle's name that ends in a letter must have its usual stem, or every
-// .mov would be Monday's mail.
+// mailName matches the names of packets and bundles, even if the stem was changed on
+// the way. A bundle whose extension ends in a letter must have the usual stem, or
+// every .mov file would look like a Monday bundle.
 var mailName = regexp.MustCompile(`(?i)(\.pkt|\.(su|mo|tu|we|th|fr|sa)[0-9]|^[0-9a-f][0-9a-fp]{7}.*\.(su|mo|tu|we|th|fr|sa)[a-z])$`)
 
-// judge returns why a file is not to be tossed, or nothing. Content decides.
-// Only where that cannot be read does the name, so that damaged mail is refused
-// and a stranger's archive is not.
-func (s *search) judge(path string, where place) (reason string) {
+// skipReason returns why a file must not be tossed, or "" if it should be. The content
+// decides. The name counts only if the content cannot be read as mail, so that damaged
+// mail is tossed and reported while an unrelated archive is left alone.
+func (s *search) skipReason(path string, where origin) (reason string) {
 	file, err := os.Open(path)
 	if err != nil {
 		return "" // tossing it reports why it cannot be read
@@ -36,7 +36,7 @@ func (s *search) judge(path string, where place) (reason string) {
 	_, failed := errors.AsType[*os.PathError](err)
 	switch {
 	case err == nil:
-		return s.judgeAddresses(header, where)
+		return s.skipReasonForHeader(header, where)
 	case where == named, failed, mailName.MatchString(filepath.Base(path)):
 		return ""
 	case needsUnpacker && slices.Contains(s.Unpackable, missing.Format):
@@ -51,7 +51,7 @@ func (s *search) judge(path string, where place) (reason string) {
 	}
 }
 
-func (s *search) judgeAddresses(h pkt.Header, where place) (reason string) {
+func (s *search) skipReasonForHeader(h pkt.Header, where origin) (reason string) {
 	from, to := h.From.WithoutDomain(), h.To.WithoutDomain()
 	node := route.Table{Addresses: s.Addresses, Fakenet: s.Fakenet}
 	switch {
@@ -76,13 +76,15 @@ func (s *search) firstHeader(file *os.File) (header pkt.Header, err error) {
 	if err != nil {
 		return header, err
 	}
-	err = bundle.Walk(s.ctx, file, info.Size(), bundle.Options{}, func(_ string, _ int64, content io.Reader) error {
+	visit := func(_ string, _ int64, content io.Reader) error {
 		var isPacket bool
-		if header, isPacket = readHeader(content); isPacket {
+		header, isPacket = readHeader(content)
+		if isPacket {
 			return errFound
 		}
 		return nil
-	})
+	}
+	err = bundle.Walk(s.ctx, file, info.Size(), bundle.Options{}, visit)
 	if errors.Is(err, errFound) {
 		return header, nil
 	}
