@@ -70,7 +70,8 @@ func (in *inbox) checkRoom(id fileID) error {
 			quote(id.name), id.size, in.limits.fileSize)
 	}
 	if f := in.folderFor(id); !f.hasRoom(id.size, in.limits.rescan/2) {
-		return fmt.Errorf("not taking more files until some have left %s, which is limited to %d bytes", f.dir, f.capacity)
+		return fmt.Errorf("not taking more files until some have left %s, which is limited to %d bytes",
+			f.dir, f.capacity)
 	}
 	return nil
 }

@@ -224,7 +224,8 @@ func (s *sender) answered(a answer) error {
 		s.progress()
 		s.queue.deliver(u.queuedFile)
 	} else {
-		s.queue.postpone(u.queuedFile, fmt.Errorf("the peer will not take %s yet; its log should say why", quote(u.name)))
+		s.queue.postpone(u.queuedFile, fmt.Errorf("the peer will not take %s yet; its log should say why",
+			quote(u.name)))
 	}
 	return nil
 }

@@ -60,7 +60,7 @@ type (
 	}
 	// nrWanted is a request for NR mode that came after the login.
 	nrWanted struct{}
-	// peerFinished says that the peer has no more to send, and owes us nothing.
+	// peerFinished says that the peer has sent M_EOB and answered all our M_GETs.
 	peerFinished struct{}
 	// inputEnded is the last event.
 	inputEnded struct{ err error }

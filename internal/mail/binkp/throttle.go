@@ -70,8 +70,8 @@ const (
 
 var errThrottled = errors.New("too many failed logins from this host")
 
-// A throttle slows the hosts that keep failing to log in. It never bans: a
-// link that shares a guesser's address still gets in, a little later.
+// A throttle slows the hosts that keep failing to log in. It never bans one, so a link
+// that shares its IP address with a password guesser still gets in, a little later.
 type throttle struct {
 	freeGuesses int
 	delay       time.Duration

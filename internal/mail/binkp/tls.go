@@ -155,13 +155,15 @@ func (m *Mailer) secureCall(s *socket, pin Fingerprint) (*conn, error) {
 	}
 	config := m.config.Identity.tlsConfig(func(key Fingerprint) error {
 		if key != pin {
-			return fmt.Errorf("the peer's key is %s, not the pinned one; if it has a new key, change the link's pin", key)
+			return fmt.Errorf("the peer's key is %s, not the pinned one; "+
+				"if it has a new key, change the link's pin", key)
 		}
 		return nil
 	})
 	c, err := handshake(s, tls.Client(s, config))
 	if _, plain := errors.AsType[tls.RecordHeaderError](err); plain {
-		err = errors.New("the peer does not speak TLS; give it a node key and a pin for this node, or remove the link's pin")
+		err = errors.New("the peer does not speak TLS; " +
+			"give it a node key and a pin for this node, or remove the link's pin")
 	}
 	return c, err
 }

@@ -20,7 +20,9 @@ import (
 // mailName matches the names of packets and bundles, even if the stem was changed on
 // the way. A bundle whose extension ends in a letter must have the usual stem, or
 // every .mov file would look like a Monday bundle.
-var mailName = regexp.MustCompile(`(?i)(\.pkt|\.(su|mo|tu|we|th|fr|sa)[0-9]|^[0-9a-f][0-9a-fp]{7}.*\.(su|mo|tu|we|th|fr|sa)[a-z])$`)
+var mailName = regexp.MustCompile(`(?i)(\.pkt` +
+	`|\.(su|mo|tu|we|th|fr|sa)[0-9]` +
+	`|^[0-9a-f][0-9a-fp]{7}.*\.(su|mo|tu|we|th|fr|sa)[a-z])$`)
 
 // skipReason returns why a file must not be tossed, or "" if it should be. The content
 // decides. The name counts only if the content cannot be read as mail, so that damaged
