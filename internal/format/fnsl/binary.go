@@ -14,8 +14,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/x931"
 )
 
-// MaxBinarySize is the most that an update's BINARY may inflate to: twenty
-// times what fits in a record, where a deflate bomb would reach a thousand.
+// MaxBinarySize is the most that an update's BINARY may inflate to. That is about
+// twenty times what fits in a record; a deflate bomb would reach a thousand times.
 const MaxBinarySize = 128 << 20
 
 var strictBase64 = base64.StdEncoding.Strict()
@@ -35,8 +35,9 @@ func parseBase64Number(s string) (*big.Int, bool) {
 	return new(big.Int).SetBytes(decoded), ok
 }
 
-// parseSignature reads a number, so a signer may drop or add leading zeros.
-// One signature in 2^64 starts with more than eight of them.
+// parseSignature reads a signature as a number, so a signer may drop or add
+// leading zeros. It refuses one that is more than eight bytes short, which only
+// one genuine signature in 2^64 would be.
 func parseSignature(s string) (signature x931.Signature, ok bool) {
 	decoded, ok := appendBase64(make([]byte, 0, x931.Size+2), s)
 	decoded = bytes.TrimLeft(decoded, "\x00")

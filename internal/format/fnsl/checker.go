@@ -20,15 +20,15 @@ var doctype = grammar.Doctype{
 	SystemID: "http://www.frogans.com/en/doc/fnsl30.dtd",
 }
 
-// What is costly is inflating a binary and verifying a key.
+// The language is Costly because its rules inflate a binary and verify a key.
 var language = &grammar.Language{Title: "FNSL 3.0", Plain: true, Costly: true}
 
-// A checker holds one document against the grammar.
+// A checker checks one document against the grammar.
 type checker struct {
 	grammar.Checker
 	record *strictxml.Node
 
-	// What the rules have found on their way.
+	// The rules record what they find here.
 	kind       Kind
 	body       *strictxml.Node // the element that gives the record its kind
 	networkKey *PublicKey
@@ -39,7 +39,11 @@ func (c *checker) checkDocument() {
 	c.Section = "4.1"
 	root := c.Doc.Root
 	if root.Name != rootElement.Name {
-		c.Refuse(root.Start, Fault{Element: grammar.Clip(root.Name), Problem: "is not the root of an FNSL document", Allowed: rootElement.Name})
+		c.Refuse(root.Start, Fault{
+			Element: grammar.Clip(root.Name),
+			Problem: "is not the root of an FNSL document",
+			Allowed: rootElement.Name,
+		})
 		return
 	}
 	c.CheckProlog(doctype)
@@ -48,16 +52,22 @@ func (c *checker) checkDocument() {
 		c.refuseOutside(item)
 	}
 	c.refuseQuotes(root)
-	c.record, c.Lenient = root.Child("RECORD"), isLaterVersion(root.Value("VERSION"))
+	c.record = root.Child("RECORD")
+	c.Lenient = isLaterVersion(root.Value("VERSION"))
 	rootElement.Check(c)
 }
 
 func (c *checker) checkEncoding() {
-	switch encoding := c.Doc.Declaration.Encoding; {
+	encoding := c.Doc.Declaration.Encoding
+	switch {
 	case strings.EqualFold(encoding, "UTF-8"):
 		c.Warn(0, Fault{Problem: "the XML declaration should not name the encoding", Section: "4.2"})
 	case encoding != "":
-		c.Refuse(0, Fault{Problem: "the XML declaration names the encoding " + quote(encoding), Allowed: "UTF-8, undeclared", Section: "4.2"})
+		c.Refuse(0, Fault{
+			Problem: "the XML declaration names the encoding " + quote(encoding),
+			Allowed: "UTF-8, undeclared",
+			Section: "4.2",
+		})
 	}
 }
 
@@ -89,5 +99,8 @@ func (c *checker) refuseComments(node *strictxml.Node) {
 }
 
 func (c *checker) refuseOutside(item *strictxml.Node) {
-	c.Refuse(item.Start, Fault{Problem: "a " + item.Kind.String() + " stands outside RECORD, where the signature does not cover it", Section: "4.1"})
+	c.Refuse(item.Start, Fault{
+		Problem: "a " + item.Kind.String() + " stands outside RECORD, where the signature does not cover it",
+		Section: "4.1",
+	})
 }

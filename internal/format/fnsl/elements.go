@@ -45,8 +45,13 @@ var recordElement = &element{
 		{Name: "UID", Syntax: uniqueID},
 	},
 	Children: []child{
-		grammar.Optional(setupElement), grammar.Optional(certificateElement), grammar.Optional(topologyElement), grammar.Optional(lookupElement),
-		grammar.Optional(errorElement), grammar.Optional(statusElement), grammar.Optional(updateElement),
+		grammar.Optional(setupElement),
+		grammar.Optional(certificateElement),
+		grammar.Optional(topologyElement),
+		grammar.Optional(lookupElement),
+		grammar.Optional(errorElement),
+		grammar.Optional(statusElement),
+		grammar.Optional(updateElement),
 	},
 	Rule: recordRules,
 }

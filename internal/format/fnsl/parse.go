@@ -29,10 +29,14 @@ var scratchPool = sync.Pool{New: func() any {
 // safe for concurrent use.
 func Parse(raw []byte) (*Record, error) {
 	if len(raw) > MaxSize {
-		return nil, Faults{{Problem: "the file is larger than any record may be", Allowed: fmt.Sprintf("up to %d bytes", MaxSize), Section: "4.4"}}
+		return nil, Faults{{
+			Problem: "the file is larger than any record may be",
+			Allowed: fmt.Sprintf("up to %d bytes", MaxSize),
+			Section: "4.4",
+		}}
 	}
 	s := scratchPool.Get().(*scratch)
-	// What a large file made it grow to is not worth keeping.
+	// Buffers that grew for a large file are not put back in the pool.
 	if len(raw) <= kinds[Certificate].maxSize {
 		defer scratchPool.Put(s)
 	}
@@ -50,7 +54,9 @@ func Parse(raw []byte) (*Record, error) {
 	}
 	record := c.newRecord()
 	s.signed = appendSigned(s.signed[:0], c.record)
-	record.Raw, record.hash, record.Digest = raw, sha1.Sum(s.signed), sha256.Sum256(s.signed)
+	record.Raw = raw
+	record.hash = sha1.Sum(s.signed)
+	record.Digest = sha256.Sum256(s.signed)
 	return record, nil
 }
 
@@ -92,7 +98,8 @@ func (c *checker) newRecord() *Record {
 	r.UID, _ = parseUID(c.record.Value("UID"))
 	r.Expires, _ = parseDate(c.record.Value("EXPIRATION"))
 
-	body, subject := c.body, ""
+	body := c.body
+	subject := ""
 	switch c.kind {
 	case Certificate:
 		r.Locations = &Locations{
@@ -103,7 +110,10 @@ func (c *checker) newRecord() *Record {
 		}
 	case Topology:
 		for server := range body.Elements("SERVER") {
-			r.Servers = append(r.Servers, Server{server.Value("LOOKUP-DIRECTORY-HTTP"), server.Value("LOOKUP-PROGRAM-NAME")})
+			r.Servers = append(r.Servers, Server{
+				Directory: server.Value("LOOKUP-DIRECTORY-HTTP"),
+				Program:   server.Value("LOOKUP-PROGRAM-NAME"),
+			})
 		}
 	case Lookup:
 		_, subject, _ = strings.Cut(body.Value("ADDRESS"), "*")
@@ -117,7 +127,8 @@ func (c *checker) newRecord() *Record {
 		subject = body.Value("PLAYER-PLATFORM")
 		r.PlayerVersion, _ = parsePlayerVersion(body.Value("PLAYER-VERSION"))
 	}
-	r.Name = newName(Network(strings.ToLower(c.record.Value("NETWORK"))), c.kind, strings.ToLower(subject))
+	network := Network(strings.ToLower(c.record.Value("NETWORK")))
+	r.Name = newName(network, c.kind, strings.ToLower(subject))
 	r.Network = r.Name.Network()
 	return r
 }

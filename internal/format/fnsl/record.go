@@ -11,7 +11,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/x931"
 )
 
-// A Record is a document that keeps every rule of FNSL. Who signed it is
+// A Record is a document that obeys every rule of FNSL. Who signed it is
 // unknown until Verify says so.
 type Record struct {
 	Raw     []byte

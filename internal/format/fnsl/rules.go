@@ -22,28 +22,40 @@ func rootRules(c *checker, root *strictxml.Node) {
 
 func recordRules(c *checker, record *strictxml.Node) {
 	for item := range record.Children() {
-		switch kind := kindNamed(item.Name); {
+		kind := kindNamed(item.Name)
+		switch {
 		case item.Kind != strictxml.Element, kind == 0, kind == c.kind:
 		case c.body != nil:
-			c.Refuse(item.Start, Fault{Element: "RECORD", Problem: fmt.Sprintf("holds both %s and %s", c.body.Name, item.Name), Allowed: "one of them"})
+			c.Refuse(item.Start, Fault{
+				Element: "RECORD",
+				Problem: fmt.Sprintf("holds both %s and %s", c.body.Name, item.Name),
+				Allowed: "one of them",
+			})
 		default:
-			c.kind, c.body = kind, item
+			c.kind = kind
+			c.body = item
 		}
 	}
 	if c.body == nil {
-		c.Refuse(record.Start, Fault{Element: "RECORD", Problem: "holds no record", Allowed: "one element that names a kind, such as LOOKUP"})
+		c.Refuse(record.Start, Fault{
+			Element: "RECORD",
+			Problem: "holds no record",
+			Allowed: "one element that names a kind, such as LOOKUP",
+		})
 	}
 
 	expires, expiresOK := parseDate(record.Value("EXPIRATION"))
 	if uid, ok := parseUID(record.Value("UID")); ok && expiresOK && expires.Before(uid.Date()) {
 		c.RefuseValue(record, "EXPIRATION", "is before the date in the UID", uid.Date().Format(DateLayout)+" or later")
 	}
-	if ttl := record.Attr("TTL"); ttl != nil && (c.kind == Setup || c.kind == Error || c.kind == Update) && strings.Trim(ttl.Value, "0") != "" {
+	ttl := record.Attr("TTL")
+	ignoresTTL := c.kind == Setup || c.kind == Error || c.kind == Update
+	if ttl != nil && ignoresTTL && strings.Trim(ttl.Value, "0") != "" {
 		c.Warn(ttl.Start, grammar.ValueFault(record, ttl, "has no effect in this kind of record, and should be 0", ""))
 	}
 }
 
-// expiresWithin holds EXPIRATION to the date in an attribute of node.
+// expiresWithin checks that EXPIRATION is not after the date in an attribute of node.
 func (c *checker) expiresWithin(node *strictxml.Node, validity string) {
 	expires, expiresOK := parseDate(c.record.Value("EXPIRATION"))
 	if limit, ok := parseDate(node.Value(validity)); ok && expiresOK && expires.After(limit) {
@@ -58,10 +70,12 @@ func certificateRules(c *checker, certificate *strictxml.Node) {
 	c.expiresWithin(certificate, "LICENSE-VALIDITY")
 
 	network := c.record.Value("NETWORK")
-	private, reference := certificate.Value("PRIVATE-NETWORK"), certificate.Value("PRIVATE-REFERENCE")
+	private := certificate.Value("PRIVATE-NETWORK")
+	reference := certificate.Value("PRIVATE-REFERENCE")
 	if strings.EqualFold(network, certificate.Value("PLAYER-REFERENCE-NETWORK")) &&
 		onOff.Accepts(private) && onOff.Accepts(reference) && private != reference {
-		c.RefuseValue(certificate, "PRIVATE-REFERENCE", "differs from PRIVATE-NETWORK, though both describe the same network", private)
+		c.RefuseValue(certificate, "PRIVATE-REFERENCE",
+			"differs from PRIVATE-NETWORK, though both describe the same network", private)
 	}
 
 	modulus, modulusOK := parseBase64Number(certificate.Value("NETWORK-KEY-MODULUS"))
@@ -77,7 +91,8 @@ func certificateRules(c *checker, certificate *strictxml.Node) {
 	c.networkKey = key
 	proof, ok := parseSignature(certificate.Value("NETWORK-KEY-VERIFY"))
 	if ok && isNetwork(network) && !key.Verify(sha1.Sum([]byte(network)), &proof) {
-		c.RefuseValue(certificate, "NETWORK-KEY-VERIFY", "does not verify", "the network key's signature of "+quote(network)+", in that very spelling")
+		c.RefuseValue(certificate, "NETWORK-KEY-VERIFY", "does not verify",
+			"the network key's signature of "+quote(network)+", in that very spelling")
 	}
 }
 
@@ -125,7 +140,8 @@ func playersAreOlderAndUnique(c *checker, status *strictxml.Node) {
 	latest, latestOK := parsePlayerVersion(status.Value("UPDATE-PLAYER-VERSION"))
 	seen := map[PlayerVersion]bool{}
 	for player := range status.Elements("PLAYER") {
-		switch version, ok := parsePlayerVersion(player.Value("PLAYER-VERSION")); {
+		version, ok := parsePlayerVersion(player.Value("PLAYER-VERSION"))
+		switch {
 		case !ok:
 		case latestOK && version.Compare(latest) >= 0:
 			c.RefuseValue(player, "PLAYER-VERSION", "is not older than UPDATE-PLAYER-VERSION", "a version below "+latest.String())
@@ -139,7 +155,11 @@ func playersAreOlderAndUnique(c *checker, status *strictxml.Node) {
 
 func binaryInflates(c *checker, binary *strictxml.Node) {
 	if err := checkBinary(binary.Characters()); err != nil {
-		c.Refuse(binary.Start, Fault{Element: "BINARY", Problem: err.Error(), Allowed: "one zlib stream in Base64, padded, with no spaces or line breaks"})
+		c.Refuse(binary.Start, Fault{
+			Element: "BINARY",
+			Problem: err.Error(),
+			Allowed: "one zlib stream in Base64, padded, with no spaces or line breaks",
+		})
 	}
 }
 
@@ -148,6 +168,11 @@ func signatureDecodes(c *checker, node *strictxml.Node) {
 	text := node.Characters()
 	var ok bool
 	if c.signature, ok = parseSignature(text); !ok {
-		c.Refuse(node.Start, Fault{Element: "SIGNATURE", Value: new(grammar.Clip(text)), Problem: "is not valid", Allowed: signature.Allowed})
+		c.Refuse(node.Start, Fault{
+			Element: "SIGNATURE",
+			Value:   new(grammar.Clip(text)),
+			Problem: "is not valid",
+			Allowed: signature.Allowed,
+		})
 	}
 }

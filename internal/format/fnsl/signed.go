@@ -16,7 +16,12 @@ func SignedBytes(raw []byte) ([]byte, error) {
 	}
 	record := doc.Root.Child("RECORD")
 	if record == nil {
-		return nil, Faults{{Line: doc.Line(doc.Root.Start), Element: grammar.Clip(doc.Root.Name), Problem: "holds no RECORD element", Section: "5"}}
+		return nil, Faults{{
+			Line:    doc.Line(doc.Root.Start),
+			Element: grammar.Clip(doc.Root.Name),
+			Problem: "holds no RECORD element",
+			Section: "5",
+		}}
 	}
 	return appendSigned(nil, record), nil
 }

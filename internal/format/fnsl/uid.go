@@ -78,7 +78,8 @@ func (u UID) Date() time.Time {
 // serial of today or, if u is dated today or later, the serial after u's.
 func (u UID) Next(now time.Time) UID {
 	author := u.authorOrDefault()
-	switch today := now.UTC().Truncate(24 * time.Hour); {
+	today := now.UTC().Truncate(24 * time.Hour)
+	switch {
 	case today.After(u.Date()):
 		return newUID(today, 1, author, 0)
 	case u.serial() == maxSerial:
@@ -89,7 +90,7 @@ func (u UID) Next(now time.Time) UID {
 
 // At returns the UID by u's author for an instant: its date and, as the serial,
 // its time as hhmmss and four decimals, both in UTC. A later instant gives a
-// greater UID with no memory of the earlier ones.
+// greater UID, without any need to know the earlier ones.
 func (u UID) At(now time.Time) UID {
 	now = now.UTC()
 	clock := uint64(now.Hour()*10000 + now.Minute()*100 + now.Second())
@@ -120,7 +121,8 @@ func (u UID) MarshalText() ([]byte, error) { return []byte(u.String()), nil }
 
 // UnmarshalText undoes MarshalText.
 func (u *UID) UnmarshalText(text []byte) (err error) {
-	if *u = (UID{}); len(text) > 0 {
+	*u = (UID{})
+	if len(text) > 0 {
 		*u, err = ParseUID(string(text))
 	}
 	return err

@@ -19,7 +19,8 @@ func parsePlayerVersion(s string) (v PlayerVersion, ok bool) {
 		if !ok || more != (i < len(v)-1) {
 			return PlayerVersion{}, false
 		}
-		v[i], s = uint16(number), rest
+		v[i] = uint16(number)
+		s = rest
 	}
 	return v, true
 }
@@ -35,5 +36,8 @@ func isLaterVersion(s string) bool {
 	x, y, _ := strings.Cut(number, ".")
 	major, majorOK := grammar.ParseNumber(x, math.MaxUint32)
 	minor, minorOK := grammar.ParseNumber(y, math.MaxUint32)
-	return named && majorOK && minorOK && (major > 3 || major == 3 && minor > 0)
+	if !named || !majorOK || !minorOK {
+		return false
+	}
+	return major > 3 || (major == 3 && minor > 0)
 }

@@ -20,7 +20,7 @@ var root21 = &element{
 	Rule: redirectStandsAlone,
 }
 
-func upTo(most int, e *element) child { return grammar.Between(0, most, e).AsItsSectionSays() }
+func upTo(most int, e *element) child { return grammar.Between(0, most, e).CitingOwnSection() }
 
 // The attributes that decide which others apply.
 var (
@@ -200,8 +200,20 @@ var button = &element{
 var (
 	slideData = attribute{Name: "DATA", Syntax: data, Optional: true, Rule: warnOfPost}
 
-	next     = &element{Name: "NEXT", Section: "15", Attributes: []attribute{required("DELAY", grammar.WholeNumber(5, 86400)), slideFile, slideData}}
+	next = &element{
+		Name:       "NEXT",
+		Section:    "15",
+		Attributes: []attribute{required("DELAY", grammar.WholeNumber(5, 86400)), slideFile, slideData},
+	}
 	redirect = &element{Name: "REDIRECT", Section: "16", Attributes: []attribute{slideFile, slideData}}
-	session  = &element{Name: "SESSION", Section: "17", Attributes: []attribute{{Name: "SESSID", Syntax: sessionID, Rule: warnOfPost}, required("RETURN", onOff21)}}
-	stats    = &element{Name: "STATS", Section: "18", Attributes: []attribute{required("HIT", grammar.OneOf("WEB")), required("URL", webURL)}}
+	session  = &element{
+		Name:       "SESSION",
+		Section:    "17",
+		Attributes: []attribute{{Name: "SESSID", Syntax: sessionID, Rule: warnOfPost}, required("RETURN", onOff21)},
+	}
+	stats = &element{
+		Name:       "STATS",
+		Section:    "18",
+		Attributes: []attribute{required("HIT", grammar.OneOf("WEB")), required("URL", webURL)},
+	}
 )

@@ -21,7 +21,12 @@ var root30 = &element{
 		undefined("entry", "8.2"),
 		undefined("setdata", "8.3"),
 		undefined("session", "8.4"),
-		undefined("redirect", "8.5", attribute{Name: "fileref", Syntax: grammar.AnyValue, Optional: true, Rule: followIfDefined}),
+		undefined("redirect", "8.5", attribute{
+			Name:     "fileref",
+			Syntax:   grammar.AnyValue,
+			Optional: true,
+			Rule:     followIfDefined,
+		}),
 	)},
 }
 
@@ -36,12 +41,16 @@ func borrowedID(name string) attribute {
 // The attributes that decide which others apply.
 var (
 	selection = grammar.Switch{Name: "selection", Syntax: grammar.OneOf("entire", "extract"), Default: "entire"}
-	aspect30  = grammar.Switch{Name: "aspect", Syntax: grammar.OneOf("base", "spread", "zoom", "echo", "tile"), Default: "base"}
-	pix       = choice("pix", "rgba", "rgb", "a", "y", "ya")
-	figure    = choice("figure", "rect", "roundrect", "ellipse")
-	stroke    = choice("stroke", "on", "off")
-	crop      = choice("crop", "none", "auto", "custom")
-	spread    = choice("spread", "on", "off")
+	aspect30  = grammar.Switch{
+		Name:    "aspect",
+		Syntax:  grammar.OneOf("base", "spread", "zoom", "echo", "tile"),
+		Default: "base",
+	}
+	pix    = choice("pix", "rgba", "rgb", "a", "y", "ya")
+	figure = choice("figure", "rect", "roundrect", "ellipse")
+	stroke = choice("stroke", "on", "off")
+	crop   = choice("crop", "none", "auto", "custom")
+	spread = choice("spread", "on", "off")
 )
 
 // The attributes that several elements have.
@@ -52,7 +61,13 @@ var (
 	slideReference = attribute{Name: "fileref", Syntax: grammar.AnyValue, Optional: true, Rule: followSlide30}
 )
 
-var file30 = &element{Name: "file", Section: "7.1", Open: grammar.Undefined, Attributes: []attribute{borrowedID("fileid")}, Rule: fileRules}
+var file30 = &element{
+	Name:       "file",
+	Section:    "7.1",
+	Open:       grammar.Undefined,
+	Attributes: []attribute{borrowedID("fileid")},
+	Rule:       fileRules,
+}
 
 var resImage = &element{
 	Name: "resimage", Section: "7.2",

@@ -39,7 +39,8 @@ func listFiles(root fs.FS) (*files, grammar.Faults) {
 			faults = append(faults, grammar.Fault{File: name, Problem: unreadable(err)})
 			return nil
 		}
-		if f.entries[name] = info; info.Mode().IsRegular() {
+		f.entries[name] = info
+		if info.Mode().IsRegular() {
 			f.names = append(f.names, name)
 			f.folded[strings.ToLower(name)] = name
 		}
@@ -50,7 +51,8 @@ func listFiles(root fs.FS) (*files, grammar.Faults) {
 
 // absence says why name is not a plain file of the site, or "" if it is one.
 func (f *files) absence(name string) string {
-	switch info, other := f.entries[name], f.folded[strings.ToLower(name)]; {
+	info, other := f.entries[name], f.folded[strings.ToLower(name)]
+	switch {
 	case info == nil && other != "":
 		return "is not in the site, though " + other + " is: letter case counts"
 	case info == nil:
@@ -88,7 +90,7 @@ func (f *files) image(name string) picture {
 		if content, err := f.read(name); err != nil {
 			p.fault = unreadable(err)
 		} else {
-			p = examine(content)
+			p = decodeImage(content)
 		}
 		f.images[name] = p
 	}

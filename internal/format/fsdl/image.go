@@ -27,7 +27,7 @@ type picture struct {
 	damage error  // behind a sound header; a Player's decoder may be more forgiving
 }
 
-func examine(content []byte) picture {
+func decodeImage(content []byte) picture {
 	config, _, err := image.DecodeConfig(bytes.NewReader(content))
 	if errors.Is(err, image.ErrFormat) {
 		return picture{fault: "is not a JPEG, PNG or GIF image"}
@@ -46,8 +46,8 @@ func (p picture) fits(largest image.Point) bool {
 	return p.size.X <= largest.X && p.size.Y <= largest.Y
 }
 
-// checkPicture reports at the attribute that leads to an image. If that does not
-// name the image, subject does.
+// checkPicture reports an image's faults at the attribute that leads to it. If the
+// attribute does not name the image, subject starts the message and names it.
 func (c *slide) checkPicture(node *strictxml.Node, attr *strictxml.Attr, subject string, p picture, largest image.Point) {
 	switch {
 	case p.fault != "":

@@ -7,8 +7,8 @@ import (
 
 // The rules of FSDL 2.1 on where a slide leads.
 
-// finds reports whether the file that attr names is there, and refuses it if not.
-func (c *slide) finds(node *strictxml.Node, attr *strictxml.Attr) bool {
+// requireFile reports whether the file that attr names is there, and refuses it if not.
+func (c *slide) requireFile(node *strictxml.Node, attr *strictxml.Attr) bool {
 	absence := c.site.files.absence(attr.Value)
 	if absence != "" {
 		c.Refuse(attr.Start, fileFault(node, attr, absence, "a file's path from the root directory"))
@@ -19,7 +19,7 @@ func (c *slide) finds(node *strictxml.Node, attr *strictxml.Attr) bool {
 func followSlide(c *slide, node *strictxml.Node, attr *strictxml.Attr) {
 	if absence := c.site.files.absence(attr.Value); absence != "" && isProgram(attr.Value) {
 		c.Warn(attr.Start, fileFault(node, attr, absence+madeOnDemand, ""))
-	} else if c.finds(node, attr) {
+	} else if c.requireFile(node, attr) {
 		c.site.enqueue(attr.Value)
 	}
 }
@@ -29,11 +29,11 @@ func followButton(c *slide, node *strictxml.Node, attr *strictxml.Attr) {
 	case "SLIDE":
 		followSlide(c, node, attr)
 	case "PIC":
-		if c.finds(node, attr) {
+		if c.requireFile(node, attr) {
 			c.checkPicture(node, attr, "", c.site.files.image(attr.Value), anySize)
 		}
 	case "DOWNLOAD":
-		c.finds(node, attr)
+		c.requireFile(node, attr)
 	}
 }
 
@@ -52,7 +52,12 @@ func redirectStandsAlone(c *slide, root *strictxml.Node) {
 	c.site.redirects[c.File] = c
 	for item := range root.Children() {
 		if item.Kind == strictxml.Element && item.Name != redirect.Name && item.Name != session.Name {
-			c.Refuse(item.Start, grammar.Fault{Element: grammar.Clip(item.Name), Problem: "stands beside REDIRECT", Allowed: "only SESSION", Section: redirect.Section})
+			c.Refuse(item.Start, grammar.Fault{
+				Element: grammar.Clip(item.Name),
+				Problem: "stands beside REDIRECT",
+				Allowed: "only SESSION",
+				Section: redirect.Section,
+			})
 			return
 		}
 	}

@@ -20,7 +20,8 @@ func fileRules(c *slide, node *strictxml.Node) {
 	if own == nil || own.node != node {
 		own = &component{} // nothing can refer to it
 	}
-	switch nature, name := node.Value("nature"), node.Attr("name"); {
+	nature, name := node.Value("nature"), node.Attr("name")
+	switch {
 	case name != nil && leavesRoot(name.Value):
 		c.Refuse(name.Start, fileFault(node, name, "leaves the site", "a path from the root directory"))
 	case nature == "embedded":
@@ -30,7 +31,10 @@ func fileRules(c *slide, node *strictxml.Node) {
 	case nature == "static" && name != nil:
 		own.file = c.staticFile(node, name)
 	default:
-		c.Warn(node.Start, grammar.Fault{Element: node.Name, Problem: "was not checked: we know the natures static and dynamic, each with a name, and embedded"})
+		c.Warn(node.Start, grammar.Fault{
+			Element: node.Name,
+			Problem: "was not checked: we know the natures static and dynamic, each with a name, and embedded",
+		})
 	}
 }
 
@@ -41,17 +45,23 @@ func leavesRoot(name string) bool {
 func (c *slide) embeddedFile(node *strictxml.Node) *picture {
 	content, ok := grammar.ParseBase64(node.Characters())
 	if !ok {
-		c.Refuse(node.Start, grammar.Fault{Element: node.Name, Problem: grammar.Quote(node.Value("fileid")) + " is embedded, but its text is not Base64", Allowed: "padded Base64"})
+		c.Refuse(node.Start, grammar.Fault{
+			Element: node.Name,
+			Problem: grammar.Quote(node.Value("fileid")) + " is embedded, but its text is not Base64",
+			Allowed: "padded Base64",
+		})
 		return nil
 	}
-	return new(examine(content))
+	return new(decodeImage(content))
 }
 
 // staticFile returns the plain file that attr names, or "" after a fault.
 func (c *slide) staticFile(node *strictxml.Node, attr *strictxml.Attr) string {
 	files, name := c.site.files, path.Clean("/"+attr.Value)
 	if !grammar.IsRootPath(attr.Value) || len(attr.Value) > recapFileName {
-		c.Warn(attr.Start, fileFault(node, attr, fmt.Sprintf("should be a slash and then up to %d of A-Z, a-z, 0-9 and _-./, as in an earlier draft", recapFileName-1), ""))
+		problem := fmt.Sprintf("should be a slash and then up to %d of A-Z, a-z, 0-9 and _-./, as in an earlier draft",
+			recapFileName-1)
+		c.Warn(attr.Start, fileFault(node, attr, problem, ""))
 	}
 	absence := files.absence(name)
 	if absence == "" {
@@ -67,13 +77,15 @@ func (c *slide) staticFile(node *strictxml.Node, attr *strictxml.Attr) string {
 }
 
 func showImage30(c *slide, node *strictxml.Node, attr *strictxml.Attr) {
-	switch file := c.resolve30(node, attr, "file"); {
+	file := c.resolve30(node, attr, "file")
+	switch {
 	case file == nil:
 	case file.embedded != nil:
 		c.checkPicture(node, attr, "names an embedded file that ", *file.embedded, largest30)
 	case file.file != "":
 		c.loaded[file.file] = true
-		c.checkPicture(node, attr, "names "+printable.Clip(file.file, longestShown)+", which ", c.site.files.image(file.file), largest30)
+		subject := "names " + printable.Clip(file.file, longestShown) + ", which "
+		c.checkPicture(node, attr, subject, c.site.files.image(file.file), largest30)
 	}
 }
 
@@ -83,9 +95,11 @@ func followSlide30(c *slide, node *strictxml.Node, attr *strictxml.Attr) {
 	}
 }
 
-// followIfDefined refuses nothing, for an attribute whose very name is a guess.
+// followIfDefined reports no fault, since the extracts do not even confirm the
+// attribute's name.
 func followIfDefined(c *slide, _ *strictxml.Node, attr *strictxml.Attr) {
-	if file := cmp.Or(c.components[id30(attr.Value)], c.components[folded30(attr.Value)]); file != nil && file.file != "" {
+	file := cmp.Or(c.components[id30(attr.Value)], c.components[folded30(attr.Value)])
+	if file != nil && file.file != "" {
 		c.site.enqueue(file.file)
 	}
 }

@@ -11,7 +11,10 @@ const announced21 = "FSDL2.1"
 func (s *site) readLookup(record *fnsl.Record) {
 	host, online := record.Host()
 	if !online {
-		s.report.Warnings = append(s.report.Warnings, grammar.Fault{Problem: "the lookup record is off line, so there is nothing to compare the site with", Section: "10"})
+		s.report.Warnings = append(s.report.Warnings, grammar.Fault{
+			Problem: "the lookup record is off line, so there is nothing to compare the site with",
+			Section: "10",
+		})
 		return
 	}
 	s.host = &host
@@ -21,7 +24,7 @@ func (s *site) readLookup(record *fnsl.Record) {
 	}
 }
 
-// fitsLookup holds a slide to the lookup record. Its version is compared only
+// fitsLookup checks a slide against the lookup record. Its version is compared only
 // for the first slide, which the others must resemble.
 func (s *site) fitsLookup(c *slide) {
 	if s.host == nil {
@@ -38,12 +41,20 @@ func (s *site) fitsLookup(c *slide) {
 	switch {
 	case c != s.first:
 	case (c.version == Version21) != (s.host.Version == announced21):
-		report(&c.Faults, "FSDL-VERSION", s.host.Version, "is not the version of this slide, which is FSDL "+string(c.version))
+		report(&c.Faults, "FSDL-VERSION", s.host.Version,
+			"is not the version of this slide, which is FSDL "+string(c.version))
 	case c.version == Version30:
-		report(&c.Warnings, "FSDL-VERSION", s.host.Version, "was not compared: no specification that we have gives the value for FSDL 3.0")
+		report(&c.Warnings, "FSDL-VERSION", s.host.Version,
+			"was not compared: no specification that we have gives the value for FSDL 3.0")
 	}
 }
 
 func hostFault(attribute, value, problem string) grammar.Fault {
-	return grammar.Fault{Element: "HOST", Attribute: attribute, Value: new(grammar.Clip(value)), Problem: problem, Section: "10"}
+	return grammar.Fault{
+		Element:   "HOST",
+		Attribute: attribute,
+		Value:     new(grammar.Clip(value)),
+		Problem:   problem,
+		Section:   "10",
+	}
 }

@@ -32,20 +32,32 @@ var (
 )
 
 func (c *slide) check21() {
-	c.version, c.Section = Version21, "3.2"
+	c.version = Version21
+	c.Section = "3.2"
 	c.CheckProlog(doctype21)
 	if c.Doc.Declaration.Encoding != "" {
-		c.Warn(0, grammar.Fault{Problem: "the XML declaration should not name the encoding, which the Player takes from the lookup record", Section: "3.3"})
+		c.Warn(0, grammar.Fault{
+			Problem: "the XML declaration should not name the encoding, which the Player takes from the lookup record",
+			Section: "3.3",
+		})
 	}
 	c.refuseSource(slices.Values(c.Doc.Outside))
 	c.refuseSource(c.Doc.Root.Children())
 	root21.Check(c)
 
-	switch weight, words := c.weight(); {
+	weight, words := c.weight()
+	switch {
 	case weight > maxWeight:
-		c.Refuse(grammar.WholeFile, grammar.Fault{Problem: words, Allowed: fmt.Sprintf("a total size of up to %d", maxWeight), Section: "3.4"})
+		c.Refuse(grammar.WholeFile, grammar.Fault{
+			Problem: words,
+			Allowed: fmt.Sprintf("a total size of up to %d", maxWeight),
+			Section: "3.4",
+		})
 	case weight > advisedWeight:
-		c.Warn(grammar.WholeFile, grammar.Fault{Problem: fmt.Sprintf("%s, and should have at most %d", words, advisedWeight), Section: "3.4"})
+		c.Warn(grammar.WholeFile, grammar.Fault{
+			Problem: fmt.Sprintf("%s, and should have at most %d", words, advisedWeight),
+			Section: "3.4",
+		})
 	}
 	c.Section = root21.Section
 }
@@ -54,7 +66,10 @@ func (c *slide) check21() {
 func (c *slide) refuseSource(items iter.Seq[*strictxml.Node]) {
 	for item := range items {
 		if item.Kind == strictxml.Instruction && strings.EqualFold(item.Name, "php") {
-			c.Refuse(item.Start, grammar.Fault{Problem: "<?php is program source, which a mirror would serve as it is", Allowed: "the slide that the program writes"})
+			c.Refuse(item.Start, grammar.Fault{
+				Problem: "<?php is program source, which a mirror would serve as it is",
+				Allowed: "the slide that the program writes",
+			})
 		}
 		c.refuseSource(item.Children())
 	}
@@ -94,7 +109,7 @@ func showResource(c *slide, node *strictxml.Node, attr *strictxml.Attr) {
 
 func setImageRules(c *slide, node *strictxml.Node) {
 	file := node.Attr("FILE")
-	if file == nil || !grammar.RootPath.Accepts(file.Value) || !c.finds(node, file) {
+	if file == nil || !grammar.RootPath.Accepts(file.Value) || !c.requireFile(node, file) {
 		return
 	}
 	c.checkPicture(node, file, "", c.site.files.image(file.Value), largest21)
@@ -107,8 +122,10 @@ func setImageRules(c *slide, node *strictxml.Node) {
 }
 
 func copyResource(c *slide, node *strictxml.Node) {
-	if own, source := c.resource(node, "RESID"), c.resource(node, "SOURCE"); own != nil && own.node == node && source != nil {
-		own.file, own.inherited = source.file, source.inherited+source.filters
+	own, source := c.resource(node, "RESID"), c.resource(node, "SOURCE")
+	if own != nil && own.node == node && source != nil {
+		own.file = source.file
+		own.inherited = source.inherited + source.filters
 	}
 }
 
@@ -118,7 +135,8 @@ func countFilters(c *slide, process *strictxml.Node) {
 		return
 	}
 	target.filters += len(slices.Collect(process.Elements("FILTER")))
-	switch total := target.filters + target.inherited; {
+	total := target.filters + target.inherited
+	switch {
 	case target.filters > maxFilters:
 		c.RefuseValue(process, "RESID", fmt.Sprintf("has %d FILTER elements by now", target.filters), fmt.Sprintf("up to %d for one resource", maxFilters))
 	case total > maxFilters:
@@ -145,12 +163,21 @@ func textIsShort(c *slide, node *strictxml.Node) {
 	const zeroWidthSpace = "\u200B"
 	words := grammar.Fields(strings.ReplaceAll(node.Characters(), zeroWidthSpace, " "))
 	if count := utf8.RuneCountInString(strings.Join(words, " ")); count > maxCharacters {
-		c.Refuse(node.Start, grammar.Fault{Element: node.Name, Problem: fmt.Sprintf("holds %d characters", count), Allowed: fmt.Sprintf("up to %d", maxCharacters)})
+		c.Refuse(node.Start, grammar.Fault{
+			Element: node.Name,
+			Problem: fmt.Sprintf("holds %d characters", count),
+			Allowed: fmt.Sprintf("up to %d", maxCharacters),
+		})
 	}
 }
 
 func countContent(c *slide, node *strictxml.Node) {
-	if c.contents++; c.contents == maxContents+1 {
-		c.Refuse(node.Start, grammar.Fault{Element: node.Name, Problem: "is one too many", Allowed: fmt.Sprintf("up to %d in a slide, with those in buttons", maxContents)})
+	c.contents++
+	if c.contents == maxContents+1 {
+		c.Refuse(node.Start, grammar.Fault{
+			Element: node.Name,
+			Problem: "is one too many",
+			Allowed: fmt.Sprintf("up to %d in a slide, with those in buttons", maxContents),
+		})
 	}
 }

@@ -25,14 +25,20 @@ const (
 var language30 = &grammar.Language{Title: "this element", Spec: "FSDL 3.0"}
 
 func (c *slide) check30() {
-	c.version, c.Language, c.Lenient, c.Section = Version30, language30, true, "6"
+	c.version = Version30
+	c.Language = language30
+	c.Lenient = true
+	c.Section = "6"
 	c.CheckOptionalProlog(c.encoding)
 	c.warnOfRoot(c.Doc.Root)
 	root30.Check(c)
 
 	const tooHeavy = "%s, and an earlier draft allows only %d"
 	if size := c.site.files.size(c.File); size > recapDocument {
-		c.Warn(grammar.WholeFile, grammar.Fault{Problem: fmt.Sprintf(tooHeavy, fmt.Sprintf("the document has %d bytes", size), recapDocument), Section: "5.1"})
+		c.Warn(grammar.WholeFile, grammar.Fault{
+			Problem: fmt.Sprintf(tooHeavy, fmt.Sprintf("the document has %d bytes", size), recapDocument),
+			Section: "5.1",
+		})
 	}
 	if weight, words := c.weight(); weight > recapWeight {
 		c.Warn(grammar.WholeFile, grammar.Fault{Problem: fmt.Sprintf(tooHeavy, words, recapWeight), Section: "5.1"})
@@ -45,7 +51,10 @@ func (c *slide) warnOfRoot(root *strictxml.Node) {
 	}
 	for item := range root.Children() {
 		if item.Kind == strictxml.Element && root30.Find(item.Name) == nil {
-			c.Warn(item.Start, grammar.Fault{Element: grammar.Clip(item.Name), Problem: "is not an element that the extracts name for this place, and was not checked"})
+			c.Warn(item.Start, grammar.Fault{
+				Element: grammar.Clip(item.Name),
+				Problem: "is not an element that the extracts name for this place, and was not checked",
+			})
 		}
 	}
 	if stray := grammar.TrimSpace(root.Characters()); stray != "" {
@@ -81,7 +90,8 @@ func (c *slide) resolve30(node *strictxml.Node, attr *strictxml.Attr, kinds ...s
 	}
 	found := c.above(id30(attr.Value), node)
 	if found == nil {
-		if found = c.above(folded30(attr.Value), node); found != nil {
+		found = c.above(folded30(attr.Value), node)
+		if found != nil {
 			c.WarnValue(node, attr.Name, "is defined in another letter case, which a Player may not ignore")
 		}
 	}

@@ -71,7 +71,8 @@ func Check(root fs.FS, options Options) Report {
 	s.findHome(options)
 	done := s.checkFrom(0)
 	for _, name := range s.files.names {
-		if extension := strings.ToLower(path.Ext(name)); (extension == ".fsdl" || extension == ".fsd") && !strings.Contains(name, "/.") {
+		extension := strings.ToLower(path.Ext(name))
+		if (extension == ".fsdl" || extension == ".fsd") && !strings.Contains(name, "/.") {
 			s.enqueue(name)
 		}
 	}
@@ -79,7 +80,8 @@ func Check(root fs.FS, options Options) Report {
 	for _, name := range s.queue {
 		s.checkRedirect(s.redirects[name])
 	}
-	s.report.Slides, s.report.Partial = len(s.queue), s.report.Version == Version30
+	s.report.Slides = len(s.queue)
+	s.report.Partial = s.report.Version == Version30
 	return s.report
 }
 
@@ -108,14 +110,16 @@ func (s *site) findHome(options Options) {
 	}
 	if s.host != nil {
 		if home != "" && home != s.host.HomeSlide {
-			s.report.Faults = append(s.report.Faults, hostFault("FROGANS-HOME-SLIDE", s.host.HomeSlide, "of the lookup record is not the home slide given, "+home))
+			s.report.Faults = append(s.report.Faults, hostFault("FROGANS-HOME-SLIDE", s.host.HomeSlide,
+				"of the lookup record is not the home slide given, "+home))
 		}
 		home = s.host.HomeSlide
 	}
 	s.report.Home = cmp.Or(home, DefaultHome)
 
 	fault := grammar.Fault{File: s.report.Home, Spec: language21.Spec, Section: "3.1"}
-	switch absence := s.files.absence(s.report.Home); {
+	absence := s.files.absence(s.report.Home)
+	switch {
 	case absence == "":
 		s.enqueue(s.report.Home)
 	case isProgram(s.report.Home):
@@ -137,20 +141,25 @@ func (s *site) checkRedirect(from *slide) {
 	node := from.Doc.Root.Child("REDIRECT")
 	if target := node.Attr("FILE"); target != nil && s.redirects[target.Value] != nil {
 		fault := fileFault(node, target, "leads to another REDIRECT", "a slide that is shown")
-		fault.File, fault.Line, fault.Spec, fault.Section = from.File, from.Doc.Line(target.Start), language21.Spec, "16"
+		fault.File = from.File
+		fault.Line = from.Doc.Line(target.Start)
+		fault.Spec = language21.Spec
+		fault.Section = "16"
 		s.report.Faults = append(s.report.Faults, fault)
 	}
 }
 
-// resemblesFirst holds a slide to the version and the encoding of the first.
+// resemblesFirst checks that a slide has the version and the encoding of the first.
 func (s *site) resemblesFirst(c *slide) {
 	if s.first == nil {
-		s.first, s.report.Version = c, c.version
+		s.first = c
+		s.report.Version = c.version
 		return
 	}
 	if c.version != s.first.version {
 		c.Refuse(c.Doc.Root.Start, grammar.Fault{
-			Element: c.Doc.Root.Name, Problem: fmt.Sprintf("is the root of FSDL %s, but %s is FSDL %s", c.version, s.first.File, s.first.version),
+			Element: c.Doc.Root.Name,
+			Problem: fmt.Sprintf("is the root of FSDL %s, but %s is FSDL %s", c.version, s.first.File, s.first.version),
 			Allowed: "one VERSION for the whole site",
 		})
 	}
@@ -160,7 +169,8 @@ func (s *site) resemblesFirst(c *slide) {
 			c.Warn(grammar.WholeFile, fault)
 			return
 		}
-		fault.Allowed, fault.Section = "one encoding for the whole site", "3.3"
+		fault.Allowed = "one encoding for the whole site"
+		fault.Section = "3.3"
 		c.Refuse(grammar.WholeFile, fault)
 	}
 }

@@ -19,14 +19,14 @@ type (
 	attributeRule = func(*slide, *strictxml.Node, *strictxml.Attr)
 )
 
-// A slide holds one document against the grammar of its version.
+// A slide checks one document against the grammar of its version.
 type slide struct {
 	grammar.Checker
 	site     *site
 	version  Version
 	encoding string
 
-	// What the rules have found on their way.
+	// The rules record what they find here.
 	components map[identifier]*component
 	loaded     map[string]bool // the image files that count towards its weight
 	contents   int             // CONTENT elements so far
@@ -54,9 +54,11 @@ func (s *site) checkSlide(name string) {
 		return
 	}
 	c := &slide{
-		Checker: grammar.Checker{Doc: doc, File: name, Language: language21, Section: "4"},
-		site:    s, encoding: grammar.EncodingOf(raw),
-		components: map[identifier]*component{}, loaded: map[string]bool{},
+		Checker:    grammar.Checker{Doc: doc, File: name, Language: language21, Section: "4"},
+		site:       s,
+		encoding:   grammar.EncodingOf(raw),
+		components: map[identifier]*component{},
+		loaded:     map[string]bool{},
 	}
 	switch doc.Root.Name {
 	case root21.Name:
@@ -64,7 +66,11 @@ func (s *site) checkSlide(name string) {
 	case root30.Name:
 		c.check30()
 	default:
-		c.Refuse(doc.Root.Start, grammar.Fault{Element: grammar.Clip(doc.Root.Name), Problem: "is not the root of a slide", Allowed: "FROGANS, or frogans-fsdl in FSDL 3.0"})
+		c.Refuse(doc.Root.Start, grammar.Fault{
+			Element: grammar.Clip(doc.Root.Name),
+			Problem: "is not the root of a slide",
+			Allowed: "FROGANS, or frogans-fsdl in FSDL 3.0",
+		})
 	}
 	if c.version != "" {
 		s.resemblesFirst(c)
@@ -105,7 +111,8 @@ func (c *slide) above(id identifier, node *strictxml.Node) *component {
 	return nil
 }
 
-// weight returns the bytes that a Player loads for the slide, and says so in words.
+// weight returns how many bytes a Player loads for the slide, as a number and
+// as a sentence.
 func (c *slide) weight() (int64, string) {
 	total, images := c.site.files.size(c.File), slices.Sorted(maps.Keys(c.loaded))
 	for _, name := range images {
@@ -114,7 +121,8 @@ func (c *slide) weight() (int64, string) {
 	if len(images) == 0 {
 		return total, fmt.Sprintf("the slide has %d bytes", total)
 	}
-	return total, fmt.Sprintf("the slide has %d bytes with its images (%s)", total, printable.Clip(strings.Join(images, ", "), longestShown))
+	return total, fmt.Sprintf("the slide has %d bytes with its images (%s)",
+		total, printable.Clip(strings.Join(images, ", "), longestShown))
 }
 
 // longestShown leaves any file name of FSDL 2.1 whole in a message.
@@ -126,20 +134,28 @@ func fileFault(node *strictxml.Node, attr *strictxml.Attr, problem, allowed stri
 	return fault
 }
 
-// checkPixels holds the items in the text of node to a bitmap's kind, which has
-// a letter for each byte of a pixel, and to their number.
+// checkPixels checks the number of items in the text of node, and the size of
+// each. The bitmap's kind has a letter for each byte of a pixel.
 func (c *slide) checkPixels(node *strictxml.Node, items []string, kind string, want int, because string) {
 	pixel := grammar.Hexadecimal(len(kind))
 	for i, item := range items {
 		if !pixel.Accepts(item) {
 			problem := fmt.Sprintf("holds %s as pixel %d", grammar.Quote(item), i+1)
-			c.Refuse(node.Start, grammar.Fault{Element: node.Name, Problem: problem, Allowed: pixel.Allowed + " for " + kind})
+			c.Refuse(node.Start, grammar.Fault{
+				Element: node.Name,
+				Problem: problem,
+				Allowed: pixel.Allowed + " for " + kind,
+			})
 			return
 		}
 	}
 	if len(items) != want {
 		problem := fmt.Sprintf("holds %d pixels", len(items))
-		c.Refuse(node.Start, grammar.Fault{Element: node.Name, Problem: problem, Allowed: fmt.Sprintf("exactly %d, %s", want, because)})
+		c.Refuse(node.Start, grammar.Fault{
+			Element: node.Name,
+			Problem: problem,
+			Allowed: fmt.Sprintf("exactly %d, %s", want, because),
+		})
 	}
 }
 

@@ -138,7 +138,8 @@ func isData(s string) bool {
 func commaList(s string) []string {
 	items := strings.Split(s, ",")
 	for i := 1; i < len(items); i++ {
-		items[i-1], items[i] = strings.TrimRight(items[i-1], " "), strings.TrimLeft(items[i], " ")
+		items[i-1] = strings.TrimRight(items[i-1], " ")
+		items[i] = strings.TrimLeft(items[i], " ")
 	}
 	return items
 }

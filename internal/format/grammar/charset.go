@@ -34,7 +34,8 @@ func (set *Charset) HoldsAll(s string) bool {
 	return true
 }
 
-// Spells reports whether s is shortest to longest characters of the set.
+// Spells reports whether s has only characters of the set, and a length from
+// shortest to longest.
 func (set *Charset) Spells(s string, shortest, longest int) bool {
 	return shortest <= len(s) && len(s) <= longest && set.HoldsAll(s)
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/strictxml"
 )
 
-// MaxFaults bounds the work that a hopeless document can cause. Warnings have
+// MaxFaults bounds the work that a badly broken document can cause. Warnings have
 // the same bound.
 const MaxFaults = 50
 
@@ -27,7 +27,7 @@ type Checker struct {
 	Language *Language
 	Doc      *strictxml.Document
 	File     string // the File of its faults
-	Lenient  bool   // what is Open in the tables passes
+	Lenient  bool   // accept the additions that an Element's Open allows
 	Section  string // of the element being checked; a fault's default
 
 	Faults, Warnings Faults
@@ -70,7 +70,9 @@ func (c *Checker) add(list *Faults, offset int, f Fault) {
 	if offset != WholeFile {
 		f.Line = c.Doc.Line(offset)
 	}
-	f.File, f.Spec, f.Section = c.File, c.Language.Spec, cmp.Or(f.Section, c.Section)
+	f.File = c.File
+	f.Spec = c.Language.Spec
+	f.Section = cmp.Or(f.Section, c.Section)
 	*list = append(*list, f)
 }
 
@@ -85,5 +87,11 @@ func (c *Checker) Sort() {
 
 // ValueFault describes an attribute of node.
 func ValueFault(node *strictxml.Node, attr *strictxml.Attr, problem, allowed string) Fault {
-	return Fault{Element: Clip(node.Name), Attribute: Clip(attr.Name), Value: new(Clip(attr.Value)), Problem: problem, Allowed: allowed}
+	return Fault{
+		Element:   Clip(node.Name),
+		Attribute: Clip(attr.Name),
+		Value:     new(Clip(attr.Value)),
+		Problem:   problem,
+		Allowed:   allowed,
+	}
 }

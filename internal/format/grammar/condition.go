@@ -11,8 +11,8 @@ import (
 // hold, the attribute or child that it guards is refused.
 type Condition struct {
 	Text string // follows the word "only"
-	// Test leaves the matter open if the value that it depends on is unknown,
-	// be that a fault or an addition of a later version.
+	// Test returns known as false if the value that it depends on is invalid or
+	// comes from a later version. Nothing is then required or refused.
 	Test func(Place) (holds, known bool)
 }
 
@@ -33,8 +33,8 @@ func (s Switch) Is(values ...string) *Condition {
 		quoted = append(quoted, strconv.Quote(value))
 	}
 	return &Condition{
-		"with " + s.Name + "=" + orList(quoted),
-		func(at Place) (holds, known bool) {
+		Text: "with " + s.Name + "=" + orList(quoted),
+		Test: func(at Place) (holds, known bool) {
 			value := s.Default
 			if attr := at.Node.Attr(s.Name); attr != nil {
 				value = attr.Value
@@ -47,7 +47,10 @@ func (s Switch) Is(values ...string) *Condition {
 
 // Within holds for the children of an element of that name.
 func Within(parent string) *Condition {
-	return &Condition{"within " + parent, func(at Place) (bool, bool) { return at.Parent.Name == parent, true }}
+	return &Condition{
+		Text: "within " + parent,
+		Test: func(at Place) (holds, known bool) { return at.Parent.Name == parent, true },
+	}
 }
 
 // decide says whether what the condition guards applies, or must not be there.

@@ -36,7 +36,7 @@ func Read(parser *strictxml.Parser, raw []byte) (*strictxml.Document, error) {
 	return nil, Faults{fault}
 }
 
-// SyntaxFault words the parser's error for text.
+// SyntaxFault turns the parser's error about text into a Fault.
 func SyntaxFault(err *strictxml.SyntaxError, text []byte) Fault {
 	switch {
 	case !err.Truncated:
@@ -105,6 +105,9 @@ func (c *Checker) CheckProlog(want Doctype) {
 		c.Refuse(c.Doc.Root.Start, Fault{Problem: "the DOCTYPE is missing", Allowed: want.String()})
 	case d.Name != want.Root, d.SystemID != want.SystemID,
 		d.Public && strings.Join(Fields(d.PublicID), " ") != want.PublicID:
-		c.Refuse(d.Start, Fault{Problem: "the DOCTYPE is not that of " + c.Language.Title, Allowed: want.String() + ", or its PUBLIC form"})
+		c.Refuse(d.Start, Fault{
+			Problem: "the DOCTYPE is not that of " + c.Language.Title,
+			Allowed: want.String() + ", or its PUBLIC form",
+		})
 	}
 }

@@ -1,5 +1,5 @@
-// Package grammar holds an XML document against tables that say which elements
-// and attributes a language has, and words the faults. FNSL, FSDL and phone
+// Package grammar checks an XML document against tables that say which elements
+// and attributes a language has, and describes the faults. FNSL, FSDL and phone
 // books each bring their tables, and rules for what a table cannot say.
 package grammar
 
@@ -77,9 +77,9 @@ func (c Child[C]) OnlyIf(condition *Condition) Child[C] {
 	return c
 }
 
-// AsItsSectionSays returns c, for a number that the child's section gives and
-// not the parent's.
-func (c Child[C]) AsItsSectionSays() Child[C] {
+// CitingOwnSection returns c, changed so that a fault in the number of children
+// cites the child's section of the specification and not the parent's.
+func (c Child[C]) CitingOwnSection() Child[C] {
 	c.section = c.choice[0].Section
 	return c
 }

@@ -45,7 +45,8 @@ func (f Fault) Message() string {
 	return printable.Line(message)
 }
 
-// citedSpec sets a name that ends in a number apart from the section's.
+// citedSpec returns the name of the specification. One that ends in a number
+// gets a comma, to set it apart from the section's number.
 func (f Fault) citedSpec() string {
 	if f.Spec == "" {
 		return "FNSL"
@@ -87,7 +88,8 @@ func (faults Faults) Is(target error) bool {
 	return target == ErrTruncated && slices.ContainsFunc(faults, func(f Fault) bool { return f.truncated })
 }
 
-// Clip shortens text from outside, and lets go of the document that held it.
+// Clip shortens text from a document. It returns a copy, so that a fault does
+// not keep the whole document in memory.
 func Clip(s string) string { return strings.Clone(printable.Clip(s, 80)) }
 
 // Quote is Clip in quotation marks.

@@ -13,7 +13,7 @@ type Syntax struct {
 	Accepts func(string) bool
 }
 
-// Values is the syntax of what accepts takes.
+// Values returns the syntax of the values that accepts returns true for.
 func Values(allowed string, accepts func(string) bool) Syntax { return Syntax{allowed, accepts} }
 
 // AnyValue refuses nothing.
@@ -87,7 +87,11 @@ func ParsedBy[T any](parse func(string) (T, bool), allowed string) Syntax {
 // ParseNumber reads decimal digits, and nothing else, up to a value of most.
 func ParseNumber(s string, most uint64) (n uint64, ok bool) {
 	for _, c := range []byte(s) {
-		if n = 10*n + uint64(c-'0'); c < '0' || c > '9' || n > most {
+		if c < '0' || c > '9' {
+			return 0, false
+		}
+		n = 10*n + uint64(c-'0')
+		if n > most {
 			return 0, false
 		}
 	}

@@ -20,7 +20,9 @@ type URLForm struct {
 
 // Syntax returns the URLs of that form.
 func (f URLForm) Syntax() Syntax {
-	scheme, ending, banned := "http://", "", "space, user, query or fragment"
+	scheme := "http://"
+	ending := ""
+	banned := "space, user, query or fragment"
 	if f.HTTPS {
 		scheme = "http:// or https://"
 	}
@@ -32,7 +34,8 @@ func (f URLForm) Syntax() Syntax {
 	} else if f.Query {
 		banned = "space, user or fragment"
 	}
-	return Syntax{fmt.Sprintf("an %s URL%s, of up to %d characters, with no %s", scheme, ending, f.Longest, banned), f.accepts}
+	allowed := fmt.Sprintf("an %s URL%s, of up to %d characters, with no %s", scheme, ending, f.Longest, banned)
+	return Syntax{Allowed: allowed, Accepts: f.accepts}
 }
 
 func (f URLForm) accepts(url string) bool {

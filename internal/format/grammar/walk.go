@@ -8,9 +8,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/strictxml"
 )
 
-// Check holds the document of c, whose root has the name of e, against the tables.
+// Check checks the document of c against the tables. Its root must have the name of e.
 func (e *Element[C]) Check(c C) {
-	w := walk[C]{c.embedded(), c, e}
+	w := walk[C]{Checker: c.embedded(), owner: c, root: e}
 	w.element(e, nil, w.Doc.Root)
 }
 
@@ -24,7 +24,7 @@ type walk[C Embedder] struct {
 func (w *walk[C]) element(spec *Element[C], parent, node *strictxml.Node) {
 	outer := w.Section
 	w.Section = spec.Section
-	at := Place{w.Doc.Root, parent, node}
+	at := Place{Root: w.Doc.Root, Parent: parent, Node: node}
 	w.attributes(spec, at)
 	if spec.Empty && !node.Empty() {
 		w.refuseContent(node)
@@ -52,7 +52,8 @@ func (w *walk[C]) attributes(spec *Element[C], at Place) {
 			continue
 		}
 		given |= 1 << index
-		switch known := &spec.Attributes[index]; {
+		known := &spec.Attributes[index]
+		switch {
 		case known.OtherValues && w.Lenient:
 		case !known.Syntax.Accepts(attr.Value):
 			w.RefuseValue(node, attr.Name, "is not valid", known.Syntax.Allowed)
@@ -63,9 +64,15 @@ func (w *walk[C]) attributes(spec *Element[C], at Place) {
 	for i := range spec.Attributes {
 		wanted := &spec.Attributes[i]
 		applies, refused := wanted.OnlyIf.decide(at)
-		switch present := given&(1<<i) != 0; {
+		present := given&(1<<i) != 0
+		switch {
 		case applies && !present && !wanted.Optional:
-			w.Refuse(node.Start, Fault{Element: spec.Name, Attribute: wanted.Name, Problem: "is missing", Allowed: wanted.Syntax.Allowed})
+			w.Refuse(node.Start, Fault{
+				Element:   spec.Name,
+				Attribute: wanted.Name,
+				Problem:   "is missing",
+				Allowed:   wanted.Syntax.Allowed,
+			})
 		case refused && present:
 			w.RefuseValue(node, wanted.Name, "does not apply here", "only "+wanted.OnlyIf.Text)
 		}
@@ -78,16 +85,27 @@ func (w *walk[C]) countChildren(spec *Element[C], at Place) (tooMany bool) {
 		count, last := 0, at.Node
 		for item := range at.Node.Children() {
 			if item.Kind == strictxml.Element && wanted.element(item.Name) != nil {
-				count, last = count+1, item
+				count++
+				last = item
 			}
 		}
 		tooMany = tooMany || count > wanted.most
-		switch applies, refused := wanted.onlyIf.decide(at); {
+		applies, refused := wanted.onlyIf.decide(at)
+		switch {
 		case refused && count > 0:
-			w.Refuse(last.Start, Fault{Element: last.Name, Problem: "does not apply here", Allowed: "only " + wanted.onlyIf.Text})
+			w.Refuse(last.Start, Fault{
+				Element: last.Name,
+				Problem: "does not apply here",
+				Allowed: "only " + wanted.onlyIf.Text,
+			})
 		case count > wanted.most, applies && count < wanted.least:
 			problem := fmt.Sprintf("holds %d %s elements", count, orList(wanted.names()))
-			w.Refuse(last.Start, Fault{Element: spec.Name, Problem: problem, Allowed: wanted.allowedCount(), Section: wanted.section})
+			w.Refuse(last.Start, Fault{
+				Element: spec.Name,
+				Problem: problem,
+				Allowed: wanted.allowedCount(),
+				Section: wanted.section,
+			})
 		}
 	}
 	return tooMany
@@ -100,7 +118,11 @@ func (w *walk[C]) refuseContent(node *strictxml.Node) {
 	if i := slices.IndexFunc(items, func(item *strictxml.Node) bool { return item.Kind == strictxml.Element }); i >= 0 {
 		problem = "holds the element " + Clip(items[i].Name)
 	}
-	w.Refuse(node.Start, Fault{Element: node.Name, Problem: problem, Allowed: "no content, not even white space or a comment"})
+	w.Refuse(node.Start, Fault{
+		Element: node.Name,
+		Problem: problem,
+		Allowed: "no content, not even white space or a comment",
+	})
 }
 
 func (w *walk[C]) content(spec *Element[C], node *strictxml.Node) {
@@ -117,38 +139,55 @@ func (w *walk[C]) content(spec *Element[C], node *strictxml.Node) {
 		child, place := spec.child(item.Name)
 		switch {
 		case child == nil:
-			w.stranger(spec, item)
+			w.unlisted(spec, item)
 			continue
 		case place >= furthestPlace:
-			furthest, furthestPlace = item, place
+			furthest = item
+			furthestPlace = place
 		case spec.Ordered:
-			w.Refuse(item.Start, Fault{Element: item.Name, Problem: "comes after " + furthest.Name + " in " + spec.Name, Allowed: spec.allowedOrder()})
+			w.Refuse(item.Start, Fault{
+				Element: item.Name,
+				Problem: "comes after " + furthest.Name + " in " + spec.Name,
+				Allowed: spec.allowedOrder(),
+			})
 		}
 		w.element(child, node, item)
 	}
 }
 
-// stranger judges an element that its parent's table does not list.
-func (w *walk[C]) stranger(parent *Element[C], node *strictxml.Node) {
+// unlisted checks an element that its parent's table does not list.
+func (w *walk[C]) unlisted(parent *Element[C], node *strictxml.Node) {
 	if w.open(parent, OtherElements) {
 		if known := w.root.Find(node.Name); known == nil || known.Open == Undefined {
 			return
 		}
 	}
-	w.Refuse(node.Start, Fault{Element: Clip(node.Name), Problem: "does not belong in " + parent.Name, Allowed: parent.allowedContent()})
+	w.Refuse(node.Start, Fault{
+		Element: Clip(node.Name),
+		Problem: "does not belong in " + parent.Name,
+		Allowed: parent.allowedContent(),
+	})
 }
 
-// characters judges an item that is not an element.
+// characters checks an item that is not an element.
 func (w *walk[C]) characters(parent *Element[C], item *strictxml.Node) {
 	holdsText := parent.Text != "" || w.open(parent, Undefined)
 	switch {
 	case item.Kind == strictxml.Text:
 		if !holdsText && !IsSpace(item.Text) {
 			start := item.End - len(strings.TrimLeft(w.Doc.Source[item.Start:item.End], Space))
-			w.Refuse(start, Fault{Element: parent.Name, Problem: "holds the text " + Quote(TrimSpace(item.Text)), Allowed: parent.allowedContent()})
+			w.Refuse(start, Fault{
+				Element: parent.Name,
+				Problem: "holds the text " + Quote(TrimSpace(item.Text)),
+				Allowed: parent.allowedContent(),
+			})
 		}
 	case item.Kind == strictxml.Comment:
 	case w.Language.Plain, item.Kind == strictxml.CData && !holdsText:
-		w.Refuse(item.Start, Fault{Element: parent.Name, Problem: "holds a " + item.Kind.String(), Allowed: parent.allowedContent()})
+		w.Refuse(item.Start, Fault{
+			Element: parent.Name,
+			Problem: "holds a " + item.Kind.String(),
+			Allowed: parent.allowedContent(),
+		})
 	}
 }

@@ -20,7 +20,7 @@ const (
 
 var language = &grammar.Language{Title: "this element", Spec: "RFC 3017"}
 
-// A Book is a phone book that keeps every rule of the RFC.
+// A Book is a phone book that obeys every rule of the RFC.
 type Book struct {
 	Name     string // any text, so not safe in a path
 	Version  Counter
@@ -43,7 +43,10 @@ func (n Counter) Compare(other Counter) int {
 // Parse checks a book in UTF-8 or UTF-16. An error is of type grammar.Faults.
 func Parse(raw []byte) (*Book, error) {
 	if len(raw) > MaxSize {
-		return nil, grammar.Faults{{Problem: "the file is larger than any phone book that fnsrelay checks", Allowed: fmt.Sprintf("up to %d MiB", MaxSize>>20)}}
+		return nil, grammar.Faults{{
+			Problem: "the file is larger than any phone book that fnsrelay checks",
+			Allowed: fmt.Sprintf("up to %d MiB", MaxSize>>20),
+		}}
 	}
 	doc, err := grammar.Read(&strictxml.Parser{MaxItems: maxItems}, raw)
 	if err != nil {
@@ -55,7 +58,11 @@ func Parse(raw []byte) (*Book, error) {
 		c.CheckOptionalProlog(grammar.EncodingOf(raw))
 		bookElement.Check(c)
 	} else {
-		c.Refuse(root.Start, grammar.Fault{Element: grammar.Clip(root.Name), Problem: "is not the root of a phone book", Allowed: bookElement.Name})
+		c.Refuse(root.Start, grammar.Fault{
+			Element: grammar.Clip(root.Name),
+			Problem: "is not the root of a phone book",
+			Allowed: bookElement.Name,
+		})
 	}
 	c.Sort()
 	if len(c.Faults) > 0 {

@@ -30,8 +30,13 @@ func Compare(last, next *Book) Changes {
 	}
 	if next.Name != last.Name {
 		changes.Warnings = append(changes.Warnings, grammar.Fault{
-			Line: next.line, Element: "phoneBook", Attribute: "name", Value: new(grammar.Clip(next.Name)),
-			Problem: "was " + grammar.Quote(last.Name) + "; dialers will take this for another book", Spec: language.Spec, Section: "5.1.1",
+			Line:      next.line,
+			Element:   "phoneBook",
+			Attribute: "name",
+			Value:     new(grammar.Clip(next.Name)),
+			Problem:   "was " + grammar.Quote(last.Name) + "; dialers will take this for another book",
+			Spec:      language.Spec,
+			Section:   "5.1.1",
 		})
 	}
 
@@ -71,8 +76,13 @@ func (c *Changes) comparePop(last, next Pop) {
 
 func versionFault(line int, element, attribute string, found Counter, problem, section string) grammar.Fault {
 	return grammar.Fault{
-		Line: line, Element: element, Attribute: attribute, Value: new(grammar.Clip(string(found))),
-		Problem: problem, Spec: language.Spec, Section: section,
+		Line:      line,
+		Element:   element,
+		Attribute: attribute,
+		Value:     new(grammar.Clip(string(found))),
+		Problem:   problem,
+		Spec:      language.Spec,
+		Section:   section,
 	}
 }
 
@@ -88,7 +98,7 @@ type popKey struct {
 	content         [sha256.Size]byte
 }
 
-// pair joins, in their order, the pops that are still single and have the same key.
+// pair joins, in their order, the pops that have no partner yet and have the same key.
 func (m *matching) pair(keyOf func(Pop) popKey) {
 	waiting := map[popKey][]int{}
 	for j, pop := range m.last {
@@ -100,7 +110,9 @@ func (m *matching) pair(keyOf func(Pop) popKey) {
 		key := keyOf(pop)
 		if _, paired := m.earlier[i]; !paired && len(waiting[key]) > 0 {
 			j := waiting[key][0]
-			m.earlier[i], m.taken[j], waiting[key] = j, true, waiting[key][1:]
+			m.earlier[i] = j
+			m.taken[j] = true
+			waiting[key] = waiting[key][1:]
 		}
 	}
 }

@@ -37,7 +37,10 @@ var popElement = &element{
 		grammar.Between(1, grammar.Unlimited, mediaElement),
 		grammar.Optional(advised(rate, text("minBitsPerSecond", "6.1.3"))),
 		grammar.Optional(advised(rate, text("maxBitsPerSecond", "6.1.4"))),
-		grammar.Many(empty("popProperty", "6.1.5", attribute{Name: "type", Syntax: listed("MPPP", "MOBIP", "MCRX", "MCTX")})),
+		grammar.Many(empty("popProperty", "6.1.5", attribute{
+			Name:   "type",
+			Syntax: listed("MPPP", "MOBIP", "MCRX", "MCTX"),
+		})),
 		grammar.Many(empty("tunnelProto", "6.1.6",
 			attribute{Name: "type", Syntax: listed("L2TP", "PPTP", "L2F", "ATMP", "AHT", "ESPT", "IPIP", "MIP", "GRE")})),
 		grammar.Optional(text("dialScript", "6.1.7", attribute{Name: "type", Syntax: grammar.AnyValue, Optional: true})),
@@ -95,8 +98,13 @@ var providerElement = &element{
 	Attributes: []attribute{id},
 	Children: []child{
 		grammar.Optional(text("providerName", "6.4.1")),
-		grammar.Optional(&element{Name: "providerIcon", Section: "6.4.2", Text: "Base64 text",
-			Attributes: []attribute{notation("B64JPG", "B64GIF")}, Rule: iconIsAnImage}),
+		grammar.Optional(&element{
+			Name:       "providerIcon",
+			Section:    "6.4.2",
+			Text:       "Base64 text",
+			Attributes: []attribute{notation("B64JPG", "B64GIF")},
+			Rule:       iconIsAnImage,
+		}),
 		grammar.Optional(advised(webURL, text("wwwURL", "6.4.3"))),
 		grammar.Optional(advised(mailURL, text("generalMailtoURL", "6.4.4"))),
 		grammar.Optional(advised(mailURL, text("billingMailtoURL", "6.4.5"))),

@@ -34,7 +34,8 @@ func popsOf(doc *strictxml.Document) []Pop {
 	var content []byte
 	line, offset := 1, 0
 	for node := range doc.Root.Elements("pop") {
-		line, offset = line+strings.Count(doc.Source[offset:node.Start], "\n"), node.Start
+		line += strings.Count(doc.Source[offset:node.Start], "\n")
+		offset = node.Start
 		content = appendContent(content[:0], node)
 		address := node.Child("address")
 		pops = append(pops, Pop{
@@ -52,18 +53,21 @@ func popsOf(doc *strictxml.Document) []Pop {
 func oneLine(node *strictxml.Node) string { return strings.Join(grammar.Fields(textOf(node)), " ") }
 
 // appendContent writes what node holds in a form that layout, comments and the
-// order of attributes do not change. No XML has the bytes that delimit it.
+// order of attributes do not change. The delimiters are bytes that XML forbids.
 func appendContent(out []byte, node *strictxml.Node) []byte {
 	out = append(out, textOf(node)...)
 	for child := range node.Children() {
 		if child.Kind != strictxml.Element {
 			continue
 		}
-		out = append(append(out, 0), child.Name...)
+		out = append(out, 0)
+		out = append(out, child.Name...)
 		for _, attr := range slices.SortedFunc(slices.Values(child.Attrs), byName) {
 			out = append(out, "\x01"+attr.Name+"="+token(attr.Value)...)
 		}
-		out = append(appendContent(append(out, 2), child), 3)
+		out = append(out, 2)
+		out = appendContent(out, child)
+		out = append(out, 3)
 	}
 	return out
 }

@@ -13,11 +13,11 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/strictxml"
 )
 
-// A checker holds one book against the grammar.
+// A checker checks one book against the grammar.
 type checker struct {
 	grammar.Checker
 	ids      map[string]*strictxml.Node
-	pointers []pointer // they come before what they point at
+	pointers []pointer // resolved at the end, since they come before their targets
 }
 
 type pointer struct {
@@ -45,7 +45,13 @@ func bookRules(c *checker, book *strictxml.Node) {
 		for entry := range book.Elements(kind.Name) {
 			shared[entry] = true
 			if entry.Attr(id.Name) == nil {
-				c.Refuse(entry.Start, grammar.Fault{Element: kind.Name, Attribute: id.Name, Problem: "is missing", Allowed: xmlName.Allowed, Section: kind.Section})
+				c.Refuse(entry.Start, grammar.Fault{
+					Element:   kind.Name,
+					Attribute: id.Name,
+					Problem:   "is missing",
+					Allowed:   xmlName.Allowed,
+					Section:   kind.Section,
+				})
 			}
 		}
 	}
@@ -58,7 +64,8 @@ func (c *checker) resolve(p pointer, shared map[*strictxml.Node]bool) {
 	kind := strings.TrimSuffix(p.node.Name, "Ptr")
 	for _, name := range tokens(p.ids.Value) {
 		var problem string
-		switch target := c.ids[name]; {
+		target := c.ids[name]
+		switch {
 		case target == nil:
 			problem = "which is no id in this book"
 		case target.Name != kind:
@@ -78,7 +85,10 @@ func (c *checker) resolve(p pointer, shared map[*strictxml.Node]bool) {
 func advised(usual grammar.Syntax, e *element) *element {
 	e.Rule = func(c *checker, node *strictxml.Node) {
 		if text := textOf(node); !usual.Accepts(text) {
-			c.Warn(node.Start, grammar.Fault{Element: node.Name, Problem: "holds " + grammar.Quote(text) + ", which does not look like " + usual.Allowed})
+			c.Warn(node.Start, grammar.Fault{
+				Element: node.Name,
+				Problem: "holds " + grammar.Quote(text) + ", which does not look like " + usual.Allowed,
+			})
 		}
 	}
 	return e
@@ -87,9 +97,16 @@ func advised(usual grammar.Syntax, e *element) *element {
 func addressIsDotted(c *checker, node *strictxml.Node) {
 	text := textOf(node)
 	if !dottedDecimal.Accepts(text) {
-		c.Refuse(node.Start, grammar.Fault{Element: node.Name, Problem: "holds " + grammar.Quote(text), Allowed: dottedDecimal.Allowed})
+		c.Refuse(node.Start, grammar.Fault{
+			Element: node.Name,
+			Problem: "holds " + grammar.Quote(text),
+			Allowed: dottedDecimal.Allowed,
+		})
 	} else if _, err := netip.ParseAddr(text); err != nil {
-		c.Warn(node.Start, grammar.Fault{Element: node.Name, Problem: "holds " + grammar.Quote(text) + ", whose leading zeros some dialers read as octal"})
+		c.Warn(node.Start, grammar.Fault{
+			Element: node.Name,
+			Problem: "holds " + grammar.Quote(text) + ", whose leading zeros some dialers read as octal",
+		})
 	}
 }
 
@@ -112,7 +129,8 @@ func iconIsAnImage(c *checker, icon *strictxml.Node) {
 		return
 	}
 	_, format, err := image.DecodeConfig(bytes.NewReader(decoded))
-	switch actual, named := iconNotations[format], token(icon.Value("value")); {
+	actual, named := iconNotations[format], token(icon.Value("value"))
+	switch {
 	case actual == "":
 		fault.Problem = "holds no JPEG or GIF image"
 		c.Refuse(icon.Start, fault)

@@ -9,7 +9,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/strictxml"
 )
 
-// What the RFC demands.
+// The RFC demands these forms.
 var (
 	counter = grammar.Values("a whole number, in the digits 0-9 alone",
 		func(s string) bool { return s != "" && grammar.Digits.HoldsAll(s) })
@@ -27,7 +27,7 @@ var (
 	})
 )
 
-// What it describes too loosely to refuse anything by.
+// The RFC describes these forms only loosely, so they give only warnings.
 var (
 	dialCharacters  = grammar.Digits.With("+-.()/~" + grammar.Space)
 	telephoneNumber = grammar.Values("a number such as +1 202 555 0101",
@@ -37,7 +37,11 @@ var (
 		s = strings.TrimSuffix(s, ".")
 		return grammar.NameCharacters.Spells(s, 3, 253) && strings.Contains(s, ".") && grammar.SeparatesWords(s)
 	})
-	webURL  = grammar.Values("an http:// or https:// URL", grammar.URLForm{Longest: MaxSize, HTTPS: true, Whole: true}.Syntax().Accepts)
+	webURL = grammar.Values("an http:// or https:// URL", grammar.URLForm{
+		Longest: MaxSize,
+		HTTPS:   true,
+		Whole:   true,
+	}.Syntax().Accepts)
 	mailURL = grammar.Values("a URL such as mailto:desk@example.net", func(s string) bool {
 		return strings.HasPrefix(strings.ToLower(s), "mailto:") && strings.Contains(s, "@") && !strings.ContainsAny(s, grammar.Space)
 	})

@@ -52,10 +52,14 @@ func appendSignature(text, signature []byte) []byte {
 // ParseStatement reads a statement and checks that its Signer signed it.
 // Whether the signer is trusted is for the caller to decide.
 func ParseStatement(raw []byte) (Statement, error) {
-	const lineCount, maxSize = 8, 1024
+	const (
+		lineCount = 8
+		maxSize   = 1024
+	)
 	lines := strings.Split(string(raw[:min(len(raw), maxSize)]), "\n")
 	if lines[0] != heading {
-		return Statement{}, fmt.Errorf("statement starts with %.40q, not %q: a later version may need an upgrade of fnsrelay", lines[0], heading)
+		return Statement{}, fmt.Errorf("statement starts with %.40q, not %q: a later version may need an upgrade of fnsrelay",
+			lines[0], heading)
 	}
 	errMalformed := errors.New("statement is malformed")
 	if len(lines) != lineCount+1 {
@@ -72,13 +76,16 @@ func ParseStatement(raw []byte) (Statement, error) {
 	counter, counterErr := strconv.ParseUint(value(5), 10, 63)
 	signer, signerErr := base64.StdEncoding.DecodeString(value(6))
 	signature, signatureErr := base64.StdEncoding.DecodeString(value(7))
-	if errors.Join(nameErr, keyErr, uidErr, counterErr, signerErr, signatureErr) != nil || len(signer) != ed25519.PublicKeySize {
+	err := errors.Join(nameErr, keyErr, uidErr, counterErr, signerErr, signatureErr)
+	if err != nil || len(signer) != ed25519.PublicKeySize {
 		return Statement{}, errMalformed
 	}
 	s := Statement{Name: name, UID: uid, Counter: counter, Withdraw: value(1) == "withdraw", Signer: signer}
 	copy(s.Key[:], key)
 	text := s.signedText()
-	if !bytes.Equal(raw, appendSignature(bytes.Clone(text), signature)) || name.Kind().RootSigned() != (s.Key == fnsl.KeyID{}) {
+	isCanonical := bytes.Equal(raw, appendSignature(bytes.Clone(text), signature))
+	keyFitsKind := name.Kind().RootSigned() == (s.Key == fnsl.KeyID{})
+	if !isCanonical || !keyFitsKind {
 		return Statement{}, errMalformed
 	}
 	if !ed25519.Verify(s.Signer, text, signature) {

@@ -44,7 +44,8 @@ func ParseTimed(raw []byte) (Timed, error) {
 	const lineCount = 7
 	lines := bytes.SplitN(raw, []byte("\n"), lineCount+1)
 	if string(lines[0]) != timedHeading {
-		return Timed{}, fmt.Errorf("timed record starts with %.40q, not %q: a later version may need an upgrade of fnsrelay", lines[0], timedHeading)
+		return Timed{}, fmt.Errorf("timed record starts with %.40q, not %q: a later version may need an upgrade of fnsrelay",
+			lines[0], timedHeading)
 	}
 	errMalformed := errors.New("timed record is malformed")
 	if len(lines) != lineCount+1 || len(raw)-len(lines[lineCount]) > 1024 {

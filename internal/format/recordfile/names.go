@@ -9,11 +9,12 @@ import (
 // IsRecordName reports whether a file's name marks it as a record. Editors'
 // backups, locks and swap files, and rsync's temporary files, do not pass.
 func IsRecordName(name string) bool {
-	return slices.Contains(Records.Extensions, strings.ToLower(filepath.Ext(name))) && !strings.ContainsAny(name[:1], ".#~")
+	extension := strings.ToLower(filepath.Ext(name))
+	return slices.Contains(Records.Extensions, extension) && !strings.ContainsAny(name[:1], ".#~")
 }
 
-// SortForPublishing puts the names of certificates first and of updates next,
-// so that however the files are batched, none is ahead of what it needs. It
+// SortForPublishing puts the names of certificates first and of updates next, so
+// that no file comes before one that it needs, however they are batched. It
 // keeps the order otherwise.
 func SortForPublishing(names []string) {
 	var certificates, updates []string

@@ -51,7 +51,8 @@ func (f Finder) appendFolder(files []string, folder string) ([]string, error) {
 		return nil, err
 	}
 	for _, entry := range entries {
-		switch path := filepath.Join(folder, entry.Name()); {
+		path := filepath.Join(folder, entry.Name())
+		switch {
 		case strings.HasPrefix(entry.Name(), "."):
 		case entry.IsDir() && !sameFile(path, f.Skip):
 			if files, err = f.appendFolder(files, path); err != nil {

@@ -19,7 +19,7 @@ func isCharacter(r rune) bool {
 // plainLength returns the length of the ASCII, free of control characters,
 // that s starts with.
 func plainLength(s string) int {
-	// Eight bytes at a time: taking a space from a control character sets its top bit.
+	// Eight bytes at a time: subtracting a space from a control character sets its top bit.
 	const spaces, topBits = 0x2020202020202020, 0x8080808080808080
 	i := 0
 	for ; i+8 <= len(s); i += 8 {
@@ -52,7 +52,7 @@ var (
 
 func span(lo, hi uint16) unicode.Range16 { return unicode.Range16{Lo: lo, Hi: hi, Stride: 1} }
 
-// asciiInName spares the names that are ASCII the search of those tables.
+// asciiInName lets an ASCII name be checked without a search of those tables.
 var asciiInName = func() (table [256]bool) {
 	for r := range rune(utf8.RuneSelf) {
 		table[r] = unicode.In(r, nameStart, nameRest)

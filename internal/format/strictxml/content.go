@@ -74,7 +74,8 @@ func (p *Parser) character(reference string) rune {
 	if digits, numeric := strings.CutPrefix(reference, "#"); numeric {
 		base := 10
 		if hex, ok := strings.CutPrefix(digits, "x"); ok {
-			digits, base = hex, 16
+			digits = hex
+			base = 16
 		}
 		code, err := strconv.ParseUint(digits, base, 31)
 		if err != nil || !isCharacter(rune(code)) {

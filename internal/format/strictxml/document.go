@@ -140,7 +140,7 @@ type SyntaxError struct {
 	Line      int
 	Problem   string
 	Within    string // the innermost element, and attribute, that it is in, if any
-	Truncated bool   // the input ends too soon; more of it could mend this
+	Truncated bool   // the input ends too soon; more of it could fix this
 }
 
 func (e *SyntaxError) Error() string { return fmt.Sprintf("line %d: %s", e.Line, e.Problem) }

@@ -7,7 +7,7 @@ import (
 )
 
 // A Parser reuses its memory: a Document's nodes are valid until the next
-// Parse, its strings for good.
+// Parse. Its strings stay valid.
 type Parser struct {
 	// Entities holds the entities that are known besides the five of XML.
 	Entities map[string]rune
@@ -18,9 +18,9 @@ type Parser struct {
 	doc Document
 	// Nodes and attributes are reached only through the pointers and slices
 	// taken as they were added, so it does no harm that these two may move.
-	nodes []Node
-	attrs []Attr
-	room  int // for further nodes and attributes
+	nodes     []Node
+	attrs     []Attr
+	itemsLeft int // how many more nodes and attributes are allowed
 }
 
 // Parse reads a whole document. An error is a *SyntaxError.
@@ -28,8 +28,9 @@ func (p *Parser) Parse(input []byte) (*Document, error) {
 	source := normalizeLineEnds(string(bytes.TrimPrefix(input, []byte(byteOrderMark))))
 	p.scanner = scanner{source: source}
 	p.doc = Document{Source: source}
-	p.nodes, p.attrs = p.nodes[:0], p.attrs[:0]
-	p.room = cmp.Or(p.MaxItems, MaxItems)
+	p.nodes = p.nodes[:0]
+	p.attrs = p.attrs[:0]
+	p.itemsLeft = cmp.Or(p.MaxItems, MaxItems)
 
 	p.checkCharacters()
 	p.document()
@@ -87,7 +88,8 @@ func (p *Parser) newNode(kind Kind) *Node {
 }
 
 func (p *Parser) countItem() {
-	if p.room--; p.room < 0 {
+	p.itemsLeft--
+	if p.itemsLeft < 0 {
 		p.failf("more than %d elements, attributes and other items", cmp.Or(p.MaxItems, MaxItems))
 	}
 }
@@ -107,13 +109,13 @@ func (p *Parser) element(depth int) *Node {
 	}
 	element.End = p.pos
 	if p.err != nil {
-		p.blame(element.Name, "")
+		p.locateError(element.Name, "")
 	}
 	return element
 }
 
-// blame says where the error is, unless something further in has.
-func (p *Parser) blame(element, attribute string) {
+// locateError records where the error is, unless an inner element has done so.
+func (p *Parser) locateError(element, attribute string) {
 	if p.err.Within == "" {
 		p.err.Within = strings.TrimSpace(clip(element) + " " + clip(attribute))
 	}
@@ -140,7 +142,7 @@ func (p *Parser) attributes(element *Node) []Attr {
 		attr.Value = p.attributeValue()
 		attr.End = p.pos
 		if p.err != nil {
-			p.blame(element.Name, attr.Name)
+			p.locateError(element.Name, attr.Name)
 		}
 		p.attrs = append(p.attrs, attr)
 	}
@@ -163,7 +165,8 @@ func (p *Parser) content(parent *Node, depth int) {
 		default:
 			child = p.element(depth + 1)
 		}
-		*link, link = child, &child.next
+		*link = child
+		link = &child.next
 	}
 }
 

@@ -11,7 +11,8 @@ func (p *Parser) declaration() {
 	}
 	p.expect("<?xml")
 	d := &p.doc.Declaration
-	if d.Version = p.setting("version"); d.Version == "" {
+	d.Version = p.setting("version")
+	if d.Version == "" {
 		p.unexpected(`version="1.0"`)
 	}
 	d.Encoding = p.setting("encoding")
@@ -44,7 +45,8 @@ func (p *Parser) doctype() {
 	p.requireSpace()
 	d.Name = p.name("the root element's name")
 	p.skipSpace()
-	if d.Public = p.accept("PUBLIC"); d.Public {
+	d.Public = p.accept("PUBLIC")
+	if d.Public {
 		p.requireSpace()
 		d.PublicID = p.publicID()
 	}

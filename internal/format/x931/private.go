@@ -71,8 +71,11 @@ func (k *PrivateKey) Sign(hash Hash) (*Signature, error) {
 	}
 	block := pad(hash)
 	m := new(big.Int).SetBytes(block[:])
-	s := k.root(m.Mod(m.Mul(m, blind), n))
-	s.Mod(s.Mul(s, unblind), n)
+	m.Mul(m, blind)
+	m.Mod(m, n)
+	s := k.root(m)
+	s.Mul(s, unblind)
+	s.Mod(s, n)
 	if other := new(big.Int).Sub(n, s); other.Cmp(s) < 0 {
 		s = other
 	}
@@ -104,6 +107,8 @@ func (k *PrivateKey) root(m *big.Int) *big.Int {
 	modP := new(big.Int).Exp(m, crt.Dp, p)
 	modQ := new(big.Int).Exp(m, crt.Dq, q)
 	s := modP.Sub(modP, modQ)
-	s.Mod(s.Mul(s, crt.Qinv), p)
-	return s.Add(s.Mul(s, q), modQ)
+	s.Mul(s, crt.Qinv)
+	s.Mod(s, p)
+	s.Mul(s, q)
+	return s.Add(s, modQ)
 }

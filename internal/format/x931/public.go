@@ -68,7 +68,7 @@ func NewPublicKey(n, e *big.Int) (*PublicKey, error) {
 	return &PublicKey{n: n, e: e, modulus: modulus, pkix: der, id: KeyID(sum[:])}, nil
 }
 
-// marshalPKIX stands in for crypto/x509, whose exponents must fit an int.
+// marshalPKIX is used in place of crypto/x509, whose exponents must fit an int.
 func marshalPKIX(n, e *big.Int) ([]byte, error) {
 	key, err := asn1.Marshal(struct{ N, E *big.Int }{n, e})
 	if err != nil {
@@ -151,8 +151,10 @@ func pad(hash Hash) (block [Size]byte) {
 	for i := range hashAt {
 		block[i] = 0xBB
 	}
-	block[0], block[hashAt-1] = 0x6B, 0xBA
+	block[0] = 0x6B
+	block[hashAt-1] = 0xBA
 	copy(block[hashAt:], hash[:])
-	block[Size-2], block[Size-1] = 0x33, 0xCC
+	block[Size-2] = 0x33
+	block[Size-1] = 0xCC
 	return block
 }
