@@ -68,7 +68,7 @@ func (n *Node) Subscription(link *Link, rescan areafix.Rescan) ([]string, error)
 // knownAreas returns those that hold something, those of the sets that are named,
 // and all of each network that is named or held.
 func (n *Node) knownAreas(tx *store.Tx) []change.Area {
-	areas := tx.Areas()
+	areas := tx.Index.Areas()
 	for _, set := range n.Config.Sets {
 		if !set.IsPattern() {
 			areas = append(areas, change.SetArea(release.Name(set.Pattern)))

@@ -29,11 +29,11 @@ const (
 
 // ReadSources does for a command what a daemon would have done meanwhile.
 func (n *Node) ReadSources(ctx context.Context) (err error) {
-	before, err := store.Read(n.Store, (*store.Tx).Head)
+	before, err := n.Store.Head()
 	for _, s := range n.Sources {
 		err = errors.Join(err, s.Read(ctx))
 	}
-	if after, _ := store.Read(n.Store, (*store.Tx).Head); after != before && n.since.IsZero() {
+	if after, _ := n.Store.Head(); after != before && n.since.IsZero() {
 		err = errors.Join(err, n.settleMirrors(ctx))
 	}
 	return err
@@ -89,7 +89,7 @@ func (n *Node) hasCaughtUp(tx *store.Tx, byCommand bool) bool {
 	switch {
 	case len(suppliers) == 0:
 		// There is nobody to ask. With no source either, the operator's next change ends it.
-		return !standing.Stale || len(n.Sources) > 0 || tx.Head() > standing.Mark
+		return !standing.Stale || len(n.Sources) > 0 || tx.Log.Head() > standing.Mark
 	case publishes && !standing.Stale:
 		return true
 	}
@@ -114,7 +114,7 @@ func (l *Link) findings(tx *store.Tx) []reconcile.PeerStatus {
 	findings := l.Reconciler.PeerStatuses(tx)[:len(l.Peers)]
 	for i := range findings {
 		if findings[i].Advertisement == nil {
-			findings[i].Advertisement = &reconcile.Advertisement{Bootstrapping: tx.Head() == 0} // it cannot say, and may be as empty
+			findings[i].Advertisement = &reconcile.Advertisement{Bootstrapping: tx.Log.Head() == 0} // it cannot say, and may be as empty
 		}
 	}
 	return findings
@@ -150,12 +150,12 @@ func (n *Node) noteDelivery(from pkt.Address, results []intake.Result) {
 // from those is that it starts with the certificates.
 func (n *Node) hasDelivered(tx *store.Tx, link *Link, byCommand bool) bool {
 	tossed := link.tossed.Load()
-	if tossed == nil || tx.Head() == 0 || len(link.Peers) > 0 && !n.Config.IsCarriedByHand(link.Link) {
+	if tossed == nil || tx.Log.Head() == 0 || len(link.Peers) > 0 && !n.Config.IsCarriedByHand(link.Link) {
 		return false
 	}
 	waiting, _ := intake.CountUnverified(tx)
 	partial := tx.Generation().Stale && !link.keyed.Load() && (waiting > 0 ||
-		slices.ContainsFunc(tx.Areas(), func(a change.Area) bool { return tx.Rules().Leads(a) && link.Accepts(a) }))
+		slices.ContainsFunc(tx.Index.Areas(), func(a change.Area) bool { return tx.Rules().Leads(a) && link.Accepts(a) }))
 	// Where reports come with the mail, they tell better.
 	if heard, reached := n.Heartbeats.HasReached(tx, link.Address); heard {
 		return reached

@@ -49,9 +49,9 @@ func (n *Node) published(tx *store.Tx) []change.Area {
 		return areas
 	}
 	var areas []change.Area
-	for _, a := range tx.Areas() {
-		for v := range tx.Versions(a) {
-			if n.trust.Carries(a) && tx.Change(v).Trail.From.IsZero() {
+	for _, a := range tx.Index.Areas() {
+		for v := range tx.Index.Versions(a) {
+			if n.trust.Carries(a) && tx.Log.Change(v).Trail.From.IsZero() {
 				areas = append(areas, a)
 			}
 			break
@@ -158,7 +158,7 @@ func (n *Node) takesMail(link *Link) bool {
 func (n *Node) PiggybackReports(link *Link) error {
 	var to []heartbeat.Recipient
 	err := n.Store.View(func(tx *store.Tx) error {
-		if tx.Head() == 0 {
+		if tx.Log.Head() == 0 {
 			return nil
 		}
 		for _, peer := range n.takersOf(tx, link) {

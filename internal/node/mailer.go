@@ -78,7 +78,7 @@ type backlog struct {
 
 func (n *Node) backlogOf(link pkt.Address) binkp.Backlog {
 	// A store that cannot be read stalls the link's worker, which reports it.
-	head, _ := store.Read(n.Store, (*store.Tx).Head)
+	head, _ := n.Store.Head()
 	return &backlog{n.Link(link).Packer, n.Store, link, head, time.Now().Add(maxRepairing)}
 }
 

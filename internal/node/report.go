@@ -83,7 +83,7 @@ func (n *Node) localReport(nodes []status.Node) (status.Report, error) {
 			source := status.Source(s.State(tx))
 			r.Sources, r.Waiting = append(r.Sources, source), r.Waiting+source.Waiting
 		}
-		for _, census := range tx.AreaCounts() {
+		for _, census := range tx.Counts.ByArea() {
 			if network, kind := record.Split(census.Area); n.Carries(census.Area) {
 				r.Areas = append(r.Areas, status.Area{Network: network, Kind: kind,
 					Records: census.Served, FormerKey: census.Former, Withdrawn: census.Withdrawn})
@@ -92,9 +92,9 @@ func (n *Node) localReport(nodes []status.Node) (status.Report, error) {
 		standing := tx.Generation()
 		r.Filling, facts.Stale, facts.Orphans = standing.Bootstrapping, standing.Stale, intake.CountOrphans(tx)
 		facts.HeldBack = n.heldBack(tx)
-		r.Expired = tx.ExpiredBy(r.Time)
-		r.ExpiringSoon = tx.ExpiredBy(r.Time.Add(status.ExpiryWarning)) - r.Expired
-		r.Totals, r.Changes, r.Refusals = tx.Totals(), recentChanges(tx), tx.Refusals()
+		r.Expired = tx.Counts.ExpiredBy(r.Time)
+		r.ExpiringSoon = tx.Counts.ExpiredBy(r.Time.Add(status.ExpiryWarning)) - r.Expired
+		r.Totals, r.Changes, r.Refusals = tx.Stats.Totals(), recentChanges(tx), tx.Stats.Refusals()
 		facts.UnlistedStatements, facts.Mispinned = intake.CountUnlisted(tx), n.mispinned(tx)
 		return nil
 	})
@@ -164,7 +164,7 @@ func (n *Node) mispinned(tx *store.Tx) (networks []fnsl.Network) {
 func recentChanges(tx *store.Tx) []store.Event {
 	const count = 20
 	events := []store.Event{}
-	for entry := range tx.Newest() {
+	for entry := range tx.Log.Newest() {
 		event := store.Event{Time: entry.Stored, Name: string(entry.Name), From: "this node", Detail: record.UID(&entry.Version).String()}
 		if from := entry.Change.Trail.From; !from.IsZero() {
 			event.From = from.String()

@@ -56,14 +56,14 @@ func (n *Node) serves(w receipt.Target) (bool, error) {
 func holding(tx *store.Tx, w receipt.Target) (v store.Version, ok bool) {
 	key := w.StatementKey()
 	if w.Withdrawal == nil {
-		v, ok = tx.Record(w.Name)
+		v, ok = tx.Index.Record(w.Name)
 		return v, ok && (w.Key == nil || key == v.Key) && v.Rank().Compare(store.Rank(w.Rank)) >= 0
 	}
-	if v, ok = tx.Statement(w.Name, key); !ok || v.Rank().Compare(store.Rank(w.Withdrawal)) < 0 {
+	if v, ok = tx.Index.Statement(w.Name, key); !ok || v.Rank().Compare(store.Rank(w.Withdrawal)) < 0 {
 		return v, false
 	}
 	// It is the record's entry that a mirror acts on.
-	if hidden, held := tx.Record(w.Name); held && hidden.Seq > v.Seq {
+	if hidden, held := tx.Index.Record(w.Name); held && hidden.Seq > v.Seq {
 		return hidden, true
 	}
 	return v, true
@@ -80,7 +80,7 @@ func (n *Node) refusal(tx *store.Tx, w receipt.Target) error {
 	rank := w.Rank
 	if w.Withdrawal != nil {
 		rank = w.Withdrawal
-	} else if s, ok := tx.Statement(w.Name, tx.StatementKey(w.Name.Area())); ok && s.Hides(change.Serial(rank)) && s.Serial != change.Serial(rank) {
+	} else if s, ok := tx.Index.Statement(w.Name, tx.Keys.StatementKey(w.Name.Area())); ok && s.Hides(change.Serial(rank)) && s.Serial != change.Serial(rank) {
 		return receipt.Refusal("it is withdrawn there")
 	}
 	if reason := intake.QuarantineReason(tx, w.Name, store.Rank(rank)); reason != "" {
@@ -91,11 +91,11 @@ func (n *Node) refusal(tx *store.Tx, w receipt.Target) error {
 
 // heldBack returns the status records that the FNS server does not give yet.
 func (n *Node) heldBack(tx *store.Tx) (names []fnsl.Name) {
-	for _, a := range tx.Areas() {
+	for _, a := range tx.Index.Areas() {
 		if _, kind := record.Split(a); kind != fnsl.Status || n.Config.HTTPListen == "" || !n.Carries(a) {
 			continue
 		}
-		for v := range tx.Versions(a) {
+		for v := range tx.Index.Versions(a) {
 			if v.Form == change.Record && !v.Withdrawn && record.AwaitsUpdate(tx, v) {
 				names = append(names, fnsl.Name(v.Name))
 			}

@@ -22,7 +22,7 @@ func TestQuestionThatOvertakesARestorationWaitsForIt(t *testing.T) {
 
 	a.Publish(shop)
 	wanted := nodetest.Must(store.Read(a.Store, func(tx *store.Tx) receipt.Target {
-		v, _ := tx.Record(name)
+		v, _ := tx.Index.Record(name)
 		w := receipt.TargetOf(&v)
 		w.NoteRestoration(tx)
 		return w

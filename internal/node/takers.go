@@ -50,7 +50,7 @@ func (n *Node) updateTakers(link *Link) error {
 	if err := n.recallTakers(link); err != nil {
 		return err
 	}
-	held, err := store.Read(n.Store, (*store.Tx).Areas)
+	held, err := n.Store.Areas()
 	if slices.ContainsFunc(held, func(a change.Area) bool {
 		return a.IsOptional() && link.Sends(a) && link.TakesSet(a) && !before.take(link, a)
 	}) {

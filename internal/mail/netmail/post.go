@@ -82,7 +82,7 @@ func Send[T any](p *Router, tx *store.Tx, link, to pkt.Address, topic wire.Topic
 	}
 	queue := QueueOf(tx, link)
 	if queue.full(controlMail) {
-		tx.Count(store.Totals{Dropped: 1})
+		tx.Stats.Add(store.Totals{Dropped: 1})
 		return nil
 	}
 	from := p.Table.Local(to)
@@ -119,7 +119,7 @@ func (p *Router) Forward(tx *store.Tx, link pkt.Address, m *pkt.Message, from, t
 	}
 	if whose == controlMail && queue.full(whose) {
 		// Its sender asks again, whereas its file would jam the inbound.
-		tx.Count(store.Totals{Dropped: 1})
+		tx.Stats.Add(store.Totals{Dropped: 1})
 		return nil
 	} else if queue.full(whose) {
 		return fmt.Errorf("the netmail queue for %s is full; it drains when that link takes its mail", link)

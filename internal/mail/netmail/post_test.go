@@ -32,7 +32,7 @@ func TestControlMailForADeadLinkGivesWayToOtherMail(t *testing.T) {
 	post := &netmail.Router{Table: n.Config.RouteTable(), Now: time.Now}
 	n.Check(n.Store.Update(func(tx *store.Tx) error {
 		composer := wire.NewComposer(sender, dead, time.Now())
-		for tx.Totals().Dropped == 0 {
+		for tx.Stats.Totals().Dropped == 0 {
 			n.Check(composer.Netmail(wire.Trace, []byte("{}"), func(m *pkt.Message) error { return post.Forward(tx, dead, m, sender, dead) }))
 		}
 		queue := netmail.QueueOf(tx, dead)

@@ -95,5 +95,5 @@ func (q Queue) Expire(now time.Time) {
 		queued := time.Unix(int64(binary.BigEndian.Uint64(item[1:])), 0)
 		return item[0] == controlMail && now.Sub(queued) > controlMailLife
 	})
-	q.tx.Count(store.Totals{Dropped: uint64(dropped)})
+	q.tx.Stats.Add(store.Totals{Dropped: uint64(dropped)})
 }

@@ -1,4 +1,4 @@
 package pack
 
-// Count returns how many pieces are kept.
-func (all *SegmentCache) Count() int { return len(all.keys) }
+// Count returns how many segments are kept.
+func (c *SegmentCache) Count() int { return len(c.keys) }

@@ -47,9 +47,12 @@ func (p *packets) add(m *pkt.Message) error {
 	if err := p.reserve(p.lastSize); err != nil {
 		return err
 	}
-	// Doubling its way up would cost a bulk copy more than composing does.
-	const large, likely = 256 << 10, 4 << 20
-	if buffer := p.all[len(p.all)-1]; buffer.Len() > large && buffer.Available() < large {
+	// Grow a large buffer in one step. In a bulk copy, repeated doubling would cost
+	// more than composing the messages does.
+	const large = 256 << 10
+	const likely = 4 << 20
+	buffer := p.all[len(p.all)-1]
+	if buffer.Len() > large && buffer.Available() < large {
 		buffer.Grow(min(p.maxSize-p.size, likely))
 	}
 	return p.writer.Write(m)
@@ -62,23 +65,27 @@ func (p *packets) reserve(size int) (err error) {
 			return err
 		}
 		buffer := buffers.Get().(*bytes.Buffer)
-		p.all, p.size = append(p.all, buffer), 0
+		p.all = append(p.all, buffer)
+		p.size = 0
 		p.writer, err = pkt.NewWriter(buffer, p.header)
 	}
 	p.size += size
 	return err
 }
 
-// hasRoom guesses that the next message is much like the last, so that a bulk
-// copy does not follow each full packet with one of a single message.
+// hasRoom reports whether another message is likely to fit in the first packet.
+// It assumes that the next is much like the last, so that a bulk copy does not
+// follow each full packet with one that holds a single message.
 func (p *packets) hasRoom() bool { return len(p.all) <= 1 && p.size+2*p.lastSize <= p.maxSize }
 
+// finish closes the last packet.
 func (p *packets) finish() error {
-	writer := p.writer
-	if p.writer = nil; writer == nil {
+	if p.writer == nil {
 		return nil
 	}
-	return writer.Close()
+	err := p.writer.Close()
+	p.writer = nil
+	return err
 }
 
 func (p *packets) release() {
@@ -88,38 +95,42 @@ func (p *packets) release() {
 	}
 }
 
-// spool puts the load's packets in the outbound, each in a bundle of its own.
-func (p *Packer) spool(l *load) error {
-	if err := l.finish(); err != nil || len(l.all) == 0 {
+// spool puts the pass's packets in the outbound, each in a bundle of its own.
+func (p *Packer) spool(ps *pass) error {
+	if err := ps.finish(); err != nil {
 		return err
+	}
+	if len(ps.all) == 0 {
+		return nil
 	}
 	for {
 		// After a quick restart, or with the clock set back, a name may be taken.
-		if err := p.spoolUnderNextNames(l); !errors.Is(err, fs.ErrExist) {
+		if err := p.spoolUnderNextNames(ps); !errors.Is(err, fs.ErrExist) {
 			return err
 		}
 	}
 }
 
-func (p *Packer) spoolUnderNextNames(l *load) error {
-	files := make([]spool.File, len(l.all))
-	l.spooledAs = make([]string, len(l.all))
-	for i, packet := range l.all {
-		var pieces []*piece
+func (p *Packer) spoolUnderNextNames(ps *pass) error {
+	files := make([]spool.File, len(ps.all))
+	ps.spooledAs = make([]string, len(ps.all))
+	for i, packet := range ps.all {
+		var segments []*segment
 		if i == 0 {
-			pieces = l.pieces
+			segments = ps.segments
 		}
-		var err error
-		if files[i], err = p.wrap(packet.Bytes(), pieces, l); err != nil {
+		file, err := p.wrap(packet.Bytes(), segments, ps)
+		if err != nil {
 			return err
 		}
-		l.spooledAs[i] = files[i].Name
-		if !l.urgent {
-			p.noteShrinkage(packet.Len()+sizeOf(pieces), len(files[i].Content))
+		files[i] = file
+		ps.spooledAs[i] = file.Name
+		if !ps.urgent {
+			p.noteCompression(packet.Len()+sizeOf(segments), len(file.Content))
 		}
 	}
 	flavour := spool.Normal
-	if l.urgent {
+	if ps.urgent {
 		flavour = spool.Crash
 	} else if p.settings.Hold {
 		flavour = spool.Hold
@@ -127,30 +138,32 @@ func (p *Packer) spoolUnderNextNames(l *load) error {
 	return p.outbound.Add(p.settings.Address, flavour, files...)
 }
 
-func (p *Packer) wrap(packet []byte, pieces []*piece, l *load) (spool.File, error) {
+// wrap names a packet and, unless the link takes bare packets, puts it in a bundle.
+func (p *Packer) wrap(packet []byte, segments []*segment, ps *pass) (spool.File, error) {
 	now := p.now()
-	packetName, bundleName := p.names.next(now, l.hasChanges, l.urgent)
+	packetName, bundleName := p.names.next(now, ps.hasChanges, ps.urgent)
 	if p.settings.Packing == Bare {
 		return spool.File{Name: packetName, Content: packet}, nil
 	}
 	method := bundle.Deflate
-	if l.runBytes > len(packet)/2 {
-		method = bundle.Huffman
+	if ps.blockBytes > len(packet)/2 {
+		method = bundle.Huffman // Blocks are compressed already; only their base64 can shrink.
 	} else if p.settings.Packing == Zstd {
 		method = bundle.Zstd
 	}
-	archive := bytes.NewBuffer(make([]byte, 0, (len(packet)+sizeOf(pieces))/3+archiveOverhead))
+	likelySize := (len(packet)+sizeOf(segments))/3 + archiveOverhead
+	archive := bytes.NewBuffer(make([]byte, 0, likelySize))
 	w := bundle.NewWriter(archive, method)
-	err := addPacket(w, packetName, now, packet, pieces)
+	err := addPacket(w, packetName, now, packet, segments)
 	if err == nil {
 		err = w.Close()
 	}
 	return spool.File{Name: bundleName, Content: archive.Bytes()}, err
 }
 
-func addPacket(w *bundle.Writer, name string, modified time.Time, packet []byte, pieces []*piece) error {
-	if len(pieces) > 0 {
-		return splice(w, name, modified, packet, pieces)
+func addPacket(w *bundle.Writer, name string, modified time.Time, packet []byte, segments []*segment) error {
+	if len(segments) > 0 {
+		return splice(w, name, modified, packet, segments)
 	}
 	entry, err := w.Create(name, modified)
 	if err == nil {
@@ -166,20 +179,23 @@ func HasChanges(item spool.Item) bool {
 	return err == nil && number%2 == 0
 }
 
-// namer names files after the millisecond, which does not go back with a wipe
-// or a restore as a stored counter would. The offset keeps apart the files of
-// different links in one directory.
+// namer names files after the current millisecond. A stored counter would repeat
+// after a wipe or a restore. The offset keeps apart the files of different links
+// in one directory.
 type namer struct{ offset, last int64 }
 
 func newNamer(from, to pkt.Address) namer {
-	return namer{offset: int64(crc32.ChecksumIEEE([]byte(from.String() + " " + to.String())))}
+	link := from.String() + " " + to.String()
+	return namer{offset: int64(crc32.ChecksumIEEE([]byte(link)))}
 }
 
-// next gives files of netmail alone the odd numbers, so that status can tell a
-// link that lacks changes from one that only has a digest waiting.
+// next returns the names for the next file. A file with changes gets an even number
+// and one with only netmail an odd one, so that status can tell a link that lacks
+// changes from one that only has a digest waiting.
 func (n *namer) next(now time.Time, hasChanges, urgent bool) (packetName, bundleName string) {
 	n.last = max(n.last+1, now.UnixMilli()+n.offset)
-	if hasChanges != (n.last%2 == 0) {
+	isEven := n.last%2 == 0
+	if isEven != hasChanges {
 		n.last++
 	}
 	stem := wire.OrdinaryStem(uint32(n.last))

@@ -26,17 +26,18 @@ type Settings struct {
 	Packing        Packing
 	MaxBundleSize  int // counted before compression
 	// Stock says that another mailer carries the link's mail. It cannot ask for
-	// more during a call, so all that is due must lie in the outbound.
+	// more during a call, so everything must be in the outbound beforehand.
 	Stock bool
-	// Line, if our own mailer works the link, says whether it is in session and
-	// how many bytes a second it takes, or zero.
+	// Line says whether the link is in session, and its rate in bytes a second
+	// (zero if unknown). It is nil unless our own mailer carries the link's mail.
 	Line func() (open bool, rate int64)
 
-	// Pieces, on a hub, returns what its links share if this one may, or nil.
+	// Pieces returns the cache that a hub's links share, or nil if this link may
+	// not use it. The field itself may be nil too.
 	Pieces func() *SegmentCache
 
 	Sets *sets.Registry
-	// TakesSet narrows Sends to the sets that the link is known to take.
+	// TakesSet narrows Sends to the optional areas that the link is known to support.
 	TakesSet store.Filter
 }
 
@@ -48,22 +49,30 @@ type Packer struct {
 	outbound *spool.Outbound
 	now      func() time.Time
 
-	packing sync.Mutex
-	names   namer
-	sealed  string // the last file that merging would not improve
-	turn    int    // of the sets
-	cursor  *store.SavedCursor
+	mu         sync.Mutex
+	names      namer
+	mergedUpTo string // the last file that merging would not improve
+	setTurn    int    // rotates which set is packed first
+	cursor     *store.SavedCursor
 
-	shrinkage float64           // of the last large packet
-	lastBulk  time.Time         // when that was packed
-	begunAt   map[string]uint64 // where the cursor stood before each waiting file
-	rushed    []uint64          // the last entries that went in urgent files
+	compressionRatio float64           // of the last large packet
+	lastBulk         time.Time         // when that packet was packed
+	positionBefore   map[string]uint64 // where the cursor stood before each waiting file
+	sentWithPriority []uint64          // the last entries that went in urgent files
 }
 
 // New returns a Packer that goes on from where the link's last one stopped.
 func New(settings Settings, table *route.Table, st *store.Store, outbound *spool.Outbound, now func() time.Time) (*Packer, error) {
-	p := &Packer{settings: settings, table: table, store: st, outbound: outbound, now: now, shrinkage: 1, begunAt: map[string]uint64{},
-		names: newNamer(table.Local(settings.Address), settings.Address)}
+	p := &Packer{
+		settings:         settings,
+		table:            table,
+		store:            st,
+		outbound:         outbound,
+		now:              now,
+		names:            newNamer(table.Local(settings.Address), settings.Address),
+		compressionRatio: 1,
+		positionBefore:   map[string]uint64{},
+	}
 	var err error
 	p.cursor, err = st.OpenCursor("cursor of link "+settings.Address.String(), p.Sends)
 	return p, err
@@ -82,8 +91,8 @@ func (p *Packer) Flush() error { return p.cursor.Flush() }
 func (p *Packer) Spooled() ([]spool.Item, error) { return p.outbound.Own(p.settings.Address) }
 
 // Pack packs about one bundle, unless the window is full. It reports whether
-// it got anywhere, in which case there may be more to do.
-func (p *Packer) Pack() (progress bool, err error) { return p.pack(true) }
+// it made progress, in which case there may be more to do.
+func (p *Packer) Pack() (progress bool, err error) { return p.pack(withinWindow) }
 
 // FillWindow packs until the window is full or nothing is left.
 func (p *Packer) FillWindow(ctx context.Context) error {
@@ -91,56 +100,106 @@ func (p *Packer) FillWindow(ctx context.Context) error {
 }
 
 // PackPastWindow is Pack without the window, for mail that is carried by hand.
-func (p *Packer) PackPastWindow() (progress bool, err error) { return p.pack(false) }
+func (p *Packer) PackPastWindow() (progress bool, err error) { return p.pack(pastWindow) }
 
-func (p *Packer) pack(withinWindow bool) (progress bool, err error) {
-	p.packing.Lock()
-	defer p.packing.Unlock()
-	if due, err := store.Read(p.store, p.hasWork); err != nil || !due {
+// PackAppending packs past the window if any file is waiting. If that yields one
+// new file without changes, it merges that into the last file that was waiting.
+func (p *Packer) PackAppending() error {
+	before, err := p.Spooled()
+	if err != nil || len(before) == 0 {
+		return err
+	}
+	if _, err := p.PackPastWindow(); err != nil {
+		return err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	after, err := p.Spooled()
+	if err != nil {
+		return err
+	}
+	added := len(before) // the index of the new file
+	if len(after) != added+1 || HasChanges(after[added]) {
+		return nil
+	}
+	return p.merge(after[added-1:])
+}
+
+// SendUrgent puts netmail in the outbound now, before all that is not packed yet,
+// and whether or not the window is full.
+func (p *Packer) SendUrgent(m *pkt.Message) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	pass := p.newPass()
+	defer pass.release()
+	if err := pass.add(m); err != nil {
+		return err
+	}
+	return p.spool(pass)
+}
+
+// windowMode says whether packing stops when the window is full.
+type windowMode int
+
+const (
+	withinWindow windowMode = iota
+	pastWindow
+)
+
+func (p *Packer) pack(mode windowMode) (progress bool, err error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if hasWork, err := store.Read(p.store, p.hasWork); err != nil || !hasWork {
 		return false, err
 	}
 	size := p.settings.MaxBundleSize
-	if withinWindow {
+	if mode == withinWindow {
 		spooled, err := p.Spooled()
 		if err != nil {
 			return false, err
 		}
-		if rushed, err := p.rush(spooled); err != nil || rushed {
-			return rushed, err
+		packed, err := p.packPriority(spooled)
+		if err != nil || packed {
+			return packed, err
 		}
-		if room, err := p.makeRoom(spooled); err != nil || !room {
+		room, err := p.makeRoom(spooled)
+		if err != nil || !room {
 			return false, err
 		}
-		size = p.sizeForLine()
+		size = p.sizeForLink()
 	}
-	load := p.newLoad()
-	load.maxSize = size - archiveOverhead
-	defer load.release()
-	if err := p.store.View(load.gather); err != nil {
+	pass := p.newPass()
+	pass.maxSize = size - archiveOverhead
+	defer pass.release()
+	if err := p.store.View(pass.gather); err != nil {
 		return false, err
 	}
-	setErr := load.addParcels() // which holds up nothing else
-	if err := p.spool(load); err != nil {
+	// A set that fails must not hold up the rest of the mail.
+	setErr := pass.addObjects()
+	if err := p.spool(pass); err != nil {
 		return false, err
 	}
-	for _, name := range load.spooledAs {
-		p.begunAt[name] = p.Position()
+	for _, name := range pass.spooledAs {
+		p.positionBefore[name] = p.Position()
 	}
-	p.cursor.Move(load.cursor)
-	for _, shipped := range load.shipped {
-		shipped.Spooled()
+	p.cursor.Move(pass.cursor)
+	for _, transfer := range pass.transfers {
+		transfer.Spooled()
 	}
-	return len(load.all) > 0 || setErr == nil, errors.Join(setErr, p.unqueue(load))
+	progress = len(pass.all) > 0 || setErr == nil
+	err = p.dequeue(pass)
+	return progress, errors.Join(setErr, err)
 }
 
-func (p *Packer) unqueue(load *load) error {
-	if len(load.repairs) == 0 && len(load.netmail) == 0 {
+// dequeue removes the repairs and netmail that a pass has spooled from their queues.
+func (p *Packer) dequeue(pass *pass) error {
+	if len(pass.repairs) == 0 && len(pass.netmail) == 0 {
 		return nil
 	}
 	return p.store.Update(func(tx *store.Tx) error {
-		netmail.QueueOf(tx, p.settings.Address).Remove(load.netmail)
+		netmail.QueueOf(tx, p.settings.Address).Remove(pass.netmail)
 		repairs := repairsOf(tx, p.settings.Address)
-		for _, key := range load.repairs {
+		for _, key := range pass.repairs {
 			repairs.Delete(key)
 		}
 		return nil
@@ -148,6 +207,48 @@ func (p *Packer) unqueue(load *load) error {
 }
 
 func (p *Packer) hasWork(tx *store.Tx) bool {
-	return p.Position() < tx.Head() || PendingRepairs(tx, p.settings.Address) > 0 || netmail.QueueOf(tx, p.settings.Address).Len() > 0 ||
-		len(p.owed()) > 0
+	link := p.settings.Address
+	return p.Position() < tx.Log.Head() ||
+		PendingRepairs(tx, link) > 0 ||
+		netmail.QueueOf(tx, link).Len() > 0 ||
+		len(p.pendingSets()) > 0
+}
+
+// wants reports whether an entry is one to send to the link.
+func (p *Packer) wants(tx *store.Tx, e *store.Entry) bool {
+	a := e.Name.Area()
+	return p.needs(e.Change.Trail) && p.Sends(a) && !p.withholds(a) && tx.Keys.Sendable(&e.Version)
+}
+
+// Backlog counts the changes and repairs that are not packed yet, and says
+// when the oldest change was stored.
+func (p *Packer) Backlog(tx *store.Tx) (count int, oldest time.Time) {
+	count, oldest = tx.Cursors.Backlog(p.cursor.Cursor(), func(e *store.Entry) bool { return p.wants(tx, e) })
+	count += PendingRepairs(tx, p.settings.Address)
+	count += len(p.pendingSets())
+	return count, oldest
+}
+
+// Progress reports whether an entry is for the link, and whether it has been packed.
+func (p *Packer) Progress(tx *store.Tx, e *store.Entry) (wanted, packed bool) {
+	return p.wants(tx, e), tx.Cursors.Passed(p.cursor.Cursor(), &e.Version)
+}
+
+// Unpacked calls found for each version that Backlog counts.
+func (p *Packer) Unpacked(tx *store.Tx, found func(*store.Version)) {
+	for e := range tx.Log.After(p.Position()) {
+		if wanted, packed := p.Progress(tx, e); wanted && !packed {
+			found(&e.Version)
+		}
+	}
+	for key := range repairsOf(tx, p.settings.Address).All() {
+		if e, ok := tx.Log.Entry(Repair(key).Seq()); ok {
+			found(&e.Version)
+		}
+	}
+	for _, set := range p.pendingSets() {
+		if v, ok := tx.Index.Record(change.SetName(set.Name)); ok {
+			found(&v)
+		}
+	}
 }

@@ -11,7 +11,7 @@ import (
 )
 
 // A Repair asks for an entry to be sent to a link whatever its trail says.
-// Repairs leave in the order of their bytes: leading areas, then as in the log.
+// Repairs are sent in the order of their bytes: certificates first, then log order.
 type Repair [1 + 8]byte
 
 // RepairOf returns the repair that sends v.
@@ -37,31 +37,31 @@ func PendingRepairs(tx *store.Tx, link pkt.Address) int { return repairsOf(tx, l
 // QueueRepairs adds to a link's repairs. One that is queued already counts once.
 func QueueRepairs(tx *store.Tx, link pkt.Address, repairs []Repair) {
 	slices.SortFunc(repairs, func(a, b Repair) int { return bytes.Compare(a[:], b[:]) })
-	pool := repairsOf(tx, link)
+	table := repairsOf(tx, link)
 	for i := range repairs {
-		pool.Put(repairs[i][:], nil)
+		table.Put(repairs[i][:], nil)
 	}
 	tx.NotifyOnCommit()
 }
 
-// ResendAll makes a repair of everything that the link takes.
+// ResendAll queues a repair for everything that is sent to the link.
 func (p *Packer) ResendAll() error {
-	p.packing.Lock()
-	defer p.packing.Unlock()
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	for _, set := range p.sets() {
 		set.ResendAll(p.settings.Address)
 	}
 	cursor := p.cursor.Cursor()
 	err := p.store.Update(func(tx *store.Tx) error {
 		var repairs []Repair
-		cursor = store.Cursor{Seq: tx.Head(), Urgent: tx.Head()}
-		for _, a := range tx.Areas() {
+		cursor = store.Cursor{Seq: tx.Log.Head(), Urgent: tx.Log.Head()}
+		for _, a := range tx.Index.Areas() {
 			if !p.Sends(a) {
 				cursor.Skipped = append(cursor.Skipped, a)
 				continue
 			}
-			for v := range tx.Versions(a) {
-				if tx.Sendable(v) {
+			for v := range tx.Index.Versions(a) {
+				if tx.Keys.Sendable(v) {
 					repairs = append(repairs, RepairOf(tx, v))
 				}
 			}
@@ -75,21 +75,21 @@ func (p *Packer) ResendAll() error {
 	return err
 }
 
-func (l *load) addRepairs(tx *store.Tx) error {
+func (ps *pass) addRepairs(tx *store.Tx) error {
 	const maxPerPass = 20_000
-	for key := range repairsOf(tx, l.settings.Address).All() {
-		if !l.hasRoom() || len(l.repairs) == maxPerPass {
+	for key := range repairsOf(tx, ps.settings.Address).All() {
+		if !ps.hasRoom() || len(ps.repairs) == maxPerPass {
 			break
 		}
-		l.repairs = append(l.repairs, bytes.Clone(key))
+		ps.repairs = append(ps.repairs, bytes.Clone(key))
 		// If the entry has been replaced, the cursor brings its successor.
-		entry, ok := tx.Entry(Repair(key).Seq())
-		if !ok || !l.Sends(entry.Name.Area()) {
+		entry, ok := tx.Log.Entry(Repair(key).Seq())
+		if !ok || !ps.Sends(entry.Name.Area()) {
 			continue
 		}
-		// No trail, and a fresh MSGID, or a tosser on the way would drop it.
+		// Clear the trail and the MSGID, or a tosser on the way would drop it as a duplicate.
 		entry.Change = change.Change{Form: entry.Form, Body: entry.Change.Body}
-		if err := l.addChange(tx, &entry); err != nil {
+		if err := ps.addChange(tx, &entry); err != nil {
 			return err
 		}
 	}

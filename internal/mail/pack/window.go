@@ -15,66 +15,74 @@ const (
 	// window is how many files may wait for a link. The rest stays in the log,
 	// where a newer version replaces an older, so a dead link fills no disk.
 	window = 8
-	// maxStock takes its place where another mailer carries the mail.
-	maxStock = 256 << 20
+	// maxSpooledBytes is the limit instead when another mailer carries the mail.
+	maxSpooledBytes = 256 << 20
 )
 
-// makeRoom reports whether another file may join those that wait.
+// makeRoom reports whether another file may join those that wait. When another
+// mailer carries the mail, it first merges a long row of small files.
 func (p *Packer) makeRoom(spooled []spool.Item) (room bool, err error) {
 	if !p.settings.Stock {
 		return len(spooled)-countUrgent(spooled) < window, nil
 	}
-	var size int64
-	for _, item := range spooled {
+	size := totalSize(spooled)
+	firstSmall := len(spooled)
+	for firstSmall > 0 && len(spooled)-firstSmall < 4*window && p.isSmall(spooled[firstSmall-1]) {
+		firstSmall--
+	}
+	if len(spooled)-firstSmall >= window {
+		err = p.merge(spooled[firstSmall:])
+	}
+	return size < maxSpooledBytes, err
+}
+
+func totalSize(items []spool.Item) (size int64) {
+	for _, item := range items {
 		size += item.Size
 	}
-	small := len(spooled)
-	for small > 0 && len(spooled)-small < 4*window && p.isSmall(spooled[small-1]) {
-		small--
-	}
-	if len(spooled)-small >= window {
-		err = p.merge(spooled[small:])
-	}
-	return size < maxStock, err
+	return size
 }
 
 // isSmall reports whether a file is likely to be less than half full.
 func (p *Packer) isSmall(item spool.Item) bool {
-	const shrinkage = 4 // of records in a bundle
+	const compressionRatio = 4 // typical of records
 	size := item.Size
 	if p.settings.Packing != Bare {
-		size *= shrinkage
+		size *= compressionRatio
 	}
-	return item.Name != p.sealed && size < int64(p.settings.MaxBundleSize)/2
+	return item.Name != p.mergedUpTo && size < int64(p.settings.MaxBundleSize)/2
 }
 
 // merge puts the messages of the last files, in their order, into as few as
 // will hold them. A crash halfway leaves both, which only repeats mail.
 func (p *Packer) merge(items []spool.Item) error {
-	load := p.newLoad()
-	defer load.release()
+	ps := p.newPass()
+	defer ps.release()
 	for _, item := range items {
-		load.hasChanges = load.hasChanges || HasChanges(item)
-		switch err := p.reload(load, item); {
+		ps.hasChanges = ps.hasChanges || HasChanges(item)
+		err := p.reload(ps, item)
+		switch {
 		case errors.Is(err, fs.ErrNotExist):
-			return nil // the mailer is taking them
+			return nil // The mailer is sending them.
 		case errors.Is(err, spool.ErrBusy):
 			return err
 		case err != nil:
-			p.sealed = items[len(items)-1].Name // one is damaged, which is for its addressee to say
+			// A file is damaged. Send these as they are; the receiver will report it.
+			p.mergedUpTo = items[len(items)-1].Name
 			return nil
 		}
 	}
-	if err := p.spool(load); err != nil {
+	if err := p.spool(ps); err != nil {
 		return err
 	}
-	if len(load.spooledAs) > 1 {
-		p.sealed = load.spooledAs[len(load.spooledAs)-2]
+	if len(ps.spooledAs) > 1 {
+		p.mergedUpTo = ps.spooledAs[len(ps.spooledAs)-2]
 	}
 	return p.outbound.Done(p.settings.Address, items...)
 }
 
-func (p *Packer) reload(l *load, item spool.Item) error {
+// reload adds the messages of a spooled file to the pass.
+func (p *Packer) reload(ps *pass, item spool.Item) error {
 	f, err := p.outbound.Open(p.settings.Address, item)
 	if err != nil {
 		return err
@@ -87,7 +95,7 @@ func (p *Packer) reload(l *load, item spool.Item) error {
 		}
 		for m, err := range wire.Unpack(packet) {
 			if err == nil {
-				err = l.add(m)
+				err = ps.add(m)
 			}
 			if err != nil {
 				return err

@@ -48,7 +48,7 @@ func TestOtherMailerFindsAllThatIsDueInFewFiles(t *testing.T) {
 	}
 }
 
-func TestFullBundlesAreStockedPastTheWindowAndNotRewritten(t *testing.T) {
+func TestFullBundlesAreSpooledPastTheWindowAndNotRewritten(t *testing.T) {
 	a, b := stocked(t, "max_bundle_size = 65536")
 	random, installer := rand.NewChaCha8([32]byte{}), make([]byte, 20_000)
 	for i := range 20 {

@@ -99,7 +99,7 @@ func (a *Responder) Respond() error {
 		return nil
 	}
 	err := a.Store.Update(func(tx *store.Tx) error {
-		tx.Count(store.Totals{Dropped: dropped})
+		tx.Stats.Add(store.Totals{Dropped: dropped})
 		for _, p := range decided {
 			reply := letter{ID: p.ID, Refusal: p.Refusal}
 			// Any other answer promises less, and a hop could pass it off as this one.

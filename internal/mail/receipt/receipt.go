@@ -53,7 +53,7 @@ func (w *Target) StatementKey() (key change.KeyID) {
 
 // NoteRestoration sets Restoration from the asker's store.
 func (w *Target) NoteRestoration(tx *store.Tx) {
-	if s, held := tx.Statement(w.Name, w.StatementKey()); held && !s.Withdrawn && w.Withdrawal == nil {
+	if s, held := tx.Index.Statement(w.Name, w.StatementKey()); held && !s.Withdrawn && w.Withdrawal == nil {
 		rank := s.Rank()
 		w.Restoration = rank[:]
 	}
@@ -61,7 +61,7 @@ func (w *Target) NoteRestoration(tx *store.Tx) {
 
 // AwaitsRestoration reports whether the answerer's store has yet to get that statement.
 func (w *Target) AwaitsRestoration(tx *store.Tx) bool {
-	s, _ := tx.Statement(w.Name, w.StatementKey())
+	s, _ := tx.Index.Statement(w.Name, w.StatementKey())
 	rank := s.Rank()
 	return bytes.Compare(rank[:], w.Restoration) < 0
 }

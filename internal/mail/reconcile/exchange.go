@@ -44,7 +44,7 @@ func (r *peer) answer(tx *store.Tx, theirs *message) *exchange {
 	if m := r.recall(tx); m.Store == theirs.Mark.Store {
 		x.owed = m.Owed
 	} else {
-		x.owed = tx.Head()
+		x.owed = tx.Log.Head()
 	}
 	standing := tx.Generation()
 	x.reply.Dated = theirs.Dated || standing.Bootstrapping && theirs.Mark.Store != "" && theirs.Echo.Store != standing.ID
@@ -68,9 +68,9 @@ func (r *peer) answer(tx *store.Tx, theirs *message) *exchange {
 
 // digests opens each shared area that holds something and is not yet listed.
 func (r *Reconciler) digests(tx *store.Tx, listed map[change.Area]bool) (sections []section) {
-	for _, a := range tx.Areas() {
+	for _, a := range tx.Index.Areas() {
 		if s := r.section(tx, a, stepDigest); !listed[a] && (s.Sends || s.Accepts) {
-			sums, count := tx.Digest(a, 0)
+			sums, count := tx.Counts.Digest(a, 0)
 			s.Count, s.Sum = count, sums[0]
 			sections = append(sections, s)
 		}
@@ -80,7 +80,7 @@ func (r *Reconciler) digests(tx *store.Tx, listed map[change.Area]bool) (section
 
 func (r *Reconciler) section(tx *store.Tx, a change.Area, step step) section {
 	s := section{Area: a.String(), Step: step, Sends: r.Packer.Sends(a), Accepts: r.Accepts(a)}
-	if key := tx.StatementKey(a); key != (change.KeyID{}) {
+	if key := tx.Keys.StatementKey(a); key != (change.KeyID{}) {
 		s.Key = key[:]
 	}
 	if set := r.setIn(a); set != nil {
@@ -121,13 +121,13 @@ func (x *exchange) compare(a change.Area, theirs *section) {
 }
 
 func (x *exchange) onDigest(a change.Area, theirs, ours *section) {
-	switch total, count := x.tx.Digest(a, 0); {
+	switch total, count := x.tx.Counts.Digest(a, 0); {
 	case count == theirs.Count && total[0] == theirs.Sum:
 	case count <= listWhole:
 		x.list(a, ours, 0, bitmap{1})
 	default:
 		ours.Step, ours.Bits = stepBuckets, bitsFor(max(count, theirs.Count))
-		sums, _ := x.tx.Digest(a, ours.Bits)
+		sums, _ := x.tx.Counts.Digest(a, ours.Bits)
 		for _, sum := range sums {
 			ours.Data = binary.BigEndian.AppendUint32(ours.Data, uint32(sum))
 		}
@@ -139,7 +139,7 @@ func (x *exchange) onBuckets(a change.Area, theirs, ours *section) {
 		x.reply.Verdict.putOff() // one has built up since the round opened, and would all be listed
 		return
 	}
-	sums, count := x.tx.Digest(a, theirs.Bits)
+	sums, count := x.tx.Counts.Digest(a, theirs.Bits)
 	differing, room, found := newBitmap(theirs.Bits), x.itemRoom, false
 	// Starting somewhere new each time gets round to every bucket.
 	start := int(uint64(x.Now().UnixNano()) * 0x9e3779b97f4a7c15 >> 48)
@@ -164,8 +164,8 @@ func (x *exchange) onBuckets(a change.Area, theirs, ours *section) {
 // This walks the area's index, but only once digests have differed.
 func (x *exchange) held(a change.Area, bits int, buckets bitmap) iter.Seq2[item, *store.Version] {
 	return func(yield func(item, *store.Version) bool) {
-		for v := range x.tx.Versions(a) {
-			if slot := v.SlotHash(); buckets.has(slot.Bucket(bits)) && !x.tx.IsFormer(v) && !yield(item{slot, x.tx.IsReplicated(v), v.Rank()}, v) {
+		for v := range x.tx.Index.Versions(a) {
+			if slot := v.SlotHash(); buckets.has(slot.Bucket(bits)) && !x.tx.Keys.IsFormer(v) && !yield(item{slot, x.tx.Keys.IsReplicated(v), v.Rank()}, v) {
 				return
 			}
 		}

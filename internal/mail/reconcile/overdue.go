@@ -76,7 +76,7 @@ func (x *exchange) newestArrival(a change.Area, lacking []pack.Repair) (seq uint
 		lacks[repair.Seq()] = true
 	}
 	for our, v := range x.held(a, 0, bitmap{1}) {
-		if our.offered && v.Seq > seq && v.Seq <= x.theirs.Echo.Packed && !lacks[v.Seq] && x.tx.Change(v).Trail.From != x.Link {
+		if our.offered && v.Seq > seq && v.Seq <= x.theirs.Echo.Packed && !lacks[v.Seq] && x.tx.Log.Change(v).Trail.From != x.Link {
 			seq = v.Seq
 		}
 	}

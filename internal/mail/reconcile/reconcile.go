@@ -123,5 +123,5 @@ func (r *Reconciler) isBusy(tx *store.Tx) bool {
 
 func (r *Reconciler) hasBacklog(tx *store.Tx) bool {
 	const trickle = 1000
-	return tx.Head() > r.Packer.Position()+trickle
+	return tx.Log.Head() > r.Packer.Position()+trickle
 }

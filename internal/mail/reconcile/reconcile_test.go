@@ -47,7 +47,7 @@ func stock(n, from *nodetest.Node, count int) {
 		for i := range count {
 			name := fmt.Sprintf("demo.lookup.site%06d.fnsl", i)
 			uid = uid.Next(time.Time{})
-			tx.Put(store.Version{Form: change.Record, Name: change.Name(name), Key: change.KeyID(demo.Key.Public().ID()), Serial: change.Serial(uid), Digest: sha256.Sum256([]byte(name))},
+			tx.Log.Put(store.Version{Form: change.Record, Name: change.Name(name), Key: change.KeyID(demo.Key.Public().ID()), Serial: change.Serial(uid), Digest: sha256.Sum256([]byte(name))},
 				change.Change{Form: change.Record, Trail: route.Trail{From: from.Config.Addresses[0]}}, n.Clock)
 		}
 		return nil

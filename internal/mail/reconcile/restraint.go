@@ -46,13 +46,13 @@ func (x *exchange) queueRepairs(tx *store.Tx, m *memory) {
 		m.Tries = map[string]try{}
 	}
 	limit := resendsExtra
-	for _, census := range tx.AreaCounts() {
+	for _, census := range tx.Counts.ByArea() {
 		limit += resendsPerRecord * (census.Served + census.Withdrawn)
 	}
 	var repairs []pack.Repair
 	refills := m.Refills
 	x.tx = tx // the snapshot is over
-	for _, a := range tx.Areas() {
+	for _, a := range tx.Index.Areas() {
 		set := x.repairs[a]
 		if set == nil {
 			continue

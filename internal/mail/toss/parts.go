@@ -89,8 +89,8 @@ func (s *sorter) joinParts() (finished []set, err error) {
 // holds spots a late copy of a part, which would otherwise start a set that
 // never ends. The subject is only a hint: the hash decides.
 func holds(tx *store.Tx, item mail) bool {
-	v, ok := tx.Record(change.Name(item.messages[0].Subject))
-	return ok && wire.HashOf(tx.Change(&v).Body) == item.Part.Hash
+	v, ok := tx.Index.Record(change.Name(item.messages[0].Subject))
+	return ok && wire.HashOf(tx.Log.Change(&v).Body) == item.Part.Hash
 }
 
 func (s *sorter) storeParts(pool *store.Table, id set, items []mail) error {
@@ -182,5 +182,5 @@ func ExpireParts(tx *store.Tx, link pkt.Address, now time.Time) {
 		}
 		return stale[set(key)]
 	})
-	tx.Count(store.Totals{Dropped: uint64(len(stale))})
+	tx.Stats.Add(store.Totals{Dropped: uint64(len(stale))})
 }

@@ -183,9 +183,9 @@ func (t *Tosser) noteRefusals(from string, report *Report, refusals ...intake.Re
 	first := refusals[0]
 	t.Log.Warn("set aside", "count", len(refusals), "first", first.Label, "from", from, "reason", printable.Clip(first.Reason, 400))
 	return t.Store.Update(func(tx *store.Tx) error {
-		tx.Count(store.Totals{Refused: uint64(len(refusals))})
+		tx.Stats.Add(store.Totals{Refused: uint64(len(refusals))})
 		for _, refusal := range refusals[:min(len(refusals), store.KeptRefusals)] {
-			tx.NoteRefusals(store.Event{Time: t.Now(), Name: refusal.Label, From: from, Detail: printable.Clip(refusal.Reason, 400)})
+			tx.Stats.AddRefusals(store.Event{Time: t.Now(), Name: refusal.Label, From: from, Detail: printable.Clip(refusal.Reason, 400)})
 		}
 		return nil
 	})

@@ -33,9 +33,9 @@ func needsEscape(line []byte, i int) bool {
 	return i > 0 && bytes.IndexByte([]byte("YAHn"), line[i-1]) >= 0
 }
 
-// plainRun counts the leading bytes that never need an escape. It is a hub's
-// hottest loop, hence four bytes a turn.
-func plainRun(text []byte) int {
+// plainPrefix counts the leading bytes that never need an escape. It is a hub's
+// hottest loop, so it is unrolled.
+func plainPrefix(text []byte) int {
 	rest := text
 	for len(rest) >= 4 && plain[rest[0]] && plain[rest[1]] && plain[rest[2]] && plain[rest[3]] {
 		rest = rest[4:]
@@ -46,38 +46,48 @@ func plainRun(text []byte) int {
 	return len(text) - len(rest)
 }
 
+// appendBody appends the encoded form of a body.
 func appendBody(text, body []byte) []byte {
 	for len(body) > 0 {
 		line, rest, hasFeed := bytes.Cut(body, []byte{'\n'})
-		for first := true; first || len(line) > 0; first = false {
+		for {
 			mark := len(text)
-			text, line = appendPiece(append(text, continues), line)
-			if len(line) == 0 && hasFeed {
+			text = append(text, continues)
+			text, line = appendLine(text, line)
+			text = append(text, '\r')
+			if len(line) > 0 {
+				continue
+			}
+			if hasFeed {
 				text[mark] = endsLine
 			}
-			text = append(text, '\r')
+			break
 		}
 		body = rest
 	}
 	return text
 }
 
-// appendPiece appends as much of line as fits after the mark.
-func appendPiece(text, line []byte) (longer, rest []byte) {
+// appendLine appends as much of line as fits after the mark.
+func appendLine(text, line []byte) (longer, rest []byte) {
 	// The last character may grow by two, into an escape.
 	limit := len(text) + lineWidth - len("|") - 2
 	i := 0
 	for i < len(line) && len(text) < limit {
-		start, end := i, min(len(line), i+limit-len(text))
-		for i += plainRun(line[i:end]); i < end && !needsEscape(line, i); {
-			i += 1 + plainRun(line[i+1:end])
+		start := i
+		end := min(len(line), i+limit-len(text))
+		i += plainPrefix(line[i:end])
+		for i < end && !needsEscape(line, i) {
+			i += 1 + plainPrefix(line[i+1:end])
 		}
-		if text = append(text, line[start:i]...); i < end {
-			text = hex.AppendEncode(append(text, escape), line[i:i+1])
+		text = append(text, line[start:i]...)
+		if i < end {
+			text = append(text, escape)
+			text = hex.AppendEncode(text, line[i:i+1])
 			i++
 		}
 	}
-	if last := len(text) - 1; text[last] == ' ' { // tossers trim these
+	if last := len(text) - 1; text[last] == ' ' { // Tossers trim trailing spaces.
 		text = append(text[:last], escape, '2', '0')
 	}
 	return text, line[i:]
@@ -90,35 +100,48 @@ func decodeBody(text []byte) ([]byte, error) {
 	}
 	body := make([]byte, 0, len(text))
 	for line := range bytes.SplitSeq(text, []byte{'\r'}) {
-		if len(line) == 0 || line[0] != endsLine && line[0] != continues {
+		if len(line) == 0 {
 			continue
 		}
-		for rest, escaped := bytes.TrimRight(line[1:], " "), true; escaped; {
-			var literal []byte
-			literal, rest, escaped = bytes.Cut(rest, []byte{escape})
-			body = append(body, literal...)
-			if !escaped {
-				break
-			}
-			if len(rest) < 2 {
-				return nil, errors.New("a line of the body ends inside an escape")
-			}
-			var err error
-			if body, err = hex.AppendDecode(body, rest[:2]); err != nil {
-				return nil, fmt.Errorf("the body has a bad escape %q", rest[:2])
-			}
-			rest = rest[2:]
+		mark := line[0]
+		if mark != endsLine && mark != continues {
+			continue
 		}
-		if line[0] == endsLine {
+		var err error
+		body, err = appendUnescaped(body, bytes.TrimRight(line[1:], " "))
+		if err != nil {
+			return nil, err
+		}
+		if mark == endsLine {
 			body = append(body, '\n')
 		}
 	}
 	return body, nil
 }
 
+func appendUnescaped(body, line []byte) ([]byte, error) {
+	for {
+		literal, rest, escaped := bytes.Cut(line, []byte{escape})
+		body = append(body, literal...)
+		if !escaped {
+			return body, nil
+		}
+		if len(rest) < 2 {
+			return nil, errors.New("a line of the body ends inside an escape")
+		}
+		var err error
+		body, err = hex.AppendDecode(body, rest[:2])
+		if err != nil {
+			return nil, fmt.Errorf("the body has a bad escape %q", rest[:2])
+		}
+		line = rest[2:]
+	}
+}
+
 const softReturn = 0x8D
 
-// withoutSoftBreaks drops what a tosser may have added: we send neither byte.
+// withoutSoftBreaks drops line feeds and soft returns. We send neither, so a tosser
+// on the way has added them.
 func withoutSoftBreaks(text []byte) []byte {
 	clean := make([]byte, 0, len(text))
 	for _, c := range text {

@@ -28,7 +28,7 @@ func Pack(header pkt.Header, messages ...*pkt.Message) ([]byte, error) {
 	return packet.Bytes(), err
 }
 
-// Unpack yields the messages of a packet, and last the error if it is broken.
+// Unpack yields the messages of a packet, followed by an error if it is damaged.
 func Unpack(packet []byte) iter.Seq2[*pkt.Message, error] {
 	return func(yield func(*pkt.Message, error) bool) {
 		r, err := pkt.NewReader(bytes.NewReader(packet))
@@ -39,7 +39,10 @@ func Unpack(packet []byte) iter.Seq2[*pkt.Message, error] {
 		r.MaxTextSize = maxMessageSize
 		for {
 			m, err := r.Next()
-			if errors.Is(err, io.EOF) || !yield(m, err) || err != nil {
+			if errors.Is(err, io.EOF) {
+				return
+			}
+			if !yield(m, err) || err != nil {
 				return
 			}
 		}

@@ -46,7 +46,12 @@ const (
 	Hop       Topic = "hop"
 )
 
-var topicOfForm = map[change.Form]Topic{change.Record: Record, change.Statement: Statement, change.Release: Release, change.Timed: Timed}
+var topicOfForm = map[change.Form]Topic{
+	change.Record:    Record,
+	change.Statement: Statement,
+	change.Release:   Release,
+	change.Timed:     Timed,
+}
 
 // Form returns the form of change that an echomail topic stands for.
 func (t Topic) Form() (change.Form, bool) {
@@ -94,12 +99,14 @@ func Decode(m *pkt.Message) (Payload, error) {
 	}
 	found, topic, _ := strings.Cut(value, " ")
 	if found != version {
-		return Payload{}, fmt.Errorf("the message has format %.10q and this version reads %q; upgrade fnsrelay, then run \"fnsrelay bad retry\"", found, version)
+		return Payload{}, fmt.Errorf("the message has format %.10q and this version reads %q; "+
+			"upgrade fnsrelay, then run \"fnsrelay bad retry\"", found, version)
 	}
 	payload := Payload{Topic: Topic(topic)}
 	var err error
 	if value, ok := m.Kludge(partKludge); ok {
-		if payload.Part, err = parsePart(value); err != nil {
+		payload.Part, err = parsePart(value)
+		if err != nil {
 			return Payload{}, err
 		}
 	}
@@ -113,9 +120,10 @@ func parsePart(value string) (part Part, err error) {
 	hash, hashErr := hex.DecodeString(hashText)
 	index, indexErr := strconv.Atoi(indexText)
 	total, totalErr := strconv.Atoi(totalText)
-	if errors.Join(hashErr, indexErr, totalErr) != nil || len(hash) != len(part.Hash) ||
-		index < 1 || index > total || total > maxParts {
+	wellFormed := errors.Join(hashErr, indexErr, totalErr) == nil && len(hash) == len(part.Hash)
+	inRange := 1 <= index && index <= total && total <= maxParts
+	if !wellFormed || !inRange {
 		return Part{}, fmt.Errorf("%s %.80q is not a hash and a place among at most %d parts", partKludge, value, maxParts)
 	}
-	return Part{Hash(hash), index, total}, nil
+	return Part{Hash: Hash(hash), Index: index, Total: total}, nil
 }

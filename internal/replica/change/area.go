@@ -14,16 +14,19 @@ func (n Name) Area() Area {
 	if strings.HasPrefix(string(n), setOpen) {
 		return Area(n)
 	}
-	if strings.HasPrefix(string(n), dueOpen) {
-		return Area(n[:strings.Index(string(n), dueClose)+1])
+	if strings.HasPrefix(string(n), timedOpen) {
+		end := strings.Index(string(n), timedClose) + 1
+		return Area(n[:end])
 	}
 	first := strings.IndexByte(string(n), '.') + 1
-	return Area(n[:first+strings.IndexByte(string(n[first:]), '.')+1])
+	second := strings.IndexByte(string(n[first:]), '.') + 1
+	return Area(n[:first+second])
 }
 
 // Area is what links subscribe to and digests are kept for. It is held as the
-// start that its names share, "demo.lookup.", and shown as an echo tag,
-// FNS.DEMO.LOOKUP. Key no JSON map by it: encoding/json would skip MarshalText.
+// prefix that its names share, "demo.lookup.", and shown as an echo tag,
+// FNS.DEMO.LOOKUP. Do not use it as the key of a JSON map, because encoding/json
+// would not call MarshalText.
 type Area string
 
 const tagPrefix = "FNS."
@@ -47,7 +50,7 @@ func ParseArea(tag string) (Area, error) {
 	if IsSetTag(tag) {
 		return parseSetTag(tag)
 	}
-	if rest, isDue := strings.CutPrefix(tag, dueTagPrefix); isDue {
+	if rest, isTimed := strings.CutPrefix(tag, timedTagPrefix); isTimed {
 		records, err := ParseArea(tagPrefix + rest)
 		return records.Timed(), err
 	}
@@ -58,10 +61,17 @@ func ParseArea(tag string) (Area, error) {
 	return NewArea(strings.ToLower(scope), strings.ToLower(kind)), nil
 }
 
+// isPart reports whether text can be one part of an echo tag.
 func isPart(text string) bool {
-	return text != "" && !strings.ContainsFunc(text, func(r rune) bool {
-		return r != '-' && r != '_' && (r < '0' || r > '9') && (r < 'A' || r > 'Z') && (r < 'a' || r > 'z')
-	})
+	for _, r := range text {
+		switch {
+		case 'A' <= r && r <= 'Z', 'a' <= r && r <= 'z', '0' <= r && r <= '9':
+		case r == '-', r == '_':
+		default:
+			return false
+		}
+	}
+	return text != ""
 }
 
 // String returns the echo tag.
@@ -70,7 +80,7 @@ func (a Area) String() string {
 		return SetTag(string(set))
 	}
 	if records, ok := a.Untimed(); ok {
-		return dueTagPrefix + strings.TrimPrefix(records.String(), tagPrefix)
+		return timedTagPrefix + strings.TrimPrefix(records.String(), tagPrefix)
 	}
 	return tagPrefix + strings.ToUpper(strings.TrimSuffix(string(a), "."))
 }

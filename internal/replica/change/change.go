@@ -18,7 +18,7 @@ const (
 	Timed     Form = 4 // a record that a publisher has sent ahead of its time
 )
 
-// Change is a signed file and what is known of its journey.
+// Change is a signed file and the routing information that came with it.
 type Change struct {
 	Form  Form
 	Body  []byte

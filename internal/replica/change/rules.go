@@ -19,20 +19,22 @@ type Keyring string
 // current at once, so a statement covers what any of them has verified.
 const RootKeyring Keyring = "*"
 
-// Rules is all that the log and its cursors know of what they carry. Content
-// that has no keyring and no order among its names needs none of them.
+// Rules tells the log and its cursors how the content that they carry is verified
+// and ordered. For content with no keyring and no prerequisites, every method
+// returns the zero value.
 type Rules interface {
 	// Keyring returns the area's keyring, or "".
 	Keyring(Area) Keyring
-	// Leads reports whether the area holds keys for others. Every cursor takes
-	// it first, and it travels even when withdrawn.
+	// Leads reports whether the area holds the keys of other areas. Every cursor
+	// visits its entries first, and they are sent even when withdrawn.
 	Leads(Area) bool
-	// Needs names what must land before name, if anything must.
+	// Needs returns the prerequisite that must be applied before name, if it has one.
 	Needs(Name) (first Name, exists bool)
 }
 
-// Follows names the change that name is logged again behind, each time that one
-// changes. So the place of a follower in the log says nothing of its age.
+// Follows returns the prerequisite of name, and whether name is logged again each
+// time that the prerequisite changes. If it is, its position in the log says
+// nothing about its age.
 func Follows(r Rules, name Name) (first Name, follows bool) {
 	first, needs := r.Needs(name)
 	return first, needs && !r.Leads(first.Area())

@@ -8,7 +8,11 @@ import (
 
 // A set has an area of its own, SET.SHOP, with the one name set[shop] in it. No
 // network's name has a bracket.
-const setTagPrefix, setOpen, setClose = "SET.", "set[", "]"
+const (
+	setTagPrefix = "SET."
+	setOpen      = "set["
+	setClose     = "]"
+)
 
 // SetName returns the name under which a set's latest release is held.
 func SetName(set setname.Name) Name { return Name(setOpen + set + setClose) }

@@ -12,37 +12,37 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/parallel"
 )
 
-// candidate is an offer with all that can be found out about it without the
-// store's write lock.
+// candidate is an offer together with all that can be found out about it without
+// the store's write lock.
 type candidate struct {
 	*Offer
-	place int // among the offers
-	phase record.Phase
-	fault error
+	index    int // in Batch.Offers
+	phase    record.Phase
+	parseErr error // why the offer is refused before it is compared with the store
 
 	version store.Version
 	area    change.Area
-	record  *fnsl.Record      // nil for a statement
+	record  *fnsl.Record      // nil unless the offer is a record
 	tried   []*fnsl.PublicKey // the keys that the record was checked against
 	trusted bool              // one of those verified it, or the statement's signer is listed
 }
 
-// grain is how many records make it worth waking another core.
-const grain = 16
+// minPerWorker is how many records make it worth waking another core.
+const minPerWorker = 16
 
 // examine parses and verifies the offers, on every core.
 func (in *Intake) examine(offers []Offer) ([]*candidate, error) {
 	all := make([]candidate, len(offers))
 	candidates := make([]*candidate, len(offers))
-	parallel.Each(len(offers), grain, func(i int) {
-		all[i] = candidate{Offer: &offers[i], place: i, phase: record.Others}
-		all[i].fault = in.parse(&all[i])
+	parallel.Each(len(offers), minPerWorker, func(i int) {
+		all[i] = candidate{Offer: &offers[i], index: i, phase: record.Others}
+		all[i].parseErr = in.parse(&all[i])
 		candidates[i] = &all[i]
 	})
 	keys := map[change.Area][]*fnsl.PublicKey{}
 	err := in.store.View(func(tx *store.Tx) error {
 		for _, c := range candidates {
-			if _, known := keys[c.area]; !known && c.fault == nil {
+			if _, known := keys[c.area]; !known && c.parseErr == nil {
 				keys[c.area] = in.currentKeys(tx, c.area)
 			}
 		}
@@ -52,22 +52,26 @@ func (in *Intake) examine(offers []Offer) ([]*candidate, error) {
 	return candidates, err
 }
 
+// parse fills in the candidate from its body, or says why the node refuses it.
 func (in *Intake) parse(c *candidate) error {
 	var statement publisher.Statement
 	var err error
 	kind := in.kinds[c.Form]
 	switch {
 	case kind != nil:
-		if c.version, err = kind.Verify(c.Body); err != nil {
+		c.version, err = kind.Verify(c.Body)
+		if err != nil {
 			return err
 		}
 	case c.Form == change.Statement:
-		if statement, err = publisher.ParseStatement(c.Body); err != nil {
+		statement, err = publisher.ParseStatement(c.Body)
+		if err != nil {
 			return err
 		}
 		c.version = record.VersionOfStatement(statement)
 	default:
-		if c.record, err = fnsl.Parse(c.Body); err != nil {
+		c.record, err = fnsl.Parse(c.Body)
+		if err != nil {
 			return err
 		}
 		c.version = record.VersionOf(c.record, fnsl.KeyID{})
@@ -81,7 +85,8 @@ func (in *Intake) parse(c *candidate) error {
 	}
 	network := record.NetworkOf(c.version.Name)
 	if !in.trust.Carries(c.area) {
-		return fmt.Errorf("this node does not carry network %q; add a [[network]] with that name, or narrow the sender's areas", network)
+		return fmt.Errorf("this node does not carry network %q; "+
+			"add a [[network]] with that name, or narrow the sender's areas", network)
 	}
 	c.trusted = c.Form == change.Statement && in.trust.Lists(network, statement.Signer)
 	c.phase = record.PhaseOf(c.version.Name)
@@ -91,24 +96,27 @@ func (in *Intake) parse(c *candidate) error {
 // verify checks the signature of each record that has not yet been checked
 // against the keys that keysFor gives.
 func (in *Intake) verify(candidates []*candidate, keysFor func(change.Area) []*fnsl.PublicKey) {
-	var due []*candidate
+	var pending []*candidate
 	var last change.Area
 	var keys []*fnsl.PublicKey
 	for _, c := range candidates {
-		if c.record == nil || c.fault != nil {
+		if c.record == nil || c.parseErr != nil {
 			continue
 		}
 		if c.area != last {
-			last, keys = c.area, keysFor(c.area)
+			last = c.area
+			keys = keysFor(c.area)
 		}
 		if !slices.Equal(keys, c.tried) {
-			c.tried, due = keys, append(due, c)
+			c.tried = keys
+			pending = append(pending, c)
 		}
 	}
-	parallel.Each(len(due), grain, func(i int) {
-		c := due[i]
+	parallel.Each(len(pending), minPerWorker, func(i int) {
+		c := pending[i]
 		key, trusted := verifiedBy(c.record, c.tried)
-		c.version.Key, c.trusted = change.KeyID(key), trusted
+		c.version.Key = change.KeyID(key)
+		c.trusted = trusted
 	})
 }
 

@@ -2,9 +2,11 @@ package intake
 
 import "testing"
 
-// ShrinkShelves lowers the limits on kept changes for one test.
-func ShrinkShelves(t *testing.T, count int) {
-	usualWaiting, usualDoubted := waiting, doubted
-	waiting.maxCount, doubted.maxCount = count, count
-	t.Cleanup(func() { waiting, doubted = usualWaiting, usualDoubted })
+// LimitUnverified lowers the limits on unverified changes for one test.
+func LimitUnverified(t *testing.T, count int) {
+	usualWaiting := waiting
+	usualQuarantine := quarantine
+	waiting.maxCount = count
+	quarantine.maxCount = count
+	t.Cleanup(func() { waiting, quarantine = usualWaiting, usualQuarantine })
 }

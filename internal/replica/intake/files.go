@@ -9,7 +9,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/parallel"
 )
 
-// A File is what came of reading a record's file.
+// A File is the result of reading a record's file.
 type File struct {
 	Name    string
 	Content []byte
@@ -18,15 +18,16 @@ type File struct {
 	Read    time.Time
 }
 
-// ReadBatch reads as many of the first files as make one batch.
+// ReadBatch reads files from the start of names until it has one batch.
 func ReadBatch(names []string, pathOf func(name string) string, now func() time.Time) []File {
 	files := make([]File, min(len(names), BatchCount))
 	var size atomic.Int64
-	return files[:parallel.Reads(len(files), func(i int) bool {
+	count := parallel.Reads(len(files), func(i int) bool {
 		f := &files[i]
 		f.Name = names[i]
 		f.Content, f.Info, f.Err = fileio.Read(pathOf(f.Name), fnsl.MaxSize)
 		f.Read = now()
 		return size.Add(int64(len(f.Content))) < BatchBytes
-	})]
+	})
+	return files[:count]
 }

@@ -64,7 +64,7 @@ func TestVerdictsOnMail(t *testing.T) {
 	}
 }
 
-func TestPublisherIsStoppedBeforeASlipSpreads(t *testing.T) {
+func TestPublisherIsStoppedBeforeAMistakeSpreads(t *testing.T) {
 	n, held := certified(t), demo.Lookup("shop", 5)
 	n.Clock = time.Date(2025, 1, 1, 12, 0, 0, 0, time.UTC)
 	n.Publish(held)

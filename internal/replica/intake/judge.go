@@ -13,30 +13,39 @@ import (
 // judge decides what becomes of one candidate, and stores it if it is newer.
 func (in *Intake) judge(tx *store.Tx, c *candidate, batch *Batch) Result {
 	result := Result{Label: c.Label, Version: c.version}
-	switch {
-	case c.Unsettled && errors.Is(c.fault, fnsl.ErrTruncated):
-		result.Outcome, result.Reason = Deferred, "still being written"
-	case c.fault != nil:
-		result.Outcome, result.Reason = Refused, c.fault.Error()
-	case in.kinds[c.Form] != nil:
-		result.Outcome, result.Reason = in.judgeKind(tx, c)
-	case !c.trusted && (c.Form != change.Statement || !isOutranked(tx, &c.version)):
-		result.Outcome, result.Reason = in.keepUntrusted(tx, c, batch)
-	case c.Form == change.Statement:
-		result.Outcome, result.Reason = in.judgeStatement(tx, c.version, c.Change)
-	case in.early(tx, c, batch.Publishing) != "":
-		if batch.Publishing != nil {
-			result.Outcome, result.Reason = Refused, in.early(tx, c, batch.Publishing)
-		} else {
-			result.Outcome = Duplicate // mail has nothing to answer for
-			keepEarly(tx, c)
-		}
-	case batch.Publishing != nil:
-		result.Outcome, result.Reason = in.judgePublished(tx, c, batch.Publishing)
-	default:
-		result.Outcome, result.Reason = in.judgeRecord(tx, c)
-	}
+	result.Outcome, result.Reason = in.decide(tx, c, batch)
 	return result
+}
+
+func (in *Intake) decide(tx *store.Tx, c *candidate, batch *Batch) (Outcome, string) {
+	if c.parseErr != nil {
+		if c.Unsettled && errors.Is(c.parseErr, fnsl.ErrTruncated) {
+			return Deferred, "still being written"
+		}
+		return Refused, c.parseErr.Error()
+	}
+	if in.kinds[c.Form] != nil {
+		return in.judgeKind(tx, c)
+	}
+	// The signer of an outranked statement does not matter, since it changes nothing.
+	if c.Form == change.Statement && (c.trusted || isOutranked(tx, &c.version)) {
+		return in.judgeStatement(tx, c.version, c.Change)
+	}
+	if !c.trusted {
+		return in.keepUnverified(tx, c, batch)
+	}
+	if reason := in.whyEarly(tx, c, batch.Publishing); reason != "" {
+		if batch.Publishing != nil {
+			return Refused, reason
+		}
+		// The link did nothing wrong by sending it, so this is not a refusal.
+		keepEarly(tx, c)
+		return Duplicate, ""
+	}
+	if batch.Publishing != nil {
+		return in.judgePublished(tx, c, batch.Publishing)
+	}
+	return in.judgeRecord(tx, c)
 }
 
 func (in *Intake) judgeRecord(tx *store.Tx, c *candidate) (Outcome, string) {
@@ -58,8 +67,9 @@ func (in *Intake) judgeRecord(tx *store.Tx, c *candidate) (Outcome, string) {
 }
 
 func (in *Intake) judgeStatement(tx *store.Tx, v store.Version, c change.Change) (Outcome, string) {
-	if held, ok := tx.Statement(v.Name, v.Key); ok {
-		switch order := v.Compare(&held); {
+	if held, ok := tx.Index.Statement(v.Name, v.Key); ok {
+		order := v.Compare(&held)
+		switch {
 		case order == 0:
 			return Duplicate, ""
 		case order < 0:
@@ -75,24 +85,33 @@ func (in *Intake) judgeStatement(tx *store.Tx, v store.Version, c change.Change)
 }
 
 // reconsider logs a record again if it has become hidden or visible, so that
-// every cursor meets the news.
+// every cursor learns of that.
 func (in *Intake) reconsider(tx *store.Tx, name change.Name) {
-	v, ok := tx.Record(name)
+	v, ok := tx.Index.Record(name)
 	if !ok || record.Hidden(tx, &v) == v.Withdrawn {
 		return
 	}
 	v.Withdrawn = !v.Withdrawn
-	// With no trail and a fresh MSGID: whoever was passed over while it was
-	// hidden needs it now.
-	in.putRecord(tx, v, change.Change{Form: change.Record, Body: tx.Change(&v).Body})
+	// It gets no trail and a fresh MSGID, because the links that were skipped while
+	// it was hidden need it now.
+	c := change.Change{Form: change.Record, Body: tx.Log.Change(&v).Body}
+	in.storeRecord(tx, v, c, in.putAgain)
 }
 
 func (in *Intake) putRecord(tx *store.Tx, v store.Version, c change.Change) {
+	in.storeRecord(tx, v, c, in.put)
+}
+
+// putFunc is Intake.put or Intake.putAgain.
+type putFunc func(*store.Tx, store.Version, change.Change)
+
+// storeRecord logs a record with put, and updates all that depends on it.
+func (in *Intake) storeRecord(tx *store.Tx, v store.Version, c change.Change, put putFunc) {
 	statusName, hasStatus := record.StatusOf(v.Name)
 	if hasStatus {
 		record.KeepFallback(tx, statusName)
 	}
-	in.put(tx, v, c)
+	put(tx, v, c)
 	for _, stored := range in.onRecord {
 		stored(tx, &v)
 	}
@@ -100,17 +119,27 @@ func (in *Intake) putRecord(tx *store.Tx, v store.Version, c change.Change) {
 	case record.PhaseOf(v.Name) == record.Certificates:
 		in.refreshNetworkKey(tx, record.NetworkOf(v.Name))
 	case hasStatus && statusName != v.Name:
-		// The status record moves behind its update, which also brings it
-		// before the mirrors that were holding it back.
-		if status, ok := tx.Served(statusName); ok {
-			in.put(tx, status, tx.Change(&status))
+		// This is an update record. Logging its status record again keeps that after
+		// it in the log, and makes the mirrors that held it back visit it again.
+		if status, ok := tx.Index.Served(statusName); ok {
+			in.putAgain(tx, status, tx.Log.Change(&status))
 		}
 	}
 }
 
+// put logs a new change.
 func (in *Intake) put(tx *store.Tx, v store.Version, c change.Change) {
+	tx.Log.Put(v, in.withMsgID(c), in.now())
+}
+
+// putAgain logs a change that the store already holds.
+func (in *Intake) putAgain(tx *store.Tx, v store.Version, c change.Change) {
+	tx.Log.PutAgain(v, in.withMsgID(c), in.now())
+}
+
+func (in *Intake) withMsgID(c change.Change) change.Change {
 	if c.MsgID == "" {
 		c.MsgID = in.newMsgID()
 	}
-	tx.Put(v, c, in.now())
+	return c
 }

@@ -7,17 +7,18 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// Kind is a form of change other than a record or a statement. The greatest
-// version of each name is kept, and nothing waits for a key.
+// Kind is a form of change other than a record or a statement. The highest
+// version of each name is kept. A change that fails Verify is refused, and is not
+// set aside until a key arrives.
 type Kind interface {
 	// Verify returns the version of a body, or why the node does not take it.
 	Verify(body []byte) (store.Version, error)
-	// Stored hears of a change that is in the log, perhaps not for the first
-	// time. After an error the change is offered again.
+	// Stored is called once a change is in the log, and again for each
+	// duplicate. After an error the change is offered again.
 	Stored(change.Change) error
 }
 
-// Register has the Intake take a form. Call it before the Intake is in use.
+// Register makes the Intake accept a form. Call it before the Intake is in use.
 func (in *Intake) Register(form change.Form, kind Kind) {
 	if in.kinds == nil {
 		in.kinds = map[change.Form]Kind{}
@@ -26,8 +27,9 @@ func (in *Intake) Register(form change.Form, kind Kind) {
 }
 
 func (in *Intake) judgeKind(tx *store.Tx, c *candidate) (Outcome, string) {
-	if held, ok := tx.Record(c.version.Name); ok {
-		switch order := c.version.Compare(&held); {
+	if held, ok := tx.Index.Record(c.version.Name); ok {
+		order := c.version.Compare(&held)
+		switch {
 		case order == 0:
 			return Duplicate, ""
 		case order < 0:
@@ -38,9 +40,10 @@ func (in *Intake) judgeKind(tx *store.Tx, c *candidate) (Outcome, string) {
 	return Applied, ""
 }
 
-func (in *Intake) tellKinds(offers []Offer, results []Result) (err error) {
+func (in *Intake) notifyKinds(offers []Offer, results []Result) (err error) {
 	for i := range results {
-		if kind := in.kinds[offers[i].Form]; kind != nil && (results[i].Outcome == Applied || results[i].Outcome == Duplicate) {
+		kind := in.kinds[offers[i].Form]
+		if kind != nil && results[i].isHeld() {
 			err = errors.Join(err, kind.Stored(offers[i].Change))
 		}
 	}

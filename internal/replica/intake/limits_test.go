@@ -9,7 +9,7 @@ import (
 )
 
 func TestAtTheLimitWaitingRecordsAreLeftWithTheSender(t *testing.T) {
-	intake.ShrinkShelves(t, 2)
+	intake.LimitUnverified(t, 2)
 	n := nodetest.New(t, "1:100/1", "")
 	results := n.Offer(nil, change.Record, demo.Lookup("aa", 1), demo.Lookup("bb", 1), demo.Lookup("cc", 1))
 	expect(t, results[1:], intake.Waiting, "")
@@ -18,8 +18,8 @@ func TestAtTheLimitWaitingRecordsAreLeftWithTheSender(t *testing.T) {
 	n.Expect("demo.lookup.aa.fnsl", demo.Lookup("aa", 1))
 }
 
-func TestAtTheLimitDoubtedRecordsExpireAndAreCounted(t *testing.T) {
-	intake.ShrinkShelves(t, 2)
+func TestAtTheLimitQuarantinedRecordsExpireAndAreCounted(t *testing.T) {
+	intake.LimitUnverified(t, 2)
 	n := certified(t)
 	n.Offer(nil, change.Record, rekeyed.Lookup("aa", 1), rekeyed.Lookup("bb", 1), rekeyed.Lookup("cc", 1))
 	if report := n.Status(); report.SetAside != 2 || report.Totals.Dropped != 1 {

@@ -77,7 +77,7 @@ func TestRenewalRevivesNothingUnlessForced(t *testing.T) {
 	n.Publish(resigned(demo.Lookup("shop", 3), "/shop/", "/reopened/"))
 }
 
-func TestAdviceGetsPastAUIDFromAFastClock(t *testing.T) {
+func TestHintGetsPastAUIDFromAFastClock(t *testing.T) {
 	n := certified(t)
 	first := demo.Lookup("shop", 1)
 	uid := nodetest.Must(fnsl.Parse(first)).UID

@@ -14,11 +14,11 @@ type Outcome uint8
 // The outcomes.
 const (
 	Applied   Outcome = iota + 1
-	Duplicate         // the same is held
+	Duplicate         // the same change is held
 	Older             // something newer is held
-	Waiting           // for its network's certificate
-	Doubted           // no current key vouches for it; a coming one might
-	Refused           // for good
+	Waiting           // set aside until its network's certificate arrives
+	Doubted           // no current key verifies it, but a future one might
+	Refused           // permanently
 	Deferred          // not taken this time: offer it again
 )
 
@@ -27,7 +27,7 @@ type Result struct {
 	Label   string
 	Version store.Version // zero if the offer could not be read
 	Outcome Outcome
-	Reason  string // for all but Duplicate; for Applied, only if it restores
+	Reason  string // empty for Duplicate, and for Applied unless a record was restored
 }
 
 // Name returns the record's name, or else the offer's label.
@@ -36,7 +36,11 @@ func (r *Result) Name() string {
 	return cmp.Or(string(name), string(r.Version.Name), r.Label)
 }
 
-// IsRejected reports whether an operator should hear why.
+// isHeld reports whether the store now holds the change.
+func (r *Result) isHeld() bool { return r.Outcome == Applied || r.Outcome == Duplicate }
+
+// IsRejected reports whether the offer was not taken, for a reason that the
+// operator should be told.
 func (r *Result) IsRejected() bool {
 	return r.Outcome == Older || r.Outcome == Doubted || r.Outcome == Refused
 }
@@ -51,67 +55,79 @@ type Counts struct {
 }
 
 // Count adds one outcome. A Deferred offer counts when it is offered again.
-func (t *Counts) Count(outcome Outcome) {
+func (c *Counts) Count(outcome Outcome) {
 	switch outcome {
 	case Applied:
-		t.Applied++
+		c.Applied++
 	case Duplicate:
-		t.Duplicate++
+		c.Duplicate++
 	case Older:
-		t.Older++
+		c.Older++
 	case Waiting:
-		t.Waiting++
+		c.Waiting++
 	case Doubted, Refused:
-		t.Refused++
+		c.Refused++
 	}
 }
 
 // Total returns how many outcomes were counted.
-func (t Counts) Total() int { return t.Applied + t.Duplicate + t.Older + t.Waiting + t.Refused }
+func (c Counts) Total() int { return c.Applied + c.Duplicate + c.Older + c.Waiting + c.Refused }
 
-func (t Counts) String() string {
+func (c Counts) String() string {
 	return fmt.Sprintf("%d applied, %d duplicate, %d older, %d waiting, %d refused",
-		t.Applied, t.Duplicate, t.Older, t.Waiting, t.Refused)
+		c.Applied, c.Duplicate, c.Older, c.Waiting, c.Refused)
 }
 
-func (t Counts) totals() store.Totals {
-	return store.Totals{Applied: uint64(t.Applied), Duplicate: uint64(t.Duplicate), Older: uint64(t.Older), Refused: uint64(t.Refused)}
+func (c Counts) totals() store.Totals {
+	return store.Totals{
+		Applied:   uint64(c.Applied),
+		Duplicate: uint64(c.Duplicate),
+		Older:     uint64(c.Older),
+		Refused:   uint64(c.Refused),
+	}
 }
 
-// news counts the results that are not a retry's same verdict as before, and
-// returns those among them that were turned away.
-func (b *Batch) news(results []Result) (tally Counts, turnedAway []*Result) {
+// count counts the results, and returns the rejected ones. It leaves out a retried
+// offer whose outcome is unchanged, since that was counted the first time.
+func (b *Batch) count(results []Result) (counts Counts, rejected []*Result) {
 	for i := range results {
-		if result := &results[i]; result.Outcome != b.retried {
-			tally.Count(result.Outcome)
-			if result.IsRejected() {
-				turnedAway = append(turnedAway, result)
-			}
+		result := &results[i]
+		if result.Outcome == b.retried {
+			continue
+		}
+		counts.Count(result.Outcome)
+		if result.IsRejected() {
+			rejected = append(rejected, result)
 		}
 	}
-	return tally, turnedAway
+	return counts, rejected
 }
 
 const maxReasonLength = 400
 
-func (in *Intake) remember(tx *store.Tx, batch *Batch, results []Result) {
-	tally, turnedAway := batch.news(results)
-	tx.Count(tally.totals())
-	for _, result := range turnedAway[:min(len(turnedAway), store.KeptRefusals)] {
-		tx.NoteRefusals(store.Event{Time: in.now(), Name: result.Name(), From: batch.From,
-			Detail: printable.Clip(result.Reason, maxReasonLength)})
+func (in *Intake) saveStats(tx *store.Tx, batch *Batch, results []Result) {
+	counts, rejected := batch.count(results)
+	tx.Stats.Add(counts.totals())
+	for _, result := range rejected[:min(len(rejected), store.KeptRefusals)] {
+		tx.Stats.AddRefusals(store.Event{
+			Time:   in.now(),
+			Name:   result.Name(),
+			From:   batch.From,
+			Detail: printable.Clip(result.Reason, maxReasonLength),
+		})
 	}
 }
 
 func (in *Intake) logBatch(batch *Batch, results []Result) {
 	const maxLogged = 5
-	tally, turnedAway := batch.news(results)
-	if tally == (Counts{}) {
+	counts, rejected := batch.count(results)
+	if counts == (Counts{}) {
 		return
 	}
-	in.log.Info("took a batch", "from", batch.From, "first", results[0].Name(), "applied", tally.Applied,
-		"duplicate", tally.Duplicate, "older", tally.Older, "waiting", tally.Waiting, "refused", tally.Refused)
-	for _, result := range turnedAway[:min(len(turnedAway), maxLogged)] {
-		in.log.Warn("refused", "name", result.Name(), "from", batch.From, "reason", printable.Clip(result.Reason, maxReasonLength))
+	in.log.Info("took a batch", "from", batch.From, "first", results[0].Name(), "applied", counts.Applied,
+		"duplicate", counts.Duplicate, "older", counts.Older, "waiting", counts.Waiting, "refused", counts.Refused)
+	for _, result := range rejected[:min(len(rejected), maxLogged)] {
+		reason := printable.Clip(result.Reason, maxReasonLength)
+		in.log.Warn("refused", "name", result.Name(), "from", batch.From, "reason", reason)
 	}
 }

@@ -16,16 +16,16 @@ func TestStaleStoreExtendsNoWithdrawalToARenewal(t *testing.T) {
 	n.Withdraw(shop)
 	n.Publish(rekeyed.Certificate(2))
 	n.Check(n.Store.Update(func(tx *store.Tx) error {
-		tx.MarkStale(tx.Head())
+		tx.MarkStale(tx.Log.Head())
 		return nil
 	}))
 	renewalChangesTheLog := func() bool {
-		head := nodetest.Must(store.Read(n.Store, (*store.Tx).Head))
+		head := nodetest.Must(n.Store.Head())
 		renewal := intake.Offer{Change: change.Change{Form: change.Record, Body: rekeyed.Lookup("shop", 2)}}
 		_, _, err := n.Intake.Apply(intake.Batch{Offers: []intake.Offer{renewal},
 			Publishing: &intake.Publishing{Watched: true, Keys: []ed25519.PrivateKey{nodetest.PublisherKey()}}})
 		n.Check(err)
-		return nodetest.Must(store.Read(n.Store, (*store.Tx).Head)) != head
+		return nodetest.Must(n.Store.Head()) != head
 	}
 	if renewalChangesTheLog() {
 		t.Error("a stale store has signed a withdrawal")

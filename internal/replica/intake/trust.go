@@ -18,12 +18,13 @@ func (in *Intake) adoptConfiguredKeys(tx *store.Tx) error {
 			roots = append(roots, id)
 		}
 	}
-	tx.SetKeys(change.RootKeyring, roots)
+	tx.Keys.Set(change.RootKeyring, roots)
 	for _, network := range in.trust.Networks {
 		in.refreshNetworkKey(tx, network.Name)
 	}
-	for _, a := range tx.Areas() {
-		if network, _ := record.Split(a); in.trust.Carries(a) {
+	for _, a := range tx.Index.Areas() {
+		network, _ := record.Split(a)
+		if in.trust.Carries(a) {
 			in.refreshNetworkKey(tx, network)
 		}
 	}
@@ -39,17 +40,17 @@ func (in *Intake) refreshNetworkKey(tx *store.Tx, name fnsl.Network) {
 		key = record.CertifiedKey(tx, name)
 	}
 	if key == nil {
-		tx.SetKeys(change.Keyring(name), nil)
+		tx.Keys.Set(change.Keyring(name), nil)
 		return
 	}
 	if key.ID() == record.NetworkKey(tx, name) {
 		return
 	}
-	tx.SetKeys(change.Keyring(name), []change.KeyID{change.KeyID(key.ID())})
-	// Statements under the new key may have come ahead of it.
+	tx.Keys.Set(change.Keyring(name), []change.KeyID{change.KeyID(key.ID())})
+	// Statements under the new key may have arrived before it, and take effect now.
 	var names []change.Name
 	for _, kind := range fnsl.Kinds() {
-		for v := range tx.Versions(record.Area(name, kind)) {
+		for v := range tx.Index.Versions(record.Area(name, kind)) {
 			if v.Form == change.Statement {
 				names = append(names, v.Name)
 			}
@@ -60,8 +61,9 @@ func (in *Intake) refreshNetworkKey(tx *store.Tx, name fnsl.Network) {
 	}
 }
 
-// currentKeys returns the keys that may sign records in an area. A key is
-// always the same pointer, and its precomputation is done once.
+// currentKeys returns the keys that may sign records in an area. It returns
+// the same pointer for a key each time, so that callers can compare pointers and the
+// key's precomputation is done only once.
 func (in *Intake) currentKeys(tx *store.Tx, a change.Area) []*fnsl.PublicKey {
 	name, kind := record.Split(a)
 	if kind.RootSigned() {
@@ -85,7 +87,7 @@ func (in *Intake) currentKeys(tx *store.Tx, a change.Area) []*fnsl.PublicKey {
 // change differently: with a key, a publisher or a network, or once a stale
 // store has caught up.
 func (in *Intake) Trust(tx *store.Tx) string {
-	all := append(tx.AllKeys(), in.publishers()...)
+	all := append(tx.Keys.Fingerprint(), in.publishers()...)
 	if tx.Generation().Stale {
 		all = append(all, "stale"...)
 	}
@@ -93,6 +95,7 @@ func (in *Intake) Trust(tx *store.Tx) string {
 	return hex.EncodeToString(sum[:8])
 }
 
+// publishers returns bytes that change whenever the listed publisher keys do.
 func (in *Intake) publishers() (all []byte) {
 	for _, network := range in.trust.Networks {
 		all = append(all, network.Name...)

@@ -10,51 +10,79 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// Withdraw takes the record held under name out of service everywhere, with
-// the first of the keys that its network lists. One that is withdrawn under a
-// key that is no longer listed is withdrawn again.
+// Withdraw takes the record held under name out of service everywhere. It signs
+// with the first of the keys that the record's network lists. If the record was
+// withdrawn by a key that is no longer listed, that statement is signed again.
 func (in *Intake) Withdraw(tx *store.Tx, name fnsl.Name, keys []ed25519.PrivateKey) Result {
-	v, ok := tx.Record(change.Name(name))
+	v, ok := recordOrWithdrawal(tx, change.Name(name))
 	if !ok {
-		// A node that came after the withdrawal holds only that.
-		if v, ok = tx.Statement(change.Name(name), tx.StatementKey(change.Name(name).Area())); !ok || !v.Withdrawn {
-			return Result{Label: string(name), Outcome: Refused, Reason: "this node holds no such record"}
-		}
+		return Result{Label: string(name), Outcome: Refused, Reason: "this node holds no such record"}
 	}
 	result := Result{Label: string(name), Version: v, Outcome: Applied}
+	last, hasStatement := tx.Index.Statement(v.Name, record.StatementKey(&v))
 	var err error
-	switch last, declared := tx.Statement(v.Name, record.StatementKey(&v)); {
+	switch {
 	case !v.Withdrawn:
-		err = in.declare(tx, &v, true, keys)
-	case declared && orphans(tx).Get(orphanKey(&last)) != nil:
+		err = in.issueStatement(tx, &v, withdrawal, keys)
+	case hasStatement && orphans(tx).Get(orphanKey(&last)) != nil:
 		err = in.sign(tx, restated(&last), keys)
 	default:
 		result.Outcome = Duplicate
 		return result
 	}
 	if err != nil {
-		result.Outcome, result.Reason = Refused, err.Error()
-	} else {
-		tx.Count(Counts{Applied: 1}.totals())
+		result.Outcome = Refused
+		result.Reason = err.Error()
+		return result
 	}
+	tx.Stats.Add(store.Totals{Applied: 1})
 	return result
 }
 
-// declare signs and applies the next statement about a record. Its counter
+// recordOrWithdrawal returns the record under name, or else its withdrawal, which
+// is all that a node holds if it joined after the record was withdrawn.
+func recordOrWithdrawal(tx *store.Tx, name change.Name) (store.Version, bool) {
+	if v, ok := tx.Index.Record(name); ok {
+		return v, true
+	}
+	v, ok := tx.Index.Statement(name, tx.Keys.StatementKey(name.Area()))
+	return v, ok && v.Withdrawn
+}
+
+// statementKind says what a statement does to its record.
+type statementKind int
+
+const (
+	withdrawal statementKind = iota
+	restoration
+)
+
+// issueStatement signs and applies the next statement about a record. Its counter
 // follows the clock, so that it outranks those that a wiped store has forgotten.
-func (in *Intake) declare(tx *store.Tx, v *store.Version, withdraw bool, keys []ed25519.PrivateKey) error {
-	statement := publisher.Statement{Name: fnsl.Name(v.Name), Key: fnsl.KeyID(record.StatementKey(v)), UID: record.UID(v),
-		Counter: uint64(max(1, in.now().UnixMilli())), Withdraw: withdraw}
-	if last, ok := tx.Statement(v.Name, record.StatementKey(v)); ok && last.Serial == v.Serial {
+func (in *Intake) issueStatement(tx *store.Tx, v *store.Version, kind statementKind, keys []ed25519.PrivateKey) error {
+	statement := publisher.Statement{
+		Name:     fnsl.Name(v.Name),
+		Key:      fnsl.KeyID(record.StatementKey(v)),
+		UID:      record.UID(v),
+		Counter:  uint64(max(1, in.now().UnixMilli())),
+		Withdraw: kind == withdrawal,
+	}
+	if last, ok := tx.Index.Statement(v.Name, record.StatementKey(v)); ok && last.Serial == v.Serial {
 		statement.Counter = max(statement.Counter, last.Counter+1)
 	}
 	return in.sign(tx, statement, keys)
 }
 
-// restated says what v says, and ranks just above it: a later word on the same
-// record, still on its way here, keeps its force.
+// restated returns a statement with the same meaning as v that ranks just above it.
+// A later statement about the record, still on its way here, will outrank both.
 func restated(v *store.Version) publisher.Statement {
-	return publisher.Statement{Name: fnsl.Name(v.Name), Key: fnsl.KeyID(v.Key), UID: record.UID(v), Counter: v.Counter + 1, Withdraw: v.Withdrawn}
+	return publisher.Statement{
+		Name:     fnsl.Name(v.Name),
+		Key:      fnsl.KeyID(v.Key),
+		UID:      record.UID(v),
+		Counter:  v.Counter + 1,
+		Withdraw: v.Withdrawn,
+	}
 }
 
 func (in *Intake) sign(tx *store.Tx, statement publisher.Statement, keys []ed25519.PrivateKey) error {
@@ -62,10 +90,13 @@ func (in *Intake) sign(tx *store.Tx, statement publisher.Statement, keys []ed255
 	if err != nil {
 		return err
 	}
-	before := tx.Head()
-	in.judgeStatement(tx, record.VersionOfStatement(statement), change.Change{Form: change.Statement, Body: statement.Sign(key)})
-	tx.Prioritize(before)
-	if !tx.Generation().Bootstrapping { // or it would pass for the first node of a network
+	before := tx.Log.Head()
+	signed := change.Change{Form: change.Statement, Body: statement.Sign(key)}
+	in.judgeStatement(tx, record.VersionOfStatement(statement), signed)
+	tx.Priority.AddAfter(before)
+	// A bootstrapping node that has published would be taken for the first node of
+	// its network, which has nothing to catch up with.
+	if !tx.Generation().Bootstrapping {
 		NotePublished(tx, change.Name(statement.Name).Area())
 	}
 	return nil

@@ -29,7 +29,7 @@ func TestWithdrawnCertificateStillReleasesWaitingRecords(t *testing.T) {
 	}
 }
 
-func TestStandInForAHeldBackStatusCanBeWithdrawn(t *testing.T) {
+func TestFallbackForAHeldBackStatusCanBeWithdrawn(t *testing.T) {
 	const name = "demo.status.linux.fnsl"
 	n, standIn := certified(t), demo.Status("linux", fnsl.PlayerVersion{1}, 1)
 	n.Publish(standIn, demo.Update("linux", fnsl.PlayerVersion{1}, 1, []byte("one")))

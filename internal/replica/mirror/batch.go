@@ -21,7 +21,7 @@ type batch struct {
 type lane func(store.Cursor, store.Filter, func(e *store.Entry, taken bool) (more bool)) store.Cursor
 
 func (m *Mirror) take(tx *store.Tx, follow lane, from store.Cursor) batch {
-	b, size := batch{head: tx.Head()}, 0
+	b, size := batch{head: tx.Log.Head()}, 0
 	b.cursor = follow(from, m.settings.Takes, func(e *store.Entry, taken bool) bool {
 		if f := m.fileFor(tx, &e.Version, e.Change, taken); f != nil {
 			b.files, size = append(b.files, f), size+len(f.want)
@@ -36,10 +36,10 @@ func (m *Mirror) writeBatch() (progress bool, err error) {
 	b, err := store.Read(m.store, func(tx *store.Tx) batch {
 		m.caution.Mark = tx.Generation().Mark
 		// By turns, so that a stream cannot starve the backlog.
-		if m.rushed = !m.rushed && tx.HasBacklog(from.Seq) && tx.HasPriority(from); m.rushed {
-			return m.take(tx, tx.FollowPriority, from)
+		if m.rushed = !m.rushed && tx.Cursors.HasBacklog(from.Seq) && tx.Priority.HasPending(from); m.rushed {
+			return m.take(tx, tx.Priority.Follow, from)
 		}
-		return m.take(tx, tx.FollowAll, from)
+		return m.take(tx, tx.Cursors.FollowAll, from)
 	})
 	if err != nil {
 		return false, err
@@ -67,7 +67,7 @@ func (m *Mirror) fileFor(tx *store.Tx, v *store.Version, c change.Change, taken 
 	case v.Form == change.Statement:
 		// With a record held, that record's own entry says what to do. Outside the
 		// filter it may not: the file can be an earlier one, withdrawn without it.
-		if _, held := tx.Record(v.Name); held && taken {
+		if _, held := tx.Index.Record(v.Name); held && taken {
 			return nil
 		}
 	case v.Withdrawn:
@@ -84,12 +84,12 @@ func mayTakeAway(v *store.Version) bool { return v.Withdrawn || v.Form == change
 
 // latest returns what the store asks of a name now. Its Seq is zero if nothing.
 func (m *Mirror) latest(tx *store.Tx, name change.Name) *file {
-	v, held := tx.Record(name)
+	v, held := tx.Index.Record(name)
 	if !held {
-		v, held = tx.Statement(name, tx.StatementKey(name.Area()))
+		v, held = tx.Index.Statement(name, tx.Keys.StatementKey(name.Area()))
 	}
 	if held {
-		if f := m.fileFor(tx, &v, tx.Change(&v), m.settings.Takes(name.Area())); f != nil {
+		if f := m.fileFor(tx, &v, tx.Log.Change(&v), m.settings.Takes(name.Area())); f != nil {
 			return f
 		}
 	}

@@ -100,20 +100,20 @@ func (c *Check) checkRecords(count int) (done bool, err error) {
 	err = m.store.View(func(tx *store.Tx) error {
 		m.caution.Mark = tx.Generation().Mark
 		cursor, size := m.cursor.Cursor(), 0
-		for v := range tx.VersionsAfter(c.after) {
+		for v := range tx.Index.VersionsAfter(c.after) {
 			if count--; (count < 0 || size > batchBytes) && v.Name != c.after {
 				done = false
 				break
 			}
 			c.after = v.Name
 			taken := m.settings.Takes(v.Name.Area())
-			if !taken && !mayTakeAway(v) || c.options.Behind && !tx.Passed(cursor, v) {
+			if !taken && !mayTakeAway(v) || c.options.Behind && !tx.Cursors.Passed(cursor, v) {
 				continue
 			}
 			if c.options.skipBlocked && m.obstructed && m.obstacles(tx).Get([]byte(v.Name)) != nil {
 				continue
 			}
-			if f := m.fileFor(tx, v, tx.Change(v), taken); f != nil {
+			if f := m.fileFor(tx, v, tx.Log.Change(v), taken); f != nil {
 				files, size = append(files, f), size+len(f.want)
 			}
 		}
@@ -175,7 +175,7 @@ func (m *Mirror) knows(tx *store.Tx, fileName string) bool {
 		return false
 	}
 	name := change.Name(fileName)
-	_, held := tx.Record(name)
+	_, held := tx.Index.Record(name)
 	return held && m.settings.Takes(name.Area())
 }
 

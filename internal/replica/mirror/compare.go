@@ -117,7 +117,7 @@ func (m *Mirror) peek(name change.Name) ([]byte, error) {
 }
 
 func (m *Mirror) diagnose(tx *store.Tx, f *file, found, certificate []byte) Fault {
-	if _, current := tx.Entry(f.Seq); !current {
+	if _, current := tx.Log.Entry(f.Seq); !current {
 		f.superseded = true
 		return ""
 	}

@@ -80,7 +80,7 @@ func New(settings Settings, st *store.Store, in *intake.Intake, log *slog.Logger
 	m.log = log.With("mirror", m.Path())
 	err = st.View(func(tx *store.Tx) error {
 		m.newStore = tx.Generation().Bootstrapping && !tx.Generation().Stale
-		m.place, m.knownHead, m.obstructed = m.recall(tx).Place, tx.Head(), m.obstacles(tx).Len() > 0
+		m.place, m.knownHead, m.obstructed = m.recall(tx).Place, tx.Log.Head(), m.obstacles(tx).Len() > 0
 		return nil
 	})
 	if err != nil {
@@ -144,7 +144,7 @@ func (m *Mirror) Has(tx *store.Tx, v *store.Version) bool {
 	if !m.settings.Takes(v.Name.Area()) {
 		return true
 	}
-	return tx.Passed(m.cursor.Cursor(), v) && !m.holdsBack(tx, v) && m.stall() == nil &&
+	return tx.Cursors.Passed(m.cursor.Cursor(), v) && !m.holdsBack(tx, v) && m.stall() == nil &&
 		!m.recall(tx).Cautious && m.obstacles(tx).Get([]byte(v.Name)) == nil
 }
 

@@ -42,7 +42,7 @@ func (m *Mirror) overtake(cursor *store.Cursor, busy []*file) (passed bool) {
 	var standing store.Generation
 	express, err := store.Read(m.store, func(tx *store.Tx) batch {
 		standing = tx.Generation()
-		return m.take(tx, tx.FollowPriority, *cursor)
+		return m.take(tx, tx.Priority.Follow, *cursor)
 	})
 	if err != nil || standing != m.caution.Generation || touches(express.files, busy) {
 		return false

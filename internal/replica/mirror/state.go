@@ -28,18 +28,18 @@ func (m *Mirror) State(tx *store.Tx) State {
 	remembered := m.recall(tx)
 	report := State{Path: m.Path(), HeldBack: []fnsl.Name{},
 		LastCheck: remembered.LastCheck, Unknown: remembered.Unknown, Ahead: remembered.Ahead}
-	report.Lag, report.OldestUnwritten = tx.Backlog(m.cursor.Cursor(), func(e *store.Entry) bool {
+	report.Lag, report.OldestUnwritten = tx.Cursors.Backlog(m.cursor.Cursor(), func(e *store.Entry) bool {
 		return e.Form == change.Record && m.settings.Takes(e.Name.Area())
 	})
 	report.Blocked, report.BlockedNames, report.Stalled = m.obstruction(tx)
 	if err := m.stall(); err != nil {
 		report.Stalled = err.Error()
 	}
-	for _, a := range tx.Areas() {
+	for _, a := range tx.Index.Areas() {
 		if _, kind := record.Split(a); kind != fnsl.Status || !m.settings.Takes(a) {
 			continue
 		}
-		for v := range tx.Versions(a) {
+		for v := range tx.Index.Versions(a) {
 			if v.Form == change.Record && !v.Withdrawn && m.holdsBack(tx, v) {
 				report.HeldBack = append(report.HeldBack, fnsl.Name(v.Name))
 			}

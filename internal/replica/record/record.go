@@ -1,5 +1,5 @@
 // Package record says what is special about FNSL records as changes: which key
-// verifies each kind, how they rank, and what must land before what.
+// verifies each kind, how they rank, and which must be stored before which.
 package record
 
 import (
@@ -9,13 +9,15 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 )
 
-// Rules is the change.Rules of records. It has nothing to say of other areas.
+// Rules implements change.Rules for records. It gives other areas no keyring and
+// no prerequisites.
 type Rules struct{}
 
 // Keyring gives the root keys for the kinds that they sign (FNSL 14), and the
 // network's key for the rest.
 func (Rules) Keyring(a change.Area) change.Keyring {
-	switch network, kind := Split(a); {
+	network, kind := Split(a)
+	switch {
 	case kind == 0:
 		return ""
 	case kind.RootSigned():
@@ -25,18 +27,20 @@ func (Rules) Keyring(a change.Area) change.Keyring {
 	}
 }
 
-// Leads is true of certificates.
+// Leads reports whether the area is one of certificates.
 func (Rules) Leads(a change.Area) bool {
 	_, kind := Split(a)
 	return kind == fnsl.Certificate
 }
 
-// Needs gives a status record its update (FNSL 12), and a record under a
-// network key its certificate.
+// Needs returns a record's prerequisite. That of a status record is its update
+// (FNSL 12), and that of any other record under a network key is the certificate.
 func (Rules) Needs(name change.Name) (first change.Name, exists bool) {
-	switch network, kind := Split(name.Area()); {
+	network, kind := Split(name.Area())
+	switch {
 	case kind == fnsl.Status:
-		return change.Name(fnsl.UpdateName(network, fnsl.Name(name).Platform())), true
+		platform := fnsl.Name(name).Platform()
+		return change.Name(fnsl.UpdateName(network, platform)), true
 	case kind == 0 || kind.RootSigned():
 		return "", false
 	default:
@@ -44,7 +48,7 @@ func (Rules) Needs(name change.Name) (first change.Name, exists bool) {
 	}
 }
 
-// A Phase is a part of a batch. Nothing needs what comes in a later one.
+// A Phase is a part of a batch. No record has a prerequisite in a later phase.
 type Phase uint8
 
 // The phases, in order.
@@ -55,7 +59,7 @@ const (
 	Phases // how many there are
 )
 
-// PhaseOf returns when in a batch a name lands.
+// PhaseOf returns the phase of a batch in which a name is applied.
 func PhaseOf(name change.Name) Phase {
 	switch KindOf(name) {
 	case fnsl.Certificate:

@@ -7,8 +7,9 @@ import (
 )
 
 // While a status record waits for its update, a mirror goes on serving the
-// file that it has. This pool lets the HTTP server do the same.
-const servableStatusPool = "servable status"
+// file that it has. This table keeps that fallback, so that the HTTP server
+// can do the same.
+const fallbackTable = "servable status"
 
 // AwaitsUpdate reports whether v is a status record that announces a later
 // player than the update record held. Serving it would send players to fetch
@@ -18,7 +19,7 @@ func AwaitsUpdate(tx *store.Tx, v *store.Version) bool {
 		return false
 	}
 	name, _ := Rules{}.Needs(v.Name)
-	update, ok := tx.Served(name)
+	update, ok := tx.Index.Served(name)
 	return ok && update.Edition.Compare(v.Edition) < 0
 }
 
@@ -34,33 +35,38 @@ func StatusOf(name change.Name) (status change.Name, exists bool) {
 // KeepFallback saves the status record that is served, before it or its update
 // is replaced.
 func KeepFallback(tx *store.Tx, status change.Name) {
-	pool := tx.Table(servableStatusPool)
-	if v, ok := tx.Served(status); !ok {
-		pool.Delete([]byte(status))
+	table := tx.Table(fallbackTable)
+	v, ok := tx.Index.Served(status)
+	if !ok {
+		table.Delete([]byte(status))
 	} else if !AwaitsUpdate(tx, &v) {
-		pool.Put([]byte(status), tx.Change(&v).Body)
+		table.Put([]byte(status), tx.Log.Change(&v).Body)
 	}
 }
 
-// ReviewFallback lets a statement reach the stand-in, which is older than the
-// record held and may be withdrawn without it.
+// ReviewFallback deletes the fallback if a statement hides it. The fallback is
+// older than the record that is held, so a statement may hide it alone.
 func ReviewFallback(tx *store.Tx, statement *store.Version) {
-	pool, key := tx.Table(servableStatusPool), []byte(statement.Name)
-	if body := pool.Get(key); body != nil {
-		if standIn, err := fnsl.Parse(body); err != nil || statement.Hides(change.Serial(standIn.UID)) {
-			pool.Delete(key)
-		}
+	table := tx.Table(fallbackTable)
+	key := []byte(statement.Name)
+	body := table.Get(key)
+	if body == nil {
+		return
+	}
+	fallback, err := fnsl.Parse(body)
+	if err != nil || statement.Hides(change.Serial(fallback.UID)) {
+		table.Delete(key)
 	}
 }
 
 // ServedBytes returns what to give a player that asks for name, or nil.
 func ServedBytes(tx *store.Tx, name fnsl.Name) []byte {
-	v, ok := tx.Served(change.Name(name))
+	v, ok := tx.Index.Served(change.Name(name))
 	switch {
 	case !ok:
 		return nil
 	case AwaitsUpdate(tx, &v):
-		return tx.Table(servableStatusPool).Get([]byte(name))
+		return tx.Table(fallbackTable).Get([]byte(name))
 	}
-	return tx.Change(&v).Body
+	return tx.Log.Change(&v).Body
 }

@@ -10,10 +10,10 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// Trust is whose records and statements a node takes.
+// Trust says whose records and statements a node accepts.
 type Trust struct {
 	RootKeys []*fnsl.PublicKey
-	Networks []Network // none: every network that a root key vouches for
+	Networks []Network // if empty, every network that a root key has certified
 	None     bool      // the node carries no records at all
 }
 
@@ -55,24 +55,26 @@ func (t *Trust) Signer(network fnsl.Network, keys []ed25519.PrivateKey) (ed25519
 		}
 	}
 	if len(keys) == 0 {
-		return nil, fmt.Errorf("that needs a publisher key of network %q: give one with --key, or set publisher_key in a [[source]]", network)
+		return nil, fmt.Errorf("that needs a publisher key of network %q: "+
+			"give one with --key, or set publisher_key in a [[source]]", network)
 	}
-	return nil, fmt.Errorf("the publisher key is not in publisher_keys of network %q; list its public half there, on every node", network)
+	return nil, fmt.Errorf("the publisher key is not in publisher_keys of network %q; "+
+		"list its public half there, on every node", network)
 }
 
 // NetworkKey returns the current key of a network, or zero.
 func NetworkKey(tx *store.Tx, network fnsl.Network) fnsl.KeyID {
-	return fnsl.KeyID(tx.StatementKey(Area(network, fnsl.Lookup)))
+	return fnsl.KeyID(tx.Keys.StatementKey(Area(network, fnsl.Lookup)))
 }
 
-// CertifiedKey returns the key in the network's certificate, or nil if no root
-// key vouches for one.
+// CertifiedKey returns the key in the network's certificate, or nil if there is
+// no certificate under a current root key.
 func CertifiedKey(tx *store.Tx, network fnsl.Network) *fnsl.PublicKey {
-	v, ok := tx.Record(CertificateOf(network))
-	if !ok || tx.IsFormer(&v) {
+	v, ok := tx.Index.Record(CertificateOf(network))
+	if !ok || tx.Keys.IsFormer(&v) {
 		return nil
 	}
-	certificate, err := fnsl.Parse(tx.Change(&v).Body)
+	certificate, err := fnsl.Parse(tx.Log.Change(&v).Body)
 	if err != nil {
 		return nil
 	}

@@ -98,12 +98,12 @@ func (s *Registry) Join(st *store.Store) (unlogged []change.Change, err error) {
 	}
 	var logged []change.Change
 	err = st.Update(func(tx *store.Tx) error {
-		for _, a := range tx.Areas() {
+		for _, a := range tx.Index.Areas() {
 			name, isSet := a.Set()
-			if v, held := tx.Record(change.SetName(name)); isSet && held && s.For(name) != nil {
-				c := tx.Change(&v)
+			if v, held := tx.Index.Record(change.SetName(name)); isSet && held && s.For(name) != nil {
+				c := tx.Log.Change(&v)
 				if _, r, err := s.Parse(c.Body); err != nil && r == nil {
-					tx.Drop(&v)
+					tx.Log.Drop(&v)
 				} else if err != nil {
 					return err
 				} else {
@@ -127,6 +127,6 @@ func (s *Registry) Join(st *store.Store) (unlogged []change.Change, err error) {
 // IsNews reports whether a release outranks the one in the log.
 func IsNews(tx *store.Tx, r *release.Signed) bool {
 	v := VersionOf(r.Set, r.ID)
-	held, ok := tx.Record(v.Name)
+	held, ok := tx.Index.Record(v.Name)
 	return !ok || v.Compare(&held) > 0
 }

@@ -69,7 +69,7 @@ func (s *Source) examine(names []string, why occasion) (done int, err error) {
 	_, _, err = s.intake.Apply(intake.Batch{From: s.settings.Path, Offers: r.offers,
 		Publishing: &intake.Publishing{Watched: true, Keys: s.keys()},
 		Then: func(tx *store.Tx, results []intake.Result) {
-			tx.SetOrigin(s.settings.Path)
+			tx.History.SetOrigin(s.settings.Path)
 			s.note(s.ledger(tx), &r, results)
 			if why == found || s.ledger(tx).memory().isUpset(s.now()) {
 				tx.MarkPast()

@@ -134,7 +134,7 @@ func (l *ledger) noteSeen(file sighting, result *intake.Result) (before fileio.S
 	e.stamp = file.stamp
 	var held store.Version
 	if result.Outcome != intake.Applied && result.Version.Name != "" {
-		held, _ = l.tx.Record(result.Version.Name)
+		held, _ = l.tx.Index.Record(result.Version.Name)
 	}
 	switch {
 	case result.Outcome == intake.Applied, result.Outcome == intake.Duplicate, result.Outcome == intake.Older && held.Withdrawn:
@@ -206,7 +206,7 @@ func (l *ledger) reviewAll() {
 	var differing []store.Version
 	for _, value := range l.files.All() {
 		e := decodeEntry(value)
-		if v, ok := l.tx.Record(e.name); ok && (v.Withdrawn || v.Serial != e.serial) {
+		if v, ok := l.tx.Index.Record(e.name); ok && (v.Withdrawn || v.Serial != e.serial) {
 			differing = append(differing, v)
 		}
 	}

@@ -15,7 +15,7 @@ func (s *Source) traceMoves(l *ledger, seen []sighting, results []intake.Result)
 		if outcome := results[i].Outcome; outcome == intake.Applied || outcome == intake.Duplicate || offered.Name == "" {
 			continue
 		}
-		if v, served := l.tx.Served(offered.Name); !served {
+		if v, served := l.tx.Index.Served(offered.Name); !served {
 			continue
 		} else if v.Digest == offered.Digest {
 			file.formerly = entry{name: v.Name, serial: v.Serial, key: v.Key}

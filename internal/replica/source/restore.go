@@ -73,7 +73,7 @@ func (s *Source) arrivals(l *ledger, seen []sighting, results []intake.Result) m
 		if results[i].Outcome == intake.Applied || name == "" {
 			continue
 		}
-		if v, held := l.tx.Record(name); !held || !v.Withdrawn {
+		if v, held := l.tx.Index.Record(name); !held || !v.Withdrawn {
 			continue
 		}
 		if ledgers == nil {
@@ -142,7 +142,7 @@ func (s *Source) isOldNews(tx *store.Tx, result *intake.Result) bool {
 	if result.Outcome != intake.Duplicate {
 		return result.Outcome == intake.Older
 	}
-	v, _ := tx.Record(result.Version.Name)
-	held, _ := tx.Entry(v.Seq)
+	v, _ := tx.Index.Record(result.Version.Name)
+	held, _ := tx.Log.Entry(v.Seq)
 	return s.now().Sub(held.Stored).Abs() > settleTime
 }

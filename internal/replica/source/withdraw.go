@@ -61,7 +61,7 @@ func (d *deletion) age(now time.Time) time.Duration { return now.Sub(time.Unix(0
 // stillPublished reports whether the deleted file's very record is being
 // served, and no other file in any source stands for it.
 func (s *Source) stillPublished(tx *store.Tx, ledgers []*ledger, e *entry) bool {
-	v, ok := tx.Served(e.name)
+	v, ok := tx.Index.Served(e.name)
 	return ok && v.Serial == e.serial && v.Key == e.key && !anyHas(ledgers, e.name)
 }
 
@@ -163,7 +163,7 @@ func (s *Source) withdraw(tx *store.Tx, deletions []deletion, keys ...ed25519.Pr
 		results = append(results, result)
 	}
 	if len(deletions) > 0 {
-		tx.SetOrigin(s.settings.Path)
+		tx.History.SetOrigin(s.settings.Path)
 		s.ledger(tx).retire(deletions)
 		s.withdrawn = recentCount{s.withdrawn.at(s.now()) + len(deletions), s.now()}
 		s.log.Info("withdrew deleted records", "count", len(deletions), "first", deletions[0].name)

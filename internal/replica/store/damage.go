@@ -22,8 +22,8 @@ func damaged(path, cause string) error {
 // Damage delivers the first sign of damage that any transaction meets.
 func (s *Store) Damage() <-chan error { return s.damage }
 
-// corruption is what our decoders panic with. bbolt panics on a bad page, so
-// the two share one way out.
+// corruption is what our decoders panic with. bbolt also panics on a bad page,
+// so guard handles both.
 type corruption string
 
 // guard turns the panics that a damaged file causes into ErrDamaged.
@@ -45,11 +45,12 @@ func (s *Store) guard(run func() error) (err error) {
 	return run()
 }
 
-// panickedInBolt tells a bad page from a bug in the caller's function, by the
-// innermost frame that belongs to either.
+// panickedInBolt tells a bad page from a bug in our code. It reports whether the
+// innermost frame that belongs to bbolt or to fnsrelay is bbolt's.
 func panickedInBolt() bool {
 	callers := make([]uintptr, 32)
-	frames := runtime.CallersFrames(callers[:runtime.Callers(3, callers)])
+	count := runtime.Callers(3, callers)
+	frames := runtime.CallersFrames(callers[:count])
 	for {
 		frame, more := frames.Next()
 		if strings.HasPrefix(frame.Function, "go.etcd.io/bbolt") {
@@ -74,6 +75,7 @@ func seal(value []byte) []byte {
 	return binary.BigEndian.AppendUint32(value, crc32.Checksum(value, castagnoli))
 }
 
+// unseal verifies and removes the checksum that seal appended.
 func unseal(value []byte) []byte {
 	end := len(value) - crc32.Size
 	if end < 0 || binary.BigEndian.Uint32(value[end:]) != crc32.Checksum(value[:end], castagnoli) {

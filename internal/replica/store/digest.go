@@ -3,7 +3,6 @@ package store
 import (
 	"crypto/sha256"
 	"encoding/binary"
-	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 )
@@ -11,7 +10,7 @@ import (
 // LeafBits is the finest division of an area's digest: 4,096 buckets.
 const LeafBits = 12
 
-// SlotHash names a slot in few bytes, alike on every node.
+// SlotHash is a short name for a slot that is the same on every node.
 type SlotHash uint64
 
 // Bucket returns which of 1<<bits buckets the slot falls in.
@@ -20,10 +19,13 @@ func (h SlotHash) Bucket(bits int) int { return int(h >> (64 - bits)) }
 // SlotHash returns the start of the SHA-256 of the version's slot.
 func (v *Version) SlotHash() SlotHash { return SlotHash(hash64(v.slot())) }
 
+// hash returns what the version adds to the digest of its area.
 func (v *Version) hash(slot SlotHash) uint64 {
 	rank := v.Rank()
 	var buffer [8 + len(rank)]byte
-	return hash64(append(binary.BigEndian.AppendUint64(buffer[:0], uint64(slot)), rank[:]...))
+	data := binary.BigEndian.AppendUint64(buffer[:0], uint64(slot))
+	data = append(data, rank[:]...)
+	return hash64(data)
 }
 
 func hash64(data []byte) uint64 {
@@ -31,26 +33,30 @@ func hash64(data []byte) uint64 {
 	return binary.BigEndian.Uint64(sum[:])
 }
 
-// appendDigestPrefix keeps the sums of each record key apart, so that a change
-// of key rewrites none of them.
-func appendDigestPrefix(b []byte, a change.Area, form change.Form, key change.KeyID) []byte {
-	b = append(append(append(b, digestTally...), a...), byte(form))
-	if form == change.Record {
-		b = append(b, key[:]...)
+// appendDigestKey appends the key of the counter that v's hash is added to. Each
+// signing key has counters of its own, so that a change of key rewrites none.
+func appendDigestKey(b []byte, a change.Area, v *Version, slot SlotHash) []byte {
+	b = append(b, digestCounter...)
+	b = append(b, a...)
+	b = append(b, byte(v.Form))
+	if v.Form == change.Record {
+		b = append(b, v.Key[:]...)
 	}
-	return b
+	return binary.BigEndian.AppendUint16(b, uint16(slot.Bucket(LeafBits)))
 }
 
-// Digest sums the hashes of what is Sendable in an area, in 1<<bits buckets,
-// and counts it. Its cost does not depend on that count.
-func (tx *Tx) Digest(a change.Area, bits int) (sums []uint64, count int) {
+// Digest sums the hashes of the sendable versions of an area in 1<<bits buckets,
+// and counts those versions. Its cost does not depend on that count.
+func (c *Counts) Digest(a change.Area, bits int) (sums []uint64, count int) {
 	sums = make([]uint64, 1<<bits)
-	for rest, t := range tx.talliesUnder([]byte(digestTally + a)) {
-		if change.Form(rest[0]) == change.Record && !slices.Contains(tx.currentKeys(a), change.KeyID(rest[1:])) {
+	for rest, leaf := range c.tx.counters.under([]byte(digestCounter + a)) {
+		isRecord := change.Form(rest[0]) == change.Record
+		if isRecord && !c.tx.Keys.isCurrent(a, change.KeyID(rest[1:])) {
 			continue
 		}
-		sums[binary.BigEndian.Uint16(rest[len(rest)-2:])>>(LeafBits-bits)] += t.second
-		count += int(t.first)
+		leafNumber := binary.BigEndian.Uint16(rest[len(rest)-2:])
+		sums[leafNumber>>(LeafBits-bits)] += leaf.second
+		count += int(leaf.first)
 	}
 	return sums, count
 }

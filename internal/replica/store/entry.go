@@ -12,13 +12,14 @@ import (
 type Entry struct {
 	Version
 	Change change.Change
-	Stored time.Time // for people; it decides nothing
+	Stored time.Time // shown to operators; it plays no part in ordering
 }
 
 func (e *Entry) encode() []byte {
 	b := make([]byte, 0, len(e.Change.Body)+256)
-	b = e.appendTo(appendText(b, string(e.Name)))
-	b = binary.AppendUvarint(b, uint64(e.Stored.UnixMilli()))
+	b = appendText(b, string(e.Name))
+	b = e.appendTo(b)
+	b = appendTime(b, e.Stored)
 	return seal(AppendChange(b, e.Change))
 }
 
@@ -26,31 +27,42 @@ func decodeEntry(value []byte) Entry {
 	d := decoder(unseal(value))
 	return Entry{
 		Version: d.version(change.Name(d.text())),
-		Stored:  time.UnixMilli(int64(d.number())),
+		Stored:  d.time(),
 		Change:  DecodeChange(d),
 	}
 }
 
-// AppendChange encodes a change, for the log or for a Pool.
+// AppendChange encodes a change, for the log or for a Table.
 func AppendChange(b []byte, c change.Change) []byte {
-	b = appendText(append(b, byte(c.Form)), c.MsgID)
+	b = append(b, byte(c.Form))
+	b = appendText(b, c.MsgID)
 	b = appendAddress(b, c.Trail.From)
-	b = appendNetNodes(appendNetNodes(b, c.Trail.SeenBy), c.Trail.Path)
+	b = appendNetNodes(b, c.Trail.SeenBy)
+	b = appendNetNodes(b, c.Trail.Path)
 	return append(b, c.Body...)
 }
 
-// DecodeChange undoes AppendChange, inside a transaction. The Body is part of b.
+// DecodeChange undoes AppendChange. The Body is part of b. Call it only inside a
+// transaction, which turns its panic on damaged input into an error.
 func DecodeChange(b []byte) change.Change {
 	d := decoder(b)
-	c := change.Change{Form: change.Form(d.take(1)[0]), MsgID: d.text()}
+	var c change.Change
+	c.Form = change.Form(d.byte())
+	c.MsgID = d.text()
 	c.Trail.From = d.address()
-	c.Trail.SeenBy, c.Trail.Path = d.netNodes(), d.netNodes()
+	c.Trail.SeenBy = d.netNodes()
+	c.Trail.Path = d.netNodes()
 	c.Body = d
 	return c
 }
 
 func appendText(b []byte, text string) []byte {
-	return append(binary.AppendUvarint(b, uint64(len(text))), text...)
+	b = binary.AppendUvarint(b, uint64(len(text)))
+	return append(b, text...)
+}
+
+func appendTime(b []byte, t time.Time) []byte {
+	return binary.AppendUvarint(b, uint64(t.UnixMilli()))
 }
 
 func appendAddress(b []byte, a pkt.Address) []byte {
@@ -63,7 +75,8 @@ func appendAddress(b []byte, a pkt.Address) []byte {
 func appendNetNodes(b []byte, list []pkt.NetNode) []byte {
 	b = binary.AppendUvarint(b, uint64(len(list)))
 	for _, n := range list {
-		b = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint16(b, n.Net), n.Node)
+		b = binary.BigEndian.AppendUint16(b, n.Net)
+		b = binary.BigEndian.AppendUint16(b, n.Node)
 	}
 	return b
 }
@@ -89,10 +102,22 @@ func (d *decoder) number() uint64 {
 	return number
 }
 
-func (d *decoder) text() string { return string(d.take(int(d.number()))) }
+func (d *decoder) byte() byte { return d.take(1)[0] }
+
+func (d *decoder) text() string {
+	length := int(d.number())
+	return string(d.take(length))
+}
+
+func (d *decoder) time() time.Time { return time.UnixMilli(int64(d.number())) }
 
 func (d *decoder) address() pkt.Address {
-	return pkt.Address{Zone: uint16(d.number()), Net: uint16(d.number()), Node: uint16(d.number()), Point: uint16(d.number())}
+	return pkt.Address{
+		Zone:  uint16(d.number()),
+		Net:   uint16(d.number()),
+		Node:  uint16(d.number()),
+		Point: uint16(d.number()),
+	}
 }
 
 func (d *decoder) netNodes() []pkt.NetNode {
@@ -102,7 +127,8 @@ func (d *decoder) netNodes() []pkt.NetNode {
 	}
 	list := make([]pkt.NetNode, len(raw)/4)
 	for i := range list {
-		list[i] = pkt.NetNode{Net: binary.BigEndian.Uint16(raw[4*i:]), Node: binary.BigEndian.Uint16(raw[4*i+2:])}
+		list[i].Net = binary.BigEndian.Uint16(raw[4*i:])
+		list[i].Node = binary.BigEndian.Uint16(raw[4*i+2:])
 	}
 	return list
 }

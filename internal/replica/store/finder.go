@@ -6,15 +6,17 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-// A finder is a bucket that is quick to say that a key is absent, which is asked
-// several times over for each new record. Add to the bucket only through put.
+// A finder is a bucket that remembers the gap between keys in which its last
+// lookup missed. Storing a new record looks up several absent keys that sort close
+// together, and all but the first then need no search. Add to the bucket only
+// through put.
 type finder struct {
-	bucket *bolt.Bucket // nil holds nothing
-	cursor *bolt.Cursor // bbolt's Get would allocate one each time
+	bucket *bolt.Bucket // nil is an empty bucket
+	cursor *bolt.Cursor // reused, since bbolt's Get would allocate one each time
 
-	// The last miss showed that there is no key from missed up to next, or to the
-	// end if that is nil. An empty missed says nothing.
-	missed, next []byte
+	// The bucket has no key from gapStart up to, but not including, gapEnd. An empty
+	// gapStart means that no gap is known, and a nil gapEnd that it has no end.
+	gapStart, gapEnd []byte
 }
 
 func (f *finder) get(key []byte) []byte {
@@ -28,15 +30,19 @@ func (f *finder) get(key []byte) []byte {
 	if bytes.Equal(found, key) {
 		return value
 	}
-	f.missed, f.next = append(f.missed[:0], key...), found
+	f.gapStart = append(f.gapStart[:0], key...)
+	f.gapEnd = found
 	return nil
 }
 
 func (f *finder) isInGap(key []byte) bool {
-	return len(f.missed) > 0 && bytes.Compare(f.missed, key) <= 0 && (f.next == nil || bytes.Compare(key, f.next) < 0)
+	if len(f.gapStart) == 0 || bytes.Compare(key, f.gapStart) < 0 {
+		return false
+	}
+	return f.gapEnd == nil || bytes.Compare(key, f.gapEnd) < 0
 }
 
 func (f *finder) put(key, value []byte) error {
-	f.missed = f.missed[:0]
+	f.gapStart = f.gapStart[:0]
 	return f.bucket.Put(key, value)
 }

@@ -17,19 +17,19 @@ func TestLookupsSeeEveryWriteOfTheirTransaction(t *testing.T) {
 	random, model := rand.New(rand.NewPCG(1, 1)), map[string][]byte{}
 	for range 5 {
 		err := s.Update(func(tx *Tx) error {
-			pool := tx.Table("any")
+			table := tx.Table("any")
 			for step := range 5000 {
 				key := fmt.Sprint(random.IntN(300))
-				if got := pool.Get([]byte(key)); !bytes.Equal(got, model[key]) {
+				if got := table.Get([]byte(key)); !bytes.Equal(got, model[key]) {
 					return fmt.Errorf("%s is %.20q, not %.20q", key, got, model[key])
 				}
 				switch random.IntN(4) {
 				case 0:
 					model[key] = fmt.Appendf(nil, "%-200d", step)
-					pool.Put([]byte(key), model[key])
+					table.Put([]byte(key), model[key])
 				case 1:
 					delete(model, key)
-					pool.Delete([]byte(key))
+					table.Delete([]byte(key))
 				}
 			}
 			return nil

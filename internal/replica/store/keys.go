@@ -4,78 +4,97 @@ import (
 	"bytes"
 	"slices"
 
+	bolt "go.etcd.io/bbolt"
+
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 )
 
-// The current keys are stored beside the records, so that no reader can see a
-// new certificate and still take the old key for current.
+// Keys records which signing keys are current, and so which versions may be
+// sent. They are stored beside the records, so that no reader can see a new
+// certificate and still take the old key for current.
+type Keys struct {
+	tx     *Tx
+	byArea map[change.Area][]change.KeyID // a cache
+}
 
-// SetKeys records which keys of a keyring are current.
-func (tx *Tx) SetKeys(ring change.Keyring, keys []change.KeyID) {
-	if slices.Equal(keys, tx.keys(ring)) {
+func (k *Keys) bucket() *bolt.Bucket { return k.tx.bolt.Bucket(keysBucket) }
+
+// Set records which keys of a keyring are current.
+func (k *Keys) Set(ring change.Keyring, keys []change.KeyID) {
+	if slices.Equal(keys, k.load(ring)) {
 		return
 	}
 	var value []byte
 	for _, key := range keys {
 		value = append(value, key[:]...)
 	}
-	tx.keyCache = nil
-	tx.wrote(tx.bolt.Bucket(keysBucket).Put([]byte(ring), seal(value)))
+	k.byArea = nil
+	k.tx.wrote(k.bucket().Put([]byte(ring), seal(value)))
 }
 
-func (tx *Tx) keys(ring change.Keyring) (keys []change.KeyID) {
-	if value := tx.bolt.Bucket(keysBucket).Get([]byte(ring)); value != nil {
-		for key := range slices.Chunk(unseal(value), len(change.KeyID{})) {
-			keys = append(keys, change.KeyID(key))
-		}
+func (k *Keys) load(ring change.Keyring) []change.KeyID {
+	value := k.bucket().Get([]byte(ring))
+	if value == nil {
+		return nil
+	}
+	var keys []change.KeyID
+	for key := range slices.Chunk(unseal(value), len(change.KeyID{})) {
+		keys = append(keys, change.KeyID(key))
 	}
 	return keys
 }
 
-// currentKeys returns the keys that verify records in an area: the root keys,
-// the network's key, or none before its certificate has come.
-func (tx *Tx) currentKeys(a change.Area) []change.KeyID {
-	keys, ok := tx.keyCache[a]
+// current returns the keys that verify records in an area: the root keys, the
+// network's key, or none if the network's certificate has not arrived.
+func (k *Keys) current(a change.Area) []change.KeyID {
+	keys, ok := k.byArea[a]
 	if ok {
 		return keys
 	}
-	keys = tx.keys(tx.rules.Keyring(a))
-	if tx.keyCache == nil {
-		tx.keyCache = map[change.Area][]change.KeyID{}
+	keys = k.load(k.tx.rules.Keyring(a))
+	if k.byArea == nil {
+		k.byArea = map[change.Area][]change.KeyID{}
 	}
-	tx.keyCache[a] = keys
+	k.byArea[a] = keys
 	return keys
 }
 
-// StatementKey returns the key under which a statement covers the records in
-// an area that are current: zero under the root keyring.
-func (tx *Tx) StatementKey(a change.Area) change.KeyID {
-	if keys := tx.currentKeys(a); len(keys) > 0 && tx.rules.Keyring(a) != change.RootKeyring {
-		return keys[0]
+func (k *Keys) isCurrent(a change.Area, key change.KeyID) bool {
+	return slices.Contains(k.current(a), key)
+}
+
+// StatementKey returns the key that a statement must name to cover the current
+// records of an area. It is zero for an area under the root keyring.
+func (k *Keys) StatementKey(a change.Area) change.KeyID {
+	keys := k.current(a)
+	if len(keys) == 0 || k.tx.rules.Keyring(a) == change.RootKeyring {
+		return change.KeyID{}
 	}
-	return change.KeyID{}
+	return keys[0]
 }
 
 // IsFormer reports whether v is a record under a key that is no longer current.
-func (tx *Tx) IsFormer(v *Version) bool {
-	return v.Form == change.Record && !slices.Contains(tx.currentKeys(v.Name.Area()), v.Key)
+func (k *Keys) IsFormer(v *Version) bool {
+	return v.Form == change.Record && !k.isCurrent(v.Name.Area(), v.Key)
 }
 
-// IsReplicated reports whether v is one to send to neighbours, keys aside. In a
-// leading area a withdrawn one still is, for the key that it holds.
-func (tx *Tx) IsReplicated(v *Version) bool {
-	return v.Form != change.Record || !v.Withdrawn || tx.rules.Leads(v.Name.Area())
+// IsReplicated reports whether v is sent to neighbours as long as its key is
+// current. A withdrawn record is not, unless it is a certificate, whose key the
+// neighbours still need.
+func (k *Keys) IsReplicated(v *Version) bool {
+	isWithdrawnRecord := v.Form == change.Record && v.Withdrawn
+	return !isWithdrawnRecord || k.tx.rules.Leads(v.Name.Area())
 }
 
 // Sendable reports whether v is sent to neighbours and reconciled with them.
-func (tx *Tx) Sendable(v *Version) bool { return tx.IsReplicated(v) && !tx.IsFormer(v) }
+func (k *Keys) Sendable(v *Version) bool { return k.IsReplicated(v) && !k.IsFormer(v) }
 
-// AllKeys returns bytes that change whenever a current key does.
-func (tx *Tx) AllKeys() []byte {
+// Fingerprint returns bytes that change whenever a current key does.
+func (k *Keys) Fingerprint() []byte {
 	var all bytes.Buffer
-	cursor := tx.bolt.Bucket(keysBucket).Cursor()
-	for scope, value := cursor.First(); scope != nil; scope, value = cursor.Next() {
-		all.Write(scope)
+	cursor := k.bucket().Cursor()
+	for ring, value := cursor.First(); ring != nil; ring, value = cursor.Next() {
+		all.Write(ring)
 		all.Write(value)
 	}
 	return all.Bytes()

@@ -1,100 +1,125 @@
 package store
 
 import (
-	"bytes"
 	"encoding/binary"
 	"iter"
 	"strconv"
 	"time"
 
+	bolt "go.etcd.io/bbolt"
+
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 )
+
+// Log holds the latest change for each slot, in the order in which the changes
+// were stored. Writing to it also updates the Index, the Counts and the History.
+type Log struct {
+	tx     *Tx
+	bucket *bolt.Bucket
+}
 
 func seqKey(seq uint64) []byte { return binary.BigEndian.AppendUint64(nil, seq) }
 
 // Head returns the sequence number of the newest entry.
-func (tx *Tx) Head() uint64 { return tx.log.Sequence() }
+func (l *Log) Head() uint64 { return l.bucket.Sequence() }
 
-// Put appends a change to the log, in place of the one that had its slot.
-func (tx *Tx) Put(v Version, c change.Change, now time.Time) {
-	slot := v.slot()
-	urgent := tx.rules.Leads(v.Name.Area())
-	var err error
-	v.Seq, err = tx.log.NextSequence()
+// Head is Log.Head in a transaction of its own.
+func (s *Store) Head() (uint64, error) {
+	return Read(s, func(tx *Tx) uint64 { return tx.Log.Head() })
+}
+
+// Put appends a new change to the log, and removes the one that had its slot.
+func (l *Log) Put(v Version, c change.Change, now time.Time) {
+	l.append(&Entry{Version: v, Change: c, Stored: now}, newChange)
+}
+
+// PutAgain moves a change that the log already holds to its end, so that every
+// cursor visits it once more. The History does not show that as a change.
+func (l *Log) PutAgain(v Version, c change.Change, now time.Time) {
+	l.append(&Entry{Version: v, Change: c, Stored: now}, loggedAgain)
+}
+
+// putReason says why an entry is appended. The History stores its value.
+type putReason uint8
+
+const (
+	newChange   putReason = 0
+	loggedAgain putReason = 1
+)
+
+func (l *Log) append(e *Entry, reason putReason) {
+	tx := l.tx
+	seq, err := l.bucket.NextSequence()
 	tx.wrote(err)
-	entry := Entry{Version: v, Change: c, Stored: now}
-	old, replaces := tx.lookUp(v.Name, slot)
-	if tx.notePast(&entry, &old); replaces {
-		tx.unlog(&old, urgent)
-	} else if v.Form > change.Statement {
-		tx.wrote(tx.bolt.Bucket(metaBucket).Put(formatKey, []byte(strconv.Itoa(Format))))
+	e.Seq = seq
+
+	slot := e.slot()
+	old, replaces := tx.Index.lookUp(e.Name, slot)
+	tx.History.note(e, old.Seq, reason)
+	if replaces {
+		l.remove(&old)
+	} else if e.Form > change.Statement {
+		// Format 1 has only records and statements.
+		tx.wrote(tx.meta().Put(formatKey, []byte(strconv.Itoa(Format))))
 	}
-	tx.wrote(tx.log.Put(seqKey(v.Seq), entry.encode()))
-	tx.wrote(tx.index.put(slot, seal(v.appendTo(make([]byte, 0, 96)))))
-	if urgent {
-		tx.wrote(tx.bolt.Bucket(urgentBucket).Put(seqKey(v.Seq), nil))
+
+	tx.wrote(l.bucket.Put(seqKey(seq), e.encode()))
+	tx.Index.put(slot, &e.Version)
+	if tx.rules.Leads(e.Name.Area()) {
+		tx.wrote(l.certificates().Put(seqKey(seq), nil))
 	}
-	tx.account(&v, +1)
+	tx.Counts.add(&e.Version, +1)
 	tx.NotifyOnCommit()
 }
 
-func (tx *Tx) unlog(v *Version, urgent bool) {
-	tx.account(v, -1)
-	tx.wrote(tx.log.Delete(seqKey(v.Seq)))
-	if urgent {
-		tx.wrote(tx.bolt.Bucket(urgentBucket).Delete(seqKey(v.Seq)))
+// certificates lists the sequence numbers of the entries in certificate areas.
+func (l *Log) certificates() *bolt.Bucket { return l.tx.bolt.Bucket(certificatesBucket) }
+
+// remove takes a version out of the log and the counts, but not out of the index.
+func (l *Log) remove(v *Version) {
+	l.tx.Counts.add(v, -1)
+	l.tx.wrote(l.bucket.Delete(seqKey(v.Seq)))
+	if l.tx.rules.Leads(v.Name.Area()) {
+		l.tx.wrote(l.certificates().Delete(seqKey(v.Seq)))
 	}
 }
 
-// Drop forgets a version from this transaction, as if it had never come.
-func (tx *Tx) Drop(v *Version) {
-	tx.unlog(v, tx.rules.Leads(v.Name.Area()))
-	tx.wrote(tx.index.bucket.Delete(v.slot()))
-}
-
-// Record returns the version of the record held under name, withdrawn or not.
-func (tx *Tx) Record(name change.Name) (Version, bool) { return tx.lookUp(name, []byte(name)) }
-
-// Statement returns the greatest statement about name under a key.
-func (tx *Tx) Statement(name change.Name, key change.KeyID) (Version, bool) {
-	return tx.lookUp(name, statementSlot(name, key))
-}
-
-func (tx *Tx) lookUp(name change.Name, slot []byte) (Version, bool) {
-	value := tx.index.get(slot)
-	if value == nil {
-		return Version{}, false
-	}
-	d := decoder(unseal(value))
-	return d.version(name), true
+// Drop removes a version as if it had never arrived. The version must have been
+// read in this transaction.
+func (l *Log) Drop(v *Version) {
+	l.remove(v)
+	l.tx.Index.delete(v.slot())
 }
 
 // Entry returns the entry with that sequence number, unless a later one has
 // taken its slot.
-func (tx *Tx) Entry(seq uint64) (Entry, bool) {
-	value := tx.log.Get(seqKey(seq))
+func (l *Log) Entry(seq uint64) (Entry, bool) {
+	value := l.bucket.Get(seqKey(seq))
 	if value == nil {
 		return Entry{}, false
 	}
 	return decodeEntry(value), true
 }
 
-// Change returns the change that a version from this transaction describes.
-func (tx *Tx) Change(v *Version) change.Change {
-	entry, ok := tx.Entry(v.Seq)
+// Change returns the change that a version describes. The version must have
+// been read in this transaction.
+func (l *Log) Change(v *Version) change.Change {
+	entry, ok := l.Entry(v.Seq)
 	if !ok || entry.Name != v.Name {
 		panic(corruption("the index and the log disagree about " + string(v.Name)))
 	}
 	return entry.Change
 }
 
-// After yields the log in order, from the first entry after seq.
-func (tx *Tx) After(seq uint64) iter.Seq[*Entry] {
+// After yields the log in order, from the first entry after seq. The Entry is
+// reused from one iteration to the next.
+func (l *Log) After(seq uint64) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
-		cursor := tx.log.Cursor()
+		cursor := l.bucket.Cursor()
 		var entry Entry
 		for key, value := cursor.Seek(seqKey(seq + 1)); key != nil; key, value = cursor.Next() {
-			if entry = decodeEntry(value); !yield(&entry) {
+			entry = decodeEntry(value)
+			if !yield(&entry) {
 				return
 			}
 		}
@@ -102,43 +127,14 @@ func (tx *Tx) After(seq uint64) iter.Seq[*Entry] {
 }
 
 // Newest yields the log backwards.
-func (tx *Tx) Newest() iter.Seq[*Entry] {
+func (l *Log) Newest() iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
-		cursor := tx.log.Cursor()
+		cursor := l.bucket.Cursor()
 		for key, value := cursor.Last(); key != nil; key, value = cursor.Prev() {
-			if entry := decodeEntry(value); !yield(&entry) {
+			entry := decodeEntry(value)
+			if !yield(&entry) {
 				return
 			}
 		}
 	}
-}
-
-// Versions yields what is held in an area, in the order of names.
-func (tx *Tx) Versions(a change.Area) iter.Seq[*Version] {
-	return tx.versions([]byte(a), []byte(a))
-}
-
-// VersionsAfter yields what is held under every name greater than name.
-func (tx *Tx) VersionsAfter(name change.Name) iter.Seq[*Version] {
-	return tx.versions(append([]byte(name), 1), nil)
-}
-
-func (tx *Tx) versions(from, prefix []byte) iter.Seq[*Version] {
-	return func(yield func(*Version) bool) {
-		cursor := tx.index.bucket.Cursor()
-		var v Version
-		for slot, value := cursor.Seek(from); slot != nil && bytes.HasPrefix(slot, prefix); slot, value = cursor.Next() {
-			name, _, _ := bytes.Cut(slot, []byte{0})
-			d := decoder(unseal(value))
-			if v = d.version(change.Name(name)); !yield(&v) {
-				return
-			}
-		}
-	}
-}
-
-// Served returns the version of the record under name, unless it is withdrawn.
-func (tx *Tx) Served(name change.Name) (Version, bool) {
-	v, ok := tx.Record(name)
-	return v, ok && !v.Withdrawn
 }

@@ -1,9 +1,10 @@
-// Package store is a node's source of truth: the latest change for each
-// name, in a log ordered by a local sequence number, with an index by name,
-// digests for reconciliation, and pools for what is still on its way.
+// Package store is a node's source of truth. It holds the latest change for each
+// name in a log that is ordered by a local sequence number. Beside the log it
+// keeps an index by name, digests for reconciliation, a history, and tables for
+// other packages. All of them are reached through a Tx.
 //
-// It keeps these consistent with each other. Which change is the latest is for
-// package intake to decide.
+// The store keeps these consistent with each other. Package intake decides which
+// change is the latest.
 package store
 
 import (
@@ -26,9 +27,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
-// Format is the version of the layout that this code reads and writes.
-// Format 2 adds forms of change that the first release would misread; a store of
-// format 1 becomes one when it gets the first such change.
+// Format is the version of the layout that this code reads and writes. Format 2
+// adds forms of change that a reader of format 1 would misread. A store of format
+// 1 is upgraded when it gets the first such change.
 const Format = 2
 
 // Errors of Open.
@@ -38,13 +39,13 @@ var (
 )
 
 var (
-	metaBucket    = []byte("meta")    // the format; JSON values by key
-	logBucket     = []byte("log")     // sequence number → Entry
-	indexBucket   = []byte("index")   // slot → Version
-	urgentBucket  = []byte("urgent")  // sequence numbers of the entries in leading areas
-	keysBucket    = []byte("keys")    // keyring → current key IDs
-	talliesBucket = []byte("tallies") // digests and counts
-	poolsBucket   = []byte("pools")   // a nested bucket for each Pool
+	metaBucket         = []byte("meta")    // the format; JSON values by key
+	logBucket          = []byte("log")     // sequence number → Entry
+	indexBucket        = []byte("index")   // slot → Version
+	certificatesBucket = []byte("urgent")  // sequence numbers of the entries in certificate areas
+	keysBucket         = []byte("keys")    // keyring → current key IDs
+	countersBucket     = []byte("tallies") // digests and counts
+	tablesBucket       = []byte("pools")   // a nested bucket for each Table
 
 	formatKey = []byte("format")
 )
@@ -55,59 +56,79 @@ type Store struct {
 	path  string
 	rules change.Rules
 
-	filling atomic.Bool
+	bootstrapping atomic.Bool
 
-	mu       sync.Mutex
-	changed  chan struct{}
+	mu      sync.Mutex // guards changed
+	changed chan struct{}
+
 	damage   chan error
-	reported sync.Once
+	reported sync.Once // sends on damage
 }
 
-// Open opens the store at path, and makes it if there is none. A newer or
+func newStore(path string, rules change.Rules) *Store {
+	return &Store{
+		path:    path,
+		rules:   rules,
+		changed: make(chan struct{}),
+		damage:  make(chan error, 1),
+	}
+}
+
+// Open opens the store at path, and creates it if there is none. A newer or
 // damaged file is left as it is.
 func Open(path string, rules change.Rules) (*Store, error) {
-	if info, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+	info, err := os.Stat(path)
+	if err == nil && info.Size() == 0 {
+		return nil, damaged(path, "the file is empty")
+	}
+	if errors.Is(err, fs.ErrNotExist) {
 		if err := create(path); err != nil {
 			return nil, fmt.Errorf("making the store: %w", err)
 		}
-	} else if err == nil && info.Size() == 0 {
-		return nil, damaged(path, "the file is empty")
 	}
-	s := &Store{path: path, rules: rules, changed: make(chan struct{}), damage: make(chan error, 1)}
-	// Opening for writing may itself write, so look first.
-	if err := s.open(true); err != nil {
+	s := newStore(path, rules)
+	// Opening for writing may itself write, so check the file first.
+	if err := s.checkReadOnly(); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(s.guard(func() error { return s.db.View(s.checkFormat) }), s.Close()); err != nil {
+	opts := options()
+	opts.InitialMmapSize = mapSize()
+	if err := s.open(opts); err != nil {
 		return nil, err
 	}
-	if err := s.open(false); err != nil {
-		return nil, err
-	}
-	// Every time: whoever made the file may have stopped short of this sync,
-	// and no commit is on disk unless the file's name is.
 	dir := filepath.Dir(path)
-	if err := errors.Join(durable.RemoveTemps(dir), durable.SyncDir(dir), s.takeStock()); err != nil {
+	removeErr := durable.RemoveTemps(dir)
+	// No commit is durable unless the file's name is, and the process that created
+	// the file may have stopped before it synced the directory.
+	syncErr := durable.SyncDir(dir)
+	generationErr := s.checkGeneration()
+	if err := errors.Join(removeErr, syncErr, generationErr); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
+// checkReadOnly checks the file's format without writing to it, and closes it again.
+func (s *Store) checkReadOnly() error {
+	opts := options()
+	opts.ReadOnly = true
+	if err := s.open(opts); err != nil {
+		return err
+	}
+	err := s.guard(func() error { return s.db.View(s.checkFormat) })
+	return errors.Join(err, s.Close())
+}
+
 func options() *bolt.Options {
 	return &bolt.Options{
-		Timeout:      time.Millisecond, // callers retry, and may find a daemon meanwhile
+		Timeout:      time.Millisecond, // Callers retry, and may find a daemon meanwhile.
 		FreelistType: bolt.FreelistMapType,
-		PageSize:     4 << 10, // a change rewrites several, so larger ones slow a steady stream
+		PageSize:     4 << 10, // Each commit rewrites several pages, so larger ones are slower.
 		NoStatistics: true,
 	}
 }
 
-func (s *Store) open(readOnly bool) error {
-	opts := options()
-	opts.ReadOnly = readOnly
-	if !readOnly {
-		opts.InitialMmapSize = mapSize()
-	}
+func (s *Store) open(opts *bolt.Options) error {
 	err := s.guard(func() (err error) {
 		s.db, err = bolt.Open(s.path, 0o600, opts)
 		return err
@@ -125,7 +146,7 @@ func (s *Store) open(readOnly bool) error {
 // mapSize is the address space to take at once, since a remap would wait for
 // every reader. It leaves most of a "ulimit -v" to the rest of the program.
 func mapSize() int {
-	size := uint64(1) << (22 + 6*strconv.IntSize/32)
+	size := uint64(1) << (22 + 6*strconv.IntSize/32) // 16 GiB, or 256 MiB on a 32-bit system
 	var limit unix.Rlimit
 	if unix.Getrlimit(unix.RLIMIT_AS, &limit) == nil {
 		size = min(size, limit.Cur/8)
@@ -148,28 +169,35 @@ func create(path string) error {
 	if err != nil {
 		return err
 	}
-	err = durable.Step(durable.OpCommit, temp.Name(), func() error { return db.Update(layOut) })
-	if err = errors.Join(err, db.Close()); err != nil {
+	err = durable.Step(durable.OpCommit, temp.Name(), func() error { return db.Update(createBuckets) })
+	err = errors.Join(err, db.Close())
+	if err != nil {
 		return err
 	}
 	err = durable.RenameNew(temp.Name(), path)
-	if _, missing := os.Stat(path); missing == nil {
-		return nil // ours, or that of a process that was quicker
+	if _, statErr := os.Stat(path); statErr == nil {
+		return nil // Either the rename worked, or another process created the store first.
 	}
 	return err
 }
 
-var buckets = [][]byte{metaBucket, logBucket, indexBucket, urgentBucket, keysBucket, talliesBucket, poolsBucket}
+var buckets = [][]byte{metaBucket, logBucket, indexBucket, certificatesBucket, keysBucket, countersBucket, tablesBucket}
 
-func layOut(tx *bolt.Tx) error {
+func createBuckets(tx *bolt.Tx) error {
 	for _, name := range buckets {
 		if _, err := tx.CreateBucket(name); err != nil {
 			return err
 		}
 	}
+	generation, err := json.Marshal(Generation{Bootstrapping: true})
+	if err != nil {
+		return err
+	}
 	meta := tx.Bucket(metaBucket)
-	standing, err := json.Marshal(Generation{Bootstrapping: true})
-	return errors.Join(err, meta.Put([]byte(standingKey), seal(standing)), meta.Put(formatKey, []byte(strconv.Itoa(Format))))
+	if err := meta.Put([]byte(generationKey), seal(generation)); err != nil {
+		return err
+	}
+	return meta.Put(formatKey, []byte(strconv.Itoa(Format)))
 }
 
 func (s *Store) checkFormat(tx *bolt.Tx) error {
@@ -185,7 +213,8 @@ func (s *Store) checkFormat(tx *bolt.Tx) error {
 		return damaged(s.path, "it names no format")
 	}
 	if format > Format {
-		return fmt.Errorf("%w: %s has format %d and this version reads up to %d; it was left untouched, so upgrade fnsrelay",
+		return fmt.Errorf("%w: %s has format %d and this version reads up to %d; "+
+			"it was left untouched, so upgrade fnsrelay",
 			ErrNewer, s.path, format, Format)
 	}
 	for _, name := range buckets {
@@ -207,7 +236,7 @@ func (s *Store) Changed() <-chan struct{} {
 	return s.changed
 }
 
-func (s *Store) announce() {
+func (s *Store) notifyChanged() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	close(s.changed)

@@ -53,7 +53,7 @@ func lookup(i int) Version {
 }
 
 func put(tx *Tx, v Version) {
-	tx.Put(v, change.Change{Form: v.Form, Body: []byte("the body of " + v.Name)}, today)
+	tx.Log.Put(v, change.Change{Form: v.Form, Body: []byte("the body of " + v.Name)}, today)
 }
 
 func TestEntryComesBackAsItWasPut(t *testing.T) {
@@ -63,19 +63,19 @@ func TestEntryComesBackAsItWasPut(t *testing.T) {
 		Change: change.Change{Form: change.Record, Body: []byte("body"), MsgID: "id", Trail: route.Trail{
 			From: pkt.Address{Zone: 1, Net: 2, Node: 3, Point: 4}, SeenBy: []pkt.NetNode{{Net: 5, Node: 6}}, Path: []pkt.NetNode{{Net: 7}}}}}
 	update(t, fresh(t), func(tx *Tx) {
-		tx.Put(want.Version, want.Change, want.Stored)
-		if got, _ := tx.Entry(1); !reflect.DeepEqual(got, want) {
+		tx.Log.Put(want.Version, want.Change, want.Stored)
+		if got, _ := tx.Log.Entry(1); !reflect.DeepEqual(got, want) {
 			t.Errorf("got %+v", got)
 		}
 	})
 }
 
 // The tallies are kept up change by change. They must equal a count from scratch.
-func TestTalliesMatchARecount(t *testing.T) {
+func TestCountsMatchARecount(t *testing.T) {
 	s, random := fresh(t), rand.New(rand.NewPCG(1, 1))
 	for range 30 {
 		update(t, s, func(tx *Tx) {
-			tx.SetKeys("demo", []change.KeyID{{byte(random.IntN(2))}})
+			tx.Keys.Set("demo", []change.KeyID{{byte(random.IntN(2))}})
 			for range 40 {
 				v := lookup(random.IntN(100))
 				v.Key[0], v.Serial[0], v.Withdrawn = byte(random.IntN(2)), byte(random.IntN(256)), random.IntN(4) == 0
@@ -84,27 +84,27 @@ func TestTalliesMatchARecount(t *testing.T) {
 			}
 		})
 		update(t, s, func(tx *Tx) {
-			wantSums, wantCount, wantCensus, wantExpired := make([]uint64, 16), 0, AreaCount{Area: lookups}, 0
-			for e := range tx.After(0) {
-				if slot := e.SlotHash(); tx.Sendable(&e.Version) {
+			wantSums, wantCount, wantCounts, wantExpired := make([]uint64, 16), 0, AreaCount{Area: lookups}, 0
+			for e := range tx.Log.After(0) {
+				if slot := e.SlotHash(); tx.Keys.Sendable(&e.Version) {
 					wantSums[slot.Bucket(4)] += e.hash(slot)
 					wantCount++
 				}
 				switch {
 				case e.Form == change.Statement:
 				case e.Withdrawn:
-					wantCensus.Withdrawn++
+					wantCounts.Withdrawn++
 				default:
-					wantCensus.Served++
-					wantCensus.Former += int(flag(tx.IsFormer(&e.Version)))
+					wantCounts.Served++
+					wantCounts.Former += int(flag(tx.Keys.IsFormer(&e.Version)))
 					wantExpired += int(flag(e.Expires.Before(today)))
 				}
 			}
-			if sums, count := tx.Digest(lookups, 4); count != wantCount || !slices.Equal(sums, wantSums) {
+			if sums, count := tx.Counts.Digest(lookups, 4); count != wantCount || !slices.Equal(sums, wantSums) {
 				t.Errorf("digest of %d is %v, want of %d: %v", count, sums, wantCount, wantSums)
 			}
-			if census, expired := tx.AreaCounts(), tx.ExpiredBy(today.Add(time.Hour)); !slices.Equal(census, []AreaCount{wantCensus}) || expired != wantExpired {
-				t.Errorf("census is %v with %d expired, want %v with %d", census, expired, wantCensus, wantExpired)
+			if counts, expired := tx.Counts.ByArea(), tx.Counts.ExpiredBy(today.Add(time.Hour)); !slices.Equal(counts, []AreaCount{wantCounts}) || expired != wantExpired {
+				t.Errorf("the area counts are %v with %d expired, want %v with %d", counts, expired, wantCounts, wantExpired)
 			}
 		})
 	}
@@ -117,8 +117,8 @@ func TestCursorTakesCertificatesFirstAndEachNameOnce(t *testing.T) {
 			put(tx, v)
 		}
 		var got []change.Name
-		for cursor := (Cursor{}); cursor.Seq < tx.Head(); {
-			cursor = tx.Follow(cursor, func(change.Area) bool { return true }, func(e *Entry) bool {
+		for cursor := (Cursor{}); cursor.Seq < tx.Log.Head(); {
+			cursor = tx.Cursors.Follow(cursor, func(change.Area) bool { return true }, func(e *Entry) bool {
 				got = append(got, e.Name)
 				return false
 			})
@@ -179,7 +179,7 @@ func TestDamageIsAnErrorAndNeverAWrongRecord(t *testing.T) {
 		}
 		damaged, err := Open(path, rules{})
 		if err == nil {
-			_, err = Read(damaged, func(tx *Tx) int { return len(slices.Collect(tx.After(0))) })
+			_, err = Read(damaged, func(tx *Tx) int { return len(slices.Collect(tx.Log.After(0))) })
 			_ = damaged.Close()
 		}
 		if !errors.Is(err, ErrDamaged) {

@@ -2,34 +2,49 @@ package store
 
 import (
 	"encoding/json"
-	"errors"
-
 	bolt "go.etcd.io/bbolt"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
-// Tx is a transaction. Byte slices that it returns are valid until it ends.
-// Its writes return no errors: the first one fails the commit.
+// Tx is a transaction. Its exported fields are its parts, each with one job.
+//
+// Byte slices that it returns are valid until it ends. Its writes return no
+// errors; the first write that fails makes the commit fail.
 type Tx struct {
-	bolt  *bolt.Tx
-	log   *bolt.Bucket
-	index finder
-	rules change.Rules
+	Log      Log
+	Index    Index
+	Keys     Keys
+	Counts   Counts
+	Cursors  Cursors
+	Priority Priority
+	History  History
+	Stats    Stats
 
-	err      error
-	dirty    bool        // something was written
-	newWork  bool        // for a mirror or a link
-	standing *Generation // if it was changed
-	past     pendingPast
-	pools    map[string]*Table
-	tallies  map[string]tally
-	keyCache map[change.Area][]change.KeyID
+	bolt     *bolt.Tx
+	rules    change.Rules
+	counters counters
+	tables   map[string]*Table
+
+	err        error       // of the first write that failed
+	dirty      bool        // something was written
+	newWork    bool        // a mirror or a link has something to do after the commit
+	generation *Generation // nil unless it was changed
 }
 
-func (s *Store) newTx(tx *bolt.Tx) *Tx {
-	return &Tx{bolt: tx, rules: s.rules, log: tx.Bucket(logBucket), index: finder{bucket: tx.Bucket(indexBucket)}}
+func (s *Store) newTx(boltTx *bolt.Tx) *Tx {
+	tx := &Tx{bolt: boltTx, rules: s.rules}
+	tx.Log = Log{tx: tx, bucket: boltTx.Bucket(logBucket)}
+	tx.Index = Index{tx: tx, slots: finder{bucket: boltTx.Bucket(indexBucket)}}
+	tx.Keys = Keys{tx: tx}
+	tx.Counts = Counts{tx: tx}
+	tx.Cursors = Cursors{tx: tx}
+	tx.Priority = Priority{tx: tx}
+	tx.History = History{tx: tx, replaced: replacedEntries{tx: tx}}
+	tx.Stats = Stats{tx: tx}
+	tx.counters = counters{tx: tx}
+	return tx
 }
 
 // View runs read on a snapshot. Keep it short: it holds back the reuse of pages.
@@ -60,22 +75,22 @@ func (s *Store) Update(write func(*Tx) error) error {
 		}
 		defer func() { _ = boltTx.Rollback() }() // does nothing after a commit
 		tx := s.newTx(boltTx)
-		tx.log.FillPercent = 1 // only ever appended to
-		tx.index.bucket.FillPercent = 0.9
+		tx.Log.bucket.FillPercent = 1 // Entries are only ever added at the end.
+		tx.Index.slots.bucket.FillPercent = 0.9
 		if err := write(tx); err != nil {
 			return err
 		}
-		tx.flushPast()
-		tx.flushTallies()
+		tx.History.flush()
+		tx.counters.flush()
 		if tx.err != nil || !tx.dirty {
 			return tx.err
 		}
 		if tx.newWork {
-			defer s.announce()
+			defer s.notifyChanged()
 		}
 		err = durable.Step(durable.OpCommit, s.path, boltTx.Commit)
-		if err == nil && tx.standing != nil {
-			s.filling.Store(tx.standing.Bootstrapping)
+		if err == nil && tx.generation != nil {
+			s.bootstrapping.Store(tx.generation.Bootstrapping)
 		}
 		return err
 	})
@@ -87,6 +102,9 @@ func (tx *Tx) Rules() change.Rules { return tx.rules }
 // NotifyOnCommit wakes the links after the commit, as a new log entry does.
 func (tx *Tx) NotifyOnCommit() { tx.newWork = true }
 
+func (tx *Tx) meta() *bolt.Bucket { return tx.bolt.Bucket(metaBucket) }
+
+// wrote must be given the result of every write.
 func (tx *Tx) wrote(err error) {
 	tx.dirty = true
 	if tx.err == nil {
@@ -97,7 +115,7 @@ func (tx *Tx) wrote(err error) {
 // Load returns the value saved under key, or the zero value.
 func Load[T any](tx *Tx, key string) T {
 	var value T
-	if stored := tx.bolt.Bucket(metaBucket).Get([]byte(key)); stored != nil {
+	if stored := tx.meta().Get([]byte(key)); stored != nil {
 		if err := json.Unmarshal(unseal(stored), &value); err != nil {
 			panic(corruption(key + ": " + err.Error()))
 		}
@@ -108,5 +126,6 @@ func Load[T any](tx *Tx, key string) T {
 // Save keeps a small value, such as a cursor, under key.
 func Save[T any](tx *Tx, key string, value T) {
 	encoded, err := json.Marshal(value)
-	tx.wrote(errors.Join(err, tx.bolt.Bucket(metaBucket).Put([]byte(key), seal(encoded))))
+	tx.wrote(err)
+	tx.wrote(tx.meta().Put([]byte(key), seal(encoded)))
 }

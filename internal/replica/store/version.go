@@ -32,15 +32,15 @@ type Version struct {
 	Counter uint64
 }
 
-// Edition orders a change against the one that it needs, as a status record's
-// player does against an update's.
+// Edition is a version number that relates a change to its prerequisite. For
+// status and update records it is the version of the player.
 type Edition [4]uint16
 
 // Compare returns -1, 0 or +1 as e is earlier than, the same as or later than other.
 func (e Edition) Compare(other Edition) int { return slices.Compare(e[:], other[:]) }
 
-// Compare orders two versions for one slot, both under current keys. No clock
-// and nothing local takes part, so every node decides alike.
+// Compare orders two versions for one slot, both under current keys. It uses
+// no clock and no local state, so every node decides alike.
 func (v *Version) Compare(other *Version) int {
 	a, b := v.Rank(), other.Rank()
 	return cmp.Or(v.Serial.Compare(other.Serial), bytes.Compare(v.Digest[:], other.Digest[:]), a.Compare(b))
@@ -50,7 +50,10 @@ func (v *Version) Compare(other *Version) int {
 // being served. A restoration hides what is older than the record restored.
 func (v *Version) Hides(serial change.Serial) bool {
 	order := serial.Compare(v.Serial)
-	return order < 0 || order == 0 && v.Withdrawn
+	if order == 0 {
+		return v.Withdrawn
+	}
+	return order < 0
 }
 
 // Rank is a version cut down to what a neighbour needs to order it.
@@ -62,7 +65,8 @@ func (r Rank) Compare(other Rank) int { return bytes.Compare(r[:], other[:]) }
 // Rank returns the serial, followed for a record by the start of its digest and
 // key, and for a statement by its counter and whether it withdraws.
 func (v *Version) Rank() (rank Rank) {
-	tail := rank[copy(rank[:], v.Serial[:]):]
+	copy(rank[:], v.Serial[:])
+	tail := rank[len(v.Serial):]
 	if v.Form != change.Statement {
 		copy(tail, v.Digest[:8])
 		copy(tail[8:], v.Key[:])
@@ -73,6 +77,7 @@ func (v *Version) Rank() (rank Rank) {
 	return rank
 }
 
+// slot returns the version's key in the index.
 func (v *Version) slot() []byte {
 	if v.Form != change.Statement {
 		return []byte(v.Name)
@@ -81,7 +86,8 @@ func (v *Version) slot() []byte {
 }
 
 func statementSlot(name change.Name, key change.KeyID) []byte {
-	return append(append([]byte(name), 0), key[:]...)
+	slot := append([]byte(name), 0)
+	return append(slot, key[:]...)
 }
 
 func flag(set bool) byte {
@@ -95,11 +101,13 @@ func flag(set bool) byte {
 func (v *Version) appendTo(b []byte) []byte {
 	b = append(b, byte(v.Form), flag(v.Withdrawn))
 	b = binary.AppendUvarint(b, v.Seq)
-	b = append(append(b, v.Key[:]...), v.Serial[:]...)
+	b = append(b, v.Key[:]...)
+	b = append(b, v.Serial[:]...)
 	if v.Form == change.Statement {
 		return binary.AppendUvarint(b, v.Counter)
 	}
-	b = binary.AppendUvarint(append(b, v.Digest[:]...), dayNumber(v.Expires))
+	b = append(b, v.Digest[:]...)
+	b = binary.AppendUvarint(b, dayNumber(v.Expires))
 	for _, part := range v.Edition {
 		b = binary.AppendUvarint(b, uint64(part))
 	}
@@ -107,8 +115,10 @@ func (v *Version) appendTo(b []byte) []byte {
 }
 
 func (d *decoder) version(name change.Name) Version {
-	head := d.take(2)
-	v := Version{Name: name, Form: change.Form(head[0]), Withdrawn: head[1] == 1, Seq: d.number()}
+	v := Version{Name: name}
+	v.Form = change.Form(d.byte())
+	v.Withdrawn = d.byte() == 1
+	v.Seq = d.number()
 	copy(v.Key[:], d.take(len(v.Key)))
 	copy(v.Serial[:], d.take(len(v.Serial)))
 	if v.Form == change.Statement {
@@ -124,7 +134,10 @@ func (d *decoder) version(name change.Name) Version {
 }
 
 // Days are counted from before the year 0000, the earliest that a record can name.
-const secondsPerDay, daysBeforeUnix = 86400, 720000
+const (
+	secondsPerDay  = 86400
+	daysBeforeUnix = 720000
+)
 
 func dayNumber(t time.Time) uint64 {
 	return uint64((t.Unix() + daysBeforeUnix*secondsPerDay) / secondsPerDay)

@@ -39,10 +39,10 @@ func (t *Timetable) PublishDue() error {
 		batch := intake.Batch{From: store.ItsTime, Urgent: len(names) < intake.BatchCount}
 		err := t.store.View(func(tx *store.Tx) error {
 			for size := 0; len(names) > 0 && len(versions) < intake.BatchCount && size < intake.BatchBytes; names = names[1:] {
-				if v, held := tx.Record(change.TimedName(names[0])); held && IsWaiting(tx, &v) && !t.now().Before(TimeOf(&v)) {
+				if v, held := tx.Index.Record(change.TimedName(names[0])); held && IsWaiting(tx, &v) && !t.now().Before(TimeOf(&v)) {
 					body := recordIn(tx, &v)
 					versions, size = append(versions, v), size+len(body)
-					entry, _ := tx.Entry(v.Seq)
+					entry, _ := tx.Log.Entry(v.Seq)
 					batch.Offers = append(batch.Offers, intake.Offer{Label: string(names[0]), Belated: entry.Stored.After(TimeOf(&v)),
 						Change: change.Change{Form: change.Record, Body: body}})
 				}
@@ -53,7 +53,7 @@ func (t *Timetable) PublishDue() error {
 			return err
 		}
 		batch.Then = func(tx *store.Tx, results []intake.Result) {
-			tx.SetOrigin(batch.From)
+			tx.History.SetOrigin(batch.From)
 			tx.MarkPast() // a restored store may be publishing what has been withdrawn since
 			for i, result := range results {
 				if result.Outcome != intake.Deferred {
@@ -76,7 +76,7 @@ func (t *Timetable) review(versions []store.Version) error {
 	defer t.noting.Unlock()
 	return t.store.View(func(tx *store.Tx) error {
 		for i := range versions {
-			held, _ := tx.Record(versions[i].Name) // which may have replaced it meanwhile
+			held, _ := tx.Index.Record(versions[i].Name) // which may have replaced it meanwhile
 			if t.note(tx, &held); IsWaiting(tx, &versions[i]) {
 				return errors.New("too many records wait for a certificate")
 			}

@@ -47,7 +47,7 @@ func (t *Timetable) Stage(offers []intake.Offer, at time.Time, p *intake.Publish
 
 // keyAt returns the network key in a certificate that is due by then, or nil.
 func (t *Timetable) keyAt(tx *store.Tx, network fnsl.Network, at time.Time) *fnsl.PublicKey {
-	if v, held := tx.Record(change.TimedName(record.CertificateOf(network))); held && IsWaiting(tx, &v) && !TimeOf(&v).After(at) {
+	if v, held := tx.Index.Record(change.TimedName(record.CertificateOf(network))); held && IsWaiting(tx, &v) && !TimeOf(&v).After(at) {
 		if certificate, err := fnsl.Parse(recordIn(tx, &v)); err == nil {
 			return certificate.NetworkKey
 		}
@@ -85,7 +85,7 @@ func (t *Timetable) send(all []publisher.Timed, keys []ed25519.PrivateKey) (resu
 	err = t.store.View(func(tx *store.Tx) error {
 		for _, timed := range all {
 			timed.Serial = uint64(max(1, t.now().UnixMilli()))
-			if last, held := tx.Record(change.TimedName(change.Name(timed.Name))); held {
+			if last, held := tx.Index.Record(change.TimedName(change.Name(timed.Name))); held {
 				timed.Serial = max(timed.Serial, serialOf(&last)+1)
 			}
 			var body []byte

@@ -51,9 +51,9 @@ func New(trust *record.Trust, st *store.Store, in *intake.Intake, now func() tim
 	in.Register(change.Timed, t)
 	in.Postpone(t.isEarly)
 	return t, st.View(func(tx *store.Tx) error {
-		for _, a := range tx.Areas() {
+		for _, a := range tx.Index.Areas() {
 			if _, isDue := a.Untimed(); isDue {
-				for v := range tx.Versions(a) {
+				for v := range tx.Index.Versions(a) {
 					t.note(tx, v)
 				}
 			}
@@ -106,7 +106,7 @@ func (t *Timetable) Stored(c change.Change) error {
 	t.noting.Lock()
 	defer t.noting.Unlock()
 	err = t.store.View(func(tx *store.Tx) error {
-		if v, held := tx.Record(change.TimedName(change.Name(timed.Name))); held {
+		if v, held := tx.Index.Record(change.TimedName(change.Name(timed.Name))); held {
 			t.note(tx, &v)
 		}
 		return nil
@@ -141,7 +141,7 @@ func IsWaiting(tx *store.Tx, v *store.Version) bool {
 }
 
 func recordIn(tx *store.Tx, v *store.Version) []byte {
-	timed, _ := publisher.ParseTimed(tx.Change(v).Body) // it was verified on its way in
+	timed, _ := publisher.ParseTimed(tx.Log.Change(v).Body) // it was verified on its way in
 	return bytes.Clone(timed.Record)
 }
 
@@ -153,7 +153,7 @@ func (t *Timetable) isEarly(tx *store.Tx, v *store.Version) (until time.Time) {
 	if !waits || s.digest != v.Digest || !t.now().Before(s.at) {
 		return time.Time{}
 	}
-	if held, _ := tx.Record(change.TimedName(v.Name)); held.Withdrawn {
+	if held, _ := tx.Index.Record(change.TimedName(v.Name)); held.Withdrawn {
 		return time.Time{} // the slot is noted only after the commit that cancels it
 	}
 	return s.at

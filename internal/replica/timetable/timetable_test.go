@@ -204,7 +204,7 @@ func TestTimedRecordIsNoSignThatARestoredNodeHasCaughtUp(t *testing.T) {
 	at := n.Clock.Add(time.Hour).Truncate(time.Second)
 	stage(n, at, demo.Lookup("shop", 1))
 	n.Check(n.Store.Update(func(tx *store.Tx) error {
-		tx.MarkStale(tx.Head())
+		tx.MarkStale(tx.Log.Head())
 		return nil
 	}))
 	advance(n, at)

@@ -118,7 +118,7 @@ func (c *Catalog) describe(v *store.Version) Item {
 	}
 	item.UID = fnsl.UID(v.Serial).String()
 	if v.Form == change.Record {
-		item.Expires, item.Expired, item.FormerKey = v.Expires.Format(time.DateOnly), expiredBy(v, c.Now), c.Tx.IsFormer(v)
+		item.Expires, item.Expired, item.FormerKey = v.Expires.Format(time.DateOnly), expiredBy(v, c.Now), c.Tx.Keys.IsFormer(v)
 	}
 	return item
 }

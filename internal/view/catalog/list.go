@@ -38,7 +38,7 @@ func Listings() []Listing {
 			return isServed(c, v) && expiredBy(v, c.Now)
 		}, nil},
 		{"former-key", "served records under a key that is no longer current", func(c *Catalog, v *store.Version) bool {
-			return isServed(c, v) && c.Tx.IsFormer(v)
+			return isServed(c, v) && c.Tx.Keys.IsFormer(v)
 		}, nil},
 		{"due", "records that were sent ahead, and wait for their time", nil, (*Catalog).due},
 		{"orphaned", "withdrawals signed by a key that has left publisher_keys", nil, (*Catalog).orphaned},
@@ -90,7 +90,7 @@ func (c *Catalog) List(flags []string, filter Filter, found func(Item)) error {
 // withdrawal that came without the record.
 func (c *Catalog) held(names store.Names, found func(*store.Version)) {
 	var last change.Name
-	for v := range c.Tx.Named(names) {
+	for v := range c.Tx.Index.Named(names) {
 		if v.Name != last && v.Form != change.Timed && kindOf(v.Name) != "" && (v.Form != change.Statement || v.Withdrawn) {
 			last = v.Name
 			found(v)
@@ -99,11 +99,11 @@ func (c *Catalog) held(names store.Names, found func(*store.Version)) {
 }
 
 func (c *Catalog) due(found func(Item)) error {
-	for _, a := range c.Tx.Areas() {
+	for _, a := range c.Tx.Index.Areas() {
 		if _, isDue := a.Untimed(); !isDue {
 			continue
 		}
-		for v := range c.Tx.Versions(a) {
+		for v := range c.Tx.Index.Versions(a) {
 			if timetable.IsWaiting(c.Tx, v) {
 				found(c.describe(v))
 			}
@@ -156,7 +156,7 @@ func (c *Catalog) unwritten(found func(Item)) error {
 		// A mirror that is stalled vouches for nothing, but lacks only the newest.
 		state := m.State(c.Tx)
 		left := state.Lag + state.Blocked + len(state.HeldBack)
-		for e := range c.Tx.Newest() {
+		for e := range c.Tx.Log.Newest() {
 			if left == 0 {
 				break
 			}

@@ -46,7 +46,7 @@ type Bounds struct {
 
 // Log gives found the changes, newest first.
 func (c *Catalog) Log(filter Filter, period Period, found func(Change)) Bounds {
-	bounds, count := Bounds{KeptReplaced: store.KeptReplaced, ForgottenUntil: c.Tx.ForgottenUntil()}, 0
+	bounds, count := Bounds{KeptReplaced: store.KeptReplaced, ForgottenUntil: c.Tx.History.ForgottenUntil()}, 0
 	// It does not stop at Since, because a clock may have been set back.
 	for change := range c.changes(filter.names()) {
 		if change.Time.Before(period.Since) || !period.Until.IsZero() && !change.Time.Before(period.Until) {
@@ -63,7 +63,7 @@ func (c *Catalog) Log(filter Filter, period Period, found func(Change)) Bounds {
 
 func (c *Catalog) changes(names store.Names) iter.Seq[Change] {
 	return func(yield func(Change) bool) {
-		for step := range c.Tx.History(names) {
+		for step := range c.Tx.History.Steps(names) {
 			// A record that came after its withdrawal changed nothing.
 			if (step.Form != change.Record || !step.Withdrawn) && !yield(c.changeOf(&step)) {
 				return

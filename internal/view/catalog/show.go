@@ -57,14 +57,14 @@ func (c *Catalog) Show(name change.Name) (Details, error) {
 	}
 	d := Details{Item: c.describe(&v), Files: []string{}, History: []Change{}}
 	if v.Form != change.Statement {
-		body := c.Tx.Change(&v).Body
+		body := c.Tx.Log.Change(&v).Body
 		sum := sha256.Sum256(body)
 		d.Content, d.SHA256 = string(body), hex.EncodeToString(sum[:])
 	}
 	if v.Form == change.Record {
 		d.Key = fnsl.KeyID(v.Key).String()
 	}
-	for step := range c.Tx.History(names) {
+	for step := range c.Tx.History.Steps(names) {
 		if d.From == "" && step.Form == v.Form {
 			d.Stored, d.From = step.Stored, step.From
 		}
@@ -80,9 +80,9 @@ func (c *Catalog) Show(name change.Name) (Details, error) {
 		}
 	}
 	news := v // what the links are to hear
-	if statement, ok := c.Tx.Statement(name, record.StatementKey(&v)); ok && v.Withdrawn {
+	if statement, ok := c.Tx.Index.Statement(name, record.StatementKey(&v)); ok && v.Withdrawn {
 		news = statement
-		if parsed, err := publisher.ParseStatement(c.Tx.Change(&statement).Body); err == nil {
+		if parsed, err := publisher.ParseStatement(c.Tx.Log.Change(&statement).Body); err == nil {
 			d.WithdrawnBy = base64.StdEncoding.EncodeToString(parsed.Signer)
 		}
 	}
@@ -114,7 +114,7 @@ func (c *Catalog) outlets(v *store.Version) (places []Place) {
 }
 
 func (c *Catalog) linksOf(v *store.Version) (places []Place) {
-	entry, _ := c.Tx.Entry(v.Seq)
+	entry, _ := c.Tx.Log.Entry(v.Seq)
 	for _, link := range c.Links {
 		place := Place{"link", link.Address.String(), "packed"}
 		switch due, packed := link.Progress(c.Tx, &entry); {

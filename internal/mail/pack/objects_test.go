@@ -8,7 +8,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 )
 
-func TestParcelsAreLittleLargerThanTheirRuns(t *testing.T) {
+func TestObjectBatchesAreLittleLargerThanTheirBlocks(t *testing.T) {
 	const size = 1 << 20
 	const set = "[[set]]\nname = \"shop\"\nkeys = [\"publisher.pub.pem\"]\n"
 	for _, packing := range []string{"deflate", "zstd"} {

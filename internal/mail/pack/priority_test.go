@@ -66,7 +66,7 @@ func TestLoneChangeAndWithdrawalOvertakeABacklogOnce(t *testing.T) {
 	}
 }
 
-func TestStatusThatOvertakesBringsItsUpdate(t *testing.T) {
+func TestPriorityStatusBringsItsUpdate(t *testing.T) {
 	t.Parallel()
 	demo := nodetest.Demo()
 	a, b, p := openLine(t)

@@ -19,8 +19,8 @@ import (
 // sharingHub has a backlog with a large update in it.
 type sharingHub struct {
 	*nodetest.Node
-	t      *testing.T
-	pieces pack.SegmentCache
+	t        *testing.T
+	segments pack.SegmentCache
 }
 
 func newSharingHub(t *testing.T, leaves ...string) *sharingHub {
@@ -38,7 +38,7 @@ func (hub *sharingHub) fill(link int, size int, sends func(change.Area) bool) (l
 	hub.t.Helper()
 	address := hub.Links[link].Address
 	leaf = nodetest.New(hub.t, address.String(), nodetest.Link("1:100/1", ""))
-	p := nodetest.Must(pack.New(pack.Settings{Address: address, Sends: sends, MaxBundleSize: size, Pieces: func() *pack.SegmentCache { return &hub.pieces }},
+	p := nodetest.Must(pack.New(pack.Settings{Address: address, Sends: sends, MaxBundleSize: size, Pieces: func() *pack.SegmentCache { return &hub.segments }},
 		hub.Config.RouteTable(), hub.Store, hub.Outbound, func() time.Time { return hub.Clock }))
 	hub.Check(hub.Links[link].Reconciler.Open())
 	for more := true; more; {
@@ -61,7 +61,7 @@ func (hub *sharingHub) fill(link int, size int, sends func(change.Area) bool) (l
 	return leaf, applied
 }
 
-func TestLinksOfAHubShareThePiecesOfABacklog(t *testing.T) {
+func TestLinksOfAHubShareTheSegmentsOfABacklog(t *testing.T) {
 	t.Parallel()
 	hub := newSharingHub(t, "1:100/2", "1:100/3", "1:100/4", "1:100/5", "2:100/6", "1:100/1.1")
 	var made []int
@@ -70,14 +70,14 @@ func TestLinksOfAHubShareThePiecesOfABacklog(t *testing.T) {
 		if leaf.Expect("demo.lookup.bulk699.fnsl", demo.Lookup("bulk699", 1)); applied != 703 {
 			t.Errorf("link %d got %d records", link, applied)
 		}
-		made = append(made, hub.pieces.Count())
+		made = append(made, hub.segments.Count())
 	}
 	if made[0] < 5 || made[len(made)-1] != made[0] {
 		t.Errorf("after each link there were %d pieces", made)
 	}
 }
 
-func TestSharedPiecesBringNoAreaThatALinkDoesNotTake(t *testing.T) {
+func TestSharedSegmentsBringNoAreaThatALinkDoesNotTake(t *testing.T) {
 	t.Parallel()
 	hub := newSharingHub(t, "1:100/2", "1:100/3")
 	hub.fill(0, 4<<20, hub.Carries)

@@ -34,12 +34,12 @@ func storeWith(t *testing.T, commits ...func(*Tx)) *Store {
 
 func putVersion(tx *Tx, name string, serial int, from pkt.Address) {
 	v := Version{Form: change.Record, Name: change.Name("a.b." + name), Serial: change.Serial{byte(serial), byte(serial >> 8), byte(serial >> 16)}}
-	tx.Put(v, change.Change{Form: change.Record, Trail: route.Trail{From: from}}, time.Unix(int64(serial), 0))
+	tx.Log.Put(v, change.Change{Form: change.Record, Trail: route.Trail{From: from}}, time.Unix(int64(serial), 0))
 }
 
-func told(s *Store, names Names) []string {
+func stepsOf(s *Store, names Names) []string {
 	steps, _ := Read(s, func(tx *Tx) (steps []string) {
-		for step := range tx.History(names) {
+		for step := range tx.History.Steps(names) {
 			steps = append(steps, fmt.Sprintf("%s %d>%d %s", step.Name, step.Replaces[0], step.Serial[0], step.From))
 		}
 		return steps
@@ -50,15 +50,18 @@ func told(s *Store, names Names) []string {
 func TestHistoryOutlivesReplacement(t *testing.T) {
 	here, link := pkt.Address{}, pkt.Address{Zone: 1, Net: 100, Node: 2}
 	s := storeWith(t,
-		func(tx *Tx) { putVersion(tx, "x", 1, here); tx.SetOrigin("/srv") },
+		func(tx *Tx) { putVersion(tx, "x", 1, here); tx.History.SetOrigin("/srv") },
 		func(tx *Tx) { putVersion(tx, "y", 1, link) },
 		func(tx *Tx) { putVersion(tx, "x", 2, link); putVersion(tx, "x", 3, here) },
-		func(tx *Tx) { putVersion(tx, "y", 1, here) }) // logged again, which is no change
+		func(tx *Tx) { // Logging an entry again is not a change.
+			v, _ := tx.Index.Record("a.b.y")
+			tx.Log.PutAgain(v, change.Change{Form: change.Record}, time.Unix(4, 0))
+		})
 	want := []string{"a.b.x 2>3 by hand", "a.b.x 1>2 1:100/2", "a.b.y 0>1 1:100/2", "a.b.x 0>1 /srv"}
-	if got := told(s, Names{}); !slices.Equal(got, want) {
+	if got := stepsOf(s, Names{}); !slices.Equal(got, want) {
 		t.Errorf("got %q", got)
 	}
-	if got := told(s, Names{Prefix: "a.b.y"}); !slices.Equal(got, want[2:3]) {
+	if got := stepsOf(s, Names{Prefix: "a.b.y"}); !slices.Equal(got, want[2:3]) {
 		t.Errorf("by name, got %q", got)
 	}
 }
@@ -69,7 +72,8 @@ func TestHistoryIsBoundedAndFreeForNewNames(t *testing.T) {
 		for i := range 100 {
 			putVersion(tx, fmt.Sprint(i), 1, pkt.Address{})
 		}
-		if tx.flushPast(); tx.Table(replacedPool).Len()+len(tx.lastRow()) > 0 || tx.Table(originsPool).Len() != 1 {
+		tx.History.flush()
+		if tx.Table(replacedTable).Len()+len(tx.History.replaced.lastRow()) > 0 || tx.Table(originsTable).Len() != 1 {
 			t.Error("new names cost more than one row")
 		}
 	}, func(tx *Tx) {
@@ -77,8 +81,8 @@ func TestHistoryIsBoundedAndFreeForNewNames(t *testing.T) {
 			putVersion(tx, "x", i+1, pkt.Address{})
 		}
 	})
-	until, _ := Read(s, (*Tx).ForgottenUntil)
-	if kept := len(told(s, Names{Prefix: "a.b.x"})); kept <= KeptReplaced || kept > KeptReplaced+200 || until.IsZero() {
+	until, _ := Read(s, func(tx *Tx) time.Time { return tx.History.ForgottenUntil() })
+	if kept := len(stepsOf(s, Names{Prefix: "a.b.x"})); kept <= KeptReplaced || kept > KeptReplaced+200 || until.IsZero() {
 		t.Errorf("%d steps are kept, and the rest forgotten until %v", kept, until)
 	}
 }

@@ -1,0 +1,85 @@
+package pack
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
+	"github.com/fnsrelay/fnsrelay/route"
+)
+
+// withholds reports whether an area is an optional one that the link is not known
+// to support. The cursor does not come back to its entries. If the link turns out
+// to support it, object batches and repairs bring them.
+func (p *Packer) withholds(a change.Area) bool {
+	return a.IsOptional() && !p.settings.TakesSet(a)
+}
+
+// needs reports whether a change with that trail is routed to the link.
+func (p *Packer) needs(trail route.Trail) bool {
+	_, _, send := p.table.Forward(trail, p.settings.Address)
+	return send
+}
+
+// sets returns the sets that go to the link.
+func (p *Packer) sets() []*sets.Set {
+	if p.settings.Sets == nil {
+		return nil
+	}
+	return slices.DeleteFunc(p.settings.Sets.All(), func(set *sets.Set) bool {
+		a := change.SetArea(set.Name)
+		return !p.Sends(a) || p.withholds(a)
+	})
+}
+
+// pendingSets returns the sets of which the link has yet to get objects.
+func (p *Packer) pendingSets() []*sets.Set {
+	return slices.DeleteFunc(p.sets(), func(set *sets.Set) bool { return !set.HasPending(p.settings.Address, p.needs) })
+}
+
+// addObjects fills the rest of the bundle with the objects of sets. The sets take
+// turns at being first, so that a large one delays no other for long.
+func (ps *pass) addObjects() (err error) {
+	pending := ps.pendingSets()
+	ps.setTurn++
+	for i := range pending {
+		set := pending[(ps.setTurn+i)%len(pending)]
+		transfer := set.NextTransfer(ps.settings.Address, ps.needs)
+		if transfer == nil {
+			continue
+		}
+		if setErr := ps.addTransfer(transfer); setErr != nil {
+			err = errors.Join(err, fmt.Errorf("set %s: %w", set.Name, setErr))
+			continue
+		}
+		ps.transfers = append(ps.transfers, transfer)
+	}
+	return err
+}
+
+func (ps *pass) addTransfer(transfer *sets.Transfer) error {
+	seenBy, path, _ := ps.table.Forward(transfer.Trail, ps.settings.Address)
+	for !transfer.Done() && len(ps.all) <= 1 {
+		// Every pass takes at least one block, even if that needs several packets.
+		limit := sets.AnySize
+		if ps.blocks > 0 {
+			limit = wire.BlockWithin(ps.maxSize - ps.size)
+		}
+		block, fits, err := transfer.Next(limit)
+		if err != nil || !fits {
+			return err
+		}
+		ps.hasChanges = true
+		ps.blocks++
+		ps.blockBytes += len(block)
+		name := change.SetName(transfer.Release.Set)
+		err = ps.composer.ObjectBatch(name, transfer.Release.Text, block, seenBy, path, ps.add)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
