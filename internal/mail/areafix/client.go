@@ -10,8 +10,11 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// What is kept of the answers to one request. The rest is foreign mail.
-const maxAnswers, maxAnswerSize = 32, 64 << 10
+// Limits on the stored answers to one request. Any others are treated as foreign mail.
+const (
+	maxAnswers    = 32
+	maxAnswerSize = 64 << 10
+)
 
 // Client talks to the robot of one link. It is safe for concurrent use.
 type Client struct {
@@ -25,35 +28,38 @@ type Client struct {
 
 func (c *Client) key() string { return "areafix at " + c.Link.String() }
 
-// Ask puts a request in the outbound, and forgets the answers to the last one.
-// The request passes the netmail queue by: that keeps the password out of the
-// store, and puts it ahead of changes that the hub would not take without it.
+// Ask puts a request in the outbound, and forgets the answers to the last one. The
+// request bypasses the netmail queue. That keeps the password out of the store, and
+// sends the request ahead of changes that the hub would refuse without it.
 func (c *Client) Ask(commands []string) error {
-	// Saved first, since the answer may be quick.
+	// Save the exchange first, since the answer may arrive at once.
 	before, err := c.replace(Exchange{Asked: c.Now(), Commands: withoutSecrets(commands)})
 	if err != nil {
 		return err
 	}
-	if err = c.Packer.SendUrgent(compose(c.Local, c.Link, c.Password, commands, c.Now())); err != nil {
-		_, _ = c.replace(before) // the first error says more
+	request := compose(c.Local, c.Link, c.Password, commands, c.Now())
+	err = c.Packer.SendUrgent(request)
+	if err != nil {
+		// Restore the previous exchange. The error from sending is the one to report.
+		_, _ = c.replace(before)
 	}
 	return err
 }
 
-func (c *Client) replace(d Exchange) (before Exchange, err error) {
-	d.Link = c.Link
+func (c *Client) replace(exchange Exchange) (before Exchange, err error) {
+	exchange.Link = c.Link
 	err = c.Store.Update(func(tx *store.Tx) error {
 		before = c.load(tx)
-		store.Save(tx, c.key(), d)
+		store.Save(tx, c.key(), exchange)
 		return nil
 	})
 	return before, err
 }
 
 func (c *Client) load(tx *store.Tx) Exchange {
-	d := store.Load[Exchange](tx, c.key())
-	d.Link = c.Link
-	return d
+	exchange := store.Load[Exchange](tx, c.key())
+	exchange.Link = c.Link
+	return exchange
 }
 
 // Take keeps netmail from the link if it is the robot's answer, and reports
@@ -64,11 +70,14 @@ func (c *Client) Take(m *pkt.Message) (taken bool, err error) {
 	}
 	answer := readAnswer(m, c.Password)
 	err = c.Store.Update(func(tx *store.Tx) error {
-		d := c.load(tx)
-		taken = slices.ContainsFunc(d.Answers, func(a Answer) bool { return a.Subject == answer.Subject && slices.Equal(a.Lines, answer.Lines) })
-		if !taken && len(d.Answers) < maxAnswers {
-			d.Answers, taken = append(d.Answers, answer), true
-			store.Save(tx, c.key(), d)
+		exchange := c.load(tx)
+		taken = slices.ContainsFunc(exchange.Answers, func(a Answer) bool {
+			return a.Subject == answer.Subject && slices.Equal(a.Lines, answer.Lines)
+		})
+		if !taken && len(exchange.Answers) < maxAnswers {
+			exchange.Answers = append(exchange.Answers, answer)
+			taken = true
+			store.Save(tx, c.key(), exchange)
 			tx.NotifyOnCommit()
 		}
 		return nil
@@ -79,12 +88,13 @@ func (c *Client) Take(m *pkt.Message) (taken bool, err error) {
 // LastExchange returns the last request and the answers so far.
 func (c *Client) LastExchange() (Exchange, error) { return store.Read(c.Store, c.load) }
 
-// Await returns the dialogue once an answer has come, or ctx has ended.
+// Await returns the exchange once an answer has come, or ctx has ended.
 func (c *Client) Await(ctx context.Context) (Exchange, error) {
 	for {
 		changed := c.Store.Changed()
-		if d, err := c.LastExchange(); err != nil || len(d.Answers) > 0 || ctx.Err() != nil {
-			return d, err
+		exchange, err := c.LastExchange()
+		if err != nil || len(exchange.Answers) > 0 || ctx.Err() != nil {
+			return exchange, err
 		}
 		select {
 		case <-changed:

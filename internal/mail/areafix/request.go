@@ -17,7 +17,7 @@ import (
 // RescanCommand asks for the old messages of the areas in the lines below it.
 const RescanCommand = "%RESCAN"
 
-// Rescan says which areas the hub is to send its old messages of.
+// Rescan says for which areas the hub should resend its old messages.
 type Rescan uint8
 
 // The kinds of rescan.
@@ -50,17 +50,25 @@ func Commands(sendOnly, accepted []change.Area, rescan Rescan) (commands []strin
 // CheckCommand refuses what would not reach a robot as one line.
 func CheckCommand(command string) error {
 	const maxLength = 79
-	if command == "" || len(command) > maxLength || strings.ContainsFunc(command, func(r rune) bool { return r < ' ' || r > '~' }) {
-		return fmt.Errorf(`%.100q is not a command; write one line of at most %d ASCII characters, such as "%%LIST"`, command, maxLength)
+	isUnprintable := func(r rune) bool { return r < ' ' || r > '~' }
+	if command == "" || len(command) > maxLength || strings.ContainsFunc(command, isUnprintable) {
+		return fmt.Errorf(`%.100q is not a command; `+
+			`write one line of at most %d ASCII characters, such as "%%LIST"`, command, maxLength)
 	}
 	return nil
 }
 
-// compose writes no tear line, which some robots would take for a command.
+// compose builds a request. It has no tear line, which some robots would read as a
+// command.
 func compose(from, to pkt.Address, password string, commands []string, now time.Time) *pkt.Message {
-	m := &pkt.Message{Attributes: pkt.Private, Date: pkt.FormatDate(now.UTC()),
-		FromName: wire.Program, ToName: "AreaFix", Subject: password,
-		Text: fmt.Appendf(nil, "\x01MSGID: %s\r%s\r", wire.NewMsgID(from), strings.Join(commands, "\r"))}
+	m := &pkt.Message{
+		Attributes: pkt.Private,
+		Date:       pkt.FormatDate(now.UTC()),
+		FromName:   wire.Program,
+		ToName:     "AreaFix",
+		Subject:    password,
+		Text:       fmt.Appendf(nil, "\x01MSGID: %s\r%s\r", wire.NewMsgID(from), strings.Join(commands, "\r")),
+	}
 	m.SetAddresses(from, to)
 	return m
 }
@@ -69,7 +77,8 @@ func compose(from, to pkt.Address, password string, commands []string, now time.
 func withoutSecrets(commands []string) []string {
 	commands = slices.Clone(commands)
 	for i, command := range commands {
-		if verb, _, _ := strings.Cut(strings.TrimSpace(command), " "); strings.HasSuffix(strings.ToUpper(verb), "PWD") {
+		verb, _, _ := strings.Cut(strings.TrimSpace(command), " ")
+		if strings.HasSuffix(strings.ToUpper(verb), "PWD") {
 			commands[i] = verb
 		}
 	}

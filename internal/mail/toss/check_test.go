@@ -14,13 +14,13 @@ import (
 
 func TestLargePacketGetsMemoryOnlyIfSound(t *testing.T) {
 	m := &pkt.Message{Text: bytes.Repeat([]byte("x"), 16<<10)}
-	count := 2 * maxUnproven / len(m.Text)
+	count := 2 * maxUnchecked / len(m.Text)
 	sound, err := wire.Pack(pkt.Header{}, slices.Repeat([]*pkt.Message{m}, count)...)
 	if err != nil {
 		t.Fatal(err)
 	}
 	tosser, size := &Tosser{Settings: Settings{TempDir: t.TempDir()}}, int64(len(sound))
-	messages, err := tosser.readSound(bytes.NewReader(sound), size)
+	messages, err := tosser.readMessages(bytes.NewReader(sound), size)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -36,9 +36,9 @@ func TestLargePacketGetsMemoryOnlyIfSound(t *testing.T) {
 
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
-	_, err = tosser.readSound(bytes.NewReader(sound[:100_000]), size)
+	_, err = tosser.readMessages(bytes.NewReader(sound[:100_000]), size)
 	runtime.ReadMemStats(&after)
-	if allocated := after.TotalAlloc - before.TotalAlloc; !errors.Is(err, io.ErrUnexpectedEOF) || allocated > maxUnproven {
+	if allocated := after.TotalAlloc - before.TotalAlloc; !errors.Is(err, io.ErrUnexpectedEOF) || allocated > maxUnchecked {
 		t.Errorf("a broken packet took %d bytes, and gave %v", allocated, err)
 	}
 }

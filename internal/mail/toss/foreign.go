@@ -16,7 +16,11 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-const maxForeignFiles, maxForeignBytes = 10_000, 1 << 30
+// Limits on the folder for foreign mail.
+const (
+	maxForeignFiles = 10_000
+	maxForeignBytes = 1 << 30
+)
 
 // repack puts some of the packet's messages under its header, in a packet
 // named after its content, so that tossing the file again adds nothing.
@@ -30,11 +34,13 @@ func nameAfter(content []byte) string {
 	return bundle.PacketName(binary.BigEndian.Uint32(hash[:]))
 }
 
-// deliverAnswers takes what the link's AreaFix has written out of the foreign mail.
+// deliverAnswers hands the replies of the link's AreaFix robot to Link.Answer, and
+// removes those that it takes from the foreign mail.
 func (s *sorter) deliverAnswers() (err error) {
 	s.foreign = slices.DeleteFunc(s.foreign, func(m *pkt.Message) (taken bool) {
 		_, isEchomail := m.Area()
-		if from, _ := s.addresses(m); err == nil && !isEchomail && from == s.link.Address {
+		from, _ := s.addresses(m)
+		if err == nil && !isEchomail && from == s.link.Address {
 			taken, err = s.link.Answer(m)
 		}
 		if taken {
@@ -52,7 +58,10 @@ func (s *sorter) keepForeign() error {
 	}
 	dir := s.ForeignDir
 	name, content, err := s.repack(s.foreign)
-	if err = errors.Join(err, durable.MkdirAll(dir, 0o770)); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := durable.MkdirAll(dir, 0o770); err != nil {
 		return err
 	}
 	if files, size := ForeignUsage(dir); files >= maxForeignFiles || size >= maxForeignBytes {
@@ -63,6 +72,7 @@ func (s *sorter) keepForeign() error {
 		err := durable.CreateFile(path, content, 0o660)
 		if errors.Is(err, fs.ErrExist) {
 			if there, _ := os.ReadFile(path); !bytes.Equal(there, content) {
+				// Another packet has this name, so derive the next one from it.
 				name = nameAfter([]byte(name))
 				continue
 			}
@@ -75,12 +85,13 @@ func (s *sorter) keepForeign() error {
 	}
 }
 
-// ForeignUsage returns how much lies in the folder for foreign mail.
+// ForeignUsage returns the number and total size of the files in the folder for foreign mail.
 func ForeignUsage(dir string) (files int, size int64) {
 	entries, _ := os.ReadDir(dir)
 	for _, entry := range entries {
 		if info, err := entry.Info(); err == nil && !durable.IsTemp(entry.Name()) {
-			files, size = files+1, size+info.Size()
+			files++
+			size += info.Size()
 		}
 	}
 	return files, size

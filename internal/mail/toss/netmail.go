@@ -19,14 +19,21 @@ func (s *sorter) isForUs(m *pkt.Message) bool {
 	return s.Post.Table.IsLocal(to)
 }
 
-func (s *sorter) letter(m *pkt.Message, body []byte) netmail.Message {
+func (s *sorter) asNetmail(m *pkt.Message, body []byte) netmail.Message {
 	from, to := s.addresses(m)
-	return netmail.Message{From: from, To: to, Link: s.link.Address, Hops: len(m.Vias()), Body: body}
+	return netmail.Message{
+		From: from,
+		To:   to,
+		Link: s.link.Address,
+		Hops: len(m.Vias()),
+		Body: body,
+	}
 }
 
-func (s *sorter) deliverLetters() error {
-	for _, item := range s.letters {
-		err := s.Handlers[item.Topic](s.letter(item.messages[0], item.Body))
+func (s *sorter) deliverNetmail() error {
+	for _, item := range s.netmail {
+		handle := s.Handlers[item.Topic]
+		err := handle(s.asNetmail(item.messages[0], item.Body))
 		switch {
 		case errors.Is(err, netmail.ErrMalformed):
 			s.refuse(err, item.messages...)
@@ -47,8 +54,9 @@ func (s *sorter) forwardTransit() error {
 	hops := make([]pkt.Address, len(s.transit))
 	for i, m := range s.transit {
 		_, to := s.addresses(m)
-		var stopped error
-		if hops[i], stopped = s.Post.Onward(m, to, s.link.Address); stopped != nil {
+		hop, stopped := s.Post.Onward(m, to, s.link.Address)
+		hops[i] = hop
+		if stopped != nil {
 			s.refuse(stopped, m)
 		}
 		if err := s.reportTrace(m, stopped); err != nil {
@@ -70,12 +78,17 @@ func (s *sorter) forwardTransit() error {
 	})
 }
 
+// reportTrace tells the tracer about a message in transit, if it is a trace probe.
 func (s *sorter) reportTrace(m *pkt.Message, stopped error) error {
-	if payload, err := wire.Decode(m); err == nil && payload.Topic == wire.Trace {
-		// Whether it is malformed is for its addressee to say.
-		if err := s.Passing(s.letter(m, payload.Body), stopped); !errors.Is(err, netmail.ErrMalformed) {
-			return err
-		}
+	payload, err := wire.Decode(m)
+	isProbe := err == nil && payload.Topic == wire.Trace
+	if !isProbe {
+		return nil
 	}
-	return nil
+	err = s.Passing(s.asNetmail(m, payload.Body), stopped)
+	if errors.Is(err, netmail.ErrMalformed) {
+		// Only the addressee rejects a malformed probe. We just forward it.
+		return nil
+	}
+	return err
 }

@@ -19,7 +19,7 @@ const personal = "\x01X-ODD: kept\rHello,\n\x8d there\r"
 
 var fromNeighbour = pkt.Header{From: address("1:100/1"), To: address("1:100/2")}
 
-func letterTo(to string) *pkt.Message {
+func netmailTo(to string) *pkt.Message {
 	m := &pkt.Message{ToName: "Sysop", FromName: "Sysop", Subject: "to " + to, Text: []byte(personal)}
 	m.SetAddresses(address("1:100/1"), address(to))
 	return m
@@ -35,7 +35,7 @@ func TestNetmailForAnotherZoneIsFiledUnderTheNextHop(t *testing.T) {
 	n, gate := hub(t)
 	// The second must not spoil the first, which is already in the outbound.
 	for _, to := range []string{"2:200/7.1", "2:200/8"} {
-		n.Toss(packet(fromNeighbour, letterTo(to)))
+		n.Toss(packet(fromNeighbour, netmailTo(to)))
 		n.Check(n.RunOnce(context.Background()))
 	}
 	if others, _ := filepath.Glob(n.Config.Spool.Outbound + ".*"); len(others) > 0 {
@@ -57,9 +57,9 @@ func TestNetmailForAnotherZoneIsFiledUnderTheNextHop(t *testing.T) {
 }
 
 func TestNetmailThatCannotGoOnIsSetAside(t *testing.T) {
-	seenHere := letterTo("2:200/7")
+	seenHere := netmailTo("2:200/7")
 	seenHere.Text = append(seenHere.Text, "\x01Via 1:100/2 @20261201.000000.UTC fnsrelay 1\r"...)
-	for reason, m := range map[string]*pkt.Message{"no route to 9:9/9": letterTo("9:9/9"), "been here before": seenHere, "straight back": letterTo("3:1/1")} {
+	for reason, m := range map[string]*pkt.Message{"no route to 9:9/9": netmailTo("9:9/9"), "been here before": seenHere, "straight back": netmailTo("3:1/1")} {
 		n, gate := hub(t)
 		n.Toss(packet(fromNeighbour, m))
 		if expectSetAside(t, n, reason); len(n.MailFor(gate)) > 0 {
@@ -70,7 +70,7 @@ func TestNetmailThatCannotGoOnIsSetAside(t *testing.T) {
 
 func TestMailThatIsNotOursIsKeptOnceForAnotherTosser(t *testing.T) {
 	n, _ := hub(t)
-	sent := []*pkt.Message{letterTo("1:100/2"), {ToName: "All", Text: []byte("AREA:CHAT\r" + personal)}}
+	sent := []*pkt.Message{netmailTo("1:100/2"), {ToName: "All", Text: []byte("AREA:CHAT\r" + personal)}}
 	n.Toss(packet(fromNeighbour, sent...), packet(fromNeighbour, sent...))
 	paths := nodetest.Must(toss.MailIn(n.Config.Spool.Foreign))
 	if len(paths) != 1 || !strings.Contains(strings.Join(n.Status().Warnings, ""), "other mail") {

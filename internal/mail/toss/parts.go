@@ -14,30 +14,33 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// Parts wait in a pool for each link, so that no link can spoil or crowd out
-// another's. A key is a set and an index; a value is the Unix time and a packet
-// of one message.
+// A body that is too large for one message travels in parts. They wait in a store
+// table until all have arrived. Each link has its own table, so that no link can
+// corrupt or crowd out another's parts. A key is a splitID and the part's index. A
+// value is the Unix time of arrival, followed by a packet of one message.
 const (
 	maxPartCount = 10_000
 	maxPartSize  = 96 << 10 // we write 60,000 bytes, and tossers add lines
 	maxPartBytes = 128 << 20
 	partLife     = 7 * 24 * time.Hour
+
+	timestampSize = 8 // of the time at the start of a value
 )
 
-// set identifies the parts of one body: its hash and their number.
-type set [len(wire.Hash{}) + 2]byte
+// A splitID identifies a split body by its hash and its number of parts.
+type splitID [len(wire.Hash{}) + 2]byte
 
-func setOf(part wire.Part) set {
-	return set(binary.BigEndian.AppendUint16(part.Hash[:], uint16(part.Total)))
+func splitIDOf(part wire.Part) splitID {
+	return splitID(binary.BigEndian.AppendUint16(part.Hash[:], uint16(part.Total)))
 }
 
-func (s set) key(index int) []byte { return binary.BigEndian.AppendUint16(s[:], uint16(index)) }
+func (id splitID) key(index int) []byte { return binary.BigEndian.AppendUint16(id[:], uint16(index)) }
 
-func (s set) total() int { return int(binary.BigEndian.Uint16(s[len(wire.Hash{}):])) }
+func (id splitID) total() int { return int(binary.BigEndian.Uint16(id[len(wire.Hash{}):])) }
 
-func (s set) forget(pool *store.Table) {
-	for index := 1; index <= s.total(); index++ {
-		pool.Delete(s.key(index))
+func (id splitID) forget(table *store.Table) {
+	for index := 1; index <= id.total(); index++ {
+		table.Delete(id.key(index))
 	}
 }
 
@@ -45,84 +48,96 @@ func partsOf(tx *store.Tx, link pkt.Address) *store.Table {
 	return tx.Table("parts from " + link.String())
 }
 
-// joinParts stores the parts and shelves each body that they complete. It
-// returns the sets to forget once those bodies are on disk.
-func (s *sorter) joinParts() (finished []set, err error) {
+// joinParts stores the parts, and queues each body that they complete. It returns the
+// bodies whose parts can be deleted once the bodies are on disk.
+func (s *sorter) joinParts() (finished []splitID, err error) {
 	if len(s.parts) == 0 {
 		return nil, nil
 	}
-	var sets []set
-	parts := map[set][]mail{}
+	var ids []splitID
+	parts := map[splitID][]inboundItem{}
 	for _, item := range s.parts {
-		id := setOf(item.Part)
-		if parts[id] = append(parts[id], item); len(parts[id]) == 1 {
-			sets = append(sets, id)
+		id := splitIDOf(item.Part)
+		if len(parts[id]) == 0 {
+			ids = append(ids, id)
 		}
+		parts[id] = append(parts[id], item)
 	}
-	sets = slices.DeleteFunc(sets, func(id set) bool {
-		joined := s.joinParcel(parts[id])
+	ids = slices.DeleteFunc(ids, func(id splitID) bool {
+		joined := s.joinObjectBatch(parts[id])
 		if joined {
 			finished = append(finished, id) // an earlier copy may have left some parts
 		}
 		return joined
 	})
-	var full error
+	var fullErr error
 	err = s.Store.Update(func(tx *store.Tx) error {
-		pool := partsOf(tx, s.link.Address)
-		for _, id := range sets {
+		table := partsOf(tx, s.link.Address)
+		for _, id := range ids {
 			first := parts[id][0]
-			if holds(tx, first) {
+			if isStored(tx, first) {
 				s.report.Add(intake.Result{Label: first.messages[0].Subject, Outcome: intake.Duplicate})
-				// At once, or a file that waits for room might never get this room.
-				id.forget(pool)
-			} else if err := s.storeParts(pool, id, parts[id]); err != nil {
-				full = err
-			} else if s.join(pool, id, first) {
+				// Delete the parts now. If the table is full, the toss fails before
+				// forgetParts runs, and this room would never be freed.
+				id.forget(table)
+				continue
+			}
+			if err := s.storeParts(table, id, parts[id]); err != nil {
+				fullErr = err
+				continue
+			}
+			if s.join(table, id, first) {
 				finished = append(finished, id)
 			}
 		}
 		return nil
 	})
-	return finished, errors.Join(err, full)
+	return finished, errors.Join(err, fullErr)
 }
 
-// holds spots a late copy of a part, which would otherwise start a set that
-// never ends. The subject is only a hint: the hash decides.
-func holds(tx *store.Tx, item mail) bool {
+// isStored reports whether the store already has the record that item is a part of. A
+// late duplicate of one part would otherwise wait for parts that never come. The
+// subject only says where to look; the hash decides.
+func isStored(tx *store.Tx, item inboundItem) bool {
 	v, ok := tx.Index.Record(change.Name(item.messages[0].Subject))
 	return ok && wire.HashOf(tx.Log.Change(&v).Body) == item.Part.Hash
 }
 
-func (s *sorter) storeParts(pool *store.Table, id set, items []mail) error {
-	// A set that is begun may go some way past the limit, or a pool full of
-	// halves could never drain.
+func (s *sorter) storeParts(table *store.Table, id splitID, items []inboundItem) error {
+	// A body that already has parts here gets twice the limit. Otherwise a table full
+	// of incomplete bodies could never complete any of them.
 	limit := 1
-	for range pool.Under(id[:]) {
+	for range table.Under(id[:]) {
 		limit = 2
 		break
 	}
 	for _, item := range items {
-		if pool.Len() >= limit*maxPartCount || pool.Size() >= int64(limit)*maxPartBytes {
-			return fmt.Errorf("too many split records from %s are unfinished; toss the bundles that they lack", s.link.Address)
+		if table.Len() >= limit*maxPartCount || table.Size() >= int64(limit)*maxPartBytes {
+			return fmt.Errorf("too many split records from %s are unfinished; toss the bundles that they lack",
+				s.link.Address)
 		}
 		packet, err := wire.Pack(s.header, item.messages...)
 		if err != nil {
 			return err
 		}
-		pool.Put(id.key(item.Part.Index), append(binary.BigEndian.AppendUint64(nil, uint64(s.Now().Unix())), packet...))
+		value := binary.BigEndian.AppendUint64(nil, uint64(s.Now().Unix()))
+		value = append(value, packet...)
+		table.Put(id.key(item.Part.Index), value)
 	}
 	return nil
 }
 
-func (s *sorter) join(pool *store.Table, id set, like mail) (complete bool) {
+// join assembles a body if the table has all its parts, and queues or refuses it. The
+// topic, area and hash are taken from like, which is any one of the parts.
+func (s *sorter) join(table *store.Table, id splitID, like inboundItem) (complete bool) {
 	var packets [][]byte
-	for _, value := range pool.Under(id[:]) {
-		packets = append(packets, value[8:])
+	for _, value := range table.Under(id[:]) {
+		packets = append(packets, value[timestampSize:])
 	}
 	if len(packets) < id.total() {
 		return false
 	}
-	whole := mail{Payload: wire.Payload{Topic: like.Topic}, area: like.area}
+	whole := inboundItem{Payload: wire.Payload{Topic: like.Topic}, area: like.area}
 	for _, packet := range packets {
 		for m, err := range wire.Unpack(packet) {
 			if err != nil {
@@ -140,29 +155,31 @@ func (s *sorter) join(pool *store.Table, id set, like mail) (complete bool) {
 	case wire.HashOf(whole.Body) != like.Part.Hash:
 		s.refuse(errors.New("its parts do not match their hash: one was altered on the way"), whole.messages...)
 	default:
-		s.shelve(whole)
+		s.enqueue(whole)
 	}
 	return true
 }
 
-func (s *sorter) forgetParts(sets []set) error {
-	if len(sets) == 0 {
+func (s *sorter) forgetParts(ids []splitID) error {
+	if len(ids) == 0 {
 		return nil
 	}
 	return s.Store.Update(func(tx *store.Tx) error {
-		pool := partsOf(tx, s.link.Address)
-		for _, id := range sets {
-			id.forget(pool)
+		table := partsOf(tx, s.link.Address)
+		for _, id := range ids {
+			id.forget(table)
 		}
 		return nil
 	})
 }
 
-// lastArrivals returns when each unfinished set last got a part.
-func lastArrivals(pool *store.Table) map[set]int64 {
-	last := map[set]int64{}
-	for key, value := range pool.All() {
-		last[set(key)] = max(last[set(key)], int64(binary.BigEndian.Uint64(value)))
+// lastArrivals returns when each unfinished body last got a part.
+func lastArrivals(table *store.Table) map[splitID]int64 {
+	last := map[splitID]int64{}
+	for key, value := range table.All() {
+		id := splitID(key)
+		arrived := int64(binary.BigEndian.Uint64(value))
+		last[id] = max(last[id], arrived)
 	}
 	return last
 }
@@ -170,17 +187,44 @@ func lastArrivals(pool *store.Table) map[set]int64 {
 // Unfinished counts the split bodies from a link that lack a part.
 func Unfinished(tx *store.Tx, link pkt.Address) int { return len(lastArrivals(partsOf(tx, link))) }
 
-// ExpireParts gives up on the sets that have had no new part for a week, and
-// counts them. Reconciliation fetches the record again if it is still wanted.
+// ExpireParts drops the bodies that have had no new part for a week, and counts them.
+// Reconciliation fetches a record again if it is still wanted.
 func ExpireParts(tx *store.Tx, link pkt.Address, now time.Time) {
-	pool := partsOf(tx, link)
-	last := lastArrivals(pool)
-	stale := map[set]bool{}
-	pool.DeleteWhere(func(key, _ []byte) bool {
-		if now.Sub(time.Unix(last[set(key)], 0)) > partLife {
-			stale[set(key)] = true
+	table := partsOf(tx, link)
+	last := lastArrivals(table)
+	stale := map[splitID]bool{}
+	table.DeleteWhere(func(key, _ []byte) bool {
+		id := splitID(key)
+		if now.Sub(time.Unix(last[id], 0)) > partLife {
+			stale[id] = true
 		}
-		return stale[set(key)]
+		return stale[id]
 	})
 	tx.Stats.Add(store.Totals{Dropped: uint64(len(stale))})
+}
+
+// Split describes a body that lacks a part. Its subject comes from the link and has
+// not been verified.
+type Split struct {
+	Subject     string
+	Held, Total int
+}
+
+// Splits returns the bodies that Unfinished counts.
+func Splits(tx *store.Tx, link pkt.Address) (splits []Split) {
+	var last splitID
+	for key, value := range partsOf(tx, link).All() {
+		if splitID(key) != last {
+			last = splitID(key)
+			split := Split{Total: last.total()}
+			for m, err := range wire.Unpack(value[timestampSize:]) {
+				if err == nil {
+					split.Subject = m.Subject
+				}
+			}
+			splits = append(splits, split)
+		}
+		splits[len(splits)-1].Held++
+	}
+	return splits
 }

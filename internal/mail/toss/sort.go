@@ -12,28 +12,33 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// mail is a payload of ours, with the messages that brought it: one, or all
-// the parts of a split body.
-type mail struct {
+// An inboundItem is a decoded fnsrelay payload, with the messages that carried it: one, or
+// all the parts of a split body.
+type inboundItem struct {
 	wire.Payload
 	area     change.Area // zero for netmail
 	messages []*pkt.Message
 }
 
-// sorter holds a run of one packet's messages, by what is to be done with them.
+// A sorter collects a batch of one packet's messages, grouped by what is to be done
+// with them, and then delivers each group.
 type sorter struct {
 	*Tosser
 	*packet
 	report *Report
 
-	changes, letters, parts []mail
-	deliveries              []*delivery
-	transit, foreign        []*pkt.Message
+	changes    []inboundItem  // for the intake
+	netmail    []inboundItem  // netmail for this node
+	parts      []inboundItem  // parts of split bodies
+	deliveries []*delivery    // objects of sets
+	transit    []*pkt.Message // netmail for other nodes
+	foreign    []*pkt.Message // mail that is not fnsrelay's
 
 	rejected []*pkt.Message
 	reasons  []string
-	refusals []intake.Result // of the rejected, those that the intake never saw
+	refusals []intake.Result // the rejections that the intake never saw
 
+	// The result of acceptedArea for the last tag, which usually repeats.
 	lastTag  string
 	lastArea change.Area
 	areaErr  error
@@ -41,17 +46,21 @@ type sorter struct {
 
 func (t *Tosser) tossPacket(p *packet, report *Report) error {
 	s := &sorter{Tosser: t, packet: p, report: report}
-	count, size := 0, 0
+	var count, size int
 	for m, err := range p.messages {
 		if err != nil {
 			return err
 		}
 		s.sort(m)
-		if count, size = count+1, size+len(m.Text); count == intake.BatchCount || size >= intake.BatchBytes {
+		count++
+		size += len(m.Text)
+		if count == intake.BatchCount || size >= intake.BatchBytes {
 			if err := s.deliver(); err != nil {
 				return err
 			}
-			s, count, size = &sorter{Tosser: t, packet: p, report: report}, 0, 0
+			s = &sorter{Tosser: t, packet: p, report: report}
+			count = 0
+			size = 0
 		}
 	}
 	return s.deliver()
@@ -60,7 +69,7 @@ func (t *Tosser) tossPacket(p *packet, report *Report) error {
 func (s *sorter) sort(m *pkt.Message) {
 	tag, isEchomail := m.Area()
 	switch {
-	case isEchomail && (change.IsOurs(tag) || (change.IsSetTag(tag) || change.IsTimedTag(tag)) && wire.IsOurs(m)):
+	case isEchomail && isOurEchomail(tag, m):
 		if tag != s.lastTag {
 			s.lastTag = tag
 			s.lastArea, s.areaErr = s.acceptedArea(tag)
@@ -81,13 +90,25 @@ func (s *sorter) sort(m *pkt.Message) {
 	}
 }
 
+// isOurEchomail reports whether a message in the area with that tag is meant for
+// fnsrelay. Other software may use tags like those of sets and timed records, so
+// there the message itself must be in our format.
+func isOurEchomail(tag string, m *pkt.Message) bool {
+	if change.IsOurs(tag) {
+		return true
+	}
+	mayBeOurs := change.IsSetTag(tag) || change.IsTimedTag(tag)
+	return mayBeOurs && wire.IsOurs(m)
+}
+
 func (s *sorter) acceptedArea(tag string) (change.Area, error) {
 	a, err := change.ParseArea(tag)
 	if err == nil && !a.IsOptional() {
 		err = record.CheckArea(a)
 	}
 	if err == nil && !s.link.Accepts(a) {
-		err = fmt.Errorf("area %s is not among the areas of link %s; add it here, or take it out on the other side", a, s.link.Address)
+		err = fmt.Errorf("area %s is not among the areas of link %s; add it here, or take it out on the other side",
+			a, s.link.Address)
 	}
 	return a, err
 }
@@ -98,10 +119,10 @@ func (s *sorter) decode(m *pkt.Message, a change.Area) {
 		s.refuse(err, m)
 		return
 	}
-	item := mail{payload, a, []*pkt.Message{m}}
+	item := inboundItem{Payload: payload, area: a, messages: []*pkt.Message{m}}
 	switch {
 	case payload.Part.Total == 0:
-		s.shelve(item)
+		s.enqueue(item)
 	case len(m.Text) > maxPartSize:
 		s.refuse(fmt.Errorf("a part of a split body has %d bytes, and may have %d", len(m.Text), maxPartSize), m)
 	default:
@@ -109,40 +130,55 @@ func (s *sorter) decode(m *pkt.Message, a change.Area) {
 	}
 }
 
-// shelve puts a whole payload with the changes or the letters.
-func (s *sorter) shelve(item mail) {
+// enqueue adds a complete payload to the group for its topic.
+func (s *sorter) enqueue(item inboundItem) {
 	_, isChange := item.Topic.Form()
-	switch isEchomail := item.area != ""; {
+	isEchomail := item.area != ""
+	switch {
 	case isEchomail && isChange:
 		s.changes = append(s.changes, item)
 	case isEchomail && item.Topic == wire.Parcel:
-		s.shelveParcel(item)
+		s.enqueueObjectBatch(item)
 	case !isEchomail && s.Handlers[item.Topic] != nil:
-		s.letters = append(s.letters, item)
+		s.netmail = append(s.netmail, item)
 	default:
-		s.refuse(fmt.Errorf("this version does not know the topic %.40q; upgrade fnsrelay", item.Topic), item.messages...)
+		s.refuse(fmt.Errorf("this version does not know the topic %.40q; upgrade fnsrelay",
+			item.Topic), item.messages...)
 	}
 }
 
+// refuse sets messages aside that never reached the intake, and counts the refusal.
 func (s *sorter) refuse(reason error, messages ...*pkt.Message) {
 	label := cmp.Or(messages[0].Subject, "a message")
 	s.refusals = append(s.refusals, intake.Result{Label: label, Outcome: intake.Refused, Reason: reason.Error()})
 	s.reject(label, reason.Error(), messages)
 }
 
+// reject sets messages aside without counting them.
 func (s *sorter) reject(label, reason string, messages []*pkt.Message) {
 	s.rejected = append(s.rejected, messages...)
 	s.reasons = append(s.reasons, fmt.Sprintf("%q: %s", label, reason))
 }
 
-// deliver does what can be repeated without harm first, and netmail last, so
-// that a file which is left to wait at a limit sends nothing twice.
+// deliver handles the collected messages. The steps that are safe to repeat come first
+// and netmail comes last, so that a file which hits a limit and is tossed again sends
+// nothing twice.
 func (s *sorter) deliver() error {
 	joined, partsErr := s.joinParts()
-	if err := errors.Join(partsErr, s.applyChanges(), s.storeParcels()); err != nil {
+	// These run even after a failure, so that everything that can be stored is.
+	changesErr := s.applyChanges()
+	objectsErr := s.storeObjects()
+	if err := errors.Join(partsErr, changesErr, objectsErr); err != nil {
 		return err
 	}
-	for _, step := range []func() error{s.deliverAnswers, s.keepForeign, s.forwardTransit, s.deliverLetters, s.setAside} {
+	steps := []func() error{
+		s.deliverAnswers,
+		s.keepForeign,
+		s.forwardTransit,
+		s.deliverNetmail,
+		s.setAside,
+	}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			return err
 		}
@@ -158,13 +194,21 @@ func (s *sorter) applyChanges() error {
 	for i, item := range s.changes {
 		m := item.messages[0]
 		form, _ := item.Topic.Form()
-		offers[i] = intake.Offer{Label: m.Subject, Area: item.area, Change: change.Change{
-			Form: form, Body: item.Body, Trail: s.Post.Table.Arrive(s.link.Address, m.SeenBy(), m.Path())}}
+		trail := s.Post.Table.Arrive(s.link.Address, m.SeenBy(), m.Path())
+		offers[i] = intake.Offer{
+			Label:  m.Subject,
+			Area:   item.area,
+			Change: change.Change{Form: form, Body: item.Body, Trail: trail},
+		}
 		if len(item.messages) == 1 {
 			offers[i].MsgID = wire.MsgID(m)
 		}
 	}
-	results, released, err := s.Intake.Apply(intake.Batch{From: s.link.Address.String(), Offers: offers, Urgent: wire.IsUrgent(s.file.Name)})
+	results, released, err := s.Intake.Apply(intake.Batch{
+		From:   s.link.Address.String(),
+		Offers: offers,
+		Urgent: wire.IsUrgent(s.file.Name),
+	})
 	s.Delivered(s.link.Address, results)
 	summary := intake.Summary{Released: released}
 	summary.Add(results...)
@@ -186,10 +230,10 @@ func (s *sorter) setAside() error {
 		return nil
 	}
 	name, content, err := s.repack(s.rejected)
-	if err == nil {
-		err = s.putAside(s.file, name, Content(content), s.link.Address, listReasons(s.reasons))
-	}
 	if err != nil {
+		return err
+	}
+	if err := s.putAside(s.file, name, Content(content), s.link.Address, listReasons(s.reasons)); err != nil {
 		return err
 	}
 	return s.noteRefusals(s.link.Address.String(), s.report, s.refusals...)

@@ -1,5 +1,8 @@
 // Package config reads fnsrelay's TOML file into checked, typed values, with
 // paths made absolute, keys loaded and defaults filled in.
+//
+// Reading reports every fault in the file at once, each with its line. A config
+// that loads can also be checked for settings that are legal but unwise.
 package config
 
 import (
@@ -26,13 +29,13 @@ type Config struct {
 	Domains     map[pkt.Address]string
 	Name        string // for people
 	ReportEvery time.Duration
-	Fakenet     uint16
+	Fakenet     uint16 // the net number under which older software addresses our points
 	StateDir    string
 	RootKeys    []*fnsl.PublicKey
 	Identity    *binkp.Identity // nil without a node key
 	LogLevel    slog.Level
 
-	Networks []Network // none: every network that a root key vouches for
+	Networks []Network // if empty, every network certified by a root key
 	Sources  []Source
 	Mirrors  []Mirror
 	Sets     []Set
@@ -53,29 +56,30 @@ type Network struct {
 	Name          fnsl.Network
 	Key           *fnsl.PublicKey // pinned; nil to take it from the certificate
 	PublisherKeys []ed25519.PublicKey
-	Mirrors       []pkt.Address // whom publish --wait asks; none: the direct links
+	Mirrors       []pkt.Address // the nodes that publish --wait asks; if empty, the direct links
 }
 
 // Source is a directory whose records the node publishes.
 type Source struct {
 	Path         string
 	Subfolders   bool
-	PublisherKey ed25519.PrivateKey // nil: deleting a file withdraws nothing
+	PublisherKey ed25519.PrivateKey // if nil, deleting a file withdraws nothing
 }
 
-// Mirror is a directory or a bucket that the node keeps filled.
+// Mirror is a directory or a bucket that the node writes records to.
 type Mirror struct {
 	Path     string // empty for a bucket
 	Bucket   *s3.Location
-	Networks []fnsl.Network // none: all
-	Kinds    []fnsl.Kind    // none: all
+	Networks []fnsl.Network // if empty, all networks
+	Kinds    []fnsl.Kind    // if empty, all kinds
 }
 
 // Takes reports whether the area's records belong in the mirror.
 func (m *Mirror) Takes(a change.Area) bool {
 	network, kind := record.Split(a)
-	return (len(m.Networks) == 0 || slices.Contains(m.Networks, network)) &&
-		(len(m.Kinds) == 0 || slices.Contains(m.Kinds, kind))
+	takesNetwork := len(m.Networks) == 0 || slices.Contains(m.Networks, network)
+	takesKind := len(m.Kinds) == 0 || slices.Contains(m.Kinds, kind)
+	return takesNetwork && takesKind
 }
 
 // Spool says where mail passes through.
@@ -103,7 +107,11 @@ func (c *Config) Network(name fnsl.Network) (Network, bool) {
 func (c *Config) Trust() *record.Trust {
 	trust := &record.Trust{RootKeys: c.RootKeys, None: c.HasOnlySets()}
 	for _, n := range c.Networks {
-		trust.Networks = append(trust.Networks, record.Network{Name: n.Name, Key: n.Key, PublisherKeys: n.PublisherKeys})
+		trust.Networks = append(trust.Networks, record.Network{
+			Name:          n.Name,
+			Key:           n.Key,
+			PublisherKeys: n.PublisherKeys,
+		})
 	}
 	return trust
 }
@@ -113,7 +121,7 @@ func (c *Config) InState(name ...string) string {
 	return filepath.Join(append([]string{c.StateDir}, name...)...)
 }
 
-// DefaultReconcileEvery is how often neighbours compare digests unasked.
+// DefaultReconcileEvery is how often neighbours compare digests.
 const DefaultReconcileEvery = 10 * time.Minute
 
 // DefaultReportEvery is how often a node reports when it has nothing new to say.

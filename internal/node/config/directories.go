@@ -17,33 +17,33 @@ const (
 // A directory is one that the node uses.
 type directory struct {
 	path    string
-	place   place
-	role    string
-	written bool
+	keyPath keyPath
+	role    string // what it is for, as messages name it
+	written bool   // the daemon writes to it
 }
 
 func (c *Config) directories() []directory {
 	dirs := []directory{
-		{c.StateDir, "state_dir", "the state directory", true},
-		{c.Spool.Inbound, "spool.inbound", "the inbound", true},
-		{c.Spool.Outbound, "spool.outbound", "the outbound", true},
-		{c.Spool.Foreign, "spool.foreign", "the directory for foreign mail", true},
+		{path: c.StateDir, keyPath: "state_dir", role: "the state directory", written: true},
+		{path: c.Spool.Inbound, keyPath: "spool.inbound", role: "the inbound", written: true},
+		{path: c.Spool.Outbound, keyPath: "spool.outbound", role: "the outbound", written: true},
+		{path: c.Spool.Foreign, keyPath: "spool.foreign", role: "the directory for foreign mail", written: true},
 	}
 	for i, source := range c.Sources {
-		dirs = append(dirs, directory{source.Path, sourcePlace(i).key("path"), "a source", false})
+		dirs = append(dirs, directory{path: source.Path, keyPath: sourceEntry(i).key("path"), role: "a source"})
 	}
 	for i, mirror := range c.Mirrors {
 		if mirror.Bucket == nil {
-			dirs = append(dirs, directory{mirror.Path, mirrorPlace(i).key("path"), "a mirror", true})
+			dirs = append(dirs, directory{
+				path:    mirror.Path,
+				keyPath: mirrorEntry(i).key("path"),
+				role:    "a mirror",
+				written: true,
+			})
 		}
 	}
 	return dirs
 }
-
-func networkPlace(i int) place { return top.key("network").item(i) }
-func sourcePlace(i int) place  { return top.key("source").item(i) }
-func mirrorPlace(i int) place  { return top.key("mirror").item(i) }
-func linkPlace(i int) place    { return top.key("link").item(i) }
 
 // checkDirectories refuses a directory with two uses. One that does not exist
 // passes: it may be on a disk that is mounted later.
@@ -54,11 +54,11 @@ func (c *Config) checkDirectories(r *reader) {
 			continue
 		}
 		if info, err := os.Stat(dir.path); err == nil && !info.IsDir() {
-			r.fault(dir.place, "%s is a file; name a directory", dir.path)
+			r.fault(dir.keyPath, "%s is a file; name a directory", dir.path)
 		}
 		resolved := resolve(dir.path)
 		if other, taken := uses[resolved]; taken {
-			r.fault(dir.place, "%s is already %s; give each a directory of its own", dir.path, other.role)
+			r.fault(dir.keyPath, "%s is already %s; give each a directory of its own", dir.path, other.role)
 		}
 		uses[resolved] = dir
 	}

@@ -13,25 +13,25 @@ import (
 
 // A keyFile is a key file that the config names.
 type keyFile struct {
-	place   place
+	keyPath keyPath
 	path    string
 	private bool
 }
 
-// oneKey reads the key file whose path is under key.
-func oneKey[K any](t *table, key string, parse func([]byte) (K, error)) K {
-	return one(t, key, keyLoader(t.reader, t.place.key(key), parse))
+// readKey reads the key file whose path is under key.
+func readKey[K any](t *table, key string, parse func([]byte) (K, error)) K {
+	return readValue(t, key, keyLoader(t.reader, t.keyPath.key(key), parse))
 }
 
-// manyKeys reads all the keys in each file in the list under key.
-func manyKeys[K any](t *table, key string, parse func([]byte) ([]K, error)) []K {
-	return slices.Concat(many(t, key, keyLoader(t.reader, t.place.key(key), parse))...)
+// readKeys reads all the keys in each file in the list under key.
+func readKeys[K any](t *table, key string, parse func([]byte) ([]K, error)) []K {
+	return slices.Concat(readList(t, key, keyLoader(t.reader, t.keyPath.key(key), parse))...)
 }
 
 // keyLoader returns a parse function that takes a path and reads the key there.
-func keyLoader[K any](r *reader, p place, parse func([]byte) (K, error)) func(string) (K, error) {
+func keyLoader[K any](r *reader, p keyPath, parse func([]byte) (K, error)) func(string) (K, error) {
 	return func(text string) (key K, err error) {
-		// As a path, a pasted private key would be repeated in the message.
+		// Catch a pasted key here, since an error about the path would print it.
 		if strings.Contains(text, "-----BEGIN") {
 			return key, errors.New("found a key; save it to a file, and write the file's path here")
 		}
@@ -43,7 +43,7 @@ func keyLoader[K any](r *reader, p place, parse func([]byte) (K, error)) func(st
 		if err != nil {
 			return key, err
 		}
-		r.keyFiles = append(r.keyFiles, keyFile{p, path, keyfile.HoldsPrivate(file)})
+		r.keyFiles = append(r.keyFiles, keyFile{keyPath: p, path: path, private: keyfile.HoldsPrivate(file)})
 		if key, err = parse(file); err != nil {
 			return key, fmt.Errorf("%s: %w", path, err)
 		}
@@ -57,7 +57,7 @@ func readKeyFile(path string) ([]byte, error) {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, fmt.Errorf("%s does not exist; put the key there, or correct the path", path)
 	case errors.Is(err, fs.ErrPermission):
-		return nil, fmt.Errorf("%s may not be read; %s", path, accessAdvice)
+		return nil, fmt.Errorf("%s may not be read; %s", path, accessHint)
 	case err != nil:
 		return nil, fmt.Errorf("%w; name a PEM file", err)
 	}

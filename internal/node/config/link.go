@@ -29,13 +29,13 @@ type Link struct {
 	Hold           bool   // never call, and file the mail as held
 	Password       string
 	PacketPassword string
-	Pin            binkp.Fingerprint // zero: no TLS
+	Pin            binkp.Fingerprint // if zero, the link uses no TLS
 	Routes         []route.Pattern
 
-	AreaFixPassword string // empty: PacketPassword
+	AreaFixPassword string // if empty, PacketPassword is used
 
 	SendAreas, AcceptAreas route.Areas
-	SendSets, AcceptSets   []string // the patterns among them that speak of sets, or of timed records
+	SendSets, AcceptSets   []string // those of the patterns that name sets or timed records
 
 	Packing       pack.Packing
 	MaxBundleSize int // counted before compression, so no file is ever larger
@@ -70,28 +70,36 @@ func (l *Link) SendsNothing() bool { return reflect.DeepEqual(l.SendAreas, valid
 // AcceptsNothing reports whether accept_areas is empty.
 func (l *Link) AcceptsNothing() bool { return reflect.DeepEqual(l.AcceptAreas, validAreas()) }
 
-// IsNarrowed reports whether the link's areas may keep either side from having
-// all that the other has.
+// IsNarrowed reports whether the link's area patterns filter anything, so that the two
+// sides may rightly hold different records. A link that sends nothing at all does not
+// count as filtered in that direction.
 func (l *Link) IsNarrowed() bool {
 	all := validAreas("*")
-	return !reflect.DeepEqual(l.AcceptAreas, all) || !reflect.DeepEqual(l.SendAreas, all) && !l.SendsNothing()
+	acceptsAll := reflect.DeepEqual(l.AcceptAreas, all)
+	sendsAll := reflect.DeepEqual(l.SendAreas, all)
+	return !acceptsAll || !sendsAll && !l.SendsNothing()
 }
 
-// Sends reports whether changes in the area go out over the link. Records that
-// are sent ahead follow their own area, but through another tosser only if named.
+// Sends reports whether changes in the area go out over the link. Timed records go
+// wherever their ordinary area goes, except that a link to another tosser gets them
+// only if its patterns name the timed area.
 func (l *Link) Sends(a change.Area) bool {
-	if _, isDue := a.Untimed(); isDue && !slices.Contains(l.Peers, l.Address) && !l.names(a) {
+	_, isTimed := a.Untimed()
+	runsFnsrelay := slices.Contains(l.Peers, l.Address)
+	if isTimed && !runsFnsrelay && !l.names(a) {
 		return false
 	}
-	return crosses(l.SendAreas, a)
+	return matchesArea(l.SendAreas, a)
 }
 
 // Accepts reports whether changes in the area may come in over the link.
-func (l *Link) Accepts(a change.Area) bool { return crosses(l.AcceptAreas, a) }
+func (l *Link) Accepts(a change.Area) bool { return matchesArea(l.AcceptAreas, a) }
 
-// crosses lets a network's certificate go wherever any of its areas goes.
-func crosses(areas route.Areas, a change.Area) bool {
-	if records, isDue := a.Untimed(); isDue {
+// matchesArea reports whether the patterns let an area through. A timed area counts as
+// its ordinary one, and a network's certificate area matches if any of the network's
+// areas does.
+func matchesArea(areas route.Areas, a change.Area) bool {
+	if records, isTimed := a.Untimed(); isTimed {
 		a = records
 	}
 	network, kind := record.Split(a)
@@ -111,7 +119,7 @@ func (c *Config) RouteTable() *route.Table {
 	table := &route.Table{Addresses: c.Addresses, Fakenet: c.Fakenet}
 	for _, link := range c.Links {
 		routes := link.Routes
-		// The node behind a link is reached through it without being told.
+		// A peer behind a link is routed through it without an entry in routes.
 		for _, peer := range link.Peers {
 			if behind, err := route.ParsePattern(peer.String()); err == nil {
 				routes = append(slices.Clip(routes), behind)
@@ -122,23 +130,27 @@ func (c *Config) RouteTable() *route.Table {
 	return table
 }
 
-func (c *Config) ownMailerWorks(l *Link) bool {
-	return (l.Password != "" || !l.Pin.IsZero()) && (l.Host != "" && !l.Hold || c.BinkpListen != "")
+// usesOwnMailer reports whether the built-in mailer can hold sessions with the link.
+func (c *Config) usesOwnMailer(l *Link) bool {
+	canLogIn := l.Password != "" || !l.Pin.IsZero()
+	calls := l.Host != "" && !l.Hold
+	answers := c.BinkpListen != ""
+	return canLogIn && (calls || answers)
 }
 
-// IsCarriedByHand reports whether no mailer, ours or another, works the link.
+// IsCarriedByHand reports whether no mailer, ours or another, carries the link's mail.
 func (c *Config) IsCarriedByHand(l *Link) bool {
-	return !c.ownMailerWorks(l) && c.Spool.Outbound == c.InState("outbound")
+	return !c.usesOwnMailer(l) && c.Spool.Outbound == c.InState("outbound")
 }
 
 // HasOtherMailer reports whether another program carries the link's mail.
-func (c *Config) HasOtherMailer(l *Link) bool { return !c.ownMailerWorks(l) && !c.IsCarriedByHand(l) }
+func (c *Config) HasOtherMailer(l *Link) bool { return !c.usesOwnMailer(l) && !c.IsCarriedByHand(l) }
 
 // MirrorsOf returns the nodes that are to confirm a change in an area: those
 // that its network or set lists, or else the node at or behind each link.
 func (c *Config) MirrorsOf(a change.Area) (nodes []pkt.Address) {
 	name, _ := record.Split(a)
-	if records, isDue := a.Untimed(); isDue {
+	if records, isTimed := a.Untimed(); isTimed {
 		name, _ = record.Split(records)
 	}
 	network, _ := c.Network(name)
@@ -149,7 +161,8 @@ func (c *Config) MirrorsOf(a change.Area) (nodes []pkt.Address) {
 	if len(listed) > 0 {
 		return slices.DeleteFunc(slices.Clone(listed), func(node pkt.Address) bool {
 			link := c.Link(node)
-			return slices.Contains(c.Addresses, node) || link != nil && !link.Sends(a)
+			isFiltered := link != nil && !link.Sends(a)
+			return isFiltered || slices.Contains(c.Addresses, node)
 		})
 	}
 	for _, link := range c.Links {

@@ -6,14 +6,16 @@ import (
 	"fmt"
 	"net"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode"
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/route"
 )
@@ -30,7 +32,9 @@ func (c *Config) readLinks(root *table) {
 		link := c.readLink(t)
 		c.checkNeighbour(t, &link)
 		if t.given("pin") && !root.given("node_key") {
-			t.refuse("pin", `a pinned link needs a key for this node too; make one with "openssl genpkey -algorithm ed25519 -out %s", or set node_key`, c.InState(DefaultNodeKey))
+			t.refuse("pin", `a pinned link needs a key for this node too; `+
+				`make one with "openssl genpkey -algorithm ed25519 -out %s", or set node_key`,
+				c.InState(DefaultNodeKey))
 		}
 		c.Links = append(c.Links, link)
 	}
@@ -40,19 +44,19 @@ func (c *Config) readLinks(root *table) {
 func (c *Config) readLink(t *table) Link {
 	t.require("address", `"1:100/1"`)
 	link := Link{
-		Address:        one(t, "address", c.parseAddress),
-		Name:           one(t, "name", parseLabel),
-		Host:           one(t, "host", ParseHost),
+		Address:        readValue(t, "address", c.parseAddress),
+		Name:           readValue(t, "name", parseLabel),
+		Host:           readValue(t, "host", ParseHost),
 		Hold:           t.flag("hold", false),
-		Password:       one(t, "password", parsePassword),
-		PacketPassword: one(t, "packet_password", parsePacketPassword),
-		Pin:            one(t, "pin", unmarshal[binkp.Fingerprint]),
-		Routes:         many(t, "routes", route.ParsePattern),
-		Packing:        one(t, "packing", choice(packings)),
+		Password:       readValue(t, "password", parsePassword),
+		PacketPassword: readValue(t, "packet_password", parsePacketPassword),
+		Pin:            readValue(t, "pin", unmarshal[binkp.Fingerprint]),
+		Routes:         readList(t, "routes", route.ParsePattern),
+		Packing:        readValue(t, "packing", choice(packings)),
 		MaxBundleSize:  readBundleSize(t),
 	}
 	readAreas(t, &link)
-	link.AreaFixPassword = one(t, "areafix_password", parseAreaFixPassword)
+	link.AreaFixPassword = readValue(t, "areafix_password", parseAreaFixPassword)
 	c.readReconciliation(t, &link)
 	if t.given("host") && !t.given("password") && !t.given("pin") {
 		t.refuse("host", "a call without a login carries no mail; add a password, a pin, or both")
@@ -73,10 +77,12 @@ func (c *Config) checkNeighbour(t *table, link *Link) {
 		t.refuse("host", "%s is this node's own listener; write where the other side listens", link.Host)
 	}
 	if c.Identity != nil && link.Pin == c.Identity.Fingerprint() {
-		t.refuse("pin", `this is the pin of this node; write the one that "fnsrelay config check" shows on the other side`)
+		t.refuse("pin", `this is the pin of this node; `+
+			`write the one that "fnsrelay config check" shows on the other side`)
 	}
 }
 
+// answersAt reports whether dialling hostPort would reach this node's own listener.
 func (c *Config) answersAt(hostPort string) bool {
 	host, _, _ := net.SplitHostPort(c.BinkpListen)
 	return collide(hostPort, c.BinkpListen) && (!isWildcard(host) || isLoopback(hostPort))
@@ -87,11 +93,11 @@ func (c *Config) readReconciliation(t *table, link *Link) {
 	enabled := t.flag("reconcile", true)
 	var behind []pkt.Address
 	if t.isList(key) {
-		behind = many(t, key, c.parseAddress)
-	} else if address := one(t, key, c.parseAddress); !address.IsZero() {
+		behind = readList(t, key, c.parseAddress)
+	} else if address := readValue(t, key, c.parseAddress); !address.IsZero() {
 		behind = []pkt.Address{address}
 	}
-	link.ReconcileEvery = cmp.Or(one(t, "reconcile_every", parseInterval), DefaultReconcileEvery)
+	link.ReconcileEvery = cmp.Or(readValue(t, "reconcile_every", parseInterval), DefaultReconcileEvery)
 	switch {
 	case !enabled && t.given(key):
 		t.refuse(key, "reconcile = false turns this off; remove one of the two")
@@ -106,8 +112,9 @@ func (c *Config) readReconciliation(t *table, link *Link) {
 		} else if !slices.Contains(link.Peers, peer) {
 			link.Peers = append(link.Peers, peer)
 		}
-		// Digests are netmail, and the way to the peer is this link.
-		if pattern, err := route.ParsePattern(peer.String()); err == nil && peer != link.Address && !slices.Contains(link.Routes, pattern) {
+		// Reconciliation uses netmail, so the peer needs a route through this link.
+		pattern, err := route.ParsePattern(peer.String())
+		if err == nil && peer != link.Address && !slices.Contains(link.Routes, pattern) {
 			link.Routes = append(link.Routes, pattern)
 		}
 	}
@@ -115,10 +122,8 @@ func (c *Config) readReconciliation(t *table, link *Link) {
 
 func readBundleSize(t *table) int {
 	const key = "max_bundle_size"
-	if bytes, ok := t.values[key].(int64); ok {
-		t.values[key] = strconv.FormatInt(bytes, 10)
-	}
-	return cmp.Or(one(t, key, parseBundleSize), DefaultBundleSize)
+	t.numberAsText(key)
+	return cmp.Or(readValue(t, key, parseBundleSize), DefaultBundleSize)
 }
 
 func parseBundleSize(text string) (int, error) {
@@ -128,7 +133,8 @@ func parseBundleSize(text string) (int, error) {
 		return 0, fmt.Errorf(`%q is not a size; write a number of bytes, or such as "512KB" or "1.5MiB"`, text)
 	}
 	if size < MinBundleSize || size > MaxBundleSize {
-		return 0, fmt.Errorf(`%d bytes is out of range; write a size from "%dKiB" to "%dMiB"`, size, MinBundleSize>>10, MaxBundleSize>>20)
+		return 0, fmt.Errorf(`%d bytes is out of range; write a size from "%dKiB" to "%dMiB"`,
+			size, MinBundleSize>>10, MaxBundleSize>>20)
 	}
 	return int(size), nil
 }
@@ -147,7 +153,7 @@ func parsePassword(text string) (string, error) {
 
 func parsePacketPassword(text string) (string, error) {
 	switch {
-	case strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }):
+	case !isVisibleASCII(text):
 		return "", errors.New("tossers differ on spaces and on characters outside ASCII; use letters and digits")
 	case len(text) > maxPacketPassword:
 		return "", fmt.Errorf("too long for a packet; shorten it to %d characters, on both sides", maxPacketPassword)
@@ -155,10 +161,69 @@ func parsePacketPassword(text string) (string, error) {
 	return text, nil
 }
 
+func isVisibleASCII(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' })
+}
+
 func parseAreaFixPassword(text string) (string, error) {
 	const maxSubject = 71
-	if len(text) > maxSubject || strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return "", fmt.Errorf("it travels as the subject of a message; use at most %d ASCII characters, and no spaces", maxSubject)
+	if len(text) > maxSubject || !isVisibleASCII(text) {
+		return "", fmt.Errorf("it travels as the subject of a message; "+
+			"use at most %d ASCII characters, and no spaces", maxSubject)
 	}
 	return text, nil
+}
+
+// readAreas reads what may cross a link in each direction.
+func readAreas(t *table, link *Link) {
+	read := func(key string, fallback []string) []string {
+		patterns := readList(t, key, parseAreaPattern)
+		if !t.given(key) {
+			return fallback
+		}
+		return patterns
+	}
+	both := read("areas", []string{"*"})
+	send := read("send_areas", both)
+	accept := read("accept_areas", both)
+	link.SendAreas = validAreas(send...)
+	link.AcceptAreas = validAreas(accept...)
+	link.SendSets = setPatterns(send)
+	link.AcceptSets = setPatterns(accept)
+}
+
+// validAreas compiles patterns that are already known to be valid.
+func validAreas(patterns ...string) route.Areas {
+	areas, _ := route.ParseAreas(patterns)
+	return areas
+}
+
+func parseAreaPattern(pattern string) (string, error) {
+	_, err := route.ParseAreas([]string{pattern})
+	if err != nil || !canMatch(strings.TrimPrefix(pattern, "!")) {
+		return "", fmt.Errorf(`%q can match no area; `+
+			`areas are FNS.<NETWORK>.<KIND> and SET.<NAME>, so write such as "FNS.DEMO.*", "FNS.*.LOOKUP", `+
+			`"!FNS.*.UPDATE" or "SET.SHOP"`, pattern)
+	}
+	return pattern, nil
+}
+
+// canMatch reports whether the pattern could match the area of some set or network. A
+// network's name has no dot, so it is enough to try each dot-separated part of the
+// pattern as the name.
+func canMatch(pattern string) bool {
+	areas := validAreas(pattern)
+	for part := range strings.SplitSeq(pattern, ".") {
+		for _, filler := range []string{"", "x"} {
+			network, err := fnsl.ParseNetwork(strings.ReplaceAll(part, "*", filler))
+			if err == nil && matchesNetwork(areas, network) {
+				return true
+			}
+		}
+	}
+	return canMatchSet(pattern) || strings.EqualFold(pattern, change.TimedTags)
+}
+
+func matchesNetwork(areas route.Areas, network fnsl.Network) bool {
+	return matchesArea(areas, record.Area(network, fnsl.Certificate))
 }

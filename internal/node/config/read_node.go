@@ -36,20 +36,22 @@ var logLevels = map[string]slog.Level{
 func (c *Config) readNode(root *table) {
 	c.Domains = map[pkt.Address]string{}
 	root.require("address", `"1:100/2"`)
-	c.Addresses = []pkt.Address{one(root, "address", c.parseAddress)}
-	for _, aka := range many(root, "akas", c.parseAddress) {
+	c.Addresses = []pkt.Address{readValue(root, "address", c.parseAddress)}
+	for _, aka := range readList(root, "akas", c.parseAddress) {
 		if slices.Contains(c.Addresses, aka) {
 			root.refuse("akas", "%s is already an address of this node; list it once", aka)
 		}
 		c.Addresses = append(c.Addresses, aka)
 	}
-	c.Name = one(root, "name", parseLabel)
-	c.ReportEvery = min(cmp.Or(one(root, "report_every", parseInterval), DefaultReportEvery), 366*24*time.Hour)
+	c.Name = readValue(root, "name", parseLabel)
+	const maxReportEvery = 366 * 24 * time.Hour
+	reportEvery := cmp.Or(readValue(root, "report_every", parseInterval), DefaultReportEvery)
+	c.ReportEvery = min(reportEvery, maxReportEvery)
 	c.readFakenet(root)
-	c.StateDir = cmp.Or(one(root, "state_dir", root.parsePath), filepath.Join(root.dir, DefaultStateDir))
-	c.RootKeys = manyKeys(root, "root_keys", fnsl.ParsePublicKeys)
+	c.StateDir = cmp.Or(readValue(root, "state_dir", root.parsePath), filepath.Join(root.dir, DefaultStateDir))
+	c.RootKeys = readKeys(root, "root_keys", fnsl.ParsePublicKeys)
 	c.readNodeKey(root)
-	c.LogLevel = one(root, "log_level", choice(logLevels))
+	c.LogLevel = readValue(root, "log_level", choice(logLevels))
 }
 
 func parseLabel(text string) (string, error) {
@@ -63,8 +65,11 @@ func parseLabel(text string) (string, error) {
 func (c *Config) readFakenet(root *table) {
 	const want = "a net number from 1 to 65535, without quotes"
 	number, ok := lookup[int64](root, "fakenet", want)
-	switch main := c.Addresses[0]; {
-	case !ok:
+	if !ok {
+		return
+	}
+	main := c.Addresses[0]
+	switch {
 	case number < 1 || number > math.MaxUint16:
 		root.refuse("fakenet", "%d is out of range; write %s", number, want)
 	case main.Point != 0:
@@ -80,7 +85,7 @@ func (c *Config) readNodeKey(root *table) {
 	if !root.given("node_key") && c.hasDefaultNodeKey() {
 		root.values["node_key"] = c.InState(DefaultNodeKey)
 	}
-	c.Identity = oneKey(root, "node_key", func(file []byte) (*binkp.Identity, error) {
+	c.Identity = readKey(root, "node_key", func(file []byte) (*binkp.Identity, error) {
 		pem, err := fileio.DecodeText(file)
 		if err != nil {
 			return nil, fmt.Errorf("this is not a PEM file: %w", err)
@@ -98,25 +103,29 @@ func (c *Config) readListeners(root *table) {
 	var taken []string
 	listen := func(name string) string {
 		t := root.section(name)
-		address := one(t, "listen", parseListen)
+		address := readValue(t, "listen", parseListen)
 		if i := slices.IndexFunc(taken, func(other string) bool { return collide(address, other) }); i >= 0 {
 			t.refuse("listen", "another listener has %s; choose a different port", taken[i])
 		}
 		taken = append(taken, address)
 		return address
 	}
-	c.BinkpListen, c.HTTPListen, c.AdminListen = listen("binkp"), listen("http"), listen("admin")
+	c.BinkpListen = listen("binkp")
+	c.HTTPListen = listen("http")
+	c.AdminListen = listen("admin")
 }
 
 // collide reports whether two listeners would need the same socket.
 func collide(a, b string) bool {
 	hostA, portA, _ := net.SplitHostPort(a)
 	hostB, portB, _ := net.SplitHostPort(b)
-	return portA == portB && portA != "" && portA != "0" && (hostA == hostB || isWildcard(hostA) || isWildcard(hostB))
+	samePort := portA == portB && portA != "" && portA != "0"
+	sameHost := hostA == hostB || isWildcard(hostA) || isWildcard(hostB)
+	return samePort && sameHost
 }
 
 func (c *Config) readSpool(t *table) {
-	dir := func(key string) string { return cmp.Or(one(t, key, t.parsePath), c.InState(key)) }
+	dir := func(key string) string { return cmp.Or(readValue(t, key, t.parsePath), c.InState(key)) }
 	c.Spool = Spool{
 		Inbound:       dir("inbound"),
 		Outbound:      dir("outbound"),
@@ -130,12 +139,13 @@ func readUnpackers(t *table) map[bundle.Format][]string {
 	unpackers := map[bundle.Format][]string{}
 	for _, format := range []bundle.Format{bundle.ARC, bundle.ARJ, bundle.LHA, bundle.RAR, bundle.ZIP} {
 		key := unpackerKey(format)
-		command := many(t, key, verbatim)
+		command := readList(t, key, verbatim)
 		if !t.isList(key) {
 			continue
 		}
 		if len(command) < 2 || !strings.Contains(strings.Join(command[1:], " "), "{archive}") {
-			t.refuse(key, `write the program and each argument apart, with {archive} for the bundle, as in ["arj", "e", "-y", "{archive}"]`)
+			t.refuse(key, `write the program and each argument apart, with {archive} for the bundle, as in ["arj", `+
+				`"e", "-y", "{archive}"]`)
 		}
 		unpackers[format] = command
 	}

@@ -15,21 +15,25 @@ func (c *Config) readNetworks(root *table) {
 	for _, t := range root.sections("network") {
 		t.require("name", `"demo"`)
 		network := Network{
-			Name:          one(t, "name", fnsl.ParseNetwork),
-			Key:           oneKey(t, "network_key", fnsl.ParsePublicKey),
-			PublisherKeys: manyKeys(t, "publisher_keys", publisher.ParsePublicKeys),
-			Mirrors:       many(t, "mirrors", c.parseAddress),
+			Name:          readValue(t, "name", fnsl.ParseNetwork),
+			Key:           readKey(t, "network_key", fnsl.ParsePublicKey),
+			PublisherKeys: readKeys(t, "publisher_keys", publisher.ParsePublicKeys),
+			Mirrors:       readList(t, "mirrors", c.parseAddress),
 		}
-		if network.Name != "" && slices.ContainsFunc(c.Networks, func(other Network) bool { return other.Name == network.Name }) {
+		sameName := func(other Network) bool { return other.Name == network.Name }
+		if network.Name != "" && slices.ContainsFunc(c.Networks, sameName) {
 			t.refuse("name", "network %s is listed twice; merge the two tables", network.Name)
 		}
 		if !hasRootKeys && !t.given("network_key") {
-			t.fault(t.place, "no key could verify its records; set root_keys at the top of the file, or network_key here")
+			t.fault(t.keyPath, "no key could verify its records; "+
+				"set root_keys at the top of the file, or network_key here")
 		}
 		c.Networks = append(c.Networks, network)
 	}
-	if onlySets := root.given("set") && !root.given("source") && !root.given("mirror"); !hasRootKeys && !root.given("network") && !onlySets {
-		root.refuse("root_keys", `no key could verify a record; add root_keys = ["root.pub.pem"], or a [[network]] with a network_key`)
+	onlySets := root.given("set") && !root.given("source") && !root.given("mirror")
+	if !hasRootKeys && !root.given("network") && !onlySets {
+		root.refuse("root_keys", `no key could verify a record; `+
+			`add root_keys = ["root.pub.pem"], or a [[network]] with a network_key`)
 	}
 }
 
@@ -37,9 +41,9 @@ func (c *Config) readSources(root *table) {
 	for _, t := range root.sections("source") {
 		t.require("path", `"publish"`)
 		c.Sources = append(c.Sources, Source{
-			Path:         one(t, "path", t.parsePath),
+			Path:         readValue(t, "path", t.parsePath),
 			Subfolders:   t.flag("subfolders", false),
-			PublisherKey: oneKey(t, "publisher_key", publisher.ParsePrivateKey),
+			PublisherKey: readKey(t, "publisher_key", publisher.ParsePrivateKey),
 		})
 	}
 }
@@ -54,33 +58,38 @@ func (c *Config) readMirrors(root *table) {
 			t.require("path", `"www"`)
 		}
 		c.Mirrors = append(c.Mirrors, Mirror{
-			Path:     one(t, "path", t.parsePath),
+			Path:     readValue(t, "path", t.parsePath),
 			Bucket:   c.readBucket(t),
-			Networks: many(t, "networks", c.parseCarriedNetwork),
-			Kinds:    many(t, "kinds", choice(kinds)),
+			Networks: readList(t, "networks", c.parseCarriedNetwork),
+			Kinds:    readList(t, "kinds", choice(kinds)),
 		})
 		for _, filter := range []string{"networks", "kinds"} {
 			if t.isEmptyList(filter) {
-				t.refuse(filter, "an empty list would leave the mirror empty; list some, or remove the line to take all")
+				t.refuse(filter, "an empty list would leave the mirror empty; "+
+					"list some, or remove the line to take all")
 			}
 		}
 	}
 }
 
-// readBucket returns nil for a mirror that is not in one.
+// readBucket returns nil for a mirror that is not an S3 bucket.
 func (c *Config) readBucket(t *table) *s3.Location {
-	bucket := one(t, "url", s3.ParseURL)
-	bucket.Endpoint = one(t, "endpoint", s3.ParseEndpoint)
-	switch path, _ := t.values["path"].(string); {
+	bucket := readValue(t, "url", s3.ParseURL)
+	bucket.Endpoint = readValue(t, "endpoint", s3.ParseEndpoint)
+	path, _ := t.values["path"].(string)
+	sameBucket := func(m Mirror) bool { return m.Bucket != nil && m.Bucket.String() == bucket.String() }
+	switch {
 	case strings.HasPrefix(path, "s3://"):
 		t.refuse("path", "this is a bucket; write url in place of path")
 	case t.given("url") && t.given("path"):
 		t.refuse("url", "a mirror has a path or a url, not both; give the bucket a [[mirror]] of its own")
 	case t.given("endpoint") && !t.given("url"):
-		t.refuse("endpoint", `it is for a bucket; write url = "s3://bucket/prefix/" in place of path, or remove the line`)
+		t.refuse("endpoint", `it is for a bucket; write url = "s3://bucket/prefix/" in place of path, `+
+			`or remove the line`)
 	case bucket.Bucket == "":
-	case slices.ContainsFunc(c.Mirrors, func(m Mirror) bool { return m.Bucket != nil && m.Bucket.String() == bucket.String() }):
-		t.refuse("url", "%s is already a mirror; give each a bucket or a prefix of its own, also at another endpoint", bucket)
+	case slices.ContainsFunc(c.Mirrors, sameBucket):
+		t.refuse("url", "%s is already a mirror; "+
+			"give each a bucket or a prefix of its own, also at another endpoint", bucket)
 	default:
 		return &bucket
 	}

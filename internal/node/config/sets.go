@@ -6,7 +6,6 @@ import (
 	"math"
 	"path"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/dustin/go-humanize"
@@ -21,7 +20,7 @@ import (
 // Set is a set that the node carries, or all whose names match a pattern.
 type Set struct {
 	sets.Rule
-	Mirrors []pkt.Address // whom release --wait asks; none: the direct links
+	Mirrors []pkt.Address // the nodes that release --wait asks; if empty, the direct links
 }
 
 // SetRules returns which sets the node carries.
@@ -34,10 +33,12 @@ func (c *Config) SetRules() (rules sets.Rules) {
 
 // Set returns the settings of a set, or nil if the node does not carry it.
 func (c *Config) Set(name release.Name) *Set {
-	if rule := c.SetRules().For(name); rule != nil {
-		return &c.Sets[slices.IndexFunc(c.Sets, func(set Set) bool { return set.Pattern == rule.Pattern })]
+	rule := c.SetRules().For(name)
+	if rule == nil {
+		return nil
 	}
-	return nil
+	i := slices.IndexFunc(c.Sets, func(set Set) bool { return set.Pattern == rule.Pattern })
+	return &c.Sets[i]
 }
 
 // HasOnlySets reports whether the node has no key that could verify a record.
@@ -45,25 +46,25 @@ func (c *Config) HasOnlySets() bool {
 	return len(c.Sets) > 0 && len(c.RootKeys) == 0 && len(c.Networks) == 0
 }
 
-func setPlace(i int) place { return top.key("set").item(i) }
-
 func (c *Config) readSets(root *table) {
 	for _, t := range root.sections("set") {
 		t.require("name", `"shop"`)
 		t.require("keys", `["shop.pub.pem"]`)
-		if bytes, ok := t.values["max_size"].(int64); ok {
-			t.values["max_size"] = strconv.FormatInt(bytes, 10)
+		t.numberAsText("max_size")
+		var set Set
+		set.Mirrors = readList(t, "mirrors", c.parseAddress)
+		set.Rule = sets.Rule{
+			Pattern: readValue(t, "name", ParseSetPattern),
+			Keys:    readKeys(t, "keys", publisher.ParsePublicKeys),
+			Mirror:  readValue(t, "mirror", t.parsePath),
+			MaxSize: cmp.Or(readValue(t, "max_size", parseSetSize), sets.DefaultMaxSize),
 		}
-		set := Set{Mirrors: many(t, "mirrors", c.parseAddress), Rule: sets.Rule{
-			Pattern: one(t, "name", ParseSetPattern),
-			Keys:    manyKeys(t, "keys", publisher.ParsePublicKeys),
-			Mirror:  one(t, "mirror", t.parsePath),
-			MaxSize: cmp.Or(one(t, "max_size", parseSetSize), sets.DefaultMaxSize),
-		}}
 		if t.isEmptyList("keys") {
-			t.refuse("keys", `nobody could release the set; list a public key, such as one from "fnsrelay keygen publisher"`)
+			t.refuse("keys", `nobody could release the set; `+
+				`list a public key, such as one from "fnsrelay keygen publisher"`)
 		}
-		if set.Pattern != "" && slices.ContainsFunc(c.Sets, func(other Set) bool { return other.Pattern == set.Pattern }) {
+		samePattern := func(other Set) bool { return other.Pattern == set.Pattern }
+		if set.Pattern != "" && slices.ContainsFunc(c.Sets, samePattern) {
 			t.refuse("name", "set %s is listed twice; merge the two tables", set.Pattern)
 		}
 		c.Sets = append(c.Sets, set)
@@ -73,6 +74,7 @@ func (c *Config) readSets(root *table) {
 // ParseSetPattern checks the name of a set, in which "*" may stand for anything.
 func ParseSetPattern(text string) (string, error) {
 	if _, err := release.ParseName(strings.ReplaceAll(text, "*", "x")); err != nil {
+		// Parse again, so that the error quotes the text as it was written.
 		_, err = release.ParseName(text)
 		return "", err
 	}
@@ -87,22 +89,27 @@ func parseSetSize(text string) (int64, error) {
 	return int64(size), nil
 }
 
-// checkSetMirrors refuses a link in a place that has another use. Unlike other
-// paths it is not followed, since it leads into the node's own trees.
+// checkSetMirrors refuses a set's mirror whose path has another use. The mirror is a
+// symbolic link into the node's own trees, so unlike other paths it is not resolved.
 func (c *Config) checkSetMirrors(r *reader) {
 	for i, set := range c.Sets {
 		if set.Mirror == "" {
 			continue
 		}
-		p := setPlace(i).key("mirror")
+		p := setEntry(i).key("mirror")
 		for _, dir := range c.directories() {
-			if dir.path != "" && (isBelow(dir.path, set.Mirror) && !set.IsPattern() || dir.path == set.Mirror) {
+			if dir.path == "" {
+				continue
+			}
+			holdsDir := isBelow(dir.path, set.Mirror) && !set.IsPattern()
+			if holdsDir || dir.path == set.Mirror {
 				r.fault(p, "%s is, or holds, %s; give the set a path of its own", set.Mirror, dir.role)
 			}
 		}
 		for j, other := range c.Sets {
 			if j != i && other.Mirror != "" && !other.IsPattern() && isBelow(set.Mirror, other.Mirror) {
-				r.fault(p, "%s is, or lies in, the mirror of set %s; give each a path of its own", set.Mirror, other.Pattern)
+				r.fault(p, "%s is, or lies in, the mirror of set %s; give each a path of its own",
+					set.Mirror, other.Pattern)
 			}
 		}
 	}
@@ -110,10 +117,12 @@ func (c *Config) checkSetMirrors(r *reader) {
 
 func isBelow(path, dir string) bool { return strings.HasPrefix(path+"/", dir+"/") }
 
-// setPatterns returns those of a link's areas that speak of sets, in upper case.
+// setPatterns returns those of a link's area patterns that name sets or timed
+// records, in upper case.
 func setPatterns(patterns []string) (ofSets []string) {
 	for _, pattern := range patterns {
-		if pattern = strings.ToUpper(pattern); change.IsSetTag(strings.TrimPrefix(pattern, "!")) || change.IsTimedTag(pattern) {
+		pattern = strings.ToUpper(pattern)
+		if change.IsSetTag(strings.TrimPrefix(pattern, "!")) || change.IsTimedTag(pattern) {
 			ofSets = append(ofSets, pattern)
 		}
 	}
@@ -128,11 +137,13 @@ func canMatchSet(pattern string) bool {
 
 func isExclusion(pattern string) bool { return strings.HasPrefix(pattern, "!") }
 
-// Names reports whether the link's areas send a set by more than a bare "*".
+// Names reports whether the link sends an area and names it explicitly, rather than
+// matching it with a bare "*".
 func (l *Link) Names(a change.Area) bool { return l.Sends(a) && l.names(a) }
 
 func (l *Link) names(a change.Area) bool {
-	return validAreas(slices.DeleteFunc(slices.Clone(l.SendSets), isExclusion)...).Match(a.String())
+	included := slices.DeleteFunc(slices.Clone(l.SendSets), isExclusion)
+	return validAreas(included...).Match(a.String())
 }
 
 // SetsTakenFrom returns the patterns of the sets' areas that may come in by a link.
@@ -155,24 +166,4 @@ func (c *Config) SetsTakenFrom(l *Link) (patterns []string) {
 		}
 	}
 	return patterns
-}
-
-func (r *review) sets() {
-	for i, set := range r.Sets {
-		if set.Mirror != "" && isBelow(set.Mirror, r.StateDir) {
-			r.warn(setPlace(i).key("mirror"), "the mirror is inside the state directory, which a web server should not enter and a wipe removes; move it out")
-		}
-		if set.Mirror != "" && r.Path == ServiceConfig && !withinAny(path.Dir(set.Mirror), serviceWritable) {
-			r.warn(setPlace(i).key("mirror"), `the systemd unit, as shipped, may write only in %s and %s; move the mirror, or add ReadWritePaths=%s with "systemctl edit fnsrelay"`,
-				ServiceStateDir, ServiceDataDir, path.Dir(set.Mirror))
-		}
-		for j := range r.Links {
-			link := &r.Links[j]
-			a := change.SetArea(release.Name(set.Pattern))
-			if unheard := len(link.Peers) == 0 || r.IsCarriedByHand(link); unheard && !set.IsPattern() && link.Sends(a) && !link.Names(a) {
-				r.warn(linkPlace(j), `set %s goes to %s only once that has written back that it takes it; to send it unasked, set areas = ["*", %q]`,
-					set.Pattern, link.Address, a)
-			}
-		}
-	}
 }

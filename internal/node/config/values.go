@@ -67,10 +67,12 @@ func isHost(host string) bool {
 func ParseHost(text string) (string, error) {
 	host, port, err := net.SplitHostPort(text)
 	if err != nil {
-		host, port = strings.TrimSuffix(strings.TrimPrefix(text, "["), "]"), BinkpPort
+		host = strings.TrimSuffix(strings.TrimPrefix(text, "["), "]")
+		port = BinkpPort
 	}
 	if number, err := strconv.ParseUint(port, 10, 16); err != nil || number == 0 || !isHost(host) {
-		return "", errors.New(`not a host; write a name or IP address and, if need be, a port from 1 to 65535, as in "b.example.org" or "[2001:db8::2]:24555"`)
+		return "", errors.New(`not a host; write a name or IP address and, if need be, a port from 1 to 65535, ` +
+			`as in "b.example.org" or "[2001:db8::2]:24555"`)
 	}
 	return net.JoinHostPort(host, port), nil
 }
@@ -81,7 +83,8 @@ func parseListen(text string) (string, error) {
 		_, err = strconv.ParseUint(port, 10, 16)
 	}
 	if err != nil || host != "" && !isHost(host) {
-		return "", fmt.Errorf(`%q is not host:port; write such as "127.0.0.1:8080", or ":8080" for every interface`, text)
+		return "", fmt.Errorf(`%q is not host:port; write such as "127.0.0.1:8080", or ":8080" for every interface`,
+			text)
 	}
 	return text, nil
 }

@@ -1,6 +1,7 @@
 // Package catalog answers an operator's questions about one node: what it
-// holds, all about one item, and what has changed. The JSON forms are a
-// contract. Names of files, and reasons, may be text from outside.
+// holds, all about one item, and what has changed. The JSON forms are a stable
+// interface. File names and reasons may come from other nodes, so callers must
+// escape them for display.
 package catalog
 
 import (
@@ -19,7 +20,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// Catalog is a node at one moment.
+// Catalog is a read-only view of a node at one moment.
 type Catalog struct {
 	Tx      *store.Tx
 	Now     time.Time
@@ -30,17 +31,18 @@ type Catalog struct {
 	Links   []Link
 	Sets    *sets.Registry
 	Server  string // where the FNS server listens, if it does
-	// Inbound says why files stay in an inbound, and names those that are not mail.
+	// Inbound returns why files are stuck in an inbound, and the names of the files
+	// there that are not mail.
 	Inbound func() (stuck, strays []string)
 }
 
-// Mirror is a mirror and what it takes.
+// Mirror is a mirror with the filter for the areas that it holds.
 type Mirror struct {
 	*mirror.Mirror
 	Takes store.Filter
 }
 
-// Link is a neighbour and what packs for it.
+// Link is a neighbour with its packer.
 type Link struct {
 	Address pkt.Address
 	*pack.Packer
@@ -51,19 +53,19 @@ type Item struct {
 	Name  string `json:"name"`
 	Kind  string `json:"kind,omitempty"`
 	State string `json:"state"`
-	// UID is a record's, or the one that a withdrawal reaches up to.
+	// UID is that of the record, or the highest that a withdrawal covers.
 	UID       string    `json:"uid,omitempty"`
-	Release   uint64    `json:"release,omitempty"` // the serial of a set's
+	Release   uint64    `json:"release,omitempty"` // the serial of a set's release
 	Expires   string    `json:"expires,omitempty"` // the last valid day
 	Expired   bool      `json:"expired,omitempty"`
 	FormerKey bool      `json:"former_key,omitempty"`
-	Due       time.Time `json:"due,omitzero"` // of a record that was sent ahead
+	Due       time.Time `json:"due,omitzero"` // when a timed record takes effect
 	// Where is the source, mirror or link that the state is about.
 	Where  string `json:"where,omitempty"`
 	Detail string `json:"detail,omitempty"`
 }
 
-// The states of what is held.
+// The values of Item.State for what the node holds.
 const (
 	served     = "served"
 	withdrawn  = "withdrawn"
@@ -78,12 +80,13 @@ const setKind = "set"
 
 // kindOf returns "" for a name that is of neither a record nor a set.
 func kindOf(name change.Name) string {
-	if inner, isDue := name.Untimed(); isDue {
+	if inner, isTimed := name.Untimed(); isTimed {
 		name = inner
 	}
 	if _, isSet := name.Area().Set(); isSet {
 		return setKind
-	} else if kind := record.KindOf(name); kind != 0 {
+	}
+	if kind := record.KindOf(name); kind != 0 {
 		return kind.String()
 	}
 	return ""
@@ -93,14 +96,16 @@ func kindOf(name change.Name) string {
 func shownName(name change.Name) string {
 	if set, ok := name.Area().Set(); ok {
 		return string(set)
-	} else if inner, isDue := name.Untimed(); isDue {
+	}
+	if inner, isTimed := name.Untimed(); isTimed {
 		return string(inner)
 	}
 	return string(name)
 }
 
 func releaseSerial(serial change.Serial) uint64 {
-	return sets.IDOf((&store.Version{Serial: serial}).Rank()).Serial
+	v := store.Version{Serial: serial}
+	return sets.IDOf(v.Rank()).Serial
 }
 
 func (c *Catalog) describe(v *store.Version) Item {
@@ -113,12 +118,15 @@ func (c *Catalog) describe(v *store.Version) Item {
 		return item
 	}
 	if v.Form == change.Timed {
-		item.State, item.Due = due, timetable.TimeOf(v)
+		item.State = due
+		item.Due = timetable.TimeOf(v)
 		return item
 	}
 	item.UID = fnsl.UID(v.Serial).String()
 	if v.Form == change.Record {
-		item.Expires, item.Expired, item.FormerKey = v.Expires.Format(time.DateOnly), expiredBy(v, c.Now), c.Tx.Keys.IsFormer(v)
+		item.Expires = v.Expires.Format(time.DateOnly)
+		item.Expired = expiredBy(v, c.Now)
+		item.FormerKey = c.Tx.IsFormer(v)
 	}
 	return item
 }
@@ -139,6 +147,8 @@ func (c *Catalog) stateOf(v *store.Version) string {
 	return served
 }
 
+// expiredBy reports whether a record has expired at t. It is valid to the end of its
+// last day.
 func expiredBy(v *store.Version, t time.Time) bool { return !t.Before(v.Expires.AddDate(0, 0, 1)) }
 
 // Version returns the UID, or the release.
@@ -151,7 +161,8 @@ func version(uid string, release uint64) string {
 	return uid
 }
 
-// Notes returns, in words, all but the name, the state and the version.
+// Notes describes the item's other fields in words: everything but the name, the state
+// and the version.
 func (i *Item) Notes() (notes []string) {
 	if i.Expired {
 		notes = append(notes, "expired "+i.Expires)

@@ -31,7 +31,8 @@ func Kinds() (kinds []string) {
 func (f Filter) Check() error {
 	for _, pattern := range f.Patterns {
 		if _, err := path.Match(pattern, ""); err != nil {
-			return fmt.Errorf("%q is not a pattern; give part of a name, an address such as 'demo*Shop', or wildcards as in 'demo.status.*'", pattern)
+			return fmt.Errorf("%q is not a pattern; give part of a name, an address such as 'demo*Shop', "+
+				"or wildcards as in 'demo.status.*'", pattern)
 		}
 	}
 	for _, kind := range f.Kinds {
@@ -42,27 +43,41 @@ func (f Filter) Check() error {
 	return nil
 }
 
-// matcher is a Filter, ready for use.
+// A matcher is a compiled Filter.
 type matcher func(name, kind string) bool
 
 func (f Filter) matcher() matcher {
 	var tests []func(string) bool
 	for _, pattern := range f.Patterns {
-		pattern = strings.ToLower(pattern)
-		lookup, notAddress := fnsl.LookupName(pattern)
-		wild := strings.ContainsAny(pattern, `*?[\`)
-		tests = append(tests, func(name string) bool {
-			if !wild {
-				return strings.Contains(name, pattern)
-			}
-			matches, _ := path.Match(pattern, path.Base(name))
-			return matches || notAddress == nil && path.Base(name) == string(lookup)
-		})
+		tests = append(tests, compilePattern(pattern))
 	}
 	return func(name, kind string) bool {
+		isKind := func(k string) bool { return strings.EqualFold(k, kind) }
+		if len(f.Kinds) > 0 && !slices.ContainsFunc(f.Kinds, isKind) {
+			return false
+		}
 		name = strings.ToLower(name)
-		return (len(f.Kinds) == 0 || slices.ContainsFunc(f.Kinds, func(k string) bool { return strings.EqualFold(k, kind) })) &&
-			(len(tests) == 0 || slices.ContainsFunc(tests, func(test func(string) bool) bool { return test(name) }))
+		passes := func(test func(string) bool) bool { return test(name) }
+		return len(tests) == 0 || slices.ContainsFunc(tests, passes)
+	}
+}
+
+// compilePattern returns a test for names in lower case.
+func compilePattern(pattern string) func(name string) bool {
+	pattern = strings.ToLower(pattern)
+	if !strings.ContainsAny(pattern, `*?[\`) {
+		return func(name string) bool { return strings.Contains(name, pattern) }
+	}
+	// A frogans address contains a star too, so the pattern may be either.
+	lookup, err := fnsl.LookupName(pattern)
+	isAddress := err == nil
+	return func(name string) bool {
+		base := path.Base(name)
+		if isAddress && base == string(lookup) {
+			return true
+		}
+		matches, _ := path.Match(pattern, base)
+		return matches
 	}
 }
 
@@ -71,5 +86,6 @@ func (f Filter) names() store.Names {
 		return store.Names{}
 	}
 	matches := f.matcher()
-	return store.Names{Takes: func(name change.Name) bool { return matches(shownName(name), kindOf(name)) }}
+	takes := func(name change.Name) bool { return matches(shownName(name), kindOf(name)) }
+	return store.Names{Takes: takes}
 }

@@ -17,58 +17,107 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// A Listing names the things behind a count in status.
+// A Listing lists the items behind one of the counts in status.
 type Listing struct {
 	Flag, Help string
 
-	// It has one of these.
-	among  func(*Catalog, *store.Version) bool // what is held
-	gather func(*Catalog, func(Item)) error
+	// Exactly one of these is set.
+	selects func(*Catalog, *store.Version) bool // picks among the stored versions
+	gather  func(*Catalog, func(Item)) error    // finds its items elsewhere
 }
 
-// Listings returns them all, in the order in which List gives them.
+// Listings returns every listing, in the order in which List gives them.
 func Listings() []Listing {
 	return []Listing{
-		{"served", "records that are served", isServed, nil},
-		{"withdrawn", "records that are withdrawn", func(_ *Catalog, v *store.Version) bool { return v.Withdrawn }, nil},
-		{"expiring", "served records that expire within 30 days", func(c *Catalog, v *store.Version) bool {
-			return isServed(c, v) && !expiredBy(v, c.Now) && expiredBy(v, c.Now.Add(status.ExpiryWarning))
-		}, nil},
-		{"expired", "served records that have expired", func(c *Catalog, v *store.Version) bool {
-			return isServed(c, v) && expiredBy(v, c.Now)
-		}, nil},
-		{"former-key", "served records under a key that is no longer current", func(c *Catalog, v *store.Version) bool {
-			return isServed(c, v) && c.Tx.Keys.IsFormer(v)
-		}, nil},
-		{"due", "records that were sent ahead, and wait for their time", nil, (*Catalog).due},
-		{"orphaned", "withdrawals signed by a key that has left publisher_keys", nil, (*Catalog).orphaned},
-		{"waiting", "records that wait for a certificate", nil, (*Catalog).waiting},
-		{"refused", "files in a source that were not taken", nil, inSources(source.Refused, "refused")},
-		{"outdated", "files in a source of which another version is served", nil, inSources(source.Outdated, "outdated")},
-		{"deleted", "files that are gone from a source, and still published", nil, inSources(source.Deleted, "deleted")},
-		{"leftover", "files in a source whose records are withdrawn", nil, inSources(source.Withdrawn, withdrawn)},
-		{"unwritten", "changes that a mirror lacks, holds back or cannot write", nil, (*Catalog).unwritten},
-		{"unsent", "changes, files and netmail that a link has yet to take", nil, (*Catalog).unsent},
-		{"inbound", "split records that lack a part, and files that stay in an inbound", nil, (*Catalog).inbound},
+		{Flag: "served", Help: "records that are served", selects: isServed},
+		{Flag: "withdrawn", Help: "records that are withdrawn", selects: isWithdrawn},
+		{Flag: "expiring", Help: "served records that expire within 30 days", selects: isExpiring},
+		{Flag: "expired", Help: "served records that have expired", selects: isExpired},
+		{
+			Flag:    "former-key",
+			Help:    "served records under a key that is no longer current",
+			selects: hasFormerKey,
+		},
+		{
+			Flag:   "due",
+			Help:   "records that were sent ahead, and wait for their time",
+			gather: (*Catalog).timed,
+		},
+		{
+			Flag:   "orphaned",
+			Help:   "withdrawals signed by a key that has left publisher_keys",
+			gather: (*Catalog).orphaned,
+		},
+		{
+			Flag:   "waiting",
+			Help:   "records that wait for a certificate",
+			gather: (*Catalog).waiting,
+		},
+		{
+			Flag:   "refused",
+			Help:   "files in a source that were not taken",
+			gather: inSources(source.Refused, "refused"),
+		},
+		{
+			Flag:   "outdated",
+			Help:   "files in a source of which another version is served",
+			gather: inSources(source.Outdated, "outdated"),
+		},
+		{
+			Flag:   "deleted",
+			Help:   "files that are gone from a source, and still published",
+			gather: inSources(source.Deleted, "deleted"),
+		},
+		{
+			Flag:   "leftover",
+			Help:   "files in a source whose records are withdrawn",
+			gather: inSources(source.Withdrawn, withdrawn),
+		},
+		{
+			Flag:   "unwritten",
+			Help:   "changes that a mirror lacks, holds back or cannot write",
+			gather: (*Catalog).unwritten,
+		},
+		{
+			Flag:   "unsent",
+			Help:   "changes, files and netmail that a link has yet to take",
+			gather: (*Catalog).unsent,
+		},
+		{
+			Flag:   "inbound",
+			Help:   "split records that lack a part, and files that stay in an inbound",
+			gather: (*Catalog).inbound,
+		},
 	}
 }
 
-func isServed(_ *Catalog, v *store.Version) bool { return v.Form == change.Record && !v.Withdrawn }
+func isServed(_ *Catalog, v *store.Version) bool     { return v.Form == change.Record && !v.Withdrawn }
+func isWithdrawn(_ *Catalog, v *store.Version) bool  { return v.Withdrawn }
+func isExpired(c *Catalog, v *store.Version) bool    { return isServed(c, v) && expiredBy(v, c.Now) }
+func hasFormerKey(c *Catalog, v *store.Version) bool { return isServed(c, v) && c.Tx.IsFormer(v) }
 
-// List gives found the items of the listings with those flags or, with none,
-// all that is held.
+func isExpiring(c *Catalog, v *store.Version) bool {
+	soon := c.Now.Add(status.ExpiryWarning)
+	return isServed(c, v) && !expiredBy(v, c.Now) && expiredBy(v, soon)
+}
+
+// List calls found for each item of the listings with those flags. With no flags it
+// lists everything that the node holds.
 func (c *Catalog) List(flags []string, filter Filter, found func(Item)) error {
 	chosen := slices.DeleteFunc(Listings(), func(l Listing) bool { return !slices.Contains(flags, l.Flag) })
-	if held := slices.DeleteFunc(slices.Clone(chosen), func(l Listing) bool { return l.among == nil }); len(held) > 0 || len(flags) == 0 {
+	selectors := slices.DeleteFunc(slices.Clone(chosen), func(l Listing) bool { return l.selects == nil })
+	listAll := len(flags) == 0
+	if listAll || len(selectors) > 0 {
 		c.held(filter.names(), func(v *store.Version) {
-			if len(held) == 0 || slices.ContainsFunc(held, func(l Listing) bool { return l.among(c, v) }) {
+			selects := func(l Listing) bool { return l.selects(c, v) }
+			if listAll || slices.ContainsFunc(selectors, selects) {
 				found(c.describe(v))
 			}
 		})
 	}
 	matches := filter.matcher()
-	if len(flags) == 0 {
-		chosen = append(chosen, Listing{gather: (*Catalog).due})
+	if listAll {
+		chosen = append(chosen, Listing{gather: (*Catalog).timed})
 	}
 	for _, l := range chosen {
 		if l.gather == nil {
@@ -86,21 +135,25 @@ func (c *Catalog) List(flags []string, filter Filter, found func(Item)) error {
 	return nil
 }
 
-// held gives one version for each name: its record or release, or else a
+// held calls found with one version for each name: its record or release, or else a
 // withdrawal that came without the record.
 func (c *Catalog) held(names store.Names, found func(*store.Version)) {
 	var last change.Name
 	for v := range c.Tx.Index.Named(names) {
-		if v.Name != last && v.Form != change.Timed && kindOf(v.Name) != "" && (v.Form != change.Statement || v.Withdrawn) {
+		if v.Name == last || v.Form == change.Timed || kindOf(v.Name) == "" {
+			continue
+		}
+		isRestoration := v.Form == change.Statement && !v.Withdrawn
+		if !isRestoration {
 			last = v.Name
 			found(v)
 		}
 	}
 }
 
-func (c *Catalog) due(found func(Item)) error {
+func (c *Catalog) timed(found func(Item)) error {
 	for _, a := range c.Tx.Index.Areas() {
-		if _, isDue := a.Untimed(); !isDue {
+		if _, isTimed := a.Untimed(); !isTimed {
 			continue
 		}
 		for v := range c.Tx.Index.Versions(a) {
@@ -134,7 +187,8 @@ func inSources(condition source.Condition, state string) func(*Catalog, func(Ite
 	return func(c *Catalog, found func(Item)) error {
 		for _, s := range c.Sources {
 			for _, file := range s.Files(c.Tx, condition) {
-				found(Item{Name: file, Kind: kindOf(change.Name(strings.ToLower(path.Base(file)))), State: state, Where: s.Path()})
+				name := change.Name(strings.ToLower(path.Base(file)))
+				found(Item{Name: file, Kind: kindOf(name), State: state, Where: s.Path()})
 			}
 		}
 		return nil
@@ -144,7 +198,14 @@ func inSources(condition source.Condition, state string) func(*Catalog, func(Ite
 // pending describes a change that has yet to reach a mirror or a link.
 func (c *Catalog) pending(v *store.Version, state, where string) Item {
 	held := c.describe(v)
-	item := Item{Name: held.Name, Kind: held.Kind, State: state, UID: held.UID, Release: held.Release, Where: where}
+	item := Item{
+		Name:    held.Name,
+		Kind:    held.Kind,
+		State:   state,
+		UID:     held.UID,
+		Release: held.Release,
+		Where:   where,
+	}
 	if held.State != served && held.State != released {
 		item.Detail = held.State
 	}
@@ -153,7 +214,8 @@ func (c *Catalog) pending(v *store.Version, state, where string) Item {
 
 func (c *Catalog) unwritten(found func(Item)) error {
 	for _, m := range c.Mirrors {
-		// A mirror that is stalled vouches for nothing, but lacks only the newest.
+		// Has is false for every record of a stalled mirror, although only the newest
+		// are missing. So list no more than the mirror's own counts add up to.
 		state := m.State(c.Tx)
 		left := state.Lag + state.Blocked + len(state.HeldBack)
 		for e := range c.Tx.Log.Newest() {
@@ -195,8 +257,13 @@ func (c *Catalog) unsent(found func(Item)) error {
 func (c *Catalog) inbound(found func(Item)) error {
 	for _, link := range c.Links {
 		for _, split := range toss.Splits(c.Tx, link.Address) {
-			found(Item{Name: split.Subject, Kind: kindOf(change.Name(split.Subject)), State: "unfinished", Where: link.Address.String(),
-				Detail: fmt.Sprintf("%d of %d parts", split.Held, split.Total)})
+			found(Item{
+				Name:   split.Subject,
+				Kind:   kindOf(change.Name(split.Subject)),
+				State:  "unfinished",
+				Where:  link.Address.String(),
+				Detail: fmt.Sprintf("%d of %d parts", split.Held, split.Total),
+			})
 		}
 	}
 	stuck, strays := c.Inbound()

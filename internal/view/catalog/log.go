@@ -30,7 +30,14 @@ func (c *Change) Version() string { return version(c.UID, c.Release) }
 // Period chooses changes. Its zero value chooses all.
 type Period struct {
 	Since, Until time.Time
-	Limit        int // the newest so many
+	Limit        int // at most this many, the newest first; zero means all
+}
+
+func (p Period) contains(t time.Time) bool {
+	if t.Before(p.Since) {
+		return false
+	}
+	return p.Until.IsZero() || t.Before(p.Until)
 }
 
 // Bounds says what a log leaves out.
@@ -39,20 +46,22 @@ type Bounds struct {
 	More bool `json:"more"`
 	// KeptReplaced is how many replaced changes are remembered, besides those held.
 	KeptReplaced int `json:"kept_replaced"`
-	// ForgottenUntil is set once there have been more: changes that were replaced
-	// until then are missing.
+	// ForgottenUntil is set once more than that have been replaced. Changes that
+	// were replaced before this time are missing from the log.
 	ForgottenUntil time.Time `json:"forgotten_until,omitzero"`
 }
 
-// Log gives found the changes, newest first.
+// Log calls found for each change, newest first.
 func (c *Catalog) Log(filter Filter, period Period, found func(Change)) Bounds {
-	bounds, count := Bounds{KeptReplaced: store.KeptReplaced, ForgottenUntil: c.Tx.History.ForgottenUntil()}, 0
-	// It does not stop at Since, because a clock may have been set back.
+	bounds := Bounds{KeptReplaced: store.KeptReplaced, ForgottenUntil: c.Tx.ForgottenUntil()}
+	count := 0
+	// The loop does not stop at Since, because a clock may have been set back.
 	for change := range c.changes(filter.names()) {
-		if change.Time.Before(period.Since) || !period.Until.IsZero() && !change.Time.Before(period.Until) {
+		if !period.contains(change.Time) {
 			continue
 		}
-		if count++; period.Limit > 0 && count > period.Limit {
+		count++
+		if period.Limit > 0 && count > period.Limit {
 			bounds.More = true
 			break
 		}
@@ -65,7 +74,10 @@ func (c *Catalog) changes(names store.Names) iter.Seq[Change] {
 	return func(yield func(Change) bool) {
 		for step := range c.Tx.History.Steps(names) {
 			// A record that came after its withdrawal changed nothing.
-			if (step.Form != change.Record || !step.Withdrawn) && !yield(c.changeOf(&step)) {
+			if step.Form == change.Record && step.Withdrawn {
+				continue
+			}
+			if !yield(c.changeOf(&step)) {
 				return
 			}
 		}
@@ -75,24 +87,29 @@ func (c *Catalog) changes(names store.Names) iter.Seq[Change] {
 func (c *Catalog) changeOf(step *store.Step) Change {
 	line := Change{Time: step.Stored, Name: shownName(step.Name), Kind: kindOf(step.Name), From: step.From}
 	if step.Form == change.Timed {
-		if line.Action = "sent ahead"; step.Withdrawn {
+		line.Action = "sent ahead"
+		if step.Withdrawn {
 			line.Action = "cancelled"
 		}
 		return line
 	}
 	if step.Form == change.Release {
-		if line.Action, line.Release = released, releaseSerial(step.Serial); c.withdrawsSet(step.Name, line.Release) {
+		line.Action = released
+		line.Release = releaseSerial(step.Serial)
+		if c.withdrawsSet(step.Name, line.Release) {
 			line.Action = withdrawn
 		}
 		return line
 	}
-	switch line.UID = fnsl.UID(step.Serial).String(); {
+	line.UID = fnsl.UID(step.Serial).String()
+	switch {
 	case step.Withdrawn:
 		line.Action = withdrawn
 	case step.Form == change.Statement:
 		line.Action = restored
 	default:
-		if line.Action = published; step.Replaces != (change.Serial{}) {
+		line.Action = published
+		if step.Replaces != (change.Serial{}) {
 			line.Replaces = fnsl.UID(step.Replaces).String()
 		}
 	}

@@ -16,16 +16,19 @@ func (c *Catalog) setNamed(name change.Name) *sets.Status {
 	return nil
 }
 
-// describeSet says what the mirror shows, which the log alone cannot.
+// describeSet fills in which release the set's mirror shows, which the log does not
+// record.
 func describeSet(item *Item, state *sets.Status) {
 	set := status.SetOf(state)
-	item.Where, item.Detail = set.Mirror, set.Coming()
-	switch {
-	case set.Shown == nil:
-	case set.Shown.Withdraws:
-		item.State, item.Release = withdrawn, set.Shown.Serial
-	default:
-		item.State, item.Release = served, set.Shown.Serial
+	item.Where = set.Mirror
+	item.Detail = set.Coming()
+	if set.Shown == nil {
+		return
+	}
+	item.Release = set.Shown.Serial
+	item.State = served
+	if set.Shown.Withdraws {
+		item.State = withdrawn
 	}
 }
 
@@ -34,14 +37,20 @@ func (d *Details) addSet(state *sets.Status) {
 		d.Releases = append(d.Releases, *status.ReleaseOf(&state.Releases[i]))
 	}
 	if set := status.SetOf(state); set.Stalled != "" {
-		d.Places = append(d.Places, Place{"mirror", set.Mirror, "stalled: " + set.Stalled})
+		d.Places = append(d.Places, Place{Kind: "mirror", Where: set.Mirror, State: "stalled: " + set.Stalled})
 	} else if set.Mirror != "" {
-		d.Places = append(d.Places, Place{"mirror", set.Mirror, "shows " + set.Showing()})
+		d.Places = append(d.Places, Place{Kind: "mirror", Where: set.Mirror, State: "shows " + set.Showing()})
 	}
 }
 
-// withdrawsSet can tell only of the releases that the set still keeps.
+// withdrawsSet reports whether a release is a withdrawal. It returns false for one
+// that the set no longer keeps.
 func (c *Catalog) withdrawsSet(name change.Name, serial uint64) bool {
 	set := c.setNamed(name)
-	return set != nil && slices.ContainsFunc(set.Releases, func(r sets.Info) bool { return r.Serial == serial && r.Withdraws() })
+	if set == nil {
+		return false
+	}
+	return slices.ContainsFunc(set.Releases, func(r sets.Info) bool {
+		return r.Serial == serial && r.Withdraws()
+	})
 }

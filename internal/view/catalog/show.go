@@ -22,7 +22,7 @@ type Details struct {
 	Item
 	// Key is the ID of the key that verified the record.
 	Key string `json:"key,omitempty"`
-	// Stored and From say when and whence this version came.
+	// Stored and From say when this version arrived, and from where.
 	Stored time.Time `json:"stored,omitzero"`
 	From   string    `json:"from,omitempty"`
 	// WithdrawnBy is the publisher key that withdrew it, in Base64.
@@ -52,25 +52,30 @@ const shownHistory = 10
 func (c *Catalog) Show(name change.Name) (Details, error) {
 	names := store.Names{Prefix: string(name), Takes: func(other change.Name) bool { return other == name }}
 	var v store.Version
-	if c.held(names, func(held *store.Version) { v = *held }); v.Seq == 0 {
-		return Details{}, fmt.Errorf(`this node holds nothing named %s; "fnsrelay list --waiting --refused" and "fnsrelay bad" name what it has not taken`, shownName(name))
+	c.held(names, func(held *store.Version) { v = *held })
+	if v.Seq == 0 {
+		return Details{}, fmt.Errorf(`this node holds nothing named %s; `+
+			`"fnsrelay list --waiting --refused" and "fnsrelay bad" name what it has not taken`, shownName(name))
 	}
 	d := Details{Item: c.describe(&v), Files: []string{}, History: []Change{}}
 	if v.Form != change.Statement {
 		body := c.Tx.Log.Change(&v).Body
 		sum := sha256.Sum256(body)
-		d.Content, d.SHA256 = string(body), hex.EncodeToString(sum[:])
+		d.Content = string(body)
+		d.SHA256 = hex.EncodeToString(sum[:])
 	}
 	if v.Form == change.Record {
 		d.Key = fnsl.KeyID(v.Key).String()
 	}
 	for step := range c.Tx.History.Steps(names) {
 		if d.From == "" && step.Form == v.Form {
-			d.Stored, d.From = step.Stored, step.From
+			d.Stored = step.Stored
+			d.From = step.From
 		}
 	}
 	for change := range c.changes(names) {
-		if d.History = append(d.History, change); len(d.History) == shownHistory {
+		d.History = append(d.History, change)
+		if len(d.History) == shownHistory {
 			break
 		}
 	}
@@ -79,27 +84,29 @@ func (c *Catalog) Show(name change.Name) (Details, error) {
 			d.Files = append(d.Files, filepath.Join(s.Path(), file))
 		}
 	}
-	news := v // what the links are to hear
+	// The links are sent the record or, once it is withdrawn, the withdrawal.
+	latest := v
 	if statement, ok := c.Tx.Index.Statement(name, record.StatementKey(&v)); ok && v.Withdrawn {
-		news = statement
+		latest = statement
 		if parsed, err := publisher.ParseStatement(c.Tx.Log.Change(&statement).Body); err == nil {
 			d.WithdrawnBy = base64.StdEncoding.EncodeToString(parsed.Signer)
 		}
 	}
-	d.Places = slices.Concat([]Place{}, c.outlets(&v), c.linksOf(&news))
+	d.Places = slices.Concat([]Place{}, c.servedFrom(&v), c.linksOf(&latest))
 	if set := c.setNamed(name); set != nil {
 		d.addSet(set)
 	}
 	return d, nil
 }
 
-func (c *Catalog) outlets(v *store.Version) (places []Place) {
+// servedFrom returns the state of a record in each mirror and in the FNS server.
+func (c *Catalog) servedFrom(v *store.Version) (places []Place) {
 	if v.Form == change.Release {
 		return nil
 	}
 	state := c.stateOf(v)
 	for _, m := range c.Mirrors {
-		place := Place{"mirror", m.Path(), state}
+		place := Place{Kind: "mirror", Where: m.Path(), State: state}
 		if !m.Takes(v.Name.Area()) {
 			place.State = "not taken"
 		} else if state != heldBack && !m.Has(c.Tx, v) {
@@ -108,7 +115,7 @@ func (c *Catalog) outlets(v *store.Version) (places []Place) {
 		places = append(places, place)
 	}
 	if c.Server != "" {
-		places = append(places, Place{"server", c.Server, state})
+		places = append(places, Place{Kind: "server", Where: c.Server, State: state})
 	}
 	return places
 }
@@ -116,11 +123,12 @@ func (c *Catalog) outlets(v *store.Version) (places []Place) {
 func (c *Catalog) linksOf(v *store.Version) (places []Place) {
 	entry, _ := c.Tx.Log.Entry(v.Seq)
 	for _, link := range c.Links {
-		place := Place{"link", link.Address.String(), "packed"}
-		switch due, packed := link.Progress(c.Tx, &entry); {
+		place := Place{Kind: "link", Where: link.Address.String(), State: "packed"}
+		isForLink, packed := link.Progress(c.Tx, &entry)
+		switch {
 		case entry.Change.Trail.From == link.Address:
 			place.State = "came from there"
-		case !due:
+		case !isForLink:
 			place.State = "not for it"
 		case !packed:
 			place.State = "unsent"
