@@ -166,8 +166,8 @@ reconcile = false
 func TestAreasInEachDirection(t *testing.T) {
 	h := newHome(t)
 	kinds := []fnsl.Kind{fnsl.Certificate, fnsl.Lookup, fnsl.Update}
-	crossing := func(matchesArea func(change.Area) bool) []fnsl.Kind {
-		return slices.DeleteFunc(slices.Clone(kinds), func(kind fnsl.Kind) bool { return !matchesArea(record.Area("demo", kind)) })
+	crossing := func(allows func(change.Area) bool) []fnsl.Kind {
+		return slices.DeleteFunc(slices.Clone(kinds), func(kind fnsl.Kind) bool { return !allows(record.Area("demo", kind)) })
 	}
 	for text, want := range map[string][2][]fnsl.Kind{
 		"areas = ['fns.*.lookup']":                     {kinds[:2], kinds[:2]},
