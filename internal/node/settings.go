@@ -42,14 +42,14 @@ func (n *Node) tossSettings() toss.Settings {
 
 func (n *Node) packSettings(link *Link) pack.Settings {
 	settings := pack.Settings{Address: link.Address, Sends: n.carried(link.Sends), Hold: link.Hold,
-		PacketPassword: link.PacketPassword, Packing: link.Packing, MaxBundleSize: link.MaxBundleSize, Stock: n.Config.HasOtherMailer(link.Link),
-		Sets: n.Sets, TakesSet: link.TakesSet}
-	if !settings.Stock && !n.Config.IsCarriedByHand(link.Link) {
-		settings.Line = func() (open bool, rate int64) {
+		PacketPassword: link.PacketPassword, Packing: link.Packing, MaxBundleSize: link.MaxBundleSize, ExternalMailer: n.Config.HasOtherMailer(link.Link),
+		Sets: n.Sets, Supports: link.TakesSet}
+	if !settings.ExternalMailer && !n.Config.IsCarriedByHand(link.Link) {
+		settings.LinkState = func() (open bool, rate int64) {
 			session := n.mailer.Status(link.Address)
 			return session.Connected, session.SendRate
 		}
-		settings.Pieces = func() *pack.SegmentCache {
+		settings.Segments = func() *pack.SegmentCache {
 			// Pieces compress a little less well.
 			if len(n.Config.Links) <= wire.FewLinks || !n.mailer.Status(link.Address).Ours {
 				return nil

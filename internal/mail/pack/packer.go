@@ -25,20 +25,20 @@ type Settings struct {
 	PacketPassword string
 	Packing        Packing
 	MaxBundleSize  int // counted before compression
-	// Stock says that another mailer carries the link's mail. It cannot ask for
+	// ExternalMailer says that another mailer carries the link's mail. It cannot ask for
 	// more during a call, so everything must be in the outbound beforehand.
-	Stock bool
-	// Line says whether the link is in session, and its rate in bytes a second
+	ExternalMailer bool
+	// LinkState says whether the link is in session, and its rate in bytes a second
 	// (zero if unknown). It is nil unless our own mailer carries the link's mail.
-	Line func() (open bool, rate int64)
+	LinkState func() (open bool, rate int64)
 
-	// Pieces returns the cache that a hub's links share, or nil if this link may
+	// Segments returns the cache that a hub's links share, or nil if this link may
 	// not use it. The field itself may be nil too.
-	Pieces func() *SegmentCache
+	Segments func() *SegmentCache
 
 	Sets *sets.Registry
-	// TakesSet narrows Sends to the optional areas that the link is known to support.
-	TakesSet store.Filter
+	// Supports narrows Sends to the optional areas that the link is known to support.
+	Supports store.Filter
 }
 
 // Packer packs for one link. It is safe for concurrent use.

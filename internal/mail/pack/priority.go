@@ -58,11 +58,11 @@ func (p *Packer) mayPackPriority(spooled []spool.Item) bool {
 	if countUrgent(spooled) >= window {
 		return false
 	}
-	if p.settings.Line == nil {
+	if p.settings.LinkState == nil {
 		// Crash mail would make another mailer call a link whose mail is held.
-		return p.settings.Stock && !p.settings.Hold
+		return p.settings.ExternalMailer && !p.settings.Hold
 	}
-	open, _ := p.settings.Line()
+	open, _ := p.settings.LinkState()
 	return open
 }
 
@@ -73,7 +73,7 @@ func (p *Packer) hasBacklog(tx *store.Tx, spooled []spool.Item) bool {
 		otherMailerBacklog = 4 << 20 // Less than this goes in one short call.
 	)
 	waiting := totalSize(spooled)
-	if p.settings.Stock {
+	if p.settings.ExternalMailer {
 		return waiting > otherMailerBacklog
 	}
 	return waiting > ownMailerBacklog || tx.Cursors.HasBacklog(p.Position()) || p.receiverMayBeBusy()
@@ -149,11 +149,11 @@ func (p *Packer) sizeForLink() int {
 		// otherwise make ever more files.
 		hubSize = 640 << 10
 	)
-	if p.settings.Line == nil {
+	if p.settings.LinkState == nil {
 		return p.settings.MaxBundleSize
 	}
 	size := float64(sizeAtUnknownRate)
-	if _, rate := p.settings.Line(); rate > 0 {
+	if _, rate := p.settings.LinkState(); rate > 0 {
 		size = float64(rate) * sendSeconds
 		scaledByLinks := size * float64(len(p.table.Links)) / wire.FewLinks
 		size = max(size, min(hubSize, scaledByLinks))

@@ -54,7 +54,7 @@ func (p *Packer) ResendAll() error {
 	cursor := p.cursor.Cursor()
 	err := p.store.Update(func(tx *store.Tx) error {
 		var repairs []Repair
-		cursor = store.Cursor{Seq: tx.Log.Head(), Urgent: tx.Log.Head()}
+		cursor = store.Cursor{Seq: tx.Log.Head(), Certificates: tx.Log.Head()}
 		for _, a := range tx.Index.Areas() {
 			if !p.Sends(a) {
 				cursor.Skipped = append(cursor.Skipped, a)

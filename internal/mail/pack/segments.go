@@ -74,11 +74,11 @@ func (c *SegmentCache) find(key []byte, weight int) *segment {
 
 // segmentCache returns the cache to use, or nil if the pass is not to use segments.
 func (ps *pass) segmentCache(tx *store.Tx) *SegmentCache {
-	mayShare := ps.settings.Pieces != nil && ps.settings.Packing == Deflate
+	mayShare := ps.settings.Segments != nil && ps.settings.Packing == Deflate
 	if !mayShare || ps.maxSize < 2*maxSegment || !tx.Cursors.HasBacklog(ps.cursor.Seq) {
 		return nil
 	}
-	return ps.settings.Pieces()
+	return ps.settings.Segments()
 }
 
 // addSegments starts the pass with as many segments as fit, if the link shares them

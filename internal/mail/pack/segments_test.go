@@ -38,7 +38,7 @@ func (hub *sharingHub) fill(link int, size int, sends func(change.Area) bool) (l
 	hub.t.Helper()
 	address := hub.Links[link].Address
 	leaf = nodetest.New(hub.t, address.String(), nodetest.Link("1:100/1", ""))
-	p := nodetest.Must(pack.New(pack.Settings{Address: address, Sends: sends, MaxBundleSize: size, Pieces: func() *pack.SegmentCache { return &hub.segments }},
+	p := nodetest.Must(pack.New(pack.Settings{Address: address, Sends: sends, MaxBundleSize: size, Segments: func() *pack.SegmentCache { return &hub.segments }},
 		hub.Config.RouteTable(), hub.Store, hub.Outbound, func() time.Time { return hub.Clock }))
 	hub.Check(hub.Links[link].Reconciler.Open())
 	for more := true; more; {

@@ -22,7 +22,7 @@ const (
 // makeRoom reports whether another file may join those that wait. When another
 // mailer carries the mail, it first merges a long row of small files.
 func (p *Packer) makeRoom(spooled []spool.Item) (room bool, err error) {
-	if !p.settings.Stock {
+	if !p.settings.ExternalMailer {
 		return len(spooled)-countUrgent(spooled) < window, nil
 	}
 	size := totalSize(spooled)

@@ -29,11 +29,11 @@ type delivery struct {
 // they usually are. That keeps bulk content out of the store.
 func (s *sorter) joinObjectBatch(parts []inboundItem) (joined bool) {
 	first := parts[0]
-	if first.Topic != wire.Parcel || len(parts) != first.Part.Total {
+	if first.Topic != wire.ObjectBatch || len(parts) != first.Part.Total {
 		return false
 	}
 	whole := inboundItem{area: first.area}
-	whole.Topic = wire.Parcel
+	whole.Topic = wire.ObjectBatch
 	whole.Body = make([]byte, 0, len(parts)*len(first.Body))
 	for _, part := range parts {
 		whole.Body = append(whole.Body, part.Body...)

@@ -137,7 +137,7 @@ func (s *sorter) enqueue(item inboundItem) {
 	switch {
 	case isEchomail && isChange:
 		s.changes = append(s.changes, item)
-	case isEchomail && item.Topic == wire.Parcel:
+	case isEchomail && item.Topic == wire.ObjectBatch:
 		s.enqueueObjectBatch(item)
 	case !isEchomail && s.Handlers[item.Topic] != nil:
 		s.netmail = append(s.netmail, item)

@@ -19,7 +19,7 @@ func (c *Composer) ObjectBatch(
 ) error {
 	c.objectBatch = append(c.objectBatch[:0], release...)
 	c.objectBatch = base64.StdEncoding.AppendEncode(c.objectBatch, block)
-	return c.echo(name, Parcel, change.Change{Body: c.objectBatch}, seenBy, path, emit)
+	return c.echo(name, ObjectBatch, change.Change{Body: c.objectBatch}, seenBy, path, emit)
 }
 
 // BlockWithin returns about how long a block may be for its object batch to fit

@@ -33,11 +33,11 @@ type Topic string
 
 // The topics of echomail, then of netmail.
 const (
-	Record    Topic = "record"
-	Statement Topic = "statement"
-	Timed     Topic = "timed"
-	Release   Topic = "release"
-	Parcel    Topic = "parcel"
+	Record      Topic = "record"
+	Statement   Topic = "statement"
+	Timed       Topic = "timed"
+	Release     Topic = "release"
+	ObjectBatch Topic = "parcel"
 
 	Reconcile Topic = "reconcile"
 	Ask       Topic = "ask"

@@ -12,18 +12,18 @@ import (
 // the start.
 type Cursor struct {
 	Seq uint64 `json:"seq"`
-	// Urgent is the position among the entries of certificate areas. It may be
+	// Certificates is the position among the entries of certificate areas. It may be
 	// ahead of Seq, since those are visited first.
-	Urgent uint64 `json:"urgent"`
-	// Express is the position in the priority lane. It may be ahead of Seq too.
-	Express uint64 `json:"express,omitempty"`
+	Certificates uint64 `json:"urgent"`
+	// Priority is the position in the priority lane. It may be ahead of Seq too.
+	Priority uint64 `json:"express,omitempty"`
 	// Skipped lists the areas that the filter rejected, so that the cursor can
 	// start again when the config lets one of them through.
 	Skipped []change.Area `json:"skipped,omitempty"`
 }
 
 func (c *Cursor) equal(other Cursor) bool {
-	samePosition := c.Seq == other.Seq && c.Urgent == other.Urgent && c.Express == other.Express
+	samePosition := c.Seq == other.Seq && c.Certificates == other.Certificates && c.Priority == other.Priority
 	return samePosition && slices.Equal(c.Skipped, other.Skipped)
 }
 
@@ -55,7 +55,7 @@ func (cs *Cursors) Passed(c Cursor, v *Version) bool {
 	if v.Seq <= c.Seq {
 		return true
 	}
-	if v.Seq <= c.Urgent && cs.tx.rules.Leads(v.Name.Area()) {
+	if v.Seq <= c.Certificates && cs.tx.rules.Leads(v.Name.Area()) {
 		return true
 	}
 	return cs.tx.Priority.visitedEarly(c, v.Seq)
@@ -98,9 +98,9 @@ func (cs *Cursors) FollowAll(c Cursor, filter Filter, visit func(e *Entry, selec
 
 func (cs *Cursors) followCertificates(c *Cursor, offer func(*Entry) bool) (more bool) {
 	certificates := cs.tx.Log.certificates().Cursor()
-	for key, _ := certificates.Seek(seqKey(c.Urgent + 1)); key != nil; key, _ = certificates.Next() {
-		c.Urgent = binary.BigEndian.Uint64(key)
-		entry, ok := cs.tx.Log.Entry(c.Urgent)
+	for key, _ := certificates.Seek(seqKey(c.Certificates + 1)); key != nil; key, _ = certificates.Next() {
+		c.Certificates = binary.BigEndian.Uint64(key)
+		entry, ok := cs.tx.Log.Entry(c.Certificates)
 		if ok && !offer(&entry) {
 			return false
 		}
@@ -129,9 +129,9 @@ func (cs *Cursors) Backlog(c Cursor, wanted func(*Entry) bool) (count int, oldes
 	return count, oldest
 }
 
-// WorthOvertaking is how many entries may wait before they count as a backlog.
-const WorthOvertaking = 256
+// BacklogThreshold is how many entries may wait before they count as a backlog.
+const BacklogThreshold = 256
 
 // HasBacklog reports whether so many entries follow seq that those in the
 // priority lane should go first.
-func (cs *Cursors) HasBacklog(seq uint64) bool { return cs.tx.Log.Head() > seq+WorthOvertaking }
+func (cs *Cursors) HasBacklog(seq uint64) bool { return cs.tx.Log.Head() > seq+BacklogThreshold }

@@ -202,7 +202,7 @@ func (h *History) mergeWithHeld(replaced []replacedEntry, names Names) iter.Seq[
 // held yields the log's entries for the selected names, newest first. It finds
 // them through the index, which is a tenth the size of the log.
 func (h *History) held(names Names) iter.Seq[*Entry] {
-	if names.Prefix == "" && names.Takes == nil {
+	if names.Prefix == "" && names.Matches == nil {
 		return h.tx.Log.Newest()
 	}
 	return func(yield func(*Entry) bool) {

@@ -75,8 +75,8 @@ func (x *Index) VersionsAfter(name change.Name) iter.Seq[*Version] {
 
 // Names selects names by a prefix and a predicate. The zero value selects all.
 type Names struct {
-	Prefix string
-	Takes  func(change.Name) bool
+	Prefix  string
+	Matches func(change.Name) bool
 }
 
 // Has reports whether the name is selected.
@@ -84,7 +84,7 @@ func (n Names) Has(name change.Name) bool {
 	if !strings.HasPrefix(string(name), n.Prefix) {
 		return false
 	}
-	return n.Takes == nil || n.Takes(name)
+	return n.Matches == nil || n.Matches(name)
 }
 
 // Named yields what is held under the selected names, in their order.

@@ -31,12 +31,12 @@ func (p *Priority) AddAfter(seq uint64) {
 
 // visitedEarly reports whether the cursor has visited an entry through the lane.
 func (p *Priority) visitedEarly(c Cursor, seq uint64) bool {
-	return seq <= c.Express && p.lane().Get(seqKey(seq)) != nil
+	return seq <= c.Priority && p.lane().Get(seqKey(seq)) != nil
 }
 
 // pending yields the lane's items beyond the cursor.
 func (p *Priority) pending(c Cursor) iter.Seq2[[]byte, []byte] {
-	return p.lane().After(seqKey(max(c.Seq, c.Express)))
+	return p.lane().After(seqKey(max(c.Seq, c.Priority)))
 }
 
 // HasPending reports whether the lane holds an entry beyond the cursor.
@@ -54,8 +54,8 @@ func (p *Priority) Follow(c Cursor, filter Filter, visit func(e *Entry, selected
 		return c
 	}
 	for key := range p.pending(c) {
-		c.Express = binary.BigEndian.Uint64(key)
-		entry, ok := p.tx.Log.Entry(c.Express)
+		c.Priority = binary.BigEndian.Uint64(key)
+		entry, ok := p.tx.Log.Entry(c.Priority)
 		if !ok || p.tx.rules.Leads(entry.Name.Area()) {
 			continue
 		}

@@ -112,7 +112,7 @@ func TestHubSharesABacklogAmongOldAndNewNodes(t *testing.T) {
 	start(append(all, hub)...)
 	hub.awaitConnected()
 
-	records := append(lookups(2*store.WorthOvertaking, 1), certificate())
+	records := append(lookups(2*store.BacklogThreshold, 1), certificate())
 	hub.run("publish", folderOf(t, records...))
 	for _, n := range all {
 		n.awaitServingOnly(records...)

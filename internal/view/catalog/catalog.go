@@ -126,7 +126,7 @@ func (c *Catalog) describe(v *store.Version) Item {
 	if v.Form == change.Record {
 		item.Expires = v.Expires.Format(time.DateOnly)
 		item.Expired = expiredBy(v, c.Now)
-		item.FormerKey = c.Tx.IsFormer(v)
+		item.FormerKey = c.Tx.Keys.IsFormer(v)
 	}
 	return item
 }

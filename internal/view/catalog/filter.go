@@ -87,5 +87,5 @@ func (f Filter) names() store.Names {
 	}
 	matches := f.matcher()
 	takes := func(name change.Name) bool { return matches(shownName(name), kindOf(name)) }
-	return store.Names{Takes: takes}
+	return store.Names{Matches: takes}
 }

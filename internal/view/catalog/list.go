@@ -94,7 +94,7 @@ func Listings() []Listing {
 func isServed(_ *Catalog, v *store.Version) bool     { return v.Form == change.Record && !v.Withdrawn }
 func isWithdrawn(_ *Catalog, v *store.Version) bool  { return v.Withdrawn }
 func isExpired(c *Catalog, v *store.Version) bool    { return isServed(c, v) && expiredBy(v, c.Now) }
-func hasFormerKey(c *Catalog, v *store.Version) bool { return isServed(c, v) && c.Tx.IsFormer(v) }
+func hasFormerKey(c *Catalog, v *store.Version) bool { return isServed(c, v) && c.Tx.Keys.IsFormer(v) }
 
 func isExpiring(c *Catalog, v *store.Version) bool {
 	soon := c.Now.Add(status.ExpiryWarning)

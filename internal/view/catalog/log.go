@@ -53,7 +53,7 @@ type Bounds struct {
 
 // Log calls found for each change, newest first.
 func (c *Catalog) Log(filter Filter, period Period, found func(Change)) Bounds {
-	bounds := Bounds{KeptReplaced: store.KeptReplaced, ForgottenUntil: c.Tx.ForgottenUntil()}
+	bounds := Bounds{KeptReplaced: store.KeptReplaced, ForgottenUntil: c.Tx.History.ForgottenUntil()}
 	count := 0
 	// The loop does not stop at Since, because a clock may have been set back.
 	for change := range c.changes(filter.names()) {

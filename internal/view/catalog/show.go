@@ -50,7 +50,7 @@ const shownHistory = 10
 
 // Show returns the details of a name.
 func (c *Catalog) Show(name change.Name) (Details, error) {
-	names := store.Names{Prefix: string(name), Takes: func(other change.Name) bool { return other == name }}
+	names := store.Names{Prefix: string(name), Matches: func(other change.Name) bool { return other == name }}
 	var v store.Version
 	c.held(names, func(held *store.Version) { v = *held })
 	if v.Seq == 0 {
