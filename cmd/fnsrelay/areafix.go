@@ -57,18 +57,20 @@ by hand, it only queues the request.`,
 					return err
 				}
 			}
-			dialogue, err := node.AwaitHub(request.Link, *timeout)
+			exchange, err := node.AwaitHub(request.Link, *timeout)
 			if err != nil {
 				return err
 			}
 			settled := settle(cmd, node)
+			result := areaFixResult{Exchange: exchange, Answered: len(exchange.Answers) > 0, Refused: exchange.Refused()}
 			if !*asJSON {
-				printDialogue(cmd, &dialogue)
-			} else if err := printJSON(cmd, areaFixResult{dialogue, len(dialogue.Answers) > 0, dialogue.Refused()}); err != nil {
+				printExchange(cmd, &exchange)
+			} else if err := printJSON(cmd, result); err != nil {
 				return err
 			}
 			onlyQueued := !*show && *timeout <= 0
-			return failIf(!settled || dialogue.Refused() > 0 || len(dialogue.Answers) == 0 && !onlyQueued)
+			timedOut := !result.Answered && !onlyQueued
+			return failIf(!settled || result.Refused > 0 || timedOut)
 		})
 	}
 	return cmd
@@ -92,7 +94,8 @@ func parseHubRequest(cmd *cobra.Command, cfg *config.Config, args []string, resc
 	}
 	var known bool
 	request.Rescan, known = rescans[rescan]
-	switch link := cfg.Link(request.Link); {
+	link := cfg.Link(request.Link)
+	switch {
 	case !known:
 		return request, usageErrorf("--rescan %q is not known; write new, again or none", rescan)
 	case len(request.Commands) > 0 && (show || cmd.Flags().Changed("rescan")):
@@ -107,25 +110,25 @@ func parseHubRequest(cmd *cobra.Command, cfg *config.Config, args []string, resc
 	return request, nil
 }
 
-func printDialogue(cmd *cobra.Command, d *areafix.Exchange) {
+func printExchange(cmd *cobra.Command, e *areafix.Exchange) {
 	switch {
-	case len(d.Answers) > 0:
-	case d.Asked.IsZero():
-		printLine(cmd, `%s has not been asked; run "fnsrelay areafix %[1]s"`, d.Link)
+	case len(e.Answers) > 0:
+	case e.Asked.IsZero():
+		printLine(cmd, `%s has not been asked; run "fnsrelay areafix %[1]s"`, e.Link)
 	default:
-		printLine(cmd, "asked %s at %s: %s", d.Link, d.Asked.Format(time.DateTime), strings.Join(d.Commands, " "))
-		printLine(cmd, `no answer yet; the request travels with the link's mail, and "fnsrelay areafix %s --show" shows the answer`, d.Link)
+		printLine(cmd, "asked %s at %s: %s", e.Link, e.Asked.Format(time.DateTime), strings.Join(e.Commands, " "))
+		printLine(cmd, `no answer yet; the request travels with the link's mail, and "fnsrelay areafix %s --show" shows the answer`, e.Link)
 	}
-	for _, answer := range d.Answers {
-		printLine(cmd, "%s answers: %s", d.Link, answer.Subject)
+	for _, answer := range e.Answers {
+		printLine(cmd, "%s answers: %s", e.Link, answer.Subject)
 		for _, line := range answer.Lines {
 			printLine(cmd, "%s", strings.TrimRight("  "+strings.ReplaceAll(line, "\t", " "), " "))
 		}
 	}
-	if count := d.Refused(); count > 0 {
+	if count := e.Refused(); count > 0 {
 		warn(cmd, fmt.Sprintf("the answer has %s; the hub's operator can tell you the password, create areas and let this node have them",
 			status.Plural(count, "refusal")))
-	} else if d.NotRescanned() > 0 && slices.Contains(d.Commands, areafix.RescanCommand) {
+	} else if e.NotRescanned() > 0 && slices.Contains(e.Commands, areafix.RescanCommand) {
 		warn(cmd, `the hub has not resent the areas that this node had already; "--rescan again" asks for those`)
 	}
 }

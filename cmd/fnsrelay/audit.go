@@ -9,15 +9,17 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/format/recordfile"
+	"github.com/fnsrelay/fnsrelay/internal/node/control"
 	"github.com/fnsrelay/fnsrelay/internal/view/audit"
 )
 
 func init() { commands = append(commands, newAuditCommand) }
 
 type auditFlags struct {
-	certificate         string
-	rootKeys, platforms []string
-	sample              int
+	certificate string
+	rootKeys    []string
+	platforms   []string
+	sample      int
 }
 
 func newAuditCommand() *cobra.Command {
@@ -90,7 +92,9 @@ func (f *auditFlags) auditor(addresses []string) (*audit.Auditor, error) {
 		auditor.Lookups = append(auditor.Lookups, name)
 	}
 	for _, platform := range f.platforms {
-		if name, _ := fnsl.ParseName(string(fnsl.StatusName("any", platform))); platform == "" || name.Platform() != platform {
+		// A platform is valid if it survives being part of a record's name.
+		name, _ := fnsl.ParseName(string(fnsl.StatusName("any", platform)))
+		if platform == "" || name.Platform() != platform {
 			return nil, usageErrorf("--platform %q is not a platform; allowed: 5 to 16 of a-z, 0-9 and dash", platform)
 		}
 	}
@@ -100,8 +104,9 @@ func (f *auditFlags) auditor(addresses []string) (*audit.Auditor, error) {
 	return auditor, nil
 }
 
-// certificates returns one for each network to audit. Unless the flags say
-// enough, it also gives the auditor the node's keys and records.
+// certificates returns the certificate of each network to audit. Unless both
+// --certificate and --root-key are set, it also gives the auditor the node's
+// keys and records.
 func (f *auditFlags) certificates(cmd *cobra.Command, auditor *audit.Auditor) ([]*fnsl.Record, error) {
 	if f.certificate == "" || len(f.rootKeys) == 0 {
 		if err := f.consultNode(cmd, auditor); err != nil {
@@ -139,7 +144,11 @@ func (f *auditFlags) consultNode(cmd *cobra.Command, auditor *audit.Auditor) err
 	if len(auditor.Lookups) > 0 && !cmd.Flags().Changed("sample") {
 		sample = 0
 	}
-	held, err := heldRecords(cmd, cfg, sample, auditor.Lookups)
+	var held control.HeldResponse
+	err = withNodeOf(cmd, cfg, func(node *control.Client) (err error) {
+		held, err = node.Held(control.HeldRequest{Sample: sample, Names: auditor.Lookups})
+		return err
+	})
 	if err != nil {
 		return err
 	}

@@ -26,12 +26,14 @@ state directory; the node then catches up from its links. Keep a copy of node.ke
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return withNode(cmd, func(node *control.Client) error {
-			result, bar := backupResult{File: args[0]}, newProgress(-1, "copying")
+			result := backupResult{File: args[0]}
+			bar := newProgress(-1, "copying")
 			err := node.Backup(result.File, func(bytes int) {
 				result.Bytes += bytes
 				_ = bar.Add(bytes)
 			})
-			if _ = bar.Finish(); err != nil {
+			_ = bar.Finish()
+			if err != nil {
 				return err
 			}
 			if *asJSON {

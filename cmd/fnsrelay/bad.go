@@ -14,7 +14,8 @@ func init() { commands = append(commands, newBadCommand) }
 
 func newBadCommand() *cobra.Command {
 	cmd := newBadListCommand()
-	cmd.Use, cmd.Short = "bad", "List, retry and purge what was set aside"
+	cmd.Use = "bad"
+	cmd.Short = "List, retry and purge what was set aside"
 	cmd.Example = `  fnsrelay bad
   fnsrelay bad retry
   fnsrelay bad purge 0000ff9c.we0`
@@ -37,7 +38,7 @@ func newBadListCommand() *cobra.Command {
 				return err
 			}
 			if *asJSON {
-				return printJSON(cmd, map[string][]control.BadItem{"items": append([]control.BadItem{}, items...)})
+				return printJSON(cmd, map[string][]control.BadItem{"items": nonNil(items)})
 			}
 			names := namesOf(node)
 			for _, item := range items {

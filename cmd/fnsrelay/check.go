@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -41,7 +40,8 @@ if anything is invalid.`,
 		Args: cobra.MinimumNArgs(1),
 	}
 	format := cmd.Flags().String("format", "fnsl", "the `FORMAT` of the files: fnsl (records), fsdl (a site) or phonebook")
-	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions([]string{"fnsl", "fsdl", "phonebook"}, cobra.ShellCompDirectiveNoFileComp))
+	formats := []string{"fnsl", "fsdl", "phonebook"}
+	_ = cmd.RegisterFlagCompletionFunc("format", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp))
 	rootKeys := cmd.Flags().StringArray("root-key", nil, "root public key, a `PEM` file; may be repeated")
 	certificates := cmd.Flags().StringArray("certificate", nil, "certificate, an `FNC` file, that gives a network's key; may be repeated")
 	site := addSiteFlags(cmd)
@@ -55,7 +55,10 @@ if anything is invalid.`,
 		if checks[*format] == nil {
 			return usageErrorf("--format %q is not known; give fnsl, fsdl or phonebook", *format)
 		}
-		if err := cmp.Or(onlyWithFormat(cmd, "fnsl", "root-key", "certificate"), onlyWithFormat(cmd, "fsdl", "home", "lookup")); err != nil {
+		if err := onlyWithFormat(cmd, "fnsl", "root-key", "certificate"); err != nil {
+			return err
+		}
+		if err := onlyWithFormat(cmd, "fsdl", "home", "lookup"); err != nil {
 			return err
 		}
 		report, err := checks[*format](args)
@@ -125,7 +128,7 @@ type checkReport struct {
 	Invalid int            `json:"invalid"`
 }
 
-// formatOfRoot knows a file that was given without its --format.
+// formatOfRoot maps the root element of an XML file to the --format that it needs.
 var formatOfRoot = map[string]string{"FROGANS": "fsdl", "frogans-fsdl": "fsdl", "phoneBook": "phonebook"}
 
 func (r checkReport) failed() bool { return r.Invalid > 0 }
@@ -145,10 +148,10 @@ func (r checkReport) print(cmd *cobra.Command) {
 			printLine(cmd, "%s: valid %s record; the signature was not checked: give --certificate", result.File, result.Kind)
 		}
 	}
-	printTally(cmd, len(r.Records), r.Invalid)
+	printCounts(cmd, len(r.Records), r.Invalid)
 }
 
-func printTally(cmd *cobra.Command, total, invalid int) {
+func printCounts(cmd *cobra.Command, total, invalid int) {
 	if total > 1 {
 		printLine(cmd, "%d valid, %d invalid", total-invalid, invalid)
 	}

@@ -16,7 +16,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
 
-// siteFlags are --home and --lookup, which say what a site does not.
+// siteFlags are --home and --lookup, which give what a site's own files do not say.
 type siteFlags struct{ home, lookup string }
 
 func addSiteFlags(cmd *cobra.Command) *siteFlags {
@@ -82,19 +82,21 @@ func (r sitesReport) print(cmd *cobra.Command) {
 	for _, site := range r.Sites {
 		printSite(cmd, site.Directory, site.Report)
 	}
-	printTally(cmd, len(r.Sites), r.Invalid)
+	printCounts(cmd, len(r.Sites), r.Invalid)
 }
 
 // printSite writes the faults, the warnings and the verdict of the site in dir.
 func printSite(cmd *cobra.Command, dir string, site fsdl.Report) {
 	printFaults(cmd, dir, site.Faults, site.Warnings)
-	verdict, kind, extent := "valid", "site", ""
+	verdict := "valid"
 	if !site.Valid() {
 		verdict = "invalid"
 	}
+	kind := "site"
 	if site.Version != "" {
 		kind = "FSDL " + string(site.Version) + " site"
 	}
+	extent := ""
 	if site.Partial {
 		extent = "; checked only in part, since only extracts of that specification are known"
 	}
@@ -133,12 +135,24 @@ func checkBooks(paths []string) (checkOutcome, error) {
 			report.Invalid++
 			continue
 		}
-		report.Books = append(report.Books, bookResult{File: file, Valid: true, Name: book.Name, Version: book.Version, Pops: len(book.Pops), Warnings: book.Warnings})
+		report.Books = append(report.Books, bookResult{
+			File:     file,
+			Valid:    true,
+			Name:     book.Name,
+			Version:  book.Version,
+			Pops:     len(book.Pops),
+			Warnings: book.Warnings,
+		})
 	}
 	return report, nil
 }
 
-// findBooks takes a file whatever its name, and of a directory its .xml files.
+// isXMLName reports whether a file name ends in .xml and is not hidden.
+func isXMLName(name string) bool {
+	return strings.EqualFold(filepath.Ext(name), ".xml") && !strings.HasPrefix(name, ".")
+}
+
+// findBooks returns each named file, and the .xml files in each named directory.
 func findBooks(paths []string) (files []string, err error) {
 	for _, path := range paths {
 		if info, err := os.Stat(path); err != nil {
@@ -153,8 +167,8 @@ func findBooks(paths []string) (files []string, err error) {
 		}
 		before := len(files)
 		for _, entry := range entries {
-			if name := entry.Name(); strings.EqualFold(filepath.Ext(name), ".xml") && !strings.HasPrefix(name, ".") {
-				files = append(files, filepath.Join(path, name))
+			if isXMLName(entry.Name()) {
+				files = append(files, filepath.Join(path, entry.Name()))
 			}
 		}
 		if len(files) == before {
@@ -170,7 +184,7 @@ func (r booksReport) print(cmd *cobra.Command) {
 	for _, book := range r.Books {
 		book.print(cmd)
 	}
-	printTally(cmd, len(r.Books), r.Invalid)
+	printCounts(cmd, len(r.Books), r.Invalid)
 }
 
 func (book bookResult) print(cmd *cobra.Command) {

@@ -71,8 +71,7 @@ exits 2 if the config cannot be used; warnings leave the exit status at 0.`,
 }
 
 func newConfigReport(cfg *config.Config, faults config.Faults) configReport {
-	// Empty lists are [] rather than null.
-	report := configReport{Valid: cfg != nil, Faults: append([]config.Remark{}, faults...), Warnings: []config.Remark{}}
+	report := configReport{Valid: cfg != nil, Faults: nonNil(faults), Warnings: []config.Remark{}}
 	if cfg == nil {
 		return report
 	}

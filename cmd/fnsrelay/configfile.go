@@ -53,14 +53,15 @@ func loadConfig(cmd *cobra.Command) (*config.Config, error) {
 	return cfg, nil
 }
 
-// loadConfigAsDaemon is loadConfig with no more rights than the daemon has. The
-// process keeps only those.
+// loadConfigAsDaemon is like loadConfig, but reads with the rights of the daemon's
+// user. The process gives up root for good.
 func loadConfigAsDaemon(cmd *cobra.Command) (*config.Config, error) {
 	cfg, err := loadConfig(cmd)
 	if err != nil {
 		return nil, err
 	}
-	if became, err := control.BecomeOwner(cfg); err != nil || !became {
+	became, err := control.BecomeOwner(cfg)
+	if err != nil || !became {
 		return cfg, err
 	}
 	if _, err = config.Load(cfg.Path); err == nil {
@@ -75,7 +76,7 @@ func loadConfigAsDaemon(cmd *cobra.Command) (*config.Config, error) {
 		name = owner.Username
 	}
 	for i, fault := range faults {
-		// The usual advice is to use sudo.
+		// Replace the usual advice, to use sudo, which would not help the daemon.
 		if file, _, denied := strings.Cut(fault.Message, " may not be read"); denied {
 			faults[i].Message = fmt.Sprintf("the daemon's user, %s, may not read %s; give the file to that user's group, "+
 				"with mode 0640, in a directory that the user can enter", name, file)
@@ -84,8 +85,8 @@ func loadConfigAsDaemon(cmd *cobra.Command) (*config.Config, error) {
 	return nil, usageError{faults}
 }
 
-// configuredUnpackers serves commands that work without a config, and so also
-// with a broken one.
+// configuredUnpackers returns the config's unpackers, for commands that must also
+// work with no config or an invalid one.
 func configuredUnpackers(cmd *cobra.Command) map[bundle.Format][]string {
 	cfg, err := loadConfig(cmd)
 	if err == nil {

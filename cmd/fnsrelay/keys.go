@@ -44,7 +44,7 @@ func readPrivateKeyFlag[K any](flag, path string, secrets *passphrases, parse fu
 	})
 }
 
-// publisherKeyFlag adds --key, and returns what reads the key that it names.
+// publisherKeyFlag adds --key, and returns a function that reads the key that it names.
 func publisherKeyFlag(cmd *cobra.Command, purpose string) func() ([]ed25519.PrivateKey, error) {
 	path := cmd.Flags().String("key", "", "publisher's private key `PEM`, "+purpose+" (default: the publisher_key of a source)")
 	secrets := passphraseFlag(cmd)

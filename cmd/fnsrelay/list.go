@@ -2,7 +2,6 @@ package main
 
 import (
 	"bufio"
-	"errors"
 	"fmt"
 	"strings"
 	"text/tabwriter"
@@ -31,7 +30,8 @@ name a state picks what is in that state, and several pick what is in any of the
   fnsrelay list --kind lookup --expiring --expired
   fnsrelay list --unsent --json`,
 	}
-	readFilter, asJSON := filterFlags(cmd), jsonFlag(cmd)
+	readFilter := filterFlags(cmd)
+	asJSON := jsonFlag(cmd)
 	for _, listing := range catalog.Listings() {
 		cmd.Flags().Bool(listing.Flag, false, listing.Help)
 	}
@@ -78,7 +78,7 @@ func filterFlags(cmd *cobra.Command) (read func(patterns []string) (catalog.Filt
 
 // printTable aligns the cells of each row, with any control characters escaped.
 func printTable[T any](cmd *cobra.Command, rows []T, cellsOf func(*T) []string) error {
-	const alignedRows = 10_000 // which are held in memory meanwhile
+	const alignedRows = 10_000 // the tabwriter holds this many in memory
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', tabwriter.DiscardEmptyColumns)
 	for i := range rows {
@@ -91,5 +91,8 @@ func printTable[T any](cmd *cobra.Command, rows []T, cellsOf func(*T) []string) 
 			_ = table.Flush() // out remembers an error
 		}
 	}
-	return errors.Join(table.Flush(), out.Flush())
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	return out.Flush()
 }

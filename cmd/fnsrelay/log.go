@@ -35,7 +35,8 @@ A TIME is a date, a date and a time of day, or an age such as 90m, 36h or 7d.`, 
   fnsrelay log --since 2h
   fnsrelay log --since 2026-03-01 --until '2026-03-01 14:30' --json`,
 	}
-	readFilter, asJSON := filterFlags(cmd), jsonFlag(cmd)
+	readFilter := filterFlags(cmd)
+	asJSON := jsonFlag(cmd)
 	var period catalog.Period
 	cmd.Flags().Var((*pastTime)(&period.Since), "since", "only changes from this time on")
 	cmd.Flags().Var((*pastTime)(&period.Until), "until", "only changes before this time")
@@ -61,7 +62,8 @@ A TIME is a date, a date and a time of day, or an age such as 90m, 36h or 7d.`, 
 			return printJSON(cmd, result)
 		}
 		err = printChanges(cmd, names, result.Changes)
-		switch until := result.ForgottenUntil; {
+		until := result.ForgottenUntil
+		switch {
 		case result.More:
 			warn(cmd, fmt.Sprintf("these are the newest %d; --limit 0 prints all", len(result.Changes)))
 		case until.After(period.Since):
@@ -78,11 +80,11 @@ func localTime(t time.Time) string { return t.Local().Format(time.DateTime) }
 
 func printChanges(cmd *cobra.Command, names *status.Report, changes []catalog.Change) error {
 	return printTable(cmd, changes, func(c *catalog.Change) []string {
-		return []string{localTime(c.Time), c.Action, c.Name, c.Version(), whence(names.Origin(c.From))}
+		return []string{localTime(c.Time), c.Action, c.Name, c.Version(), describeOrigin(names.Origin(c.From))}
 	})
 }
 
-func whence(origin string) string {
+func describeOrigin(origin string) string {
 	switch origin {
 	case store.ByHand:
 		return origin
@@ -92,7 +94,7 @@ func whence(origin string) string {
 	return "from " + origin
 }
 
-// pastTime is the value of a flag.
+// pastTime is a flag that takes a time, or an age that is counted back from now.
 type pastTime time.Time
 
 func (p *pastTime) Type() string   { return "TIME" }

@@ -31,8 +31,8 @@ func newOwnerCommand() *cobra.Command {
 	}
 }
 
-// withNode runs a command on the configured node, daemon or not. A fault in the
-// config file does not keep it from a daemon that runs on the config before.
+// withNode runs a command on the configured node, daemon or not. If the config
+// file is invalid, it still reaches a daemon that loaded the file earlier.
 func withNode(cmd *cobra.Command, run func(*control.Client) error) error {
 	cfg, err := loadConfig(cmd)
 	if faults, faulty := errors.AsType[config.Faults](err); faulty {
@@ -44,7 +44,7 @@ func withNode(cmd *cobra.Command, run func(*control.Client) error) error {
 }
 
 func withRunningNode(cmd *cobra.Command, faults config.Faults, run func(*control.Client) error) error {
-	path, _ := findConfig(cmd) // it was found, to have faults
+	path, _ := findConfig(cmd) // it was found before, or it would have no faults
 	node, err := control.OpenRunning(cmd.Context(), path)
 	if errors.Is(err, control.ErrNoDaemon) {
 		return usageError{faults}
@@ -60,8 +60,8 @@ func faultyConfigWarning(faults config.Faults) string {
 	return fmt.Sprint("the daemon runs on an earlier config, and would not start again until the file is mended: ", faults)
 }
 
-// readingSources lists the commands that speak for all that the node holds.
-// With no daemon to have done so, they read the sources first.
+// readingSources lists the commands whose result depends on all that the node
+// holds. They read the sources first, in case no daemon has done so.
 var readingSources = []string{"pack", "reconcile", "verify", "withdraw", "audit", "list", "show", "log"}
 
 func withNodeOf(cmd *cobra.Command, cfg *config.Config, run func(*control.Client) error) error {
@@ -93,8 +93,8 @@ func settle(cmd *cobra.Command, node *control.Client) bool {
 	return err == nil
 }
 
-// namesOf returns a report to label addresses with. Names are a courtesy, so a
-// node that cannot report has none.
+// namesOf returns a report to label addresses with. Names are optional, so if the
+// node cannot report, the result is empty.
 func namesOf(node *control.Client) *status.Report {
 	report, _ := node.Status()
 	return &report

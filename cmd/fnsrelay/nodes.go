@@ -36,9 +36,12 @@ It exits with 1 unless all are in step.
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return withNode(cmd, func(node *control.Client) error {
 			report, err := node.SettledStatus()
-			if err == nil && *asJSON {
+			if err != nil {
+				return err
+			}
+			if *asJSON {
 				err = printJSON(cmd, nodesResult{report.Nodes})
-			} else if err == nil {
+			} else {
 				err = report.WriteNodes(cmd.OutOrStdout())
 			}
 			if err != nil {
@@ -74,12 +77,14 @@ func forget(cmd *cobra.Command, node *control.Client, address pkt.Address) error
 	if err != nil {
 		return err
 	}
-	switch i := slices.IndexFunc(report.Nodes, func(n status.Node) bool {
-		return n.Address == address || n.Report != nil && slices.Contains(n.Report.Addresses, address)
-	}); {
+	i := slices.IndexFunc(report.Nodes, func(n status.Node) bool {
+		isAlias := n.Report != nil && slices.Contains(n.Report.Addresses, address)
+		return n.Address == address || isAlias
+	})
+	switch {
 	case i < 0:
 		return fmt.Errorf("no node %s is known; \"fnsrelay nodes\" lists those that are", address)
-	case i == 0:
+	case i == 0: // the report lists this node first
 		return usageErrorf("%s is this node; forget it on the others", address)
 	}
 	rekeyed, err := node.Forget(address)

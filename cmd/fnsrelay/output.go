@@ -18,7 +18,7 @@ import (
 const (
 	exitFailure = 1 // something was refused, differs or failed
 	exitUsage   = 2 // bad usage or config: running it again will not help
-	exitStore   = 3 // the store is damaged or too new: nor will it then
+	exitStore   = 3 // the store is damaged or too new: running it again will not help
 )
 
 // errReported ends a command with exitFailure after it has printed why.
@@ -50,6 +50,14 @@ func printJSON[T any](cmd *cobra.Command, result T) error {
 	encoder.SetIndent("", "  ")
 	encoder.SetEscapeHTML(false)
 	return encoder.Encode(result)
+}
+
+// nonNil makes an empty list print as [] in JSON, and not as null.
+func nonNil[T any](list []T) []T {
+	if list == nil {
+		return []T{}
+	}
+	return list
 }
 
 // printLine writes one line of a result, with any control characters escaped.

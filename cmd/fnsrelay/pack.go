@@ -50,14 +50,18 @@ is on this machine's own disk, as when the stick is not mounted.`,
 			return err
 		}
 		return withNodeOf(cmd, cfg, func(node *control.Client) error {
-			result, bar := packResult{Files: []string{}}, newProgress(-1, "packing")
-			_, missing := os.Stat(*dir)
+			result := packResult{Files: []string{}}
+			bar := newProgress(-1, "packing")
+			_, statErr := os.Stat(*dir)
+			wasMissing := statErr != nil
 			err := node.Pack(link, *dir, *all, func(path string, size int) {
-				result.Files, result.Bytes = append(result.Files, path), result.Bytes+size
+				result.Files = append(result.Files, path)
+				result.Bytes += size
 				_ = bar.Add(1)
 			})
 			_ = bar.Finish()
-			if result.Warning = packWarning(cfg, link, *dir, missing != nil, len(result.Files)); result.Warning != "" {
+			result.Warning = packWarning(cfg, link, *dir, wasMissing, len(result.Files))
+			if result.Warning != "" {
 				warn(cmd, "warning: "+result.Warning)
 			}
 			if err != nil {
@@ -83,21 +87,21 @@ is on this machine's own disk, as when the stick is not mounted.`,
 // packWarning says why dir may not be the stick that was meant, if there is a
 // reason, and how to get the mail onto it.
 func packWarning(cfg *config.Config, link pkt.Address, dir string, wasMissing bool, files int) string {
-	var doubts []string
+	var reasons []string
 	if _, err := os.Stat(dir); wasMissing && err == nil {
-		doubts = append(doubts, "did not exist and had to be made")
+		reasons = append(reasons, "did not exist and had to be made")
 	}
 	switch {
 	case files == 0:
 	case stick.SameFilesystem(dir, cfg.StateDir):
-		doubts = append(doubts, "is on the same filesystem as this node's state")
+		reasons = append(reasons, "is on the same filesystem as this node's state")
 	case stick.SameFilesystem(dir, "/"):
-		doubts = append(doubts, "is on the root filesystem")
+		reasons = append(reasons, "is on the root filesystem")
 	}
-	if len(doubts) == 0 {
+	if len(reasons) == 0 {
 		return ""
 	}
-	warning := fmt.Sprintf("%s %s. If it should be a stick, check the path and that the stick is mounted.", dir, strings.Join(doubts, ", and "))
+	warning := fmt.Sprintf("%s %s. If it should be a stick, check the path and that the stick is mounted.", dir, strings.Join(reasons, ", and "))
 	if files > 0 {
 		warning += fmt.Sprintf("\nThe mail written there counts as delivered. Move those files to the stick, or pack again with\n"+
 			"  fnsrelay pack --link %s --out DIR --all", link)

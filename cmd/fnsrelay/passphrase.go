@@ -58,14 +58,17 @@ func (p *passphrases) readFiles() error {
 			return fmt.Errorf("--passphrase-file: %w", err)
 		}
 		line, _, _ := bytes.Cut(text, []byte("\n"))
-		// Given a file from Windows, OpenSSL takes the CR for part of the passphrase.
-		p.known = append(p.known, bytes.TrimSuffix(bytes.TrimPrefix(line, []byte("\uFEFF")), []byte("\r")), line)
+		// Given a file from Windows, OpenSSL takes the CR for part of the passphrase,
+		// so both forms are tried.
+		trimmed := bytes.TrimPrefix(line, []byte("\uFEFF"))
+		trimmed = bytes.TrimSuffix(trimmed, []byte("\r"))
+		p.known = append(p.known, trimmed, line)
 	}
 	p.unread = nil
 	return nil
 }
 
-// ask reads a passphrase from the terminal, and gives the echo back also if
+// ask reads a passphrase from the terminal, and turns the echo on again even if
 // it is interrupted.
 func (p *passphrases) ask(path string) ([]byte, error) {
 	terminal := int(os.Stdin.Fd())

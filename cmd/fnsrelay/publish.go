@@ -56,7 +56,7 @@ held. --cancel takes them back, by file name or frogans address.`,
 		if *cancel {
 			prepare = prepareCancelling
 		}
-		enter, err := prepare(args, &options)
+		submit, err := prepare(args, &options)
 		if err != nil {
 			return err
 		}
@@ -64,7 +64,7 @@ held. --cancel takes them back, by file name or frogans address.`,
 			return err
 		}
 		return withNode(cmd, func(node *control.Client) error {
-			summary, err := enter(node)
+			summary, err := submit(node)
 			if err != nil {
 				return err
 			}
@@ -77,7 +77,7 @@ held. --cancel takes them back, by file name or frogans address.`,
 					printLine(cmd, "due at %s", options.At.UTC().Format(time.RFC3339))
 				}
 			}
-			confirmed, err := conclude(cmd, node, summary, options.Await, *timeout, *asJSON)
+			confirmed, err := awaitAndReport(cmd, node, summary, options.Await, *timeout, *asJSON)
 			if err != nil {
 				return err
 			}
@@ -87,10 +87,10 @@ held. --cancel takes them back, by file name or frogans address.`,
 	return cmd
 }
 
-// An entering gives the node the command's changes.
-type entering func(*control.Client) (intake.Summary, error)
+// A submitFunc sends the command's changes to the node.
+type submitFunc func(*control.Client) (intake.Summary, error)
 
-func preparePublishing(args []string, options *control.PublishOptions) (entering, error) {
+func preparePublishing(args []string, options *control.PublishOptions) (submitFunc, error) {
 	paths, err := recordfile.Records.Find(args...)
 	if err != nil {
 		return nil, usageError{err}
@@ -109,12 +109,12 @@ func preparePublishing(args []string, options *control.PublishOptions) (entering
 	}, nil
 }
 
-func prepareCancelling(args []string, options *control.PublishOptions) (entering, error) {
+func prepareCancelling(args []string, options *control.PublishOptions) (submitFunc, error) {
 	var names []fnsl.Name
 	for _, arg := range args {
 		paths, err := recordfile.Records.Find(arg)
 		if err != nil {
-			paths = []string{arg} // a name, and no file
+			paths = []string{arg} // it is a record's name, and not a file
 		}
 		for _, path := range paths {
 			name, err := parseRecordName(path)
@@ -129,8 +129,9 @@ func prepareCancelling(args []string, options *control.PublishOptions) (entering
 	}, nil
 }
 
-// conclude waits for receipts if it is to, and prints them, or all as JSON.
-func conclude(cmd *cobra.Command, node *control.Client, summary intake.Summary, wait bool, timeout time.Duration, asJSON bool) (confirmed bool, err error) {
+// awaitAndReport waits for receipts if wait is set, and prints them. With asJSON
+// it prints the summary too.
+func awaitAndReport(cmd *cobra.Command, node *control.Client, summary intake.Summary, wait bool, timeout time.Duration, asJSON bool) (confirmed bool, err error) {
 	result := publishResult{Summary: summary}
 	if wait {
 		if result.Receipts, err = node.Await(timeout); err != nil {
@@ -142,7 +143,11 @@ func conclude(cmd *cobra.Command, node *control.Client, summary intake.Summary, 
 	} else {
 		printReceipts(cmd, node, result.Receipts)
 	}
-	return !slices.ContainsFunc(result.Receipts, func(r control.Receipt) bool { return !r.Confirmed }), err
+	return allConfirmed(result.Receipts), err
+}
+
+func allConfirmed(receipts []control.Receipt) bool {
+	return !slices.ContainsFunc(receipts, func(r control.Receipt) bool { return !r.Confirmed })
 }
 
 func printReceipts(cmd *cobra.Command, node *control.Client, receipts []control.Receipt) {

@@ -42,9 +42,13 @@ directions, until neither side has anything new.`,
 			if err != nil {
 				return err
 			}
-			failed, names := !settle(cmd, node), namesOf(node)
+			failed := !settle(cmd, node)
+			names := namesOf(node)
 			for _, c := range comparisons {
-				if failed = failed || !c.Agreed && !c.Queued; !*asJSON {
+				if !c.Agreed && !c.Queued {
+					failed = true
+				}
+				if !*asJSON {
 					printLine(cmd, "%s: %s", names.Label(c.Link), describeComparison(c))
 				}
 			}

@@ -14,11 +14,12 @@ import (
 func init() { commands = append(commands, newReleaseCommand) }
 
 type releaseFlags struct {
-	*issueFlags
-	site           *siteFlags
-	format         string
-	exclude        []string
-	force, withGit bool
+	*signingFlags
+	site    *siteFlags
+	format  string
+	exclude []string
+	force   bool
+	withGit bool
 }
 
 func newReleaseCommand() *cobra.Command {
@@ -37,7 +38,7 @@ it is excluded. DIR may also be a single file, such as a phone book.`,
   fnsrelay release shop site/ --key shop.pem --format fsdl --at 2027-01-01T00:00:00Z`,
 		Args: cobra.ExactArgs(2),
 	}
-	f := releaseFlags{issueFlags: addIssueFlags(cmd), site: addSiteFlags(cmd)}
+	f := releaseFlags{signingFlags: addSigningFlags(cmd), site: addSiteFlags(cmd)}
 	cmd.Flags().StringVar(&f.format, "format", "", "check DIR as `files`, fsdl or phonebook (default: as for the last release)")
 	cmd.Flags().StringArrayVar(&f.exclude, "exclude", nil, "leave out what matches `PATTERN`, as rsync does (may be repeated)")
 	cmd.Flags().BoolVar(&f.withGit, "include-git", false, "do not leave out .git")
@@ -50,7 +51,7 @@ it is excluded. DIR may also be a single file, such as a phone book.`,
 		if _, err := os.Stat(args[1]); err != nil {
 			return usageError{err}
 		}
-		return f.issue(cmd, args[0], func(i *issue) error { return f.fill(i, args[1], patterns) })
+		return f.run(cmd, args[0], func(job *releaseJob) error { return f.fill(job, args[1], patterns) })
 	}
 	return cmd
 }
@@ -70,60 +71,64 @@ func (f *releaseFlags) patterns() (patterns []scan.Pattern, err error) {
 }
 
 // fill gives the draft the tree of a directory.
-func (f *releaseFlags) fill(i *issue, dir string, exclude []scan.Pattern) error {
-	if err := f.chooseFormat(i); err != nil {
+func (f *releaseFlags) fill(job *releaseJob, dir string, exclude []scan.Pattern) error {
+	if err := f.chooseFormat(job); err != nil {
 		return err
 	}
-	i.set.Prefetch()
-	secrets := []string{i.keyPath(), i.node.Config.StateDir}
-	listing, err := scan.List(i.cmd.Context(), dir, scan.Options{Exclude: exclude, MaxSize: i.set.Rule.MaxSize, Secrets: secrets})
+	job.set.Prefetch()
+	secrets := []string{job.keyPath(), job.node.Config.StateDir}
+	options := scan.Options{Exclude: exclude, MaxSize: job.set.Rule.MaxSize, Secrets: secrets}
+	listing, err := scan.List(job.cmd.Context(), dir, options)
 	if err != nil {
 		return err
 	}
-	if err := i.draft.Shrinks(listing.Totals); err != nil && !f.force {
+	if err := job.draft.Shrinks(listing.Totals); err != nil && !f.force {
 		return fmt.Errorf("%s is not released, since %w; if that is meant, add --force", dir, err)
 	}
-	if err := readListing(i, listing); err != nil {
+	if err := readListing(job, listing); err != nil {
 		return err
 	}
-	if !i.draft.IsNews() {
+	if !job.draft.IsNews() {
 		return nil
 	}
-	return f.checkFormat(i, listing)
+	return f.checkFormat(job, listing)
 }
 
-func (f *releaseFlags) chooseFormat(i *issue) (err error) {
-	kept := i.draft.Format
+func (f *releaseFlags) chooseFormat(job *releaseJob) (err error) {
+	current := job.draft.Format
 	if f.format != "" {
-		if i.draft.Format, err = release.ParseFormat(f.format); err != nil {
+		if job.draft.Format, err = release.ParseFormat(f.format); err != nil {
 			return usageErrorf("--format: %w", err)
 		}
-	} else if _, err := release.ParseFormat(string(kept)); err != nil {
-		return fmt.Errorf("this version cannot check the set's format, %s; upgrade fnsrelay", kept)
+	} else if _, err := release.ParseFormat(string(current)); err != nil {
+		return fmt.Errorf("this version cannot check the set's format, %s; upgrade fnsrelay", current)
 	}
-	if *f.site != (siteFlags{}) && i.draft.Format != release.FSDL {
+	if *f.site != (siteFlags{}) && job.draft.Format != release.FSDL {
 		return usageErrorf("--home and --lookup are for --format fsdl")
 	}
-	if i.draft.Format != kept && kept != release.Files && !f.force {
-		return fmt.Errorf("set %s has the format %s, and keeps it; to change that, add --force", i.set.Name, kept)
+	if job.draft.Format != current && current != release.Files && !f.force {
+		return fmt.Errorf("set %s has the format %s, and keeps it; to change that, add --force", job.set.Name, current)
 	}
 	return nil
 }
 
-func readListing(i *issue, listing *scan.Listing) error {
-	memo, err := i.set.Memo()
+func readListing(job *releaseJob, listing *scan.Listing) error {
+	cache, err := job.set.StatCache()
 	if err != nil {
 		return err
 	}
 	bar := newProgress(int(max(listing.Bytes, 1)), "reading")
 	progressbar.OptionShowBytes(true)(bar)
-	// In strides, since the bar takes longer over a small file than the scan does.
+	// The bar is updated once for each MiB, since an update takes longer than
+	// reading a small file.
 	var unshown int64
-	i.reading = &scan.Scanner{Memo: memo, Progress: func(bytes int64) {
-		if unshown += bytes; unshown >= 1<<20 {
-			_, unshown = bar.Add64(unshown), 0
+	job.scanner = &scan.Scanner{Memo: cache, Progress: func(bytes int64) {
+		unshown += bytes
+		if unshown >= 1<<20 {
+			_ = bar.Add64(unshown)
+			unshown = 0
 		}
 	}}
 	defer func() { _ = bar.Finish() }()
-	return i.draft.Read(i.cmd.Context(), listing, i.reading, i.set, i.set)
+	return job.draft.Read(job.cmd.Context(), listing, job.scanner, job.set, job.set)
 }

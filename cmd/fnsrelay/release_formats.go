@@ -8,7 +8,6 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fsdl"
 	"github.com/fnsrelay/fnsrelay/internal/format/grammar"
@@ -24,24 +23,25 @@ type releasedBook struct {
 	Changes *phonebook.Changes `json:"changes,omitempty"`
 }
 
-func (f *releaseFlags) checkFormat(i *issue, listing *scan.Listing) error {
-	switch i.draft.Format {
+func (f *releaseFlags) checkFormat(job *releaseJob, listing *scan.Listing) error {
+	switch job.draft.Format {
 	case release.FSDL:
-		return f.checkSite(i, listing)
+		return f.checkSite(job, listing)
 	case release.Phonebook:
-		return checkReleasedBooks(i, listing)
+		return checkReleasedBooks(job, listing)
 	}
 	return nil
 }
 
-func (f *releaseFlags) checkSite(i *issue, listing *scan.Listing) error {
+func (f *releaseFlags) checkSite(job *releaseJob, listing *scan.Listing) error {
 	options, err := f.site.options()
 	if err != nil {
 		return err
 	}
 	site := fsdl.Check(listing.FS(), options)
-	if i.result.Site = &site; !*f.asJSON {
-		printSite(i.cmd, listing.Dir(), site)
+	job.result.Site = &site
+	if !*f.asJSON {
+		printSite(job.cmd, listing.Dir(), site)
 	}
 	if !site.Valid() && !f.force {
 		return errors.New("the site is broken, and is not released; mend it, or add --force")
@@ -49,7 +49,7 @@ func (f *releaseFlags) checkSite(i *issue, listing *scan.Listing) error {
 	return nil
 }
 
-func checkReleasedBooks(i *issue, listing *scan.Listing) error {
+func checkReleasedBooks(job *releaseJob, listing *scan.Listing) error {
 	entries, err := fs.ReadDir(listing.FS(), ".")
 	if err != nil {
 		return err
@@ -58,7 +58,7 @@ func checkReleasedBooks(i *issue, listing *scan.Listing) error {
 	if len(entries) == 0 {
 		return fmt.Errorf("no .xml files in %s; name the phone book itself", listing.Dir())
 	}
-	last, err := lastBooks(i)
+	last, err := lastBooks(job)
 	if err != nil {
 		return err
 	}
@@ -69,8 +69,10 @@ func checkReleasedBooks(i *issue, listing *scan.Listing) error {
 			before = slices.Collect(maps.Values(last))[0] // whatever the file is called now
 		}
 		book := checkReleasedBook(listing, entry.Name(), before, len(entries) > 1)
-		if i.result.Books, valid = append(i.result.Books, book), valid && book.Valid; !*i.asJSON {
-			printReleasedBook(i, book)
+		job.result.Books = append(job.result.Books, book)
+		valid = valid && book.Valid
+		if !*job.asJSON {
+			printReleasedBook(job, book)
 		}
 	}
 	if !valid {
@@ -79,31 +81,32 @@ func checkReleasedBooks(i *issue, listing *scan.Listing) error {
 	return nil
 }
 
-// isBookName takes a lone file whatever its name, and of several the .xml files.
+// isBookName reports whether a file is a phone book: the only file in its tree,
+// or an .xml file.
 func isBookName(name string, in tree.Totals) bool {
-	return in.Files == 1 || strings.EqualFold(filepath.Ext(name), ".xml") && !strings.HasPrefix(name, ".")
+	return in.Files == 1 || isXMLName(name)
 }
 
 // lastBooks returns the text of the books that were last released, by name.
-func lastBooks(i *issue) (map[string][]byte, error) {
+func lastBooks(job *releaseJob) (map[string][]byte, error) {
 	books := map[string][]byte{}
-	last := i.set.LastTree()
+	last := job.set.LastTree()
 	if last == nil {
 		return books, nil
 	}
-	return books, tree.Open(i.set, last.Root).Each(func(e *tree.Entry) error {
+	return books, tree.Open(job.set, last.Root).Each(func(e *tree.Entry) error {
 		if e.Kind == tree.Directory || !isBookName(e.Name, last.Root.Totals) || e.Ref.Bytes > phonebook.MaxSize {
 			return nil
 		}
-		return tree.ReadFile(i.set, e.Ref, func(piece []byte) error {
-			books[e.Name] = append(books[e.Name], piece...)
+		return tree.ReadFile(job.set, e.Ref, func(chunk []byte) error {
+			books[e.Name] = append(books[e.Name], chunk...)
 			return nil
 		})
 	})
 }
 
-// checkReleasedBook lets a book that has not changed keep its version, if it is
-// one of several.
+// checkReleasedBook validates a book and compares it with the one released before.
+// One of several books may keep its version if it has not changed.
 func checkReleasedBook(listing *scan.Listing, name string, before []byte, oneOfSeveral bool) releasedBook {
 	result := releasedBook{bookResult: bookResult{File: filepath.Join(listing.Dir(), name)}}
 	var book *phonebook.Book
@@ -115,10 +118,16 @@ func checkReleasedBook(listing *scan.Listing, name string, before []byte, oneOfS
 		result.Faults = grammar.FaultsOf(err)
 		return result
 	}
-	result.Name, result.Version, result.Pops, result.Warnings = book.Name, book.Version, len(book.Pops), book.Warnings
-	if last, err := phonebook.Parse(before); err == nil && (!oneOfSeveral || !slices.Equal(raw, before)) {
+	result.Name = book.Name
+	result.Version = book.Version
+	result.Pops = len(book.Pops)
+	result.Warnings = book.Warnings
+	mayKeepVersion := oneOfSeveral && slices.Equal(raw, before)
+	if last, err := phonebook.Parse(before); err == nil && !mayKeepVersion {
 		changes := phonebook.Compare(last, book)
-		result.Changes, result.Faults, result.Warnings = &changes, changes.Faults, slices.Concat(book.Warnings, changes.Warnings)
+		result.Changes = &changes
+		result.Faults = changes.Faults
+		result.Warnings = slices.Concat(book.Warnings, changes.Warnings)
 	}
 	result.Valid = len(result.Faults) == 0
 	return result
@@ -133,14 +142,14 @@ func readUpTo(dir fs.FS, name string, limit int64) ([]byte, error) {
 	return io.ReadAll(io.LimitReader(file, limit))
 }
 
-func printReleasedBook(i *issue, book releasedBook) {
-	book.print(i.cmd)
+func printReleasedBook(job *releaseJob, book releasedBook) {
+	book.print(job.cmd)
 	if !book.Valid || book.Changes == nil {
 		return
 	}
 	printPops := func(action tree.Action, pops []phonebook.Pop) {
 		for _, pop := range pops {
-			printLine(i.cmd, "%-9s point of presence %s", action, pop)
+			printLine(job.cmd, "%-9s point of presence %s", action, pop)
 		}
 	}
 	printPops(tree.Added, book.Changes.Added)

@@ -22,16 +22,17 @@ back a withdrawn set. A node keeps the last %d releases; --to names one of them.
   fnsrelay rollback shop --key shop.pem --to 1797724800000`,
 		Args: cobra.ExactArgs(1),
 	}
-	flags := addIssueFlags(cmd)
+	flags := addSigningFlags(cmd)
 	to := cmd.Flags().Uint64("to", 0, "go back to the release with this `SERIAL`")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return flags.issue(cmd, args[0], func(i *issue) error {
-			earlier, err := i.draft.RollBack(cmd.Context(), *to, i.set, i.set)
+		return flags.run(cmd, args[0], func(job *releaseJob) error {
+			earlier, err := job.draft.RollBack(cmd.Context(), *to, job.set, job.set)
 			if err != nil {
 				return err
 			}
-			if i.result.Restores = earlier.Serial; i.draft.Note == "" {
-				i.draft.Note = fmt.Sprint("rollback to ", earlier.Serial)
+			job.result.Restores = earlier.Serial
+			if job.draft.Note == "" {
+				job.draft.Note = fmt.Sprint("rollback to ", earlier.Serial)
 			}
 			if earlier.Format == release.Phonebook {
 				warn(cmd, "warning: clients that have the later phone book take this one only if it is released with a higher version")
@@ -42,10 +43,14 @@ back a withdrawn set. A node keeps the last %d releases; --to names one of them.
 	return cmd
 }
 
-// isSetName reports whether text names no record, and a set that the node carries.
+// isSetName reports whether text names a set that the node carries. A record's
+// name takes precedence.
 func isSetName(cmd *cobra.Command, text string) bool {
-	name, notSet := release.ParseName(text)
-	if _, notRecord := parseRecordName(text); notSet != nil || notRecord == nil {
+	if _, err := parseRecordName(text); err == nil {
+		return false
+	}
+	name, err := release.ParseName(text)
+	if err != nil {
 		return false
 	}
 	cfg, err := loadConfig(cmd)
@@ -53,9 +58,9 @@ func isSetName(cmd *cobra.Command, text string) bool {
 }
 
 // withdrawSet signs a release with no tree, which takes the set's mirrors away.
-func withdrawSet(cmd *cobra.Command, name string, flags *issueFlags) error {
-	return flags.issue(cmd, name, func(i *issue) error {
-		if len(i.set.Releases) == 0 {
+func withdrawSet(cmd *cobra.Command, name string, flags *signingFlags) error {
+	return flags.run(cmd, name, func(job *releaseJob) error {
+		if len(job.set.Releases) == 0 {
 			return fmt.Errorf("this node knows of no release of %s to withdraw", name)
 		}
 		return nil

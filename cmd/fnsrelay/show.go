@@ -81,7 +81,7 @@ func printDetails(cmd *cobra.Command, names *status.Report, d *catalog.Details) 
 	add("key", d.Key)
 	add("withdrawn by", d.WithdrawnBy)
 	if d.From != "" {
-		add("stored", localTime(d.Stored)+", "+whence(names.Origin(d.From)))
+		add("stored", localTime(d.Stored)+", "+describeOrigin(names.Origin(d.From)))
 	}
 	add("SHA-256", d.SHA256)
 	for _, file := range d.Files {
@@ -93,14 +93,16 @@ func printDetails(cmd *cobra.Command, names *status.Report, d *catalog.Details) 
 	if err := printTable(cmd, rows, func(row *[]string) []string { return *row }); err != nil {
 		return err
 	}
-	if printLine(cmd, ""); len(d.Releases) > 0 {
+	printLine(cmd, "")
+	if len(d.Releases) > 0 {
 		return printReleases(cmd, d)
 	}
 	if err := printChanges(cmd, names, d.History); err != nil || d.Content == "" {
 		return err
 	}
 	const shownBytes = 8 << 10 // an update can have megabytes
-	text := strings.NewReplacer("\r\n", "\n", "\t", "  ").Replace(strings.TrimSpace(printable.Clip(d.Content, shownBytes)))
+	text := strings.TrimSpace(printable.Clip(d.Content, shownBytes))
+	text = strings.NewReplacer("\r\n", "\n", "\t", "  ").Replace(text)
 	if _, err := fmt.Fprintf(cmd.OutOrStdout(), "\n%s\n", printable.Lines(text)); err != nil {
 		return err
 	}

@@ -13,9 +13,16 @@ import (
 func init() { commands = append(commands, newSignCommand) }
 
 type signFlags struct {
-	rootKey, networkKey, out, author, uid, expires, binary, request string
-	force                                                           bool
-	passphrases                                                     *passphrases
+	rootKey     string
+	networkKey  string
+	out         string
+	author      string
+	uid         string
+	expires     string
+	binary      string
+	request     string
+	force       bool
+	passphrases *passphrases
 }
 
 func newSignCommand() *cobra.Command {
@@ -134,7 +141,7 @@ type signReport struct {
 func (r signReport) print(cmd *cobra.Command) {
 	for _, result := range r.Records {
 		warnings := result.Warnings
-		if result.Outcome == sign.Skipped { // the first says why
+		if result.Outcome == sign.Skipped { // the first warning gives the reason
 			printRecordFaults(cmd, result.Draft, "skipped", warnings[:1])
 			warnings = warnings[1:]
 		}

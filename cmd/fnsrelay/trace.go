@@ -41,7 +41,8 @@ software shows as *. It exits with 1 unless the destination answers.`,
 			if err != nil {
 				return err
 			}
-			result := traceResult{to, len(hops) > 0 && hops[len(hops)-1].Arrived, append([]trace.Hop{}, hops...)}
+			arrived := len(hops) > 0 && hops[len(hops)-1].Arrived
+			result := traceResult{To: to, Arrived: arrived, Hops: nonNil(hops)}
 			if !*asJSON {
 				printTrace(cmd, namesOf(node), node.Config.Addresses[0], result, *timeout)
 			} else if err := printJSON(cmd, result); err != nil {
@@ -59,14 +60,17 @@ func printTrace(cmd *cobra.Command, names *status.Report, from pkt.Address, resu
 	for _, hop := range result.Hops {
 		width = max(width, utf8.RuneCountInString(names.Label(hop.Address)))
 	}
-	next, stopped := 1, false
+	next := 1
+	stopped := false
 	for _, hop := range result.Hops {
 		for ; next < hop.Number; next++ {
 			printLine(cmd, "%2d  *", next)
 		}
-		next, stopped = hop.Number+1, hop.Stopped != ""
+		next = hop.Number + 1
+		stopped = hop.Stopped != ""
 		line := "%2d  %-*s %9.1f ms"
-		if milliseconds := hop.RoundTrip.Seconds() * 1000; stopped {
+		milliseconds := hop.RoundTrip.Seconds() * 1000
+		if stopped {
 			printLine(cmd, line+"  stops here: %s", hop.Number, width, names.Label(hop.Address), milliseconds, hop.Stopped)
 		} else {
 			printLine(cmd, line, hop.Number, width, names.Label(hop.Address), milliseconds)

@@ -48,13 +48,16 @@ a fresh tree, without the unknown files.`,
 					return err
 				}
 			}
+			request := control.VerifyRequest{Repair: *repair || *trust, Prune: *prune, NameAll: *all}
 			bar := newProgress(-1, "verifying")
-			sets, err := node.VerifySets(*repair || *trust)
+			sets, err := node.VerifySets(request.Repair)
 			mirrors := []mirror.Findings{}
-			if err == nil && (len(sets) == 0 || node.Config == nil || len(node.Config.Mirrors) > 0) {
-				mirrors, err = node.Verify(control.VerifyRequest{Repair: *repair || *trust, Prune: *prune, NameAll: *all}, func(files int) { _ = bar.Add(files) })
+			hasOnlySets := len(sets) > 0 && len(node.Config.Mirrors) == 0
+			if err == nil && !hasOnlySets {
+				mirrors, err = node.Verify(request, func(files int) { _ = bar.Add(files) })
 			}
-			if _ = bar.Finish(); err != nil {
+			_ = bar.Finish()
+			if err != nil {
 				return err
 			}
 			differs := false
@@ -63,7 +66,8 @@ a fresh tree, without the unknown files.`,
 				if !*all {
 					findings.Files = findings.Files[:min(len(findings.Files), mirror.MaxNamed)]
 				}
-				if findings.Files = append([]mirror.Finding{}, findings.Files...); !*asJSON {
+				findings.Files = nonNil(findings.Files)
+				if !*asJSON {
 					printFindings(cmd, *findings, noun)
 				}
 			}

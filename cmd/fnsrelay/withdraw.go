@@ -38,11 +38,12 @@ rollback or a release brings it back.`,
 	loadKeys := publisherKeyFlag(cmd, "to sign with")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
-		if len(args) == 0 && !request.Deleted && !request.Resign {
+		onlyNames := !request.Deleted && !request.Resign
+		if len(args) == 0 && onlyNames {
 			return usageErrorf("name a record by its file name or frogans address, or give --confirm")
 		}
-		if len(args) == 1 && !request.Deleted && !request.Resign && isSetName(cmd, args[0]) {
-			return withdrawSet(cmd, args[0], &issueFlags{loadKeys: loadKeys, wait: request.Await, timeout: *timeout, asJSON: asJSON})
+		if len(args) == 1 && onlyNames && isSetName(cmd, args[0]) {
+			return withdrawSet(cmd, args[0], &signingFlags{loadKeys: loadKeys, wait: request.Await, timeout: *timeout, asJSON: asJSON})
 		}
 		for _, arg := range args {
 			name, err := parseRecordName(arg)
@@ -65,7 +66,7 @@ rollback or a release brings it back.`,
 			} else if !*asJSON {
 				printWithdrawn(cmd, summary)
 			}
-			confirmed, err := conclude(cmd, node, summary, request.Await, *timeout, *asJSON)
+			confirmed, err := awaitAndReport(cmd, node, summary, request.Await, *timeout, *asJSON)
 			if err != nil {
 				return err
 			}

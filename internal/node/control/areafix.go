@@ -9,63 +9,69 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// HubRequest is what to ask a hub's robot: the commands or, with none, for the
-// node's areas.
+// HubRequest is a request to a hub's AreaFix. With no commands, it subscribes to
+// the node's areas.
 type HubRequest struct {
 	Link     pkt.Address
 	Commands []string
 	Rescan   areafix.Rescan
 }
 
-// AskHub leaves a request in the outbound.
-func (s *Session) AskHub(request HubRequest, _ *none) error {
-	return s.with(func(ctx context.Context, n *node.Node) error {
-		link, err := linkOf(n, request.Link)
-		if err == nil && len(request.Commands) == 0 {
-			request.Commands, err = n.Subscription(link, request.Rescan)
+func (s *session) askHub(ctx context.Context, request HubRequest) (none, error) {
+	err := s.withLink(request.Link, func(n *node.Node, link *node.Link) (err error) {
+		commands := request.Commands
+		if len(commands) == 0 {
+			commands, err = n.Subscription(link, request.Rescan)
+			if err != nil {
+				return err
+			}
 		}
-		if err != nil {
-			return err
-		}
-		ctx, cancel := context.WithTimeout(ctx, 10*time.Second) // a reload waits meanwhile
+		ctx, cancel := context.WithTimeout(ctx, 10*time.Second) // a reload has to wait for this
 		defer cancel()
-		return n.AskHub(ctx, link, request.Commands)
+		return n.AskHub(ctx, link, commands)
 	})
+	return none{}, err
 }
 
-// AskHub returns once the request is on disk.
+// AskHub returns once the request is in the outbound.
 func (c *Client) AskHub(request HubRequest) error {
-	_, err := call[none](c, "AskHub", request)
+	_, err := routeAskHub.call(c, request)
 	return err
 }
 
-// AwaitHub works the links, unless there is nothing to wait for.
-func (s *Session) AwaitHub(request RemoteRequest, dialogue *areafix.Exchange) error {
-	// A long answer comes in several messages, and a rescan behind it.
-	const stragglers = time.Second
-	return s.patiently(request.Timeout, func(ctx context.Context, n *node.Node) error {
+// awaitHub starts the links only if there is a response to wait for.
+func (s *session) awaitHub(ctx context.Context, request peerRequest) (last areafix.Exchange, err error) {
+	// A long response comes in several messages, and a rescan follows it.
+	const gracePeriod = time.Second
+	err = s.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) error {
 		link, err := linkOf(n, request.Address)
 		if err != nil {
 			return err
 		}
 		client := n.AreaFix(link)
-		if *dialogue, err = client.LastExchange(); err != nil || dialogue.Asked.IsZero() || len(dialogue.Answers) > 0 || request.Timeout <= 0 {
+		last, err = client.LastExchange()
+		if err != nil {
 			return err
 		}
+		pending := !last.Asked.IsZero() && len(last.Answers) == 0
+		if !pending || request.Timeout <= 0 {
+			return nil
+		}
 		s.host.Connect()
-		if _, err = client.Await(ctx); err != nil {
+		if _, err := client.Await(ctx); err != nil {
 			return err
 		}
 		select {
 		case <-ctx.Done():
-		case <-time.After(stragglers):
+		case <-time.After(gracePeriod):
 		}
-		*dialogue, err = client.LastExchange()
+		last, err = client.LastExchange()
 		return err
 	})
+	return last, err
 }
 
 // AwaitHub returns the last request to a hub, once it is answered or the time is up.
 func (c *Client) AwaitHub(link pkt.Address, timeout time.Duration) (areafix.Exchange, error) {
-	return call[areafix.Exchange](c, "AwaitHub", RemoteRequest{link, timeout})
+	return routeAwaitHub.call(c, peerRequest{Address: link, Timeout: timeout})
 }

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -13,38 +14,32 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
-// Backup hands over the next piece of a copy of the store, and nothing at its end.
-func (s *Session) Backup(_ none, piece *[]byte) error {
-	return s.with(func(_ context.Context, n *node.Node) error {
-		if s.backup == nil {
-			var w *io.PipeWriter
-			s.backup, w = io.Pipe()
-			go func() {
-				_, err := n.Store.WriteTo(w)
-				w.CloseWithError(err)
-			}()
-		}
-		const pieceSize = 1 << 20
-		var err error
-		*piece, err = io.ReadAll(io.LimitReader(s.backup, pieceSize))
+// backup responds with the bytes of a consistent copy of the store.
+func (s *session) backup(_ context.Context, _ none, e *exchange) error {
+	n, release := s.useNode()
+	release() // the store outlasts a reload, so a reload need not wait for the copy
+	buffered := bufio.NewWriterSize(e, frameSize)
+	if _, err := n.Store.WriteTo(buffered); err != nil {
 		return err
-	})
+	}
+	return buffered.Flush()
 }
 
 // Backup puts a copy of the store at path, whole or not at all.
 func (c *Client) Backup(path string, progress func(bytes int)) error {
-	there, err := os.Stat(path)
-	if live, liveErr := os.Stat(node.StorePath(c.Config)); err == nil && liveErr == nil && os.SameFile(there, live) {
+	if sameFile(path, node.StorePath(c.Config)) {
 		return fmt.Errorf("%s is the store itself; name another file", path)
-	} else if err == nil && !there.Mode().IsRegular() {
-		return fmt.Errorf("%s is not a plain file; name one, such as %s", path, "store.backup")
+	}
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		return fmt.Errorf("%s is not a plain file; name one, such as store.backup", path)
 	}
 	temp, err := durable.CreateTemp(filepath.Dir(path))
 	if err != nil {
 		return err
 	}
 	defer os.Remove(temp.Name())
-	if err := errors.Join(c.copyStore(temp, progress), temp.Close()); err != nil {
+	err = c.copyStore(temp, progress)
+	if err := errors.Join(err, temp.Close()); err != nil {
 		return err
 	}
 	if err := store.MarkAsBackup(temp.Name()); err != nil {
@@ -57,17 +52,23 @@ func (c *Client) Backup(path string, progress func(bytes int)) error {
 }
 
 func (c *Client) copyStore(to *os.File, progress func(bytes int)) error {
+	response, err := routeBackup.open(c, none{}, nil)
+	if err != nil {
+		return err
+	}
+	defer response.close()
+	buffer := make([]byte, 1<<20)
 	for {
-		piece, err := call[[]byte](c, "Backup", none(false))
-		if err != nil {
+		n, readErr := response.Read(buffer)
+		if err := durable.Write(to, buffer[:n]); err != nil {
 			return err
 		}
-		if len(piece) == 0 {
+		progress(n)
+		if errors.Is(readErr, io.EOF) {
 			return durable.Sync(to)
 		}
-		if err := durable.Write(to, piece); err != nil {
-			return err
+		if readErr != nil {
+			return readErr
 		}
-		progress(len(piece))
 	}
 }

@@ -2,7 +2,6 @@ package control
 
 import (
 	"bytes"
-	"cmp"
 	"compress/flate"
 	"context"
 	"encoding/gob"
@@ -10,111 +9,155 @@ import (
 	"errors"
 	"io"
 
-	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/view/catalog"
 )
 
-// A long answer is deflated as it is made. A million lines then cost the daemon
-// little memory, and come from one snapshot that no slow reader holds open.
-func deflateEach[T any](produce func(found func(T)) error) ([]byte, error) {
-	var packed bytes.Buffer
-	deflater, err := flate.NewWriter(&packed, flate.BestSpeed)
-	encoder := gob.NewEncoder(deflater)
-	produceErr := produce(func(item T) { err = cmp.Or(err, encoder.Encode(item)) })
-	err = errors.Join(produceErr, err, deflater.Close())
-	return packed.Bytes(), err
+// A listing is a compressed stream of gob values. It is filled from one snapshot
+// of the store and sent afterwards, so that a slow reader cannot keep the
+// snapshot open. Compressed, a million lines cost the daemon little memory.
+type listing[T any] struct {
+	buffer     bytes.Buffer
+	compressor *flate.Writer
+	encoder    *gob.Encoder
+	err        error // the first from add
 }
 
-func inflateAll[T any](packed []byte) ([]T, error) {
-	items, decoder := []T{}, gob.NewDecoder(flate.NewReader(bytes.NewReader(packed)))
+func newListing[T any]() *listing[T] {
+	l := &listing[T]{}
+	l.compressor, _ = flate.NewWriter(&l.buffer, flate.BestSpeed) // only a bad level fails
+	l.encoder = gob.NewEncoder(l.compressor)
+	return l
+}
+
+func (l *listing[T]) add(item T) {
+	if l.err == nil {
+		l.err = l.encoder.Encode(item)
+	}
+}
+
+func (l *listing[T]) sendTo(w io.Writer) error {
+	if l.err != nil {
+		return l.err
+	}
+	if err := l.compressor.Close(); err != nil {
+		return err
+	}
+	_, err := l.buffer.WriteTo(w)
+	return err
+}
+
+// readListing decodes a listing as it arrives.
+func readListing[T any](r *response) ([]T, error) {
+	items := []T{}
+	decoder := gob.NewDecoder(flate.NewReader(r))
 	for {
 		var item T
-		if err := decoder.Decode(&item); errors.Is(err, io.EOF) {
+		err := decoder.Decode(&item)
+		if errors.Is(err, io.EOF) {
 			return items, nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		items = append(items, item)
 	}
 }
 
-func (s *Session) browse(read func(*catalog.Catalog) error) error {
-	return s.with(func(_ context.Context, n *node.Node) error { return n.Browse(read) })
+func (s *session) browse(read func(*catalog.Catalog) error) error {
+	n, release := s.useNode()
+	defer release()
+	return n.Browse(read)
 }
 
-// ListRequest is the arguments of catalog.List.
+// ListRequest holds the arguments of catalog.List.
 type ListRequest struct {
 	Flags  []string
 	Filter catalog.Filter
 }
 
-// List is catalog.List.
-func (s *Session) List(request ListRequest, packed *[]byte) error {
-	return s.browse(func(c *catalog.Catalog) (err error) {
-		*packed, err = deflateEach(func(found func(catalog.Item)) error { return c.List(request.Flags, request.Filter, found) })
-		return err
+// list responds with a listing of items.
+func (s *session) list(_ context.Context, request ListRequest, e *exchange) error {
+	items := newListing[catalog.Item]()
+	err := s.browse(func(c *catalog.Catalog) error {
+		return c.List(request.Flags, request.Filter, items.add)
 	})
+	if err != nil {
+		return err
+	}
+	return items.sendTo(e)
 }
 
-// List returns the items of some listings, or with no flags all that is held.
+// List returns the items that the flags select or, with no flags, all that the
+// node holds.
 func (c *Client) List(request ListRequest) ([]catalog.Item, error) {
-	packed, err := call[[]byte](c, "List", request)
+	response, err := routeList.open(c, request, nil)
 	if err != nil {
 		return nil, err
 	}
-	return inflateAll[catalog.Item](packed)
+	defer response.close()
+	return readListing[catalog.Item](response)
 }
 
-// LogRequest is the arguments of catalog.Log.
+// LogRequest holds the arguments of catalog.Log.
 type LogRequest struct {
 	Filter catalog.Filter
 	Period catalog.Period
 }
 
-// LogReply is its results.
-type LogReply struct {
-	Packed []byte
-	Bounds catalog.Bounds
-}
-
-// Log is catalog.Log.
-func (s *Session) Log(request LogRequest, reply *LogReply) error {
-	return s.browse(func(c *catalog.Catalog) (err error) {
-		reply.Packed, err = deflateEach(func(found func(catalog.Change)) error {
-			reply.Bounds = c.Log(request.Filter, request.Period, found)
-			return nil
-		})
-		return err
+// log responds with the catalog.Bounds, followed by a listing of changes.
+func (s *session) log(_ context.Context, request LogRequest, e *exchange) error {
+	var bounds catalog.Bounds
+	changes := newListing[catalog.Change]()
+	err := s.browse(func(c *catalog.Catalog) error {
+		bounds = c.Log(request.Filter, request.Period, changes.add)
+		return nil
 	})
-}
-
-// Log returns changes, newest first, and what that leaves out.
-func (c *Client) Log(request LogRequest) ([]catalog.Change, catalog.Bounds, error) {
-	reply, err := call[LogReply](c, "Log", request)
 	if err != nil {
-		return nil, reply.Bounds, err
+		return err
 	}
-	changes, err := inflateAll[catalog.Change](reply.Packed)
-	return changes, reply.Bounds, err
+	if err := e.send(bounds); err != nil {
+		return err
+	}
+	return changes.sendTo(e)
 }
 
-// Show returns the details as JSON, which unlike gob keeps empty lists.
-func (s *Session) Show(name change.Name, encoded *[]byte) error {
-	return s.browse(func(c *catalog.Catalog) error {
-		details, err := c.Show(name)
-		if err == nil {
-			*encoded, err = json.Marshal(details)
+// Log returns changes, newest first, and says what it has left out.
+func (c *Client) Log(request LogRequest) (changes []catalog.Change, bounds catalog.Bounds, err error) {
+	response, err := routeLog.open(c, request, nil)
+	if err != nil {
+		return nil, bounds, err
+	}
+	defer response.close()
+	if err := response.receive(&bounds); err != nil {
+		return nil, bounds, err
+	}
+	changes, err = readListing[catalog.Change](response)
+	return changes, bounds, err
+}
+
+type showRequest struct {
+	Name change.Name
+}
+
+func (s *session) show(_ context.Context, request showRequest) (response jsonResponse, err error) {
+	err = s.browse(func(c *catalog.Catalog) error {
+		details, err := c.Show(request.Name)
+		if err != nil {
+			return err
 		}
+		response, err = respondWithJSON(details)
 		return err
 	})
+	return response, err
 }
 
-// Show returns all that the node knows of a name.
+// Show returns all that the node knows about a name.
 func (c *Client) Show(name change.Name) (details catalog.Details, err error) {
-	encoded, err := call[[]byte](c, "Show", name)
-	if err == nil {
-		err = json.Unmarshal(encoded, &details)
+	response, err := routeShow.call(c, showRequest{name})
+	if err != nil {
+		return details, err
 	}
+	err = json.Unmarshal(response.JSON, &details)
 	return details, err
 }

@@ -1,42 +1,48 @@
 package control
 
 import (
+	"bufio"
 	"context"
+	"encoding/gob"
 	"errors"
 	"fmt"
 	"io"
-	"net"
-	"net/rpc"
-	"slices"
-	"strings"
+	"net/http"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// Client is a command's connection to its node.
+// Client is a command's connection to its node. It is safe for concurrent use.
 type Client struct {
-	Config *config.Config // only in part after OpenRunning
+	// Config is the node's config. OpenRunning fills in only a part of it.
+	Config *config.Config
 
-	ctx  context.Context
-	rpc  *rpc.Client
-	wait func() error // for the other end to let go of the store
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	conn   *http.ClientConn
+	// wait returns once a node that was opened for this client has closed its
+	// store. It is nil if the node runs on without the client.
+	wait func() error
 }
 
-// Open reaches the daemon, or else opens the node. While another command has
-// the store it calls waiting, once, and waits.
+// Open connects to the daemon or, if none is running, opens the node itself. If
+// another command has the store, Open waits, and calls waiting once to say so.
 func Open(ctx context.Context, cfg *config.Config, waiting func()) (*Client, error) {
-	const pause, patience = 50 * time.Millisecond, 20
+	const (
+		pause       = 50 * time.Millisecond
+		silentTries = 20
+	)
 	for tries := 0; ; tries++ {
 		c, err := openDaemon(ctx, cfg)
 		if errors.Is(err, ErrNoDaemon) {
-			c, err = openAlone(ctx, cfg)
+			c, err = openStandalone(ctx, cfg)
 		}
 		if !errors.Is(err, store.ErrLocked) {
 			return c, err
 		}
-		if tries == patience {
+		if tries == silentTries {
 			waiting()
 		}
 		select {
@@ -47,71 +53,108 @@ func Open(ctx context.Context, cfg *config.Config, waiting func()) (*Client, err
 	}
 }
 
-func openAlone(ctx context.Context, cfg *config.Config) (*Client, error) {
-	conn, wait, err := startAlone(ctx, cfg)
+// newClient starts the API on any byte stream whose other end is ServeStream.
+// The stream is closed when ctx ends, or with the client.
+func newClient(ctx context.Context, cfg *config.Config, stream io.ReadWriteCloser) (*Client, error) {
+	c := &Client{Config: cfg}
+	c.ctx, c.cancel = context.WithCancelCause(ctx)
+	// Closing the stream also ends a write that is stuck.
+	context.AfterFunc(c.ctx, func() { _ = stream.Close() })
+	conn, err := dialHTTP(c.ctx, stream)
 	if err != nil {
+		err = c.explain(err)
+		c.cancel(nil)
 		return nil, err
 	}
-	return (&Client{Config: cfg, ctx: ctx, rpc: rpc.NewClient(conn), wait: wait}).greet()
-}
-
-// greet returns the client if the other end has a node, and otherwise closes it.
-func (c *Client) greet() (*Client, error) {
-	if _, err := call[none](c, "Hello", none(false)); err != nil {
-		_ = c.Close()
-		return nil, err
-	}
+	c.conn = conn
 	return c, nil
 }
 
-func startAlone(ctx context.Context, cfg *config.Config) (conn io.ReadWriteCloser, wait func() error, err error) {
-	if _, _, ok := otherOwner(cfg); ok {
-		return startAsOwner(cfg)
-	}
-	near, far := net.Pipe()
-	done := make(chan error, 1)
-	go func() { done <- serveStandalone(ctx, cfg, far) }()
-	return near, func() error { return <-done }, nil
+func (c *Client) hello() error {
+	_, err := routeHello.call(c, none{})
+	return err
 }
 
-// Close ends the session and waits until the store is free. Without a daemon to
-// do so, it reports any damage to the store that the session met.
+// Close ends the session. If the node was opened for this client, Close waits
+// until the store is free, and returns any damage that was found in it.
 func (c *Client) Close() error {
-	_ = c.rpc.Close()
+	c.cancel(nil)
+	_ = c.conn.Close()
+	if c.wait == nil {
+		return nil
+	}
 	return c.wait()
 }
 
-// nodeError is an error from the node, of which net/rpc carries only the text.
-type nodeError string
-
-func (e nodeError) Error() string { return string(e) }
-
-// Is knows the errors that callers act on.
-func (e nodeError) Is(target error) bool {
-	return slices.Contains([]error{store.ErrLocked, store.ErrDamaged, store.ErrNewer}, target) && strings.Contains(string(e), target.Error())
+// post sends a request, and returns once the response has begun.
+func (c *Client) post(path string, arguments []string, body io.Reader) (*response, error) {
+	request, err := http.NewRequestWithContext(c.ctx, http.MethodPost, "http://node"+path, body)
+	if err != nil {
+		return nil, err
+	}
+	request.Header[argumentsHeader] = arguments
+	httpResponse, err := c.conn.RoundTrip(request)
+	if err != nil {
+		return nil, c.explain(err)
+	}
+	reader := bufio.NewReader(responseBody{c, httpResponse})
+	return &response{Reader: reader, decoder: gob.NewDecoder(reader), body: httpResponse.Body}, nil
 }
 
-// none stands in for a request or a reply, which net/rpc insists on.
-type none = bool
-
-func call[Reply, Request any](c *Client, method string, request Request) (reply Reply, err error) {
-	result := new(Reply)
-	select {
-	case done := <-c.rpc.Go("Session."+method, request, result, nil).Done:
-		switch text, ok := errors.AsType[rpc.ServerError](done.Error); {
-		case ok && strings.HasPrefix(string(text), "rpc: can't find"):
-			return reply, errors.New("the running daemon is of an earlier version, which cannot do that; restart it")
-		case ok:
-			return reply, nodeError(text)
-		case done.Error == nil:
-			return *result, nil
-		case c.ctx.Err() == nil:
-			return reply, fmt.Errorf("the node went away during the command, which is safe to repeat: %w", done.Error)
-		}
-	case <-c.ctx.Done():
+// explain turns an error of the connection into one for the operator.
+func (c *Client) explain(err error) error {
+	switch {
+	case errors.Is(context.Cause(c.ctx), errFrozen):
+		return errFrozen
+	case c.ctx.Err() != nil:
+		return errInterrupted
+	default:
+		// The cause is not wrapped, lest a caller take it for the end of the data.
+		return fmt.Errorf("%w: %s", errDisconnected, err.Error())
 	}
-	if errors.Is(context.Cause(c.ctx), errFrozen) {
-		return reply, errFrozen
-	}
-	return reply, errors.New("interrupted")
 }
+
+// responseBody reads a response. It returns io.EOF only at the end of a call
+// that succeeded, and the node's Error at the end of one that failed.
+type responseBody struct {
+	client   *Client
+	response *http.Response
+}
+
+func (b responseBody) Read(p []byte) (int, error) {
+	n, err := b.response.Body.Read(p)
+	if err == nil {
+		return n, nil
+	}
+	if !errors.Is(err, io.EOF) {
+		return n, b.client.explain(err)
+	}
+	if failure := readError(b.response.Trailer); failure != nil {
+		return n, failure
+	}
+	return n, io.EOF
+}
+
+// A response is the command's end of a call. It can be read as bytes, as values,
+// or as values followed by bytes.
+type response struct {
+	*bufio.Reader
+	decoder *gob.Decoder
+	body    io.Closer
+}
+
+// receive decodes the next value. It returns io.EOF if the call has succeeded
+// and there are no more.
+func (r *response) receive(value any) error { return r.decoder.Decode(value) }
+
+// receiveLast decodes a value and waits for the call to end.
+func (r *response) receiveLast(value any) error {
+	if err := r.receive(value); err != nil {
+		return err
+	}
+	_, err := r.WriteTo(io.Discard)
+	return err
+}
+
+// close cancels the call, unless it has ended.
+func (r *response) close() { _ = r.body.Close() }

@@ -8,72 +8,81 @@ import (
 	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
-	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// HeldRequest chooses the lookups that Held returns.
+// HeldRequest chooses the lookup records that Held returns.
 type HeldRequest struct {
-	Sample int // at random, for each network: so many served, and so many withdrawn
+	// Sample is how many served lookups, and how many withdrawn ones, to choose
+	// at random from each network.
+	Sample int
 	Names  []fnsl.Name
 }
 
-// HeldReply is an audit's reference.
-type HeldReply struct {
+// HeldResponse is what an audit compares a server with.
+type HeldResponse struct {
 	Records   [][]byte
-	Withdrawn map[fnsl.Name]fnsl.UID // up to which UID
+	Withdrawn map[fnsl.Name]fnsl.UID // the highest UID that is withdrawn
 }
 
-// Held returns what the node serves, and what it knows to be withdrawn.
-func (s *Session) Held(request HeldRequest, reply *HeldReply) error {
-	return s.with(func(_ context.Context, n *node.Node) error {
-		return n.Store.View(func(tx *store.Tx) error {
-			names := request.Names
-			for _, a := range tx.Areas() {
-				if _, kind := record.Split(a); n.Carries(a) && kind != 0 && kind != fnsl.Setup && kind != fnsl.Error {
-					names = append(names, sample(tx, a, request.Sample)...)
-				}
+func (s *session) held(_ context.Context, request HeldRequest) (HeldResponse, error) {
+	n, release := s.useNode()
+	defer release()
+	response := HeldResponse{Withdrawn: map[fnsl.Name]fnsl.UID{}}
+	err := n.Store.View(func(tx *store.Tx) error {
+		names := request.Names
+		for _, area := range tx.Areas() {
+			if n.Carries(area) && isAudited(area) {
+				names = append(names, sample(tx, area, request.Sample)...)
 			}
-			slices.Sort(names)
-			reply.Withdrawn = map[fnsl.Name]fnsl.UID{}
-			for _, name := range slices.Compact(names) {
-				if body := record.ServedBytes(tx, name); body != nil {
-					reply.Records = append(reply.Records, bytes.Clone(body))
-				} else if v, ok := withdrawal(tx, change.Name(name)); ok {
-					reply.Withdrawn[name] = record.UID(&v)
-				}
+		}
+		slices.Sort(names)
+		for _, name := range slices.Compact(names) {
+			if body := record.ServedBytes(tx, name); body != nil {
+				response.Records = append(response.Records, bytes.Clone(body))
+			} else if v, ok := withdrawal(tx, change.Name(name)); ok {
+				response.Withdrawn[name] = record.UID(&v)
 			}
-			return nil
-		})
+		}
+		return nil
 	})
+	return response, err
 }
 
-// withdrawal returns what keeps a name out of service. The statement may have
-// arrived without the record.
+func isAudited(area change.Area) bool {
+	_, kind := record.Split(area)
+	holdsRecords := kind != 0
+	return holdsRecords && kind != fnsl.Setup && kind != fnsl.Error
+}
+
+// withdrawal returns the version that keeps a name out of service. The statement
+// may have arrived without the record.
 func withdrawal(tx *store.Tx, name change.Name) (store.Version, bool) {
 	held, ok := tx.Record(name)
 	if ok && !held.Withdrawn {
 		return store.Version{}, false
 	}
-	if statement, _ := tx.Statement(name, tx.StatementKey(name.Area())); statement.Withdrawn {
+	statement, _ := tx.Statement(name, tx.StatementKey(name.Area()))
+	if statement.Withdrawn {
 		return statement, true
 	}
 	return held, ok
 }
 
-// sample returns the names served or withdrawn in an area: of lookups, only so
-// many of each.
-func sample(tx *store.Tx, a change.Area, lookups int) []fnsl.Name {
+// sample returns the names that are served or withdrawn in an area. In an area
+// of lookups, it returns at most maxLookups of each.
+func sample(tx *store.Tx, area change.Area, maxLookups int) []fnsl.Name {
 	size := math.MaxInt
-	if _, kind := record.Split(a); kind == fnsl.Lookup {
-		size = lookups
+	if _, kind := record.Split(area); kind == fnsl.Lookup {
+		size = maxLookups
 	}
-	served, withdrawn := reservoir{size: size}, reservoir{size: size}
+	served := reservoir{size: size}
+	withdrawn := reservoir{size: size}
 	var last change.Name
-	for v := range tx.Versions(a) {
-		// A name's record comes ahead of its statements, and has the say.
+	for v := range tx.Versions(area) {
+		// A name's record comes before its statements, and decides if it is there.
 		switch {
 		case v.Name == last:
 		case v.Withdrawn:
@@ -88,14 +97,15 @@ func sample(tx *store.Tx, a change.Area, lookups int) []fnsl.Name {
 	return append(served.names, withdrawn.names...)
 }
 
-// A reservoir keeps a random choice of the names that it is offered.
+// A reservoir keeps a uniform random sample of the names that it is offered.
 type reservoir struct {
 	size, offered int
 	names         []fnsl.Name
 }
 
 func (r *reservoir) offer(name fnsl.Name) {
-	if r.offered++; r.offered <= r.size {
+	r.offered++
+	if r.offered <= r.size {
 		r.names = append(r.names, name)
 	} else if i := rand.IntN(r.offered); i < r.size {
 		r.names[i] = name
@@ -103,7 +113,5 @@ func (r *reservoir) offer(name fnsl.Name) {
 }
 
 // Held returns the certificate, topology, status and update records that the
-// node serves or knows to be withdrawn, and the lookups asked for.
-func (c *Client) Held(request HeldRequest) (HeldReply, error) {
-	return call[HeldReply](c, "Held", request)
-}
+// node serves or knows to be withdrawn, and the lookups that were asked for.
+func (c *Client) Held(request HeldRequest) (HeldResponse, error) { return routeHeld.call(c, request) }

@@ -17,65 +17,102 @@ import (
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
-// PackRequest asks for a link's next file, and confirms that the one before is
-// on disk.
-type PackRequest struct {
+type packRequest struct {
 	Link pkt.Address
 	All  bool // first queue everything again
 }
 
-func linkOf(n *node.Node, address pkt.Address) (*node.Link, error) {
-	if link := n.Link(address); link != nil {
-		return link, nil
-	}
-	return nil, fmt.Errorf("the running node has no link %s; reload it", address)
-}
-
-// Pack hands over the next file, or one without a name at the end. Mail passes
-// through the outbound and leaves it only once it is confirmed, so a stick that
-// fills up or is pulled out loses nothing.
-func (s *Session) Pack(request PackRequest, file *File) error {
-	return s.with(func(ctx context.Context, n *node.Node) error {
-		link, err := linkOf(n, request.Link)
-		if err == nil && len(s.handed) > 0 {
-			err, s.handed = n.Outbound.Done(link.Address, s.handed...), nil
-		} else if err == nil {
-			err = n.PiggybackReports(link)
+// pack responds with one File after another. After each, it waits for the client
+// to send one byte, which confirms that the file is on disk. Mail leaves the
+// outbound only then, so a stick that fills up or is pulled out loses nothing.
+func (s *session) pack(ctx context.Context, request packRequest, e *exchange) error {
+	err := s.withLink(request.Link, func(n *node.Node, link *node.Link) error {
+		if err := n.PiggybackReports(link); err != nil || !request.All {
+			return err
 		}
-		if err == nil && request.All {
-			err = link.Packer.ResendAll()
-		}
-		for more := true; err == nil; err = ctx.Err() {
-			spooled, err := link.Packer.Spooled()
-			switch {
-			case err != nil:
-				return err
-			case len(spooled) > 0:
-				if err := s.hand(n, link.Address, spooled[0], file); !errors.Is(err, fs.ErrNotExist) {
-					return err // otherwise the mailer was quicker
-				}
-			case !more:
-				return link.Packer.Flush()
-			default:
-				if more, err = link.Packer.PackPastWindow(); err != nil {
-					return err
-				}
-			}
-		}
-		return err
+		return link.Packer.ResendAll()
 	})
-}
-
-func (s *Session) hand(n *node.Node, link pkt.Address, item spool.Item, file *File) error {
-	f, err := n.Outbound.Open(link, item)
 	if err != nil {
 		return err
 	}
-	defer f.Close()
-	if file.Content, err = io.ReadAll(f); err == nil {
-		file.Name, s.handed = item.Name, []spool.Item{item}
+	for {
+		var next *outboundFile
+		err := s.withLink(request.Link, func(n *node.Node, link *node.Link) (err error) {
+			next, err = nextOutboundFile(ctx, n, link)
+			return err
+		})
+		if err != nil || next == nil {
+			return err
+		}
+		if err := e.send(File{Name: next.item.Name, Content: next.content}); err != nil {
+			return err
+		}
+		var confirmation [1]byte
+		if _, err := io.ReadFull(e, confirmation[:]); err != nil {
+			return err
+		}
+		err = s.withLink(request.Link, func(n *node.Node, link *node.Link) error {
+			return n.Outbound.Done(link.Address, next.item)
+		})
+		if err != nil {
+			return err
+		}
 	}
-	return err
+}
+
+func (s *session) withLink(address pkt.Address, do func(*node.Node, *node.Link) error) error {
+	n, release := s.useNode()
+	defer release()
+	link, err := linkOf(n, address)
+	if err != nil {
+		return err
+	}
+	return do(n, link)
+}
+
+type outboundFile struct {
+	item    spool.Item
+	content []byte
+}
+
+// nextOutboundFile returns the link's first file in the outbound, and packs more
+// if there is none. It returns nil when all the link's mail is gone.
+func nextOutboundFile(ctx context.Context, n *node.Node, link *node.Link) (*outboundFile, error) {
+	moreToPack := true
+	for ctx.Err() == nil {
+		spooled, err := link.Packer.Spooled()
+		if err != nil {
+			return nil, err
+		}
+		if len(spooled) > 0 {
+			file, err := readOutboundFile(n, link.Address, spooled[0])
+			if errors.Is(err, fs.ErrNotExist) {
+				continue // the mailer has sent it in the meantime
+			}
+			return file, err
+		}
+		if !moreToPack {
+			return nil, link.Packer.Flush()
+		}
+		moreToPack, err = link.Packer.PackPastWindow()
+		if err != nil {
+			return nil, err
+		}
+	}
+	return nil, ctx.Err()
+}
+
+func readOutboundFile(n *node.Node, link pkt.Address, item spool.Item) (*outboundFile, error) {
+	file, err := n.Outbound.Open(link, item)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	content, err := io.ReadAll(file)
+	if err != nil {
+		return nil, err
+	}
+	return &outboundFile{item, content}, nil
 }
 
 // Pack writes a link's mail to a directory, synced, and reports each file.
@@ -83,9 +120,19 @@ func (c *Client) Pack(link pkt.Address, dir string, all bool, wrote func(path st
 	if err := durable.MkdirAll(dir, 0o755); err != nil {
 		return err
 	}
-	for request := (PackRequest{link, all}); ; request.All = false {
-		file, err := call[File](c, "Pack", request)
-		if err != nil || file.Name == "" {
+	confirmations, confirm := io.Pipe()
+	response, err := routePack.open(c, packRequest{Link: link, All: all}, confirmations)
+	if err != nil {
+		return err
+	}
+	defer response.close()
+	for {
+		var file File
+		err := response.receive(&file)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
 			return err
 		}
 		path, err := writeOnce(dir, file)
@@ -93,17 +140,21 @@ func (c *Client) Pack(link pkt.Address, dir string, all bool, wrote func(path st
 			return fmt.Errorf("%w; what is not written yet stays queued for the next pack", err)
 		}
 		wrote(path, len(file.Content))
+		_, _ = confirm.Write([]byte{1}) // if the call has failed, the next receive says why
 	}
 }
 
-// writeOnce puts a file in dir, under another name if other mail has its own.
+// writeOnce puts a file in dir. If other mail there has the same name, it
+// chooses another.
 func writeOnce(dir string, file File) (path string, err error) {
 	for name := filepath.Base(file.Name); ; name = fileio.AnotherName(name) {
 		path = filepath.Join(dir, name)
-		if err = durable.CreateFile(path, file.Content, 0o644); !errors.Is(err, fs.ErrExist) {
+		err = durable.CreateFile(path, file.Content, 0o644)
+		if !errors.Is(err, fs.ErrExist) {
 			return path, err
 		}
-		if there, _ := os.ReadFile(path); bytes.Equal(there, file.Content) {
+		existing, _ := os.ReadFile(path)
+		if bytes.Equal(existing, file.Content) {
 			return path, durable.SyncDir(dir) // an interrupted run got this far
 		}
 	}

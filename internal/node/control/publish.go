@@ -6,8 +6,8 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/format/recordfile"
-	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
@@ -21,40 +21,48 @@ type File struct {
 	Content []byte
 }
 
-// PublishOptions is how to publish.
+// PublishOptions says how to publish.
 type PublishOptions struct {
 	Force bool
-	Keys  []ed25519.PrivateKey // besides those of the sources
-	At    time.Time            // if set, send them ahead, to be published then
-	Await bool                 // remember the records for Await
+	Keys  []ed25519.PrivateKey // if empty, the keys of the sources are used
+	At    time.Time            // if set, the records are sent now and served from then on
+	Await bool                 // remember the records for Client.Await
 }
 
-// PublishRequest is one batch of files.
-type PublishRequest struct {
-	PublishOptions
-	Files []File
-	// FoundIn lists, for each absolute folder, the places in Files of what was found
-	// there and not named. In a source those restore nothing, as when it takes them.
+// publishRequest is one batch of files.
+type publishRequest struct {
+	Options PublishOptions
+	Files   []File
+	// FoundIn maps the absolute path of a folder to the indexes of the Files that
+	// were found in it, and not named by the operator.
 	FoundIn map[string][]int
 }
 
-// offers goes by the node's own config: the command's may be faulty or edited.
-func (r *PublishRequest) offers(cfg *config.Config) []intake.Offer {
+// offers turns the files into offers for the intake. A file restores a withdrawn
+// record unless it was merely found in a source, whose own scan would not restore
+// it either. The node's config decides that, since the command's may be newer.
+func (r *publishRequest) offers(cfg *config.Config) []intake.Offer {
+	foundInSource := map[int]bool{}
+	for dir, indexes := range r.FoundIn {
+		if cfg.IsInSource(dir) {
+			for _, i := range indexes {
+				foundInSource[i] = true
+			}
+		}
+	}
 	offers := make([]intake.Offer, len(r.Files))
 	for i, file := range r.Files {
-		offers[i] = intake.Offer{Change: change.Change{Form: change.Record, Body: file.Content}, Label: file.Name, Restores: true}
-	}
-	for dir, places := range r.FoundIn {
-		if cfg.IsInSource(dir) {
-			for _, i := range places {
-				offers[i].Restores = false
-			}
+		offers[i] = intake.Offer{
+			Change:   change.Change{Form: change.Record, Body: file.Content},
+			Label:    file.Name,
+			Restores: !foundInSource[i],
 		}
 	}
 	return offers
 }
 
-func withSourceKeys(n *node.Node, keys []ed25519.PrivateKey) []ed25519.PrivateKey {
+// signingKeys returns the given keys or, if there are none, those of the sources.
+func signingKeys(n *node.Node, keys []ed25519.PrivateKey) []ed25519.PrivateKey {
 	if len(keys) > 0 {
 		return keys
 	}
@@ -66,57 +74,58 @@ func withSourceKeys(n *node.Node, keys []ed25519.PrivateKey) []ed25519.PrivateKe
 	return keys
 }
 
-// Publish offers one batch.
-func (s *Session) Publish(request PublishRequest, summary *intake.Summary) error {
-	return s.with(func(_ context.Context, n *node.Node) (err error) {
-		offers := request.offers(n.Config)
-		publishing := &intake.Publishing{Force: request.Force, Keys: withSourceKeys(n, request.Keys)}
-		var results []intake.Result
-		if request.At.IsZero() {
-			results, summary.Released, err = n.Intake.Apply(intake.Batch{From: store.ByHand, Offers: offers, Publishing: publishing})
-		} else {
-			results, err = n.Timetable.Stage(offers, request.At, publishing)
-		}
-		s.noteResults(summary, results, request.Await)
-		return err
-	})
+func (s *session) publish(_ context.Context, request publishRequest) (summary intake.Summary, err error) {
+	n, release := s.useNode()
+	defer release()
+	options := request.Options
+	offers := request.offers(n.Config)
+	publishing := &intake.Publishing{Force: options.Force, Keys: signingKeys(n, options.Keys)}
+	var results []intake.Result
+	if options.At.IsZero() {
+		batch := intake.Batch{From: store.ByHand, Offers: offers, Publishing: publishing}
+		results, summary.Released, err = n.Intake.Apply(batch)
+	} else {
+		results, err = n.Timetable.Stage(offers, options.At, publishing)
+	}
+	s.noteResults(&summary, results, options.Await)
+	return summary, err
 }
 
-func (s *Session) noteResults(summary *intake.Summary, results []intake.Result, await bool) {
+func (s *session) noteResults(summary *intake.Summary, results []intake.Result, await bool) {
 	for i, result := range results {
 		if result.Outcome == intake.Deferred {
-			results[i].Outcome = intake.Refused // the operator still has the file
+			results[i].Outcome = intake.Refused // nothing will retry it, but the operator still has the file
 		} else if await && !result.IsRejected() {
-			s.published = append(s.published, receipt.TargetOf(&result.Version))
+			s.awaited.add(&result.Version)
 		}
 	}
 	summary.Add(results...)
 }
 
 // Publish publishes files, of which the operator has named some and the rest were
-// found in folders. It tells progress how many each batch took.
+// found in folders. It calls progress with the size of each batch.
 func (c *Client) Publish(paths []string, named map[string]bool, options PublishOptions, progress func(files int)) (total intake.Summary, err error) {
 	recordfile.SortForPublishing(paths)
 	for len(paths) > 0 {
-		request := PublishRequest{PublishOptions: options, FoundIn: map[string][]int{}}
-		files, foundIn := intake.ReadBatch(paths, func(path string) string { return path }, time.Now), map[string][]int{}
+		files := intake.ReadBatch(paths, func(path string) string { return path }, time.Now)
+		request := publishRequest{Options: options}
+		foundIn := map[string][]int{}
 		for _, file := range files {
 			if file.Err != nil {
 				total.Add(intake.Result{Label: file.Name, Outcome: intake.Refused, Reason: file.Err.Error()})
 				continue
 			}
-			if dir := filepath.Dir(file.Name); !named[file.Name] {
+			if !named[file.Name] {
+				dir := filepath.Dir(file.Name)
 				foundIn[dir] = append(foundIn[dir], len(request.Files))
 			}
-			request.Files = append(request.Files, File{file.Name, file.Content})
+			request.Files = append(request.Files, File{Name: file.Name, Content: file.Content})
 		}
-		for dir, places := range foundIn {
-			if dir, err = filepath.Abs(dir); err != nil {
-				return total, err
-			}
-			request.FoundIn[dir] = append(request.FoundIn[dir], places...)
+		request.FoundIn, err = withAbsolutePaths(foundIn)
+		if err != nil {
+			return total, err
 		}
-		summary, err := call[intake.Summary](c, "Publish", request)
+		summary, err := routePublish.call(c, request)
 		if err != nil {
 			return total, err
 		}
@@ -125,4 +134,36 @@ func (c *Client) Publish(paths []string, named map[string]bool, options PublishO
 		progress(len(files))
 	}
 	return total, nil
+}
+
+func withAbsolutePaths(foundIn map[string][]int) (map[string][]int, error) {
+	result := map[string][]int{}
+	for dir, indexes := range foundIn {
+		absolute, err := filepath.Abs(dir)
+		if err != nil {
+			return nil, err
+		}
+		result[absolute] = append(result[absolute], indexes...)
+	}
+	return result, nil
+}
+
+// CancelRequest names timed records whose time has not come.
+type CancelRequest struct {
+	Names []fnsl.Name
+	Keys  []ed25519.PrivateKey
+	Await bool // remember the cancellations for Client.Await
+}
+
+func (s *session) cancel(_ context.Context, request CancelRequest) (summary intake.Summary, err error) {
+	n, release := s.useNode()
+	defer release()
+	results, err := n.Timetable.Cancel(request.Names, signingKeys(n, request.Keys))
+	s.noteResults(&summary, results, request.Await)
+	return summary, err
+}
+
+// Cancel cancels timed records, on every node that hears of it in time.
+func (c *Client) Cancel(request CancelRequest) (intake.Summary, error) {
+	return routeCancel.call(c, request)
 }

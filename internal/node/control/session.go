@@ -2,115 +2,123 @@ package control
 
 import (
 	"context"
-	"encoding/json"
+	"fmt"
 	"io"
+	"net/http"
+	"sync"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
 	"github.com/fnsrelay/fnsrelay/internal/node"
-	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
-	"github.com/fnsrelay/fnsrelay/spool"
+	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// Session is the node's side of one command. Its exported methods are the
-// calls, and a client makes one at a time, but for those that take a set's objects.
-type Session struct {
-	host    Host
-	failure error // why there is no host
-	ctx     context.Context
-
-	scratch   *scratch         // takes the tosses of a dry run
-	upload    upload           // for the next Toss
-	published []receipt.Target // for Await
-	handed    []spool.Item     // by the last Pack
-	backup    *io.PipeReader   // of the Backup in progress
-	objects   objectReader
-	check     *mirror.Check // of the Verify in progress
+// Host owns the node that the API works on. It is the daemon, or a command that
+// has found no daemon.
+type Host interface {
+	// Use lends the node until release is called. A reload ends the running
+	// context, and then waits for the release.
+	Use() (n *node.Node, running context.Context, release func())
+	// Connect starts the node's links, unless they are running.
+	Connect()
+	// Report returns the node's status.
+	Report() (status.Report, error)
 }
 
-func (s *Session) close() {
-	s.upload.discard()
-	if s.scratch != nil {
-		s.scratch.close()
+// ServeStream serves the API to one client on any byte stream, until the client
+// hangs up or ctx ends. It closes the stream and waits for the calls in progress.
+func ServeStream(ctx context.Context, stream io.ReadWriteCloser, host Host) {
+	s := &session{host: host}
+	serveHTTP(ctx, stream, s)
+	s.close()
+}
+
+// refuseStream answers every call on a stream with the same error.
+func refuseStream(ctx context.Context, stream io.ReadWriteCloser, reason error) {
+	refuse := func(w http.ResponseWriter, _ *http.Request) { writeError(w, reason) }
+	serveHTTP(ctx, stream, http.HandlerFunc(refuse))
+}
+
+// A session is the node's side of one client's connection. Its methods are the
+// handlers of the routes, and may run concurrently.
+type session struct {
+	host Host
+
+	// Every call holds open for reading, so that close waits for them all.
+	open   sync.RWMutex
+	closed bool
+
+	awaited awaitedChanges
+	dryRun  dryRunNode
+	objects objectReader
+}
+
+// ServeHTTP passes a call to the handler of its route.
+func (s *session) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	s.open.RLock()
+	defer s.open.RUnlock()
+	if s.closed {
+		return
 	}
-	if s.backup != nil {
-		_ = s.backup.Close()
+	serve, found := handlers[r.URL.Path]
+	if !found {
+		w.WriteHeader(http.StatusNotFound)
+		writeError(w, unsupported("does not know the call %s", r.URL.Path))
+		return
 	}
-	if s.check != nil {
-		s.check.Close()
+	// net/http would recover from a panic and leave the node running in an
+	// unknown state. On a goroutine of our own, a panic ends the process.
+	result := make(chan error)
+	go func() { result <- serve(s, w, r) }()
+	if err := <-result; err != nil {
+		writeError(w, err)
 	}
 }
 
-// with runs one call, which a reload waits for. Its context ends if the client
-// goes away or the daemon stops.
-func (s *Session) with(do func(context.Context, *node.Node) error) error {
-	n, _, release := s.host.Use()
-	defer release()
-	return do(s.ctx, n)
+func (s *session) close() {
+	s.open.Lock()
+	defer s.open.Unlock()
+	s.closed = true
+	s.dryRun.discard()
 }
 
-// patiently runs a call that waits for other nodes. That may take too long for
-// a reload to wait, so it is broken off and made again on the new node.
-func (s *Session) patiently(timeout time.Duration, do func(context.Context, *node.Node) error) error {
-	limited, cancel := context.WithTimeout(s.ctx, timeout)
+// useNode lends the node until release is called. A reload waits for that, so a
+// handler must not wait for the client or for another node in the meantime.
+func (s *session) useNode() (n *node.Node, release func()) {
+	n, _, release = s.host.Use()
+	return n, release
+}
+
+// waitWithNode runs a function that waits for other nodes, for at most the
+// timeout. A reload cancels it, and it is then run again on the new node.
+func (s *session) waitWithNode(ctx context.Context, timeout time.Duration, wait func(context.Context, *node.Node) error) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	attempt := func() (brokenOff bool, err error) {
+	attempt := func() (reloaded bool, err error) {
 		n, running, release := s.host.Use()
 		defer release()
-		ctx, cancel := context.WithCancel(limited)
+		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
-		defer context.AfterFunc(running, cancel)()
-		err = do(ctx, n)
+		stop := context.AfterFunc(running, cancel)
+		defer stop()
+		err = wait(ctx, n)
 		return running.Err() != nil, err
 	}
 	for {
-		if brokenOff, err := attempt(); !brokenOff || limited.Err() != nil {
+		reloaded, err := attempt()
+		if !reloaded || ctx.Err() != nil {
 			return err
 		}
 	}
 }
 
-// Hello reports whether the node could be opened.
-func (s *Session) Hello(none, *none) error { return s.failure }
-
-// Status returns the report as JSON, which unlike gob keeps empty lists.
-func (s *Session) Status(_ none, encoded *[]byte) error {
-	report, err := s.host.Report()
-	if err == nil {
-		*encoded, err = json.Marshal(report)
+func linkOf(n *node.Node, address pkt.Address) (*node.Link, error) {
+	if link := n.Link(address); link != nil {
+		return link, nil
 	}
-	return err
+	return nil, fmt.Errorf("the running node has no link %s; reload it", address)
 }
 
-// Status returns the node's report.
-func (c *Client) Status() (report status.Report, err error) {
-	encoded, err := call[[]byte](c, "Status", none(false))
-	if err == nil {
-		err = json.Unmarshal(encoded, &report)
-	}
-	return report, err
-}
-
-// ReadSources is node.ReadSources.
-func (s *Session) ReadSources(none, *none) error {
-	return s.with(func(ctx context.Context, n *node.Node) error { return n.ReadSources(ctx) })
-}
-
-// ReadSources takes in what has changed in the sources while no daemon ran.
-func (c *Client) ReadSources() error {
-	_, err := call[none](c, "ReadSources", none(false))
-	return err
-}
-
-// Settle is node.Settle.
-func (s *Session) Settle(none, *none) error {
-	return s.with(func(ctx context.Context, n *node.Node) error { return n.RunOnce(ctx) })
-}
-
-// Settle returns once the mirrors reflect all that the node holds. An error
-// loses nothing: the mirror or link that it names catches up later.
-func (c *Client) Settle() error {
-	_, err := call[none](c, "Settle", none(false))
-	return err
-}
+// hello shows that the node is there and speaks this version of the API. It
+// takes no lock, so no other work delays it.
+func (*session) hello(context.Context, none) (none, error) { return none{}, nil }

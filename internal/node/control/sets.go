@@ -2,19 +2,19 @@ package control
 
 import (
 	"context"
+	"fmt"
 	"sync"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
-	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
 	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 )
 
-// Set is one of the node's sets, as a command that releases it sees it: the
-// tree.Source of the old tree, and the objects.Destination of the new. The
-// command reads the files and holds the key, so the daemon needs neither.
+// Set is a command's handle on one of the node's sets. It is the tree.Source of
+// the old tree, and the objects.Destination of the new one. The command reads
+// the files and holds the signing key, so the daemon needs neither.
 type Set struct {
 	sets.Status
 	Rule sets.Rule
@@ -23,66 +23,75 @@ type Set struct {
 	pages  func() tree.Pages // of the latest release
 }
 
-// SetRequest is a call about one set.
-type SetRequest[T any] struct {
-	Name  release.Name
+// setRequest is the request of every route that concerns one set.
+type setRequest[T any] struct {
+	Set   release.Name
 	Value T
 }
 
-func callSet[Reply, T any](set *Set, method string, value T) (Reply, error) {
-	return call[Reply](set.client, method, SetRequest[T]{set.Name, value})
+func callSet[T, Response any](set *Set, route unaryRoute[setRequest[T], Response], value T) (Response, error) {
+	return route.call(set.client, setRequest[T]{Set: set.Name, Value: value})
 }
 
-func (s *Session) withSet(name release.Name, do func(sets.Writer) error) error {
-	return s.with(func(_ context.Context, n *node.Node) error {
-		set, err := n.Sets.Set(name)
-		if err != nil {
-			return err
-		}
-		return do(sets.Writer{Set: set})
-	})
-}
-
-// OpenSet describes a set, and leaves the reply empty if the node does not carry it.
-func (s *Session) OpenSet(name release.Name, reply *Set) error {
-	return s.with(func(_ context.Context, n *node.Node) error {
-		rule := n.Sets.For(name)
-		if rule == nil {
-			return nil
-		}
-		set, err := n.Sets.Set(name)
-		if err == nil {
-			err = sets.Writer{Set: set}.Prepare()
-			reply.Status, reply.Rule = set.Status(), *rule
-		}
+func (s *session) withSet(name release.Name, do func(sets.Writer) error) error {
+	n, done := s.useNode()
+	defer done()
+	set, err := n.Sets.Set(name)
+	if err != nil {
 		return err
-	})
+	}
+	return do(sets.Writer{Set: set})
+}
+
+type openSetResponse struct {
+	Carried bool
+	Status  sets.Status
+	Rule    sets.Rule
+}
+
+func (s *session) openSet(_ context.Context, request setRequest[none]) (openSetResponse, error) {
+	n, done := s.useNode()
+	defer done()
+	rule := n.Sets.For(request.Set)
+	if rule == nil {
+		return openSetResponse{}, nil
+	}
+	set, err := n.Sets.Set(request.Set)
+	if err != nil {
+		return openSetResponse{}, err
+	}
+	writer := sets.Writer{Set: set}
+	if err := writer.Prepare(); err != nil {
+		return openSetResponse{}, err
+	}
+	return openSetResponse{Carried: true, Status: set.Status(), Rule: *rule}, nil
 }
 
 // OpenSet returns a set, or nil if the node does not carry it.
 func (c *Client) OpenSet(name release.Name) (*Set, error) {
-	set, err := call[Set](c, "OpenSet", name)
-	if err != nil || set.Name == "" {
+	response, err := routeOpenSet.call(c, setRequest[none]{Set: name})
+	if err != nil || !response.Carried {
 		return nil, err
 	}
-	set.client = c
+	set := &Set{Status: response.Status, Rule: response.Rule, client: c}
 	set.pages = sync.OnceValue(func() tree.Pages {
-		pages, _ := callSet[tree.Pages](&set, "Pages", none(false)) // Get asks again for each
+		pages, _ := callSet(set, routePages, none{}) // after a failure, Get fetches each page by itself
 		return pages
 	})
-	return &set, nil
+	return set, nil
 }
 
-// Pages returns the directories of the latest release, or the first of them.
-// A call for each would take most of the time of a small release.
-func (s *Session) Pages(request SetRequest[none], pages *tree.Pages) error {
-	const enough = 8 << 20
-	return s.withSet(request.Name, func(w sets.Writer) error {
+// pages returns the directories of the latest release, up to a limit. One call
+// for each directory would take most of the time of a small release.
+func (s *session) pages(_ context.Context, request setRequest[none]) (pages tree.Pages, err error) {
+	const limit = 8 << 20
+	err = s.withSet(request.Set, func(w sets.Writer) error {
 		if releases := w.Status().Releases; len(releases) > 0 {
-			*pages = tree.GatherPages(w.Reader(), releases[0].Root, enough)
+			pages = tree.GatherPages(w.Reader(), releases[0].Root, limit)
 		}
 		return nil
 	})
+	return pages, err
 }
 
 // Prefetch starts fetching what Get is most likely to be asked for.
@@ -95,17 +104,23 @@ type objectReader struct {
 	reader *objects.Reader
 }
 
-// Object returns one object.
-func (s *Session) Object(request SetRequest[tree.ID], object *[]byte) error {
-	return s.withSet(request.Name, func(w sets.Writer) (err error) {
-		s.objects.mu.Lock()
-		defer s.objects.mu.Unlock()
-		if s.objects.set != w.Set {
-			s.objects.set, s.objects.reader = w.Set, w.Reader()
-		}
-		*object, err = s.objects.reader.Get(request.Value)
-		return w.Explain(err)
+func (r *objectReader) get(w sets.Writer, id tree.ID) ([]byte, error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.set != w.Set {
+		r.set = w.Set
+		r.reader = w.Reader()
+	}
+	object, err := r.reader.Get(id)
+	return object, w.Explain(err)
+}
+
+func (s *session) object(_ context.Context, request setRequest[tree.ID]) (object []byte, err error) {
+	err = s.withSet(request.Set, func(w sets.Writer) (err error) {
+		object, err = s.objects.get(w, request.Value)
+		return err
 	})
+	return object, err
 }
 
 // Get returns one object.
@@ -113,72 +128,83 @@ func (set *Set) Get(id tree.ID) ([]byte, error) {
 	if page, fetched := set.pages()[id]; fetched {
 		return page, nil
 	}
-	return callSet[[]byte](set, "Object", id)
+	return callSet(set, routeObject, id)
 }
 
-// Lacks is sets.Workbench.Lacks. The IDs come end to end, which gob copies at once.
-func (s *Session) Lacks(request SetRequest[[]byte], lacks *[]bool) error {
-	ids := make([]tree.ID, len(request.Value)/len(tree.ID{}))
+const idSize = len(tree.ID{})
+
+// missing takes the IDs joined end to end, because gob copies a byte slice at
+// once but encodes an array byte by byte.
+func (s *session) missing(_ context.Context, request setRequest[[]byte]) (missing []bool, err error) {
+	ids := make([]tree.ID, len(request.Value)/idSize)
 	for i := range ids {
-		ids[i] = tree.ID(request.Value[i*len(tree.ID{}):])
+		ids[i] = tree.ID(request.Value[i*idSize:])
 	}
-	return s.withSet(request.Name, func(w sets.Writer) (err error) {
-		*lacks, err = w.Missing(ids...)
+	err = s.withSet(request.Set, func(w sets.Writer) (err error) {
+		missing, err = w.Missing(ids...)
 		return err
 	})
+	return missing, err
 }
 
-// Missing reports for each object whether the node is without it.
+// Missing reports for each object whether the node lacks it.
 func (set *Set) Missing(ids ...tree.ID) ([]bool, error) {
-	joined := make([]byte, 0, len(ids)*len(tree.ID{}))
+	joined := make([]byte, 0, len(ids)*idSize)
 	for i := range ids {
 		joined = append(joined, ids[i][:]...)
 	}
-	return callSet[[]bool](set, "Lacks", joined)
+	return callSet(set, routeMissing, joined)
 }
 
-// UploadRuns is sets.Workbench.Upload.
-func (s *Session) UploadRuns(request SetRequest[[]objects.Block], _ *none) error {
-	return s.withSet(request.Name, func(w sets.Writer) error { return w.Upload(request.Value) })
+func (s *session) upload(_ context.Context, request setRequest[[]objects.Block]) (none, error) {
+	err := s.withSet(request.Set, func(w sets.Writer) error { return w.Upload(request.Value) })
+	return none{}, err
 }
 
 // Upload stores objects for a release that is yet to be signed.
-func (set *Set) Upload(runs []objects.Block) error {
-	_, err := callSet[none](set, "UploadRuns", runs)
+func (set *Set) Upload(blocks []objects.Block) error {
+	_, err := callSet(set, routeUpload, blocks)
 	return err
 }
 
-// Memo is sets.Workbench.Memo.
-func (s *Session) Memo(request SetRequest[none], memo *scan.StatCache) error {
-	return s.withSet(request.Name, func(w sets.Writer) error {
-		*memo = w.StatCache()
+func (s *session) statCache(_ context.Context, request setRequest[none]) (cache scan.StatCache, err error) {
+	err = s.withSet(request.Set, func(w sets.Writer) error {
+		cache = w.StatCache()
 		return nil
 	})
+	return cache, err
 }
 
-// Memo returns what the last scan left for the next.
-func (set *Set) Memo() (scan.StatCache, error) {
-	return callSet[scan.StatCache](set, "Memo", none(false))
+// StatCache returns the stat cache that the last scan saved.
+func (set *Set) StatCache() (scan.StatCache, error) { return callSet(set, routeStatCache, none{}) }
+
+func (s *session) saveStatCache(_ context.Context, request setRequest[scan.StatCache]) (none, error) {
+	err := s.withSet(request.Set, func(w sets.Writer) error { return w.SaveStatCache(request.Value) })
+	return none{}, err
 }
 
-// KeepMemo is sets.Workbench.KeepMemo.
-func (s *Session) KeepMemo(request SetRequest[scan.StatCache], _ *none) error {
-	return s.withSet(request.Name, func(w sets.Writer) error { return w.SaveStatCache(request.Value) })
-}
-
-// KeepMemo saves a scan's memo.
-func (set *Set) KeepMemo(memo scan.StatCache) error {
-	_, err := callSet[none](set, "KeepMemo", memo)
+// SaveStatCache saves a scan's stat cache for the next scan.
+func (set *Set) SaveStatCache(cache scan.StatCache) error {
+	_, err := callSet(set, routeSaveStatCache, cache)
 	return err
 }
 
-// Release is node.Release.
-func (s *Session) Release(text []byte, _ *none) error {
-	return s.with(func(_ context.Context, n *node.Node) error { return n.Release(text) })
+func (s *session) release(_ context.Context, request setRequest[[]byte]) (none, error) {
+	text := request.Value
+	signed, err := release.Parse(text)
+	if err != nil {
+		return none{}, err
+	}
+	if signed.Set != request.Set {
+		return none{}, fmt.Errorf("the release is of the set %s, not %s", signed.Set, request.Set)
+	}
+	n, done := s.useNode()
+	defer done()
+	return none{}, n.Release(text)
 }
 
-// Release enters a signed release, whose objects the node has.
+// Release enters a signed release, whose objects the node must already have.
 func (set *Set) Release(text []byte) error {
-	_, err := call[none](set.client, "Release", text)
+	_, err := callSet(set, routeRelease, text)
 	return err
 }

@@ -4,22 +4,23 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
+	"io"
+	"maps"
 	"os"
 	"path/filepath"
-	"time"
+	"slices"
+	"sync/atomic"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/stick"
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
-	"github.com/fnsrelay/fnsrelay/internal/node"
-	"github.com/fnsrelay/fnsrelay/internal/node/config"
+	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
 
-// TossReport is what became of some files.
+// TossReport says what became of some files.
 type TossReport struct {
 	toss.Report
 	Files int `json:"files,omitempty"`
-	// Left says why each file that is not fully taken in must be tossed again.
+	// Left says, for each file that was not fully taken in, why it must be tossed again.
 	Left []string `json:"left,omitempty"`
 	// Strays names the inbound's files that are not mail.
 	Strays []string `json:"not_mail,omitempty"`
@@ -27,81 +28,128 @@ type TossReport struct {
 	PassedOver []stick.PassedOver `json:"passed_over,omitempty"`
 }
 
-// TossRequest names the file that was uploaded last or, with no name, asks for
-// the inbound.
-type TossRequest struct {
-	Name   string
+// noteFailure puts an error in Left, unless Left already has the reasons.
+func (r *TossReport) noteFailure(err error) {
+	if err != nil && len(r.Left) == 0 {
+		r.Left = []string{err.Error()}
+	}
+}
+
+// finder returns what a command needs to recognise the node's mail. It comes
+// from the node, since a daemon may be using an earlier config than the file's.
+func (s *session) finder(context.Context, none) (stick.Finder, error) {
+	n, release := s.useNode()
+	defer release()
+	cfg := n.Config
+	return stick.Finder{
+		Addresses:  cfg.Addresses,
+		Fakenet:    cfg.Fakenet,
+		Unpackable: slices.Collect(maps.Keys(cfg.Spool.Unpackers)),
+		OwnDirs:    []string{cfg.StateDir, cfg.Spool.Inbound, cfg.Spool.Outbound, cfg.Spool.Foreign},
+	}, nil
+}
+
+// FindMail looks for the node's mail among the named files and below the named folders.
+func (c *Client) FindMail(paths []string) (stick.Found, error) {
+	finder, err := routeFinder.call(c, none{})
+	if err != nil {
+		return stick.Found{}, err
+	}
+	return finder.Find(c.ctx, paths)
+}
+
+type tossInboundRequest struct {
 	DryRun bool
 }
 
-// Toss tosses one file or the inbound.
-func (s *Session) Toss(request TossRequest, reply *TossReport) error {
-	return s.with(func(ctx context.Context, n *node.Node) (err error) {
-		tosser := n.Tosser
-		if request.DryRun {
-			if s.scratch == nil {
-				if s.scratch, err = newScratch(n); err != nil {
-					return err
-				}
-			}
-			tosser = s.scratch.Tosser
-		}
-		switch {
-		case request.Name != "":
-			reply.Report, err = tosser.Toss(ctx, toss.File{Name: request.Name, Content: s.upload.content()})
-		case request.DryRun:
-			reply.Report, err = n.PreviewInbounds(ctx, tosser)
-		default:
-			reply.Report, err = n.TossInbounds(ctx)
-			reply.Left, reply.Strays = n.Stuck()
-		}
-		if err != nil && len(reply.Left) == 0 {
-			reply.Left = []string{err.Error()}
-		}
-		return nil
-	})
-}
-
-// scratch is a copy of a node that is thrown away. Tossing into it for real is
-// what makes a dry run's answer exact.
-type scratch struct{ *node.Node }
-
-func newScratch(n *node.Node) (*scratch, error) {
-	dir, err := os.MkdirTemp(n.Config.InState("tmp"), "dry-run-")
+func (s *session) tossInbound(ctx context.Context, request tossInboundRequest) (report TossReport, err error) {
+	n, release := s.useNode()
+	defer release()
+	if !request.DryRun {
+		report.Report, err = n.TossInbounds(ctx)
+		report.Left, report.Strays = n.Stuck()
+		report.noteFailure(err)
+		return report, nil
+	}
+	tosser, err := s.dryRun.tosser(n)
 	if err != nil {
-		return nil, err
+		return report, err
 	}
-	cfg := *n.Config
-	cfg.StateDir, cfg.Mirrors, cfg.Sources = dir, nil, nil
-	cfg.Spool = config.Spool{Inbound: cfg.InState("inbound"), Outbound: cfg.InState("outbound"), Foreign: cfg.InState("foreign"),
-		Unpackers: cfg.Spool.Unpackers}
-	s := &scratch{&node.Node{Config: &cfg}}
-	if err = n.Store.CopyTo(node.StorePath(&cfg)); err == nil {
-		s.Store, err = node.OpenStore(&cfg)
-	}
-	if err == nil {
-		var copied *node.Node
-		if copied, err = node.New(&cfg, s.Store, slog.New(slog.DiscardHandler), time.Now); err == nil {
-			return &scratch{copied}, nil
-		}
-	}
-	s.close()
-	return nil, fmt.Errorf("copying the store for a dry run: %w", err)
-}
-
-func (s *scratch) close() {
-	if s.Store != nil {
-		_ = s.Store.Close()
-	}
-	_ = os.RemoveAll(s.Config.StateDir)
+	report.Report, err = n.PreviewInbounds(ctx, tosser)
+	report.noteFailure(err)
+	return report, nil
 }
 
 // TossInbound tosses what waits in the inbound.
 func (c *Client) TossInbound(dryRun bool) (TossReport, error) {
-	return call[TossReport](c, "Toss", TossRequest{DryRun: dryRun})
+	return routeTossInbound.call(c, tossInboundRequest{DryRun: dryRun})
 }
 
-// Toss tosses files and leaves them in place. One that meets a limit is tried
+const maxUploadSize = 256 << 20
+
+var errTooLarge = fmt.Errorf("a bundle may have %d bytes, and this has more; have the sender make smaller ones", maxUploadSize)
+
+type tossFileRequest struct {
+	Name   string
+	DryRun bool
+}
+
+// tossFile reads a file's content from the request, and responds with a TossReport.
+func (s *session) tossFile(ctx context.Context, request tossFileRequest, e *exchange) error {
+	var report TossReport
+	upload, size, err := s.receiveUpload(e)
+	if err != nil {
+		report.noteFailure(err)
+		return e.send(report)
+	}
+	defer upload.Close()
+	file := toss.File{Name: request.Name, Content: io.NewSectionReader(upload, 0, size)}
+	report, err = s.tossUpload(ctx, file, request.DryRun)
+	if err != nil {
+		return err
+	}
+	return e.send(report)
+}
+
+// receiveUpload copies a file to the node's own disk, because a bundle is read
+// from its end. The node cannot open the original: it may run as another user,
+// or in a sandbox.
+func (s *session) receiveUpload(content io.Reader) (upload *os.File, size int64, err error) {
+	n, release := s.useNode()
+	release() // only the state directory is needed, which a reload cannot change
+	upload, err = fileio.Scratch(n.Config.InState("tmp"))
+	if err != nil {
+		return nil, 0, err
+	}
+	size, err = io.Copy(upload, io.LimitReader(content, maxUploadSize+1))
+	switch {
+	case err != nil:
+		err = fmt.Errorf("the state directory needs room for a copy of the file: %w", err)
+	case size > maxUploadSize:
+		err = errTooLarge
+	default:
+		return upload, size, nil
+	}
+	_ = upload.Close()
+	return nil, 0, err
+}
+
+func (s *session) tossUpload(ctx context.Context, file toss.File, dryRun bool) (report TossReport, err error) {
+	n, release := s.useNode()
+	defer release()
+	tosser := n.Tosser
+	if dryRun {
+		tosser, err = s.dryRun.tosser(n)
+		if err != nil {
+			return report, err
+		}
+	}
+	report.Report, err = tosser.Toss(ctx, file)
+	report.noteFailure(err)
+	return report, nil
+}
+
+// Toss tosses files and leaves them in place. A file that meets a limit is tried
 // again after the others, which may bring what it waits for.
 func (c *Client) Toss(paths []string, dryRun bool, progress func(files int)) (total TossReport, err error) {
 	for len(paths) > 0 {
@@ -109,16 +157,17 @@ func (c *Client) Toss(paths []string, dryRun bool, progress func(files int)) (to
 		var partial toss.Report
 		total.Left = nil
 		for _, path := range paths {
-			reply, err := c.tossFile(path, dryRun)
+			report, err := c.tossFile(path, dryRun)
 			if err != nil {
 				return total, err
 			}
-			if len(reply.Left) > 0 {
-				again, total.Left = append(again, path), append(total.Left, path+": "+reply.Left[0])
-				partial.Merge(reply.Report)
+			if len(report.Left) > 0 {
+				again = append(again, path)
+				total.Left = append(total.Left, path+": "+report.Left[0])
+				partial.Merge(report.Report)
 				continue
 			}
-			total.Merge(reply.Report)
+			total.Merge(report.Report)
 			total.Files++
 			progress(1)
 		}
@@ -131,14 +180,51 @@ func (c *Client) Toss(paths []string, dryRun bool, progress func(files int)) (to
 	return total, nil
 }
 
-// tossFile reports in Left if the file could not be handed over.
-func (c *Client) tossFile(path string, dryRun bool) (TossReport, error) {
-	err := c.upload(path)
-	if fault, ok := errors.AsType[fileFault](err); ok {
-		return TossReport{Left: []string{fault.Error()}}, nil
-	}
+// tossFile tosses one file. A failure that concerns only this file is reported
+// in Left, and not as an error.
+func (c *Client) tossFile(path string, dryRun bool) (report TossReport, err error) {
+	file, err := os.Open(path)
 	if err != nil {
-		return TossReport{}, err
+		return unreadable(err), nil
 	}
-	return call[TossReport](c, "Toss", TossRequest{filepath.Base(path), dryRun})
+	defer file.Close()
+	if info, err := file.Stat(); err == nil && info.Size() > maxUploadSize {
+		return unreadable(errTooLarge), nil
+	}
+	content := &watchedReader{ReadCloser: file}
+	response, err := routeTossFile.open(c, tossFileRequest{Name: filepath.Base(path), DryRun: dryRun}, content)
+	if err != nil {
+		if readErr := content.failure.Load(); readErr != nil {
+			return unreadable(*readErr), nil
+		}
+		return report, err
+	}
+	defer response.close()
+	err = response.receiveLast(&report)
+	return report, err
+}
+
+// unreadable reports a file that could not be sent. It drops the path from the
+// error, since the caller names the file.
+func unreadable(err error) TossReport {
+	if pathErr, ok := errors.AsType[*os.PathError](err); ok {
+		err = pathErr.Err
+	}
+	return TossReport{Left: []string{err.Error()}}
+}
+
+// watchedReader remembers a failed read, so that a bad file can be told from a
+// broken connection.
+type watchedReader struct {
+	io.ReadCloser
+	failure atomic.Pointer[error]
+}
+
+func (r *watchedReader) Read(p []byte) (int, error) {
+	n, err := r.ReadCloser.Read(p)
+	// The HTTP client closes the file when the connection breaks.
+	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrClosed) {
+		r.failure.Store(&err)
+	}
+	return n, err
 }

@@ -1,93 +1,176 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"io"
 
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 )
 
-// VerifyRequest asks for the next step of checking one mirror.
+// VerifyRequest says how to check the mirrors of records.
 type VerifyRequest struct {
-	Mirror        int
-	Repair, Prune bool
-	NameAll       bool
+	Repair  bool
+	Prune   bool // delete unknown files
+	NameAll bool // name every file that differs, however many
 }
 
-// VerifyReply is the findings so far.
-type VerifyReply struct {
-	mirror.Findings
-	Done bool
-	Last bool // of the mirrors
+// verifyProgress is one message in the response of verifyMirrors.
+type verifyProgress struct {
+	Checked  int              // files since the message before
+	Findings *mirror.Findings // set once a mirror is done
 }
 
-// Verify checks some more of a mirror.
-func (s *Session) Verify(request VerifyRequest, reply *VerifyReply) error {
-	return s.with(func(ctx context.Context, n *node.Node) (err error) {
-		if request.Mirror >= len(n.Mirrors) {
-			return errors.New("the node has no [[mirror]] to verify")
-		}
-		m := n.Mirrors[request.Mirror]
-		if s.check == nil {
-			s.check = m.NewCheck(mirror.CheckOptions{Repair: request.Repair, Prune: request.Prune, NameAll: request.NameAll, Behind: request.Repair})
-			if request.Repair {
-				if err = errors.Join(m.Adopt(), n.ReviewBootstrap()); err == nil {
-					err = m.CatchUp(ctx)
-				}
-				if errors.Is(err, mirror.ErrBlocked) {
-					err = nil // the check names them
-				}
+// verifyMirrors responds with a stream of verifyProgress.
+func (s *session) verifyMirrors(ctx context.Context, request VerifyRequest, e *exchange) error {
+	for i := 0; ; i++ {
+		// A reload may change the mirrors while we go through them.
+		n, release := s.useNode()
+		if i >= len(n.Mirrors) {
+			release()
+			if i == 0 {
+				return errors.New("the node has no [[mirror]] to verify")
 			}
+			return nil
 		}
+		check, err := startCheck(ctx, n, n.Mirrors[i], request)
+		release()
 		if err == nil {
-			const filesPerStep = 4096
-			reply.Done, err = s.check.Step(filesPerStep)
+			err = s.runCheck(check, e)
 		}
-		reply.Findings, reply.Last = s.check.Findings, request.Mirror == len(n.Mirrors)-1
+		check.Close()
 		if err != nil {
-			reply.Error, reply.Done = err.Error(), true
+			check.Error = err.Error()
 		}
-		if reply.Done {
-			s.check.Close()
-			s.check = nil
-		} else {
-			reply.Files = nil // they may be a million, and come at the end
-		}
-		return nil
-	})
-}
-
-// Verify compares every mirror directory with the store.
-func (c *Client) Verify(request VerifyRequest, progress func(files int)) (all []mirror.Findings, err error) {
-	for checked := 0; ; {
-		request.Mirror = len(all)
-		reply, err := call[VerifyReply](c, "Verify", request)
-		if err != nil {
-			return all, err
-		}
-		progress(reply.Checked - checked)
-		if checked = reply.Checked; !reply.Done {
-			continue
-		}
-		if all, checked = append(all, reply.Findings), 0; reply.Last {
-			return all, nil
+		if err := e.send(verifyProgress{Findings: &check.Findings}); err != nil {
+			return err
 		}
 	}
 }
 
-// TrustStore is node.TrustStore.
-func (s *Session) TrustStore(none, *none) error {
-	return s.with(func(_ context.Context, n *node.Node) error {
-		for _, m := range n.Mirrors {
-			_ = m.CheckGeneration() // so that the trust covers a loss that only a mirror knows of
-		}
-		return n.TrustStore()
+// startCheck returns a check even with an error, for the caller to report and close.
+func startCheck(ctx context.Context, n *node.Node, m *mirror.Mirror, request VerifyRequest) (*mirror.Check, error) {
+	check := m.NewCheck(mirror.CheckOptions{
+		Repair:  request.Repair,
+		Prune:   request.Prune,
+		NameAll: request.NameAll,
+		Behind:  request.Repair,
 	})
+	if !request.Repair {
+		return check, nil
+	}
+	adoptErr := m.Adopt()
+	err := errors.Join(adoptErr, n.ReviewBootstrap())
+	if err == nil {
+		err = m.CatchUp(ctx)
+	}
+	if errors.Is(err, mirror.ErrBlocked) {
+		return check, nil // the check names the files that could not be written
+	}
+	return check, err
 }
 
-// TrustStore has the node take its store for the truth, caught up or not.
+// runCheck runs a check to its end. Between its steps, it reports progress and
+// lets a reload go ahead.
+func (s *session) runCheck(check *mirror.Check, e *exchange) error {
+	const filesPerStep = 4096
+	for {
+		before := check.Checked
+		_, release := s.useNode()
+		done, err := check.Step(filesPerStep)
+		release()
+		if err != nil {
+			return err
+		}
+		if err := e.send(verifyProgress{Checked: check.Checked - before}); err != nil || done {
+			return err
+		}
+	}
+}
+
+// Verify compares every mirror of records with the store.
+func (c *Client) Verify(request VerifyRequest, progress func(files int)) (all []mirror.Findings, err error) {
+	response, err := routeVerify.open(c, request, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer response.close()
+	for {
+		var message verifyProgress
+		err := response.receive(&message)
+		if errors.Is(err, io.EOF) {
+			return all, nil
+		}
+		if err != nil {
+			return all, err
+		}
+		progress(message.Checked)
+		if message.Findings != nil {
+			all = append(all, *message.Findings)
+		}
+	}
+}
+
+func (s *session) trustStore(context.Context, none) (none, error) {
+	n, release := s.useNode()
+	defer release()
+	for _, m := range n.Mirrors {
+		_ = m.CheckGeneration() // so that the trust also covers a loss that only a mirror knows of
+	}
+	return none{}, n.TrustStore()
+}
+
+// TrustStore has the node treat its store as complete, even if it has not caught up.
 func (c *Client) TrustStore() error {
-	_, err := call[none](c, "TrustStore", none(false))
+	_, err := routeTrustStore.call(c, none{})
 	return err
+}
+
+// SetFindings is what VerifySets found in one set.
+type SetFindings struct {
+	Name string `json:"set"`
+	mirror.Findings
+}
+
+type verifySetsRequest struct {
+	Repair bool
+}
+
+func (s *session) verifySets(ctx context.Context, request verifySetsRequest) (all []SetFindings, err error) {
+	n, release := s.useNode()
+	defer release()
+	for _, set := range n.Sets.All() {
+		all = append(all, verifySet(ctx, set, request.Repair))
+	}
+	return all, ctx.Err()
+}
+
+func verifySet(ctx context.Context, set *sets.Set, repair bool) SetFindings {
+	found, err := set.Verify(ctx, repair)
+	result := mirror.Findings{
+		Path:    cmp.Or(found.Mirror, "set "+string(set.Name)),
+		Checked: found.Checked,
+		Counts:  map[mirror.Fault]int{},
+	}
+	for fault, count := range found.Counts {
+		result.Counts[mirror.Fault(fault)] = count
+		if !found.Mended {
+			result.Unmended += count
+		}
+	}
+	for _, file := range found.Files {
+		result.Files = append(result.Files, mirror.Finding{Name: file.Path, Fault: mirror.Fault(file.Fault), Mended: found.Mended})
+	}
+	if err != nil {
+		result.Error = err.Error()
+	}
+	return SetFindings{string(set.Name), result}
+}
+
+// VerifySets checks every set's objects and mirror.
+func (c *Client) VerifySets(repair bool) ([]SetFindings, error) {
+	return routeVerifySets.call(c, verifySetsRequest{Repair: repair})
 }

@@ -8,84 +8,116 @@ import (
 	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
-	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// WithdrawRequest is what to withdraw.
+// WithdrawRequest says what to withdraw.
 type WithdrawRequest struct {
 	Names   []fnsl.Name
-	Deleted bool // also every record whose file is gone from a source
-	Await   bool // remember the withdrawals for Await
-	Resign  bool // also say again all that other publisher keys have said
+	Deleted bool // also withdraw every record whose file is gone from a source
+	Await   bool // remember the withdrawals for Client.Await
+	Resign  bool // also sign again the statements of other publisher keys
 	Keys    []ed25519.PrivateKey
 }
 
-// Withdraw signs and applies the statements.
-func (s *Session) Withdraw(request WithdrawRequest, summary *intake.Summary) error {
-	return s.with(func(ctx context.Context, n *node.Node) error {
-		keys := withSourceKeys(n, request.Keys)
-		note := func(results []intake.Result) error {
-			if summary.Add(results...); request.Await {
-				return s.awaitStatements(n, results)
-			}
-			return nil
-		}
-		// What was sent ahead would bring the name back at its time.
-		due := slices.DeleteFunc(slices.Clone(request.Names), func(name fnsl.Name) bool { return !n.Timetable.Waits(name) })
-		if _, err := n.Timetable.Cancel(due, keys); err != nil {
-			return err
-		}
-		for names := range slices.Chunk(request.Names, intake.BatchCount) {
-			var results []intake.Result
-			err := n.Store.Update(func(tx *store.Tx) error {
-				for _, name := range names {
-					results = append(results, n.Intake.Withdraw(tx, name, keys))
-				}
-				return nil
-			})
-			if err = cmp.Or(err, note(results)); err != nil {
-				return err
-			}
-			n.Log.Info("withdrawal by hand", "first", names[0], "applied", summary.Applied)
-		}
-		if request.Resign {
-			results, err := n.Intake.Resign(keys)
-			if err = errors.Join(err, note(results)); err != nil {
-				return err
-			}
-		}
-		if !request.Deleted {
-			return nil
-		}
-		if len(n.Sources) == 0 {
-			return errors.New("there is no [[source]], so nothing to confirm")
-		}
-		for _, source := range n.Sources {
-			if err := source.Scan(ctx); err != nil {
-				return err
-			}
-			results, err := source.Confirm(keys)
-			if err = cmp.Or(err, note(results)); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+// withdrawer carries out one WithdrawRequest.
+type withdrawer struct {
+	node    *node.Node
+	keys    []ed25519.PrivateKey
+	awaited *awaitedChanges // nil unless the client will wait
+	summary intake.Summary
 }
 
-func (s *Session) awaitStatements(n *node.Node, results []intake.Result) error {
-	return n.Store.View(func(tx *store.Tx) error {
+func (s *session) withdraw(ctx context.Context, request WithdrawRequest) (intake.Summary, error) {
+	n, release := s.useNode()
+	defer release()
+	w := &withdrawer{node: n, keys: signingKeys(n, request.Keys)}
+	if request.Await {
+		w.awaited = &s.awaited
+	}
+	err := w.withdrawNames(request.Names)
+	if err == nil && request.Resign {
+		err = w.resign()
+	}
+	if err == nil && request.Deleted {
+		err = w.withdrawDeleted(ctx)
+	}
+	return w.summary, err
+}
+
+func (w *withdrawer) withdrawNames(names []fnsl.Name) error {
+	n := w.node
+	// A timed record would bring the name back when its time comes.
+	var timed []fnsl.Name
+	for _, name := range names {
+		if n.Timetable.Waits(name) {
+			timed = append(timed, name)
+		}
+	}
+	if _, err := n.Timetable.Cancel(timed, w.keys); err != nil {
+		return err
+	}
+	for batch := range slices.Chunk(names, intake.BatchCount) {
+		var results []intake.Result
+		err := n.Store.Update(func(tx *store.Tx) error {
+			for _, name := range batch {
+				results = append(results, n.Intake.Withdraw(tx, name, w.keys))
+			}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		if err := w.note(results); err != nil {
+			return err
+		}
+		n.Log.Info("withdrawal by hand", "first", batch[0], "applied", w.summary.Applied)
+	}
+	return nil
+}
+
+func (w *withdrawer) resign() error {
+	results, err := w.node.Intake.Resign(w.keys)
+	noteErr := w.note(results)
+	return errors.Join(err, noteErr)
+}
+
+func (w *withdrawer) withdrawDeleted(ctx context.Context) error {
+	if len(w.node.Sources) == 0 {
+		return errors.New("there is no [[source]], so nothing to confirm")
+	}
+	for _, source := range w.node.Sources {
+		if err := source.Scan(ctx); err != nil {
+			return err
+		}
+		results, err := source.Confirm(w.keys)
+		noteErr := w.note(results)
+		if err := cmp.Or(err, noteErr); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// note adds results to the summary, and their statements to the awaited changes.
+func (w *withdrawer) note(results []intake.Result) error {
+	w.summary.Add(results...)
+	if w.awaited == nil {
+		return nil
+	}
+	return w.node.Store.View(func(tx *store.Tx) error {
 		for _, result := range results {
-			v, ok := tx.Statement(result.Version.Name, record.StatementKey(&result.Version))
-			if !ok { // under a former key, and hidden by a statement under the current one
-				v, ok = tx.Statement(result.Version.Name, tx.StatementKey(result.Version.Name.Area()))
+			name := result.Version.Name
+			statement, ok := tx.Statement(name, record.StatementKey(&result.Version))
+			if !ok {
+				// It was made under a former key, and one under the current key hides it.
+				statement, ok = tx.Statement(name, tx.StatementKey(name.Area()))
 			}
 			if ok && !result.IsRejected() {
-				s.published = append(s.published, receipt.TargetOf(&v))
+				w.awaited.add(&statement)
 			}
 		}
 		return nil
@@ -94,5 +126,5 @@ func (s *Session) awaitStatements(n *node.Node, results []intake.Result) error {
 
 // Withdraw takes records out of service everywhere.
 func (c *Client) Withdraw(request WithdrawRequest) (intake.Summary, error) {
-	return call[intake.Summary](c, "Withdraw", request)
+	return routeWithdraw.call(c, request)
 }

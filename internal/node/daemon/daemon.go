@@ -157,7 +157,10 @@ func (d *daemon) serve(ctx context.Context, bound listeners, servers *errgroup.G
 	if bound.admin != nil {
 		servers.Go(func() error { return admin.Serve(ctx, bound.admin, d.Report, d.log) })
 	}
-	servers.Go(func() error { return control.Serve(ctx, bound.control, d) })
+	servers.Go(func() error {
+		control.Serve(ctx, bound.control, d)
+		return nil
+	})
 }
 
 func listenError(table string, err error) error {

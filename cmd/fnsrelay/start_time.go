@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// parseStart reads --at, up to the next whole second. It returns zero for "".
+// parseStart parses --at, and rounds it up to a whole second. It returns zero for "".
 func parseStart(text string, now time.Time) (time.Time, error) {
 	if text == "" {
 		return time.Time{}, nil
@@ -14,7 +14,8 @@ func parseStart(text string, now time.Time) (time.Time, error) {
 	if !ok {
 		return start, usageErrorf(`--at %q is no time; write such as 2027-01-01T00:00:00Z, "2027-01-01 09:30" in this machine's zone, or +10m`, text)
 	}
-	if start = start.Add(time.Second - 1).Truncate(time.Second); start.Before(now) {
+	start = start.Add(time.Second - 1).Truncate(time.Second)
+	if start.Before(now) {
 		return start, usageErrorf("--at %s has passed; give a later time, or leave --at out to start now", start.UTC().Format(time.RFC3339))
 	}
 	return start, nil

@@ -1,0 +1,240 @@
+package main
+
+import (
+	"crypto/ed25519"
+	"fmt"
+	"time"
+
+	"github.com/dustin/go-humanize"
+	"github.com/spf13/cobra"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/fsdl"
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/node/control"
+	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
+	"github.com/fnsrelay/fnsrelay/internal/view/status"
+)
+
+// signingFlags are the flags of every command that signs a release.
+type signingFlags struct {
+	loadKeys func() ([]ed25519.PrivateKey, error)
+	note     string
+	at       string
+	dryRun   bool
+	wait     bool
+	timeout  time.Duration
+	asJSON   *bool
+}
+
+func addSigningFlags(cmd *cobra.Command) *signingFlags {
+	f := &signingFlags{asJSON: jsonFlag(cmd)}
+	flags := cmd.Flags()
+	f.loadKeys = publisherKeyFlag(cmd, "")
+	flags.Lookup("key").Usage = "a private key that may release the set, a `PEM` file"
+	flags.StringVarP(&f.note, "note", "m", "", "a line of `TEXT` that travels with the release")
+	flags.StringVar(&f.at, "at", "", "send it now, and have every node show it at `TIME`, such as 2027-01-01T00:00:00Z or +10m")
+	flags.BoolVarP(&f.dryRun, "dry-run", "n", false, "say what would change, and change nothing")
+	flags.BoolVar(&f.wait, "wait", false, "wait until each mirror node shows it or, with --at, holds it")
+	flags.DurationVar(&f.timeout, "timeout", 10*time.Minute, "how long --wait waits")
+	return f
+}
+
+// A releaseJob takes one release from a command into the node.
+type releaseJob struct {
+	*signingFlags
+	cmd     *cobra.Command
+	node    *control.Client
+	set     *control.Set
+	began   time.Time
+	draft   *sets.Draft
+	scanner *scan.Scanner // nil unless a directory was read
+	result  releaseResult
+}
+
+type releaseResult struct {
+	Set      release.Name `json:"set"`
+	Released bool         `json:"released"`
+	DryRun   bool         `json:"dry_run,omitempty"`
+	Refused  string       `json:"refused,omitempty"`
+
+	Serial    uint64         `json:"serial,omitempty"` // of the new release, or the unchanged one
+	Root      string         `json:"root,omitempty"`
+	Withdrawn bool           `json:"withdrawn,omitempty"`
+	Restores  uint64         `json:"restores,omitempty"` // the serial that a rollback goes back to
+	Format    release.Format `json:"format,omitempty"`
+	Start     time.Time      `json:"start,omitzero"`
+	tree.Totals
+	sets.Differences
+	Read int `json:"files_read"`
+
+	Site     *fsdl.Report      `json:"site,omitempty"`
+	Books    []releasedBook    `json:"phone_books,omitempty"`
+	Receipts []control.Receipt `json:"receipts,omitempty"`
+}
+
+// run starts a draft of the set's next release, lets fill give it a tree, and
+// releases it if it differs from the latest.
+func (f *signingFlags) run(cmd *cobra.Command, setName string, fill func(*releaseJob) error) error {
+	job := &releaseJob{signingFlags: f, cmd: cmd, began: time.Now()}
+	name, err := release.ParseName(setName)
+	if err != nil {
+		return usageError{err}
+	}
+	start, err := parseStart(f.at, job.began)
+	if err != nil {
+		return err
+	}
+	if err := release.CheckNote(f.note); err != nil {
+		return usageErrorf("--note: %w", err)
+	}
+	keys, err := f.loadKeys()
+	if err != nil {
+		return err
+	} else if len(keys) == 0 && !f.dryRun {
+		return usageErrorf("name the private key that may release %s with --key", name)
+	}
+	return withNode(cmd, func(node *control.Client) error {
+		if err := job.open(node, name, keys); err != nil {
+			return err
+		}
+		job.draft.Note = f.note
+		if !start.IsZero() {
+			job.draft.Start = start.Unix()
+		}
+		if err := fill(job); err != nil {
+			return job.refuse(err)
+		}
+		return job.finish(keys)
+	})
+}
+
+func (job *releaseJob) keyPath() string { return job.cmd.Flag("key").Value.String() }
+
+func (job *releaseJob) open(node *control.Client, name release.Name, keys []ed25519.PrivateKey) (err error) {
+	if job.set, err = node.OpenSet(name); err != nil {
+		return err
+	} else if job.set == nil {
+		return usageErrorf("this node does not carry the set %s; add a [[set]] with that name, and reload", name)
+	}
+	if len(keys) > 0 && !job.set.Rule.Trusts(keys[0].Public().(ed25519.PublicKey)) {
+		return fmt.Errorf("%s may not release %s; give another key, or list its public half in the keys of that [[set]] on every node", job.keyPath(), name)
+	}
+	job.node = node
+	job.result = releaseResult{Set: name, DryRun: job.dryRun}
+	job.draft = sets.NewDraft(&job.set.Status, job.began)
+	job.draft.DryRun = job.dryRun
+	return nil
+}
+
+// refuse returns the reason. With --json it first prints the result so far, which
+// holds the faults that were found.
+func (job *releaseJob) refuse(reason error) error {
+	if *job.asJSON {
+		job.result.Refused = reason.Error()
+		job.result.Paths = []sets.Difference{}
+		if err := printJSON(job.cmd, job.result); err != nil {
+			return err
+		}
+	}
+	return reason
+}
+
+func (job *releaseJob) finish(keys []ed25519.PrivateKey) (err error) {
+	changed := job.draft.IsNews()
+	latest := &release.Signed{Release: job.draft.Release}
+	if !job.dryRun {
+		if latest, err = job.draft.Seal(keys[0]); err == nil {
+			err = job.set.Release(latest.Text)
+		}
+		if err != nil {
+			return job.refuse(err)
+		}
+		job.result.Released = changed
+	} else if !changed {
+		latest = &job.set.Releases[0].Signed
+	}
+	job.describe(&latest.Release)
+	if !*job.asJSON {
+		job.print(changed)
+	}
+	settled := true
+	if !job.dryRun {
+		job.saveStatCache()
+		settled = settle(job.cmd, job.node)
+	}
+	if job.wait && !job.dryRun {
+		job.result.Receipts, err = job.set.Await(latest.ID, job.timeout)
+		if err != nil {
+			return err
+		}
+	}
+	if !*job.asJSON {
+		printReceipts(job.cmd, job.node, job.result.Receipts)
+	} else if err := printJSON(job.cmd, job.result); err != nil {
+		return err
+	}
+	return failIf(!settled || !allConfirmed(job.result.Receipts))
+}
+
+func (job *releaseJob) saveStatCache() {
+	if job.scanner == nil || job.scanner.Files == 0 {
+		return
+	}
+	if err := job.set.SaveStatCache(job.scanner.Memo); err != nil {
+		warn(job.cmd, "the next release will read the same files again: "+err.Error())
+	}
+}
+
+func (job *releaseJob) describe(r *release.Release) {
+	result := &job.result
+	result.Serial = r.Serial
+	result.Format = r.Format
+	result.Withdrawn = r.Withdraws()
+	result.Totals = r.Root.Totals
+	result.Differences = job.draft.Differences
+	if !r.Withdraws() {
+		result.Root = r.Root.ID.String()
+	}
+	if !r.Due(job.began) {
+		result.Start = time.Unix(r.Start, 0).UTC()
+	}
+	if job.scanner != nil {
+		result.Read = job.scanner.Files
+	}
+}
+
+func (job *releaseJob) print(changed bool) {
+	r := &job.result
+	for _, path := range r.Paths {
+		if path.Path[len(path.Path)-1] == '/' {
+			printLine(job.cmd, "%-9s %s (%s)", path.Action, path.Path, status.Plural(path.Files, "file"))
+		} else {
+			printLine(job.cmd, "%-9s %s", path.Action, path.Path)
+		}
+	}
+	if r.More > 0 {
+		printLine(job.cmd, "... and %d more", r.More)
+	}
+	content := fmt.Sprintf("%s, %s", status.Plural(int(r.Files), "file"), humanize.Bytes(uint64(r.Bytes)))
+	switch {
+	case r.Withdrawn && changed:
+		printLine(job.cmd, "%s is withdrawn by release %d", r.Set, r.Serial)
+	case r.Withdrawn:
+		printLine(job.cmd, "%s was withdrawn before, by release %d", r.Set, r.Serial)
+	case !changed:
+		printLine(job.cmd, "%s is unchanged, so there is no new release: %d has the same %s", r.Set, r.Serial, content)
+	default:
+		printLine(job.cmd, "release %d of %s: %s; %d added, %d changed, %d removed", r.Serial, r.Set, content, r.Added, r.Changed, r.Removed)
+	}
+	if r.Restores != 0 {
+		printLine(job.cmd, "It has the files of release %d.", r.Restores)
+	}
+	if !r.Start.IsZero() {
+		printLine(job.cmd, "It starts at %s, unless a later release comes first.", r.Start.Format(time.RFC3339))
+	}
+	if r.DryRun {
+		printLine(job.cmd, "That was a dry run: nothing has changed.")
+	}
+}

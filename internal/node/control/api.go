@@ -1,0 +1,75 @@
+// Package control is the API through which a command works on a node, whether
+// or not the node's daemon is running. The command reads and writes the
+// operator's files itself, because a sandboxed daemon cannot.
+//
+// The API is unencrypted HTTP/2 over one byte stream: the daemon's Unix socket,
+// or a pipe to a node that was opened for this one command. Calls on a stream
+// may be concurrent. Each is a POST to one of the routes below.
+//
+//   - The request body starts with the arguments, encoded with gob, which keeps
+//     binary data and file names that are not UTF-8 as they are.
+//   - The Arguments header names the arguments that are set, so that a daemon
+//     refuses a call that it would understand only in part.
+//   - A failure is reported in the trailers, as a Code and a message, because a
+//     streamed response can fail after it has begun.
+package control
+
+// apiVersion is the first element of every route's path. Adding a route or a
+// field needs no new version. Renaming a field of a response, or changing what
+// any field means, does.
+const apiVersion = "v1"
+
+// The routes of the API. A unary route returns one value. A streaming route
+// reads or writes a body of any length, which its handler's comment describes.
+var (
+	// The node as a whole.
+	routeHello       = unary("hello", (*session).hello)
+	routeStatus      = unary("status", (*session).status)
+	routeSettle      = unary("settle", (*session).settle)
+	routeConfig      = unary("config", (*session).activeConfig)
+	routeReload      = unary("config/reload", (*session).reload)
+	routeReadSources = unary("sources/read", (*session).readSources)
+	routeBackup      = streaming("store/backup", (*session).backup)
+	routeTrustStore  = unary("store/trust", (*session).trustStore)
+	routeVerify      = streaming("verify/mirrors", (*session).verifyMirrors)
+	routeVerifySets  = unary("verify/sets", (*session).verifySets)
+
+	// What the node holds.
+	routeList = streaming("catalog/list", (*session).list)
+	routeLog  = streaming("catalog/log", (*session).log)
+	routeShow = unary("catalog/show", (*session).show)
+
+	// Records.
+	routePublish  = unary("records/publish", (*session).publish)
+	routeCancel   = unary("records/cancel", (*session).cancel)
+	routeWithdraw = unary("records/withdraw", (*session).withdraw)
+	routeAwait    = unary("records/await", (*session).awaitRecords)
+	routeHeld     = unary("records/held", (*session).held)
+
+	// One set. Every request here is a setRequest, and touches no other set.
+	routeOpenSet       = unary("set/open", (*session).openSet)
+	routePages         = unary("set/pages", (*session).pages)
+	routeObject        = unary("set/object", (*session).object)
+	routeMissing       = unary("set/missing", (*session).missing)
+	routeUpload        = unary("set/upload", (*session).upload)
+	routeStatCache     = unary("set/stat-cache", (*session).statCache)
+	routeSaveStatCache = unary("set/stat-cache/save", (*session).saveStatCache)
+	routeRelease       = unary("set/release", (*session).release)
+	routeAwaitRelease  = unary("set/await", (*session).awaitRelease)
+
+	// Mail that is carried by hand, and mail that was set aside.
+	routePack        = streaming("mail/pack", (*session).pack)
+	routeFinder      = unary("mail/finder", (*session).finder)
+	routeTossFile    = streaming("mail/toss/file", (*session).tossFile)
+	routeTossInbound = unary("mail/toss/inbound", (*session).tossInbound)
+	routeListBad     = unary("bad/list", (*session).listBad)
+	routeRetryBad    = unary("bad/retry", (*session).retryBad)
+	routePurgeBad    = unary("bad/purge", (*session).purgeBad)
+
+	// Other nodes.
+	routeTrace     = unary("nodes/trace", (*session).trace)
+	routeForget    = unary("nodes/forget", (*session).forget)
+	routeReconcile = unary("links/reconcile", (*session).reconcile)
+	routeAskHub    = unary("areafix/request", (*session).askHub)
+	routeAwaitHub  = unary("areafix/await", (*session).awaitHub)
+)
