@@ -83,7 +83,7 @@ func (w *world) heal() {
 		w.converge()
 	}
 	w.now = w.now.Add(time.Second)
-	w.publish(w.IntN(2), edit)
+	w.publish(w.events.IntN("publisher", 2), edit)
 	w.converge()
 	w.now = w.now.Add(3 * config.DefaultReconcileEvery)
 	if parcels := w.runUntilIdle(); parcels > 0 {

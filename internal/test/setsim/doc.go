@@ -1,6 +1,11 @@
 // Package setsim holds only tests: random networks of real nodes that carry one
 // set, on one clock, with two publishers and mail that is lost, repeated and
-// reordered. To hear the story of a seed that failed:
+// reordered.
 //
-//	go test ./internal/test/setsim -seed 17 -v
+// A seed decides a list of events. When a seed fails, the test prints that list.
+// Save it as testdata/NAME.events, where it is replayed from then on. To see what
+// the nodes did:
+//
+//	go test ./internal/test/setsim -run Seeds -seed 17 -v
+//	go test ./internal/test/setsim -run SavedHistories/NAME -v
 package setsim

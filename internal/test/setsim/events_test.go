@@ -3,6 +3,7 @@ package setsim
 import (
 	"fmt"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -10,48 +11,122 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 )
 
-func (w *world) misbehave() {
-	var events []func()
-	for _, kind := range []struct {
-		least, most int
-		event       func()
-	}{
-		{3, 6, func() { w.publish(w.IntN(2), pick(w, edit, edit, edit, edit, edit, rollback, rollback, withdrawal)) }},
-		{10, 16, func() { w.inFlight = append(w.inFlight, pick(w, w.lanes...).send()...) }},
-		{10, 20, w.receive},
-		{4, 8, func() { pick(w, w.hosts...).advance() }},
-		{2, 5, func() { pick(w, w.hosts...).upkeep() }},
-		{0, 2, func() { w.now = w.now.Add(pick(w, time.Minute, time.Hour, 8*24*time.Hour)) }},
-		{0, 2, func() { pick(w, w.hosts...).restart(w.IntN(3) == 0) }},
-	} {
-		events = append(events, slices.Repeat([]func(){kind.event}, kind.least+w.IntN(kind.most-kind.least+1))...)
+// randomEvents are what may happen to a running network. Each takes a second.
+// A seed gives each a weight between its least and its most.
+//
+// Saved histories use these names and those of fixedEvents.
+var randomEvents = []randomEvent{
+	{"publish", 3, 6, (*world).publishAny},
+	{"send", 10, 16, (*world).sendAny},
+	{"receive", 10, 20, (*world).receive},
+	{"advance", 4, 8, func(w *world) { w.anyHost().advance() }},
+	{"maintain", 2, 5, func(w *world) { w.anyHost().upkeep() }},
+	{"wait", 0, 2, (*world).waitLong},
+	{"restart", 0, 2, (*world).restartAny},
+}
+
+type randomEvent struct {
+	name        string
+	least, most int
+	play        func(*world)
+}
+
+// fixedEvents are those that the generator puts at set places in a history.
+var fixedEvents = map[string]func(*world){
+	"add-host": (*world).addHost,
+	"add-link": (*world).addLink,
+	"start":    (*world).startAll,
+	"heal":     (*world).heal,
+}
+
+// play makes the named event happen.
+func (w *world) play(name string) {
+	if play, isFixed := fixedEvents[name]; isFixed {
+		play(w)
+		return
+	}
+	i := slices.IndexFunc(randomEvents, func(e randomEvent) bool { return e.name == name })
+	if i < 0 {
+		w.t.Fatalf("no event is called %s", name)
+	}
+	w.now = w.now.Add(time.Second)
+	randomEvents[i].play(w)
+}
+
+// generate chooses the events of a history and plays them. A replay does not
+// come here, so this may change freely.
+func (w *world) generate(random *rand.Rand) {
+	add := func(name string) {
+		w.events.Begin(name)
+		w.play(name)
+	}
+	for range 2 + random.IntN(3) {
+		add("add-host")
+	}
+	add("add-link")
+	add("start")
+
+	var weighted []string
+	for _, e := range randomEvents {
+		weight := e.least + random.IntN(e.most-e.least+1)
+		weighted = append(weighted, slices.Repeat([]string{e.name}, weight)...)
 	}
 	for range 250 {
-		w.now = w.now.Add(time.Second)
-		pick(w, events...)()
+		add(weighted[random.IntN(len(weighted))])
 	}
+	add("heal")
+}
+
+func (w *world) publishAny() {
+	publisher := w.events.IntN("publisher", 2)
+	w.publish(publisher, pick(w, "intent", edit, edit, edit, edit, edit, rollback, rollback, withdrawal))
+}
+
+func (w *world) sendAny() {
+	l := pick(w, "lane", w.lanes...)
+	w.inFlight = append(w.inFlight, l.send()...)
+}
+
+func (w *world) waitLong() {
+	w.now = w.now.Add(pick(w, "for", time.Minute, time.Hour, 8*24*time.Hour))
+}
+
+func (w *world) restartAny() {
+	h := w.anyHost()
+	wipe := w.events.OneIn("wipe", 3)
+	h.restart(wipe)
 }
 
 // receive takes any mail in flight, so files overtake each other.
 func (w *world) receive() {
 	if len(w.inFlight) == 0 {
+		w.events.Skip()
 		return
 	}
-	i := pick(w, 0, w.IntN(len(w.inFlight)))
-	m, fate := w.inFlight[i], w.IntN(12)
-	if fate != 0 { // or it comes again
-		w.inFlight = slices.Delete(w.inFlight, i, i+1)
+	i := 0
+	if w.events.OneIn("out-of-order", 2) {
+		i = w.events.IntN("file", len(w.inFlight))
 	}
-	if fate == 1 {
-		w.tell("%s → %s: lost", m.from, m.to)
-	} else {
+	m := w.inFlight[i]
+	if w.events.OneIn("repeated", 12) {
 		m.deliver()
+		return
 	}
+	w.inFlight = slices.Delete(w.inFlight, i, i+1)
+	if w.events.OneIn("lost", 11) {
+		w.tell("%s → %s: lost", m.from, m.to)
+		return
+	}
+	m.deliver()
 }
 
 type intent string
 
-const edit, rollback, withdrawal intent = "an edit", "a rollback", "a withdrawal"
+const (
+	edit       intent = "edit"
+	rollback   intent = "rollback"
+	withdrawal intent = "withdrawal"
+)
 
 func (w *world) publish(publisher int, intent intent) {
 	h := w.publishers[publisher]
@@ -70,8 +145,8 @@ func (w *world) publish(publisher int, intent intent) {
 		w.check(err)
 		files = w.made[earlier.ID].files
 	}
-	if w.IntN(5) == 0 {
-		d.Start = w.now.Add(pick(w, 10*time.Second, time.Minute, 2*time.Hour)).Unix()
+	if w.events.OneIn("timed", 5) {
+		d.Start = w.now.Add(pick(w, "start-in", 10*time.Second, time.Minute, 2*time.Hour)).Unix()
 	}
 	_, key := keyOf(publisher)
 	signed, err := d.Issue(key)
@@ -81,7 +156,7 @@ func (w *world) publish(publisher int, intent intent) {
 	}
 	w.latest = &made{Signed: signed, files: files}
 	w.made[signed.ID] = w.latest
-	w.tell("%s releases %s: %s, to start at %d", h, intent, signed.ID, d.Start)
+	w.tell("%s releases (%s) %s, to start at %d", h, intent, signed.ID, d.Start)
 }
 
 // edited draws from few contents, so that objects which one release drops are
@@ -91,12 +166,14 @@ func (w *world) edited() settest.Files {
 	if w.latest != nil && w.latest.files != nil {
 		files = w.latest.files.With("index", w.now.String())
 	}
-	for range 1 + w.IntN(3) {
-		path := fmt.Sprint(pick(w, "", "a/", "b/c/"), "f", w.IntN(3))
-		if w.IntN(4) == 0 {
+	for range pick(w, "files", 1, 2, 3) {
+		path := fmt.Sprint(pick(w, "folder", "", "a/", "b/c/"), pick(w, "name", "f0", "f1", "f2"))
+		if w.events.OneIn("clear-folder", 4) {
 			maps.DeleteFunc(files, func(other, _ string) bool { return other[0] == path[0] })
 		}
-		files[path] = settest.Noise(byte(w.IntN(4)), pick(w, 0, 100, 100, 5000, 5000, 70_000))
+		content := pick[byte](w, "content", 0, 1, 2, 3)
+		size := pick(w, "size", 0, 100, 100, 5000, 5000, 70_000)
+		files[path] = settest.Noise(content, size)
 	}
 	return files
 }

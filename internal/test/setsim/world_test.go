@@ -3,13 +3,11 @@ package setsim
 import (
 	"context"
 	"crypto/ed25519"
-	"flag"
 	"fmt"
 	"log/slog"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -19,7 +17,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
-	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
+	"github.com/fnsrelay/fnsrelay/internal/test/history"
 	"github.com/fnsrelay/fnsrelay/internal/test/releasetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
@@ -28,40 +26,13 @@ import (
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
-var (
-	seedCount = flag.Int("seeds", 20, "run the seeds from 1 to this")
-	onlySeed  = flag.Int("seed", 0, "run this seed alone")
-)
-
-func TestSeeds(t *testing.T) {
-	t.Cleanup(durable.Intercept(func(op durable.Op, _ string, run func() error) error {
-		if op == durable.OpSyncFile || op == durable.OpSyncDir || op == durable.OpSyncAll {
-			return nil // no power is cut here
-		}
-		return run()
-	}))
-	first, last := 1, *seedCount
-	if *onlySeed != 0 {
-		first, last = *onlySeed, *onlySeed
-	} else if testing.Short() {
-		last = 4
-	}
-	for seed := first; seed <= last; seed++ {
-		t.Run(strconv.Itoa(seed), func(t *testing.T) {
-			t.Parallel()
-			w := newWorld(t, seed)
-			w.misbehave()
-			w.heal()
-		})
-	}
-}
-
-// A world is the network of one seed.
+// A world is the network of one history.
 type world struct {
-	*rand.Rand
-	t   *testing.T
-	dir string
-	now time.Time
+	events *history.History // makes every choice inside an event
+	t      *testing.T
+	dir    string
+	now    time.Time
+	log    []string
 
 	hosts      []*host
 	publishers [2]*host
@@ -89,6 +60,8 @@ type host struct {
 // A lane is one direction of a link.
 type lane struct{ from, to *host }
 
+func (l lane) String() string { return l.from.String() + ">" + l.to.String() }
+
 type mail struct {
 	lane
 	spool.File
@@ -98,12 +71,14 @@ func keyOf(publisher int) (ed25519.PublicKey, ed25519.PrivateKey) {
 	return settest.Key(byte(publisher))
 }
 
-func pick[T any](w *world, from ...T) T { return from[w.IntN(len(from))] }
+func pick[T any](w *world, key string, options ...T) T {
+	return history.Pick(w.events, key, options...)
+}
+
+func (w *world) anyHost() *host { return pick(w, "host", w.hosts...) }
 
 func (w *world) tell(format string, args ...any) {
-	if *onlySeed != 0 {
-		w.t.Logf("%s "+format, append([]any{w.now.Format(time.TimeOnly)}, args...)...)
-	}
+	w.log = append(w.log, w.now.Format(time.TimeOnly)+" "+fmt.Sprintf(format, args...))
 }
 
 func (w *world) check(err error) {
@@ -113,26 +88,47 @@ func (w *world) check(err error) {
 	}
 }
 
-// newWorld makes a random tree of nodes, and perhaps closes a loop in it.
-func newWorld(t *testing.T, seed int) *world {
-	w := &world{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), t: t, dir: testenv.MemoryDir(t),
-		now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC), made: map[release.ID]*made{}}
-	for i := range 2 + w.IntN(3) {
-		h := w.newHost(pkt.Address{Zone: uint16(1 + w.IntN(2)), Net: 100, Node: uint16(1 + i)})
-		if i > 0 {
-			w.connect(pick(w, w.hosts...), h)
-		}
-		w.hosts = append(w.hosts, h)
+func newWorld(t *testing.T, events *history.History) *world {
+	w := &world{
+		events: events,
+		t:      t,
+		dir:    testenv.MemoryDir(t),
+		now:    time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC),
+		made:   map[release.ID]*made{},
 	}
-	if a, b := pick(w, w.hosts...), pick(w, w.hosts...); a != b && a.config.Link(b.address()) == nil {
+	t.Cleanup(func() {
+		if t.Failed() {
+			t.Log(strings.Join(w.log, "\n"))
+		}
+	})
+	return w
+}
+
+// addHost adds a leaf to the tree of nodes.
+func (w *world) addHost() {
+	zone := pick[uint16](w, "zone", 1, 2)
+	h := w.newHost(pkt.Address{Zone: zone, Net: 100, Node: uint16(1 + len(w.hosts))})
+	if len(w.hosts) > 0 {
+		w.connect(pick(w, "uplink", w.hosts...), h)
+	}
+	w.hosts = append(w.hosts, h)
+}
+
+// addLink closes a loop, unless the chosen nodes are neighbours already.
+func (w *world) addLink() {
+	a := w.anyHost()
+	b := w.anyHost()
+	if a != b && a.config.Link(b.address()) == nil {
 		w.connect(a, b)
 	}
-	w.publishers = [2]*host{w.hosts[0], pick(w, w.hosts[1:]...)}
+}
+
+func (w *world) startAll() {
+	w.publishers = [2]*host{w.hosts[0], pick(w, "second-publisher", w.hosts[1:]...)}
 	for _, h := range w.hosts {
 		h.start()
-		t.Cleanup(func() { _ = h.node.Store.Close() })
+		w.t.Cleanup(func() { _ = h.node.Store.Close() })
 	}
-	return w
 }
 
 func (w *world) newHost(address pkt.Address) *host {
@@ -151,8 +147,8 @@ func (w *world) connect(a, b *host) {
 	for _, l := range []lane{{a, b}, {b, a}} {
 		peer := l.to.address()
 		l.from.config.Links = append(l.from.config.Links, config.Link{Address: peer, Peers: []pkt.Address{peer},
-			ReconcileEvery: config.DefaultReconcileEvery, SendAreas: all, AcceptAreas: all, SendSets: pick(w, nil, []string{"SET.*"}),
-			Packing: pack.Bare, MaxBundleSize: pick(w, config.MinBundleSize, config.DefaultBundleSize)})
+			ReconcileEvery: config.DefaultReconcileEvery, SendAreas: all, AcceptAreas: all, SendSets: pick(w, "send-sets", nil, []string{"SET.*"}),
+			Packing: pack.Bare, MaxBundleSize: pick(w, "bundle-size", config.MinBundleSize, config.DefaultBundleSize)})
 		w.lanes = append(w.lanes, l)
 	}
 }

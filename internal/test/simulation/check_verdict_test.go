@@ -119,7 +119,7 @@ func (w *world) checkDifferencesShow() {
 // checkSilenceShows lets nothing arrive for just the stated time.
 func (w *world) checkSilenceShows() {
 	w.pass(longestSilence)
-	pick(w, w.hosts).verdicts()
+	w.anyHost().verdicts()
 }
 
 // lacksFrom names something that a publisher has, and that the configs send on

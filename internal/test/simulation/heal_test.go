@@ -7,6 +7,18 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 )
 
+// healAndCheck is the last event of a history.
+func (w *world) healAndCheck() {
+	if w.reporting {
+		w.checkDifferencesShow()
+	}
+	w.heal()
+	if w.reporting {
+		w.checkAllAreInStep()
+		w.checkSilenceShows()
+	}
+}
+
 // heal ends every outage and lets time pass. With no command but those that
 // status asks for, the nodes must come to agree, and then fall quiet.
 func (w *world) heal() {

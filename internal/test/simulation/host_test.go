@@ -100,7 +100,7 @@ func (h *host) restore() {
 	h.fallBackTo(h.backup, true)
 	h.backup = nil
 	h.start()
-	if h.world.oneIn(2) {
+	if h.world.oneIn("scrub", 2) {
 		h.writeMirror()
 		h.patrol()
 	}

@@ -149,16 +149,19 @@ func (w *world) deliverCutShort(p *parcel) {
 }
 
 // deliverAltered overwrites a few bytes. MSGIDs are random, and so are the sizes
-// of bundles and reports; that a seed repeats itself, the place hit there is a
-// fixed one.
+// of bundles and reports. So that a history repeats itself, a bundle is hit
+// at one of three fixed places.
 func (w *world) deliverAltered(p *parcel) {
 	const headerBytes = 400
 	content := bytes.Clone(p.content)
-	at := pick(w, []int{0, len(content) / 2, len(content) - 20})
-	if anywhere := w.Float64(); bundle.IsPacketName(p.name) {
+	offsets := map[string]int{"start": 0, "middle": len(content) / 2, "end": len(content) - 20}
+	at := offsets[pick(w, "in-bundle", "start", "middle", "end")]
+	anywhere := w.events.Fraction("in-packet")
+	if bundle.IsPacketName(p.name) {
 		at = min(int(anywhere*float64(headerBytes+p.changeBytes)), len(content)-20)
 	}
 	w.tell("%s: %s is altered", p.lane, p.name)
-	copy(content[at:], pick(w, []string{"\x00\x00\x00\x00", "\xff\xff\xff\xff", "junk", "#\r|#"}))
+	patterns := []string{"\x00\x00\x00\x00", "\xff\xff\xff\xff", "junk", "#\r|#"}
+	copy(content[at:], patterns[w.events.IntN("pattern", len(patterns))])
 	w.deliver(&parcel{lane: p.lane, name: p.name, content: content, news: p.news})
 }

@@ -69,7 +69,7 @@ func (h *host) remountMirror() {
 	check(errors.Join(os.RemoveAll(h.mirrorDir()), os.Rename(elsewhere, h.mirrorDir())))
 	h.away, h.directory, h.mirrorIsGone = nil, *h.away, false
 	h.world.pass(time.Second)
-	if h.world.oneIn(2) {
+	if h.world.oneIn("scrub-first", 2) {
 		h.patrol()
 		h.writeMirror()
 	} else {

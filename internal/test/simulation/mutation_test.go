@@ -52,7 +52,7 @@ var mutations = []mutation{
 		"return n.hasCaughtUp(", "return ON || n.hasCaughtUp(",
 		"denies addresses with no evidence"},
 	{"a removed root key still vouches for its certificate", "replica/record",
-		"if !ok || tx.IsFormer(&v) {", "if !ok || !ON && tx.IsFormer(&v) {",
+		"if !ok || tx.Keys.IsFormer(&v) {", "if !ok || !ON && tx.Keys.IsFormer(&v) {",
 		"no listed root key vouches"},
 	{"a mirror ignores withdrawals outside its filter", "replica/mirror",
 		"if !taken && (", "if !taken && (ON ||",

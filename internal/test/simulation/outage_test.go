@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/test/history"
 )
 
 // An outage is something that has happened to a source as a whole. Neither it
@@ -27,7 +29,7 @@ func (s *source) failOrRecover() {
 	if len(s.files) < 2 {
 		return // the loss of a lone file is a deletion
 	}
-	s.outage = pick(s.world, []outage{unmounted, mountPoint, emptied, emptied})
+	s.outage = pick(s.world, "outage", unmounted, mountPoint, emptied, emptied)
 	s.world.tell("%s: the source is %s", s, s.outage)
 	if s.outage == emptied {
 		for _, f := range sorted(s.files) {
@@ -54,11 +56,12 @@ func (s *source) recover() {
 		return
 	}
 	files := sorted(s.files)
-	if w.oneIn(3) {
-		files = append(files, sorted(s.deleted)...) // the copy is an old one
+	if w.oneIn("old-copy", 3) {
+		files = append(files, sorted(s.deleted)...)
 	}
-	w.Shuffle(len(files), func(i, j int) { files[i], files[j] = files[j], files[i] })
-	for piece := range slices.Chunk(files, 1+w.IntN(len(files))) {
+	history.Shuffle(w.events, "order", files)
+	chunkSize := 1 + w.events.IntN("extra-files-at-once", len(files))
+	for piece := range slices.Chunk(files, chunkSize) {
 		var paths []string
 		for _, f := range piece {
 			w.tell("%s: %s is copied back", s, f.record)

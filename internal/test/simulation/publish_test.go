@@ -2,18 +2,20 @@ package simulation
 
 import (
 	"crypto/ed25519"
+	"fmt"
 	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/test/history"
 )
 
 // A desk is a publisher at its node. The two do not consult each other.
 type desk struct{ *host }
 
-func (w *world) anyDesk() desk { return desk{pick(w, w.publishers[:])} }
+func (w *world) anyDesk() desk { return desk{pick(w, "publisher", w.publishers[:]...)} }
 
 // signingKeys returns the one key that the desk signs with. The first desk's is
 // the one that gets replaced.
@@ -29,10 +31,29 @@ func (d desk) signingKeys() []ed25519.PrivateKey {
 
 // recent returns a version of name that the desk might sign just now.
 func (d desk) recent(name fnsl.Name) *record {
-	w, key := d.world, max(1, d.told.era())
-	return pick(w, slices.DeleteFunc(slices.Clone(w.corpus.versions[name]), func(r *record) bool {
-		return r.serial > w.serial || r.serial < w.serial-1 || r.era != anyEra && r.era != key || !w.signs(r)
-	}))
+	w := d.world
+	key := max(1, d.told.era())
+	candidates := slices.DeleteFunc(slices.Clone(w.corpus.versions[name]), func(r *record) bool {
+		isRecent := r.serial == w.serial || r.serial == w.serial-1
+		hasCurrentKey := r.era == anyEra || r.era == key
+		return !isRecent || !hasCurrentKey || !w.signs(r)
+	})
+	return history.PickBy(w.events, "version", candidates, w.corpus.versionLabel)
+}
+
+// versionLabel names a version in a list of events: its serial, and a letter
+// that tells it from the other versions with that serial.
+func (c *corpus) versionLabel(r *record) string {
+	letter := 'a'
+	for _, other := range c.versions[r.name] {
+		if other == r {
+			break
+		}
+		if other.serial == r.serial {
+			letter++
+		}
+	}
+	return fmt.Sprintf("%d%c", r.serial, letter)
 }
 
 // signs reports whether r is by the root key that has its serial in this world.
@@ -41,10 +62,11 @@ func (w *world) signs(r *record) bool {
 }
 
 func (w *world) publish() {
-	if d := w.anyDesk(); w.oneIn(150) {
+	d := w.anyDesk()
+	if w.oneIn("crowd", 150) {
 		d.publish(false, w.corpus.crowd[max(1, d.told.era())]...)
 	} else {
-		d.publish(false, d.recent(pick(w, w.corpus.names)))
+		d.publish(false, d.recent(w.anyName()))
 	}
 }
 
@@ -57,7 +79,7 @@ func (w *world) publishCertificate() {
 func (w *world) republish() {
 	d := w.anyDesk()
 	for _, name := range w.corpus.names {
-		if r := d.told.best(name); r != nil && d.told.hides(r) && w.oneIn(2) {
+		if r := d.told.best(name); r != nil && d.told.hides(r) && w.oneIn(string(name), 2) {
 			d.publish(true, r)
 		}
 	}
@@ -99,7 +121,7 @@ func (d desk) mayPublish(r *record, force bool) bool {
 	return (held == nil || held == r || held.serial < r.serial) && d.told.statements[subject{r.name, r.era}].serial <= r.serial
 }
 
-func (w *world) withdraw() { w.anyDesk().withdraw(pick(w, w.corpus.names)) }
+func (w *world) withdraw() { w.anyDesk().withdraw(w.anyName()) }
 
 func (d desk) withdraw(name fnsl.Name) {
 	check(d.node.Store.Update(func(tx *store.Tx) error {

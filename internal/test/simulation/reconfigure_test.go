@@ -54,11 +54,14 @@ func (h *host) reload() {
 
 // changeAreas changes what one end of a lane lets through, or both.
 func (w *world) changeAreas() {
-	l, areas, end := pick(w, w.lanes), w.randomFilter(), w.IntN(3)
-	if l.owed = (model{}); end != 0 {
+	l := w.anyLane()
+	areas := w.randomFilter()
+	end := pick(w, "end", "receiver", "sender", "both")
+	l.owed = model{}
+	if end != "receiver" {
 		l.sent, l.onceSent = areas, slices.Concat(l.onceSent, l.sent)
 	}
-	if end != 1 {
+	if end != "sender" {
 		l.accepted = areas
 	}
 	w.tell("%s now sends %v, accepts %v", l, l.sent, l.accepted)
@@ -68,7 +71,7 @@ func (w *world) changeAreas() {
 
 // changeLink links two nodes, or takes their link out of both configs.
 func (w *world) changeLink() {
-	a, b := pick(w, w.hosts), pick(w, w.hosts)
+	a, b := w.anyHost(), w.anyHost()
 	isTheirs := func(l *lane) bool { return l.from == a && l.to == b || l.from == b && l.to == a }
 	switch linked, former := laneBetween(w.lanes, a, b), laneBetween(w.unlinked, a, b); {
 	case a == b, linked != nil && len(w.lanes) == 2:
@@ -95,8 +98,9 @@ func (w *world) tellOf(lanes []*lane) {
 }
 
 func (w *world) changeMirrorFilter() {
-	h := pick(w, w.hosts)
-	if h.config.Mirrors[0].Kinds = nil; !w.oneIn(3) {
+	h := w.anyHost()
+	h.config.Mirrors[0].Kinds = nil
+	if !w.oneIn("all-kinds", 3) {
 		h.config.Mirrors[0].Kinds = w.someKinds()
 	}
 	w.tell("%s mirrors %v", h, h.config.Mirrors[0].Kinds)
@@ -106,14 +110,14 @@ func (w *world) changeMirrorFilter() {
 // changeRootKeys takes a node one stage on. Its operator need not wait until all
 // is signed again.
 func (w *world) changeRootKeys() {
-	if h := pick(w, w.hosts); w.newRootFrom <= lastSerial && (h.keys.roots == oldKeyOnly || w.serial >= w.newRootFrom) {
+	if h := w.anyHost(); w.newRootFrom <= lastSerial && (h.keys.roots == oldKeyOnly || w.serial >= w.newRootFrom) {
 		h.useKeys(keyring{min(h.keys.roots+1, newKeyOnly), h.keys.publishers})
 	}
 }
 
 func (w *world) changePublisherKeys() {
-	h := pick(w, w.hosts)
-	if h.keys.publishers == bothKeys && w.oneIn(2) {
+	h := w.anyHost()
+	if h.keys.publishers == bothKeys && w.oneIn("resign", 2) {
 		h.resign()
 	} else {
 		h.useKeys(keyring{h.keys.roots, min(h.keys.publishers+1, newKeyOnly)})

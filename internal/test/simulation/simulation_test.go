@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"os"
@@ -20,10 +21,10 @@ import (
 
 var (
 	firstSeed   = flag.Int("from", 1, "the first seed")
-	seedCount   = flag.Int("seeds", 0, "how many seeds to run (default 120, or 30 with -short)")
-	onlySeed    = flag.Int("seed", 0, "run this seed alone, and tell its story")
+	seedCount   = flag.Int("seeds", 0, "how many seeds to run (default 12, or 120 in a full run)")
+	onlySeed    = flag.Int("seed", 0, "run this seed alone, and print its log")
 	maxFailures = flag.Int("failures", 1, "stop once so many seeds have failed")
-	storyDir    = flag.String("stories", "", "keep the story of each seed that fails in this folder")
+	saveDir     = flag.String("save", "", "write the events of a seed that fails, or of -seed, into this folder")
 )
 
 // prepare turns off the syncs, since no power is cut here, and spares the
@@ -43,18 +44,12 @@ func prepare(t *testing.T) (c *corpus, dir string) {
 func TestSeeds(t *testing.T) {
 	c, dir := prepare(t)
 	if *onlySeed != 0 {
-		story, err := simulate(c, dir, *onlySeed)
-		if t.Log(strings.Join(story, "\n")); err != nil {
-			t.Fatalf("seed %d: %v", *onlySeed, err)
-		}
+		result := simulate(c, dir, *onlySeed)
+		t.Log(strings.Join(result.log, "\n"))
+		reportSeed(t, *onlySeed, result)
 		return
 	}
-	count := int64(*seedCount)
-	if count == 0 {
-		if count = 120; testing.Short() {
-			count = 30
-		}
-	}
+	count := int64(cmp.Or(*seedCount, testenv.Size(120, 12)))
 	const progressEvery = 250
 	began := time.Now()
 	var started, done, failed atomic.Int64
@@ -63,10 +58,9 @@ func TestSeeds(t *testing.T) {
 		workers.Go(func() {
 			for n := started.Add(1); n <= count && failed.Load() < int64(*maxFailures); n = started.Add(1) {
 				seed := *firstSeed + int(n) - 1
-				if story, err := simulate(c, dir, seed); err != nil {
+				if result := simulate(c, dir, seed); result.err != nil {
 					failed.Add(1)
-					keep(seed, story, err)
-					t.Errorf("seed %d: %v\nto repeat it: go test ./internal/test/simulation -run Seeds -seed %[1]d", seed, err)
+					reportSeed(t, seed, result)
 				}
 				if n := done.Add(1); n%progressEvery == 0 || n == count {
 					t.Logf("%d of %d seeds in %s; %d failed", n, count, time.Since(began).Round(time.Second), failed.Load())
@@ -77,38 +71,52 @@ func TestSeeds(t *testing.T) {
 	workers.Wait()
 }
 
-// The stories change with the events, so these are best replaced when that happens.
-func TestSeedsThatHaveFailed(t *testing.T) {
-	c, dir := prepare(t)
-	for seed, what := range map[int]string{
-		2251:  "a source of unpublished files is emptied, and copied back",
-		3726:  "the same, from a copy that has a withdrawn record",
-		4061:  "one published file goes first when a source is emptied slowly",
-		4365:  "an update revives a withdrawn status record after a wipe",
-		5596:  "a wiped node signs statements again before it has caught up",
-		15467: "a status record that is logged again is taken for news",
-		19416: "a restored node removes a status record for one that is held back",
-	} {
-		if _, err := simulate(c, dir, seed); err != nil {
-			t.Errorf("seed %d (%s): %v", seed, what, err)
-		}
+// reportSeed fails the test if the seed failed. It writes the seed's events into
+// the folder that -save names, and without one prints those of a failure.
+func reportSeed(t *testing.T, seed int, result outcome) {
+	if result.err != nil {
+		t.Errorf("seed %d: %v", seed, result.err)
+	}
+	switch {
+	case *saveDir != "":
+		path := filepath.Join(*saveDir, fmt.Sprint(seed, ".events"))
+		check(os.WriteFile(path, []byte(result.events), 0o644))
+		t.Logf("its events are in %s", path)
+	case result.err != nil:
+		t.Logf("to replay it, save these lines as testdata/NAME.events:\n%s", result.events)
 	}
 }
 
-func TestASeedRepeatsItself(t *testing.T) {
+// Each of these histories once failed. Its first line says how.
+func TestSavedHistories(t *testing.T) {
 	c, dir := prepare(t)
-	for seed := 1; seed <= 5; seed++ {
-		first, _ := simulate(c, dir, seed)
-		second, _ := simulate(c, dir, seed)
-		if len(first) == 0 || !slices.Equal(first, second) {
-			t.Errorf("seed %d told two stories, of %d and %d lines", seed, len(first), len(second))
-		}
+	paths := must(filepath.Glob("testdata/*.events"))
+	if len(paths) == 0 {
+		t.Fatal("testdata has no histories")
+	}
+	for _, path := range paths {
+		t.Run(strings.TrimSuffix(filepath.Base(path), ".events"), func(t *testing.T) {
+			result := replay(c, dir, string(must(os.ReadFile(path))))
+			t.Log(strings.Join(result.log, "\n"))
+			if result.err != nil {
+				t.Error(result.err)
+			}
+		})
 	}
 }
 
-// keep writes a story into the folder that -stories names.
-func keep(seed int, story []string, err error) {
-	if *storyDir != "" {
-		check(os.WriteFile(filepath.Join(*storyDir, fmt.Sprint(seed)), fmt.Appendln(nil, strings.Join(story, "\n")+"\n", err), 0o644))
+// This fails if the nodes are not deterministic, or if an event makes a choice
+// that is not recorded.
+func TestReplayRepeatsASeed(t *testing.T) {
+	c, dir := prepare(t)
+	for seed := 1; seed <= testenv.Size(30, 3); seed++ {
+		first := simulate(c, dir, seed)
+		second := replay(c, dir, first.events)
+		if second.err != nil {
+			t.Errorf("the replay of seed %d: %v", seed, second.err)
+		}
+		if len(first.log) == 0 || !slices.Equal(first.log, second.log) {
+			t.Errorf("seed %d logged %d lines, and its replay %d that differ", seed, len(first.log), len(second.log))
+		}
 	}
 }

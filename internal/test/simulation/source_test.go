@@ -43,15 +43,15 @@ func (h *host) addSource() {
 	h.source, h.config.Sources = s, []config.Source{{Path: s.path, Subfolders: true}}
 	check(os.MkdirAll(s.path, 0o755))
 	for _, name := range h.world.corpus.names {
-		if !h.world.oneIn(3) {
+		if !h.world.oneIn("without-"+string(name), 3) {
 			s.put(sourceFile{record: s.recent(name)})
 		}
 	}
 }
 
-// atSource makes an event of something that befalls a source.
-func (w *world) atSource(event func(*source)) func() {
-	return func() {
+// atSource makes an event of something that happens to a source.
+func atSource(event func(*source)) func(*world) {
+	return func(w *world) {
 		if s := w.anyDesk().source; s != nil {
 			event(s)
 		}
@@ -71,13 +71,13 @@ func (s *source) put(f sourceFile) {
 // edit is one deliberate act on one file.
 func (s *source) edit() {
 	w := s.world
-	name := pick(w, w.corpus.names)
+	name := w.anyName()
 	switch f, exists := s.files[name]; {
 	case s.outage != none:
-	case exists && w.oneIn(3):
+	case exists && w.oneIn("delete", 3):
 		s.remove(f)
-	case exists && w.oneIn(4):
-		moved := sourceFile{f.record, pick(w, []string{"", "a", "a/b"})}
+	case exists && w.oneIn("move", 4):
+		moved := sourceFile{f.record, pick(w, "folder", "", "a", "a/b")}
 		w.tell("%s moves %s to %s", s, f.path(), moved.path())
 		check(os.Remove(filepath.Join(s.path, f.path())))
 		s.put(moved)
@@ -86,7 +86,7 @@ func (s *source) edit() {
 	case exists:
 		s.write(sourceFile{s.recent(name), f.folder})
 	default:
-		if f = s.deleted[name]; f.record == nil || w.oneIn(3) {
+		if f = s.deleted[name]; f.record == nil || w.oneIn("new-version", 3) {
 			f = sourceFile{record: s.recent(name)}
 		}
 		s.toRestore[name] = true
@@ -115,7 +115,8 @@ func (s *source) remove(f sourceFile) {
 	delete(s.files, f.name)
 	delete(s.toRestore, f.name)
 	s.deleted[f.name], s.toWithdraw[f.name] = f, true
-	if s.notice(f.path()); s.world.oneIn(2) {
+	s.notice(f.path())
+	if s.world.oneIn("no-wait", 2) {
 		return
 	}
 	if s.wait(); s.state().Deleted > 0 && !s.state().Unconfirmed {

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"fmt"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -53,33 +54,44 @@ func (l *lane) carries(kind fnsl.Kind) bool { return l.sent.passes(kind) && l.ac
 
 func (l *lane) String() string { return l.from.String() + " → " + l.to.String() }
 
-// layOut makes a random tree of nodes, and closes some loops in it. Addresses
-// come from so few numbers that most recur in another zone.
-func (w *world) layOut() {
-	for size := 2 + min(w.IntN(maxHosts-1), w.IntN(maxHosts)); len(w.hosts) < size; {
-		address := pkt.Address{Zone: uint16(1 + w.IntN(3)), Net: 100, Node: uint16(1 + w.IntN(3))}
-		var uplink *host
-		if len(w.hosts) > 0 {
-			if uplink = pick(w, w.hosts); w.oneIn(4) {
-				address = uplink.address().Boss()
-				address.Point = uint16(1 + w.IntN(2))
-			}
-		}
-		if slices.ContainsFunc(w.hosts, func(h *host) bool { return h.address() == address }) {
-			continue
-		}
-		if h := w.addHost(address); uplink != nil {
-			w.connect(uplink, h)
+// addAnyHost adds a leaf to the tree of nodes, unless the chosen address is
+// taken. Addresses come from so few numbers that most recur in another zone.
+func (w *world) addAnyHost() {
+	address := pkt.Address{
+		Zone: pick[uint16](w, "zone", 1, 2, 3),
+		Net:  100,
+		Node: pick[uint16](w, "node", 1, 2, 3),
+	}
+	var uplink *host
+	if len(w.hosts) > 0 {
+		uplink = pick(w, "uplink", w.hosts...)
+		if w.oneIn("as-point", 4) {
+			address = uplink.address().Boss()
+			address.Point = pick[uint16](w, "point", 1, 2)
 		}
 	}
-	for range w.IntN(3) {
-		if a, b := pick(w, w.hosts), pick(w, w.hosts); a != b && laneBetween(w.lanes, a, b) == nil {
-			w.connect(a, b)
-		}
+	if slices.ContainsFunc(w.hosts, func(h *host) bool { return h.address() == address }) {
+		return
 	}
-	w.publishers = [2]*host{w.hosts[0], pick(w, w.hosts[1:])}
+	h := w.addHost(address)
+	if uplink != nil {
+		w.connect(uplink, h)
+	}
+}
+
+// addAnyLink closes a loop, unless the chosen nodes are neighbours already.
+func (w *world) addAnyLink() {
+	a := w.anyHost()
+	b := w.anyHost()
+	if a != b && laneBetween(w.lanes, a, b) == nil {
+		w.connect(a, b)
+	}
+}
+
+func (w *world) addPublishers() {
+	w.publishers = [2]*host{w.hosts[0], pick(w, "second", w.hosts[1:]...)}
 	for _, h := range w.publishers {
-		if !w.oneIn(3) {
+		if !w.oneIn("no-source", 3) {
 			h.addSource()
 		}
 	}
@@ -102,19 +114,22 @@ func (w *world) addHost(address pkt.Address) *host {
 func (w *world) connect(a, b *host) {
 	there, back := w.addLane(a, b), w.addLane(b, a)
 	there.back, back.back = back, there
-	if w.oneIn(5) {
+	if w.oneIn("one-way", 5) {
 		back.sent, back.accepted = nil, nil
 	}
-	if w.oneIn(8) {
+	if w.oneIn("by-hand", 8) {
 		there.byHand, back.byHand = true, true
 	}
 }
 
+var packings = map[string]pack.Packing{"deflate": pack.Deflate, "zstd": pack.Zstd, "bare": pack.Bare}
+
 func (w *world) addLane(from, to *host) *lane {
 	l := &lane{from: from, to: to, sent: w.randomFilter(),
-		packing:       pick(w, []pack.Packing{pack.Deflate, pack.Zstd, pack.Bare, pack.Bare}),
-		maxBundleSize: pick(w, []int{config.MinBundleSize, config.MinBundleSize, config.DefaultBundleSize})}
-	if l.accepted = l.sent; w.oneIn(4) {
+		packing:       packings[pick(w, "packing", "deflate", "zstd", "bare", "bare")],
+		maxBundleSize: pick(w, "bundle-size", config.MinBundleSize, config.MinBundleSize, config.DefaultBundleSize)}
+	l.accepted = l.sent
+	if w.oneIn("ends-differ", 4) {
 		l.accepted = w.randomFilter() // the two operators disagree
 	}
 	w.lanes = append(w.lanes, l)
@@ -129,14 +144,16 @@ func laneBetween(lanes []*lane, from, to *host) *lane {
 }
 
 func (w *world) randomFilter() filter {
-	if w.oneIn(4) {
+	if w.oneIn("filtered", 4) {
 		return w.someKinds()
 	}
 	return fnsl.Kinds()
 }
 
 func (w *world) someKinds() []fnsl.Kind {
-	return slices.DeleteFunc(fnsl.Kinds(), func(fnsl.Kind) bool { return w.oneIn(2) })
+	return slices.DeleteFunc(fnsl.Kinds(), func(kind fnsl.Kind) bool {
+		return w.oneIn(fmt.Sprint("without-", kind), 2)
+	})
 }
 
 // settings returns the link in the sender's config.

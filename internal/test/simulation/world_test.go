@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"os"
@@ -8,15 +9,18 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/test/history"
 )
 
-// A world is the network of one seed.
+// A world is the network of one history.
 type world struct {
-	*rand.Rand
+	events *history.History // makes every choice inside an event
 	corpus *corpus
 	dir    string
 	now    time.Time
-	story  []string
+	log    []string
 	// hasAttributes says that a mirror here can tell a new store of the old one.
 	hasAttributes bool
 	// reporting says that the nodes send reports, which triples the cost of a seed.
@@ -36,7 +40,7 @@ type world struct {
 	newRootFrom int
 }
 
-// A violation is what a check panics with, to end its seed.
+// A violation is what a check panics with, to end its history.
 type violation string
 
 func fail(format string, args ...any) { panic(violation(fmt.Sprintf(format, args...))) }
@@ -53,14 +57,51 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// simulate runs one seed in a new directory under parent. It returns what
-// happened, and the first violation.
-func simulate(c *corpus, parent string, seed int) (story []string, err error) {
-	w := &world{Rand: rand.New(rand.NewPCG(uint64(seed), 0)), corpus: c, now: time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC),
-		published: map[*record]bool{}, declared: map[string]statement{}}
-	if w.dir, err = os.MkdirTemp(parent, ""); err != nil {
-		return nil, err
+// An outcome is the result of playing one history.
+type outcome struct {
+	events string   // in the form that replay takes
+	log    []string // what the nodes did
+	err    error    // the first violation
+}
+
+// simulate generates the history of a seed, in a new directory under parent.
+func simulate(c *corpus, parent string, seed int) outcome {
+	random := rand.New(rand.NewPCG(uint64(seed), 0))
+	withReports := seed%6 == 0
+	return run(c, parent, history.Record(random), func(w *world) { w.generate(random, withReports) })
+}
+
+// replay plays a list of events, in a new directory under parent.
+func replay(c *corpus, parent, list string) outcome {
+	events, err := history.Parse(list)
+	if err != nil {
+		return outcome{err: err}
 	}
+	return run(c, parent, events, func(w *world) {
+		for name := range events.Replay() {
+			w.play(name)
+		}
+	})
+}
+
+func run(c *corpus, parent string, events *history.History, play func(*world)) outcome {
+	w := &world{
+		events:    events,
+		corpus:    c,
+		dir:       must(os.MkdirTemp(parent, "")),
+		now:       time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC),
+		published: map[*record]bool{},
+		declared:  map[string]statement{},
+		serial:    1,
+	}
+	defer w.close()
+	w.hasAttributes = unix.Setxattr(w.dir, "user.probe", []byte{1}, 0) == nil
+	err := catch(func() { play(w) })
+	return outcome{events: events.String(), log: w.log, err: errors.Join(events.Err(), err)}
+}
+
+// catch turns a panic in f into an error.
+func catch(f func()) (err error) {
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
@@ -69,36 +110,51 @@ func simulate(c *corpus, parent string, seed int) (story []string, err error) {
 		default:
 			err = fmt.Errorf("%v\n%s", cause, debug.Stack())
 		}
-		for _, h := range w.hosts {
-			h.kill()
-		}
-		_ = os.RemoveAll(w.dir)
-		story = w.story
 	}()
-	w.hasAttributes = unix.Setxattr(w.dir, "user.probe", []byte{1}, 0) == nil
-	w.serial, w.newRootFrom = 1, firstOfNewRoot+w.IntN(lastSerial)
-	w.reporting = seed%6 == 0
-	w.layOut()
+	f()
+	return nil
+}
+
+func (w *world) planRootKey() {
+	w.newRootFrom = firstOfNewRoot + w.events.IntN("delay", lastSerial)
+}
+
+func (w *world) start() {
 	w.tellOf(w.lanes)
 	for _, h := range w.hosts {
 		h.start()
 	}
-	if w.misbehave(); w.reporting {
-		w.checkDifferencesShow()
+}
+
+func (w *world) close() {
+	for _, h := range w.hosts {
+		h.kill()
 	}
-	if w.heal(); w.reporting {
-		w.checkAllAreInStep()
-		w.checkSilenceShows()
-	}
-	return nil, nil
+	_ = os.RemoveAll(w.dir)
 }
 
 func (w *world) tell(format string, args ...any) {
-	w.story = append(w.story, fmt.Sprintf(format, args...))
+	w.log = append(w.log, fmt.Sprintf(format, args...))
 }
 
 func (w *world) pass(d time.Duration) { w.now = w.now.Add(d) }
 
-func (w *world) oneIn(n int) bool { return w.IntN(n) == 0 }
+func (w *world) oneIn(key string, n int) bool { return w.events.OneIn(key, n) }
 
-func pick[T any](w *world, from []T) T { return from[w.IntN(len(from))] }
+func pick[T any](w *world, key string, options ...T) T {
+	return history.Pick(w.events, key, options...)
+}
+
+func (w *world) anyHost() *host { return pick(w, "host", w.hosts...) }
+
+func (w *world) anyName() fnsl.Name { return pick(w, "name", w.corpus.names...) }
+
+func (w *world) anyLane() *lane {
+	return history.PickBy(w.events, "lane", w.lanes, func(l *lane) string {
+		return l.from.String() + ">" + l.to.String()
+	})
+}
+
+func (w *world) anyForgery() *record {
+	return w.corpus.forgeries[w.events.IntN("forgery", len(w.corpus.forgeries))]
+}
