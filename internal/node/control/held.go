@@ -33,7 +33,7 @@ func (s *session) held(_ context.Context, request HeldRequest) (HeldResponse, er
 	response := HeldResponse{Withdrawn: map[fnsl.Name]fnsl.UID{}}
 	err := n.Store.View(func(tx *store.Tx) error {
 		names := request.Names
-		for _, area := range tx.Areas() {
+		for _, area := range tx.Index.Areas() {
 			if n.Carries(area) && isAudited(area) {
 				names = append(names, sample(tx, area, request.Sample)...)
 			}
@@ -60,11 +60,11 @@ func isAudited(area change.Area) bool {
 // withdrawal returns the version that keeps a name out of service. The statement
 // may have arrived without the record.
 func withdrawal(tx *store.Tx, name change.Name) (store.Version, bool) {
-	held, ok := tx.Record(name)
+	held, ok := tx.Index.Record(name)
 	if ok && !held.Withdrawn {
 		return store.Version{}, false
 	}
-	statement, _ := tx.Statement(name, tx.StatementKey(name.Area()))
+	statement, _ := tx.Index.Statement(name, tx.Keys.StatementKey(name.Area()))
 	if statement.Withdrawn {
 		return statement, true
 	}
@@ -81,7 +81,7 @@ func sample(tx *store.Tx, area change.Area, maxLookups int) []fnsl.Name {
 	served := reservoir{size: size}
 	withdrawn := reservoir{size: size}
 	var last change.Name
-	for v := range tx.Versions(area) {
+	for v := range tx.Index.Versions(area) {
 		// A name's record comes before its statements, and decides if it is there.
 		switch {
 		case v.Name == last:

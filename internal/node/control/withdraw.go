@@ -111,10 +111,10 @@ func (w *withdrawer) note(results []intake.Result) error {
 	return w.node.Store.View(func(tx *store.Tx) error {
 		for _, result := range results {
 			name := result.Version.Name
-			statement, ok := tx.Statement(name, record.StatementKey(&result.Version))
+			statement, ok := tx.Index.Statement(name, record.StatementKey(&result.Version))
 			if !ok {
 				// It was made under a former key, and one under the current key hides it.
-				statement, ok = tx.Statement(name, tx.StatementKey(name.Area()))
+				statement, ok = tx.Index.Statement(name, tx.Keys.StatementKey(name.Area()))
 			}
 			if ok && !result.IsRejected() {
 				w.awaited.add(&statement)

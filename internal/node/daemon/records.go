@@ -24,7 +24,7 @@ func (r *records) Served(name fnsl.Name, buf []byte) (body []byte, ok bool, err 
 // Edition is the update's place in the log.
 func (r *records) Edition(update fnsl.Name) (edition uint64, err error) {
 	err = r.viewIfCarried(update, func(tx *store.Tx) {
-		if v, ok := tx.Served(change.Name(update)); ok {
+		if v, ok := tx.Index.Served(change.Name(update)); ok {
 			edition = v.Seq
 		}
 	})
@@ -48,7 +48,7 @@ func (r *records) Networks() (networks []fnsl.Network, err error) {
 	if len(networks) > 0 {
 		return networks, nil
 	}
-	areas, err := store.Read(r.store, (*store.Tx).Areas)
+	areas, err := r.store.Areas()
 	for _, a := range areas {
 		if network, kind := record.Split(a); kind != 0 {
 			networks = append(networks, network)

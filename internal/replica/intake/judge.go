@@ -49,7 +49,8 @@ func (in *Intake) decide(tx *store.Tx, c *candidate, batch *Batch) (Outcome, str
 }
 
 func (in *Intake) judgeRecord(tx *store.Tx, c *candidate) (Outcome, string) {
-	switch order, held := record.AgainstHeld(tx, &c.version); {
+	order, held := record.AgainstHeld(tx, &c.version)
+	switch {
 	case order == 0:
 		return Duplicate, ""
 	case order < 0 && held.Serial == c.version.Serial:

@@ -46,7 +46,7 @@ func (w *world) genuineStatement(h *host, verb string, body []byte) statement {
 func (h *host) admitStatements(wanted func(statement) bool) {
 	w, c := h.world, h.world.corpus
 	check(h.node.Store.View(func(tx *store.Tx) error {
-		for entry := range tx.After(h.head) {
+		for entry := range tx.Log.After(h.head) {
 			if _, known := w.declared[string(entry.Change.Body)]; known || entry.Form != change.Statement {
 				continue
 			}
@@ -104,11 +104,11 @@ func (h *host) checkStore() {
 func (h *host) readStore() {
 	w := h.world
 	check(h.node.Store.View(func(tx *store.Tx) error {
-		if tx.Head() == h.head {
+		if tx.Log.Head() == h.head {
 			return nil
 		}
-		h.contents = contents{tx.Head(), map[fnsl.Name]holding{}, map[subject]statement{}}
-		for entry := range tx.After(0) {
+		h.contents = contents{tx.Log.Head(), map[fnsl.Name]holding{}, map[subject]statement{}}
+		for entry := range tx.Log.After(0) {
 			if entry.Form == change.Statement {
 				s := w.genuineStatement(h, "holds", entry.Change.Body)
 				h.statements[s.subject] = s

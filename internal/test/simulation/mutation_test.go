@@ -25,7 +25,7 @@ type mutation struct {
 	caughtBy    string // a regular expression for the violation that must be reported
 }
 
-const orderingRule = "switch order, held := record.AgainstHeld(tx, &c.version); {"
+const orderingRule = "order, held := record.AgainstHeld(tx, &c.version)\n\tswitch {"
 
 var mutations = []mutation{
 	{"the last to arrive wins", "replica/intake",

@@ -134,7 +134,7 @@ func (h *host) useKeys(keys keyring) {
 	h.reload()
 	check(h.node.Store.View(func(tx *store.Tx) error {
 		for name, found := range h.held {
-			if v, _ := tx.Record(change.Name(name)); !tx.IsFormer(&v) && !h.told.isCurrent(found.record) {
+			if v, _ := tx.Index.Record(change.Name(name)); !tx.Keys.IsFormer(&v) && !h.told.isCurrent(found.record) {
 				fail("%s still passes on %s, for which no listed root key vouches", h, found.record)
 			}
 		}
