@@ -13,105 +13,126 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
+	"github.com/fnsrelay/fnsrelay/internal/sys/backoff"
 	"github.com/fnsrelay/fnsrelay/internal/sys/s3"
 )
 
-// Every request is paid for, and takes a round trip.
-var bucketPace = pace{
-	batch:      256, // about a second's worth, which is what a withdrawal may wait
-	each:       eachAtOnce,
-	retryCount: s3.Connections, maxRetry: time.Minute,
-	patrolStep:    s3.PageSize * 9 / 10, // one page, even with some strays
-	minPatrolRest: time.Minute, restBetweenPatrols: time.Hour,
+// bucketTuning reflects that every request costs money and a round trip.
+var bucketTuning = tuning{
+	batchFiles:     256, // About a second's work, which is how long a withdrawal may wait.
+	forEach:        forEachObject,
+	retryFiles:     s3.Connections,
+	maxRetryDelay:  time.Minute,
+	scrubFiles:     s3.PageSize * 9 / 10, // One page, even with some unknown objects.
+	scrubStepPause: time.Minute,
+	scrubPassPause: time.Hour,
 }
 
-// maxBackoff is the longest that a bucket is left alone after a failure.
-const maxBackoff = 15 * time.Second
+// outageBackoff is how long a bucket is left alone after it failed.
+var outageBackoff = backoff.Policy{Min: time.Second, Max: 15 * time.Second}
 
-// bucket is the medium at an S3 location. An object is whole and durable once
-// its upload is answered, so nothing is staged or synced.
+// outageResetAfter is the time without failures after which the back-off starts over.
+const outageResetAfter = time.Minute
+
+// bucket is the backend for an S3 location. An object is whole and durable once
+// its upload is acknowledged, so nothing is staged or synced.
 type bucket struct {
-	ctx    context.Context // ends with the Mirror's work
+	ctx    context.Context // cancelled by Mirror.Abandon
 	client *s3.Client
 	host   string
 	now    func() time.Time
 
+	// mu guards the fields below while concurrent requests are in flight.
 	mu        sync.Mutex
-	reached   bool  // since the last failure
-	failure   error // the last outage
-	failed    time.Time
-	backoff   time.Duration
-	inventory *inventory // while there is a backlog
+	reachable bool  // a request has succeeded since the last outage
+	outage    error // the last one
+	failedAt  time.Time
+	failures  int        // in a row, for the back-off
+	inventory *inventory // nil unless there is a backlog
 }
 
-func newBucket(ctx context.Context, location s3.Location, now func() time.Time) (*bucket, error) {
-	client, err := s3.New(location)
-	return &bucket{ctx: ctx, client: client, host: location.Host(), now: now}, err
+func newBucket(ctx context.Context, where s3.Location, now func() time.Time) (*bucket, error) {
+	client, err := s3.New(where)
+	return &bucket{ctx: ctx, client: client, host: where.Host(), now: now}, err
 }
 
-func eachAtOnce(n int, do func(i int) error) error {
-	group, sound := errgroup.WithContext(context.Background())
+// forEachObject makes as many calls at once as the client has connections. It
+// starts no more after the first error.
+func forEachObject(n int, do func(i int) error) error {
+	group, ctx := errgroup.WithContext(context.Background())
 	group.SetLimit(s3.Connections)
-	for i := 0; i < n && sound.Err() == nil; i++ {
+	for i := 0; i < n && ctx.Err() == nil; i++ {
 		group.Go(func() error { return do(i) })
 	}
 	return group.Wait()
 }
 
-// find costs nothing while all is well.
-func (b *bucket) find(place) (_ place, err error) {
-	b.forgetOldInventory()
-	switch {
-	case b.reached:
-	case b.now().Sub(b.failed).Abs() < b.backoff:
-		err = b.failure
-	default:
-		_, err = b.page("")
-		b.reached = err == nil
+// locate sends a request only at first and after an outage.
+func (b *bucket) locate(location) (location, error) {
+	b.expireInventory()
+	current := location{Mount: b.host}
+	if b.reachable {
+		return current, nil
 	}
-	return place{Mount: b.host}, err
+	if b.sinceFailure() < outageBackoff.Delay(b.failures) {
+		return current, b.outage
+	}
+	_, err := b.listPage("")
+	b.reachable = err == nil
+	return current, err
 }
 
-// fail begins an outage, or prolongs one. Requests that fail together count once.
-func (b *bucket) fail(cause error) error {
+func (b *bucket) sinceFailure() time.Duration { return b.now().Sub(b.failedAt).Abs() }
+
+// recordOutage begins or prolongs an outage, and returns its error. Requests that
+// fail together count as one failure.
+func (b *bucket) recordOutage(cause error) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	switch since := b.now().Sub(b.failed).Abs(); {
-	case since > 4*maxBackoff:
-		b.backoff = time.Second
-	case since >= b.backoff:
-		b.backoff = min(2*b.backoff, maxBackoff)
+	since := b.sinceFailure()
+	switch {
+	case since > outageResetAfter:
+		b.failures = 1
+	case since >= outageBackoff.Delay(b.failures):
+		b.failures++
 	}
-	b.reached, b.failure, b.failed, b.inventory = false, outage{cause}, b.now(), nil
-	return b.failure
+	b.reachable = false
+	b.outage = outageError{cause}
+	b.failedAt = b.now()
+	b.inventory = nil
+	return b.outage
 }
 
-// judge tells an outage from the trouble of one object.
-func (b *bucket) judge(err error) error {
-	if _, refused := errors.AsType[s3.Refusal](err); refused || err == nil {
+// classify returns an error that concerns one object as it is. It records any
+// other error as an outage.
+func (b *bucket) classify(err error) error {
+	_, refused := errors.AsType[s3.Refusal](err)
+	if err == nil || refused {
 		return err
 	}
-	return b.fail(err)
+	return b.recordOutage(err)
 }
 
-func (b *bucket) page(after string) (s3.Page, error) {
+func (b *bucket) listPage(after string) (s3.Page, error) {
 	page, err := b.client.List(b.ctx, after)
 	if err != nil {
-		err = b.fail(err)
+		return page, b.recordOutage(err)
 	}
-	return page, err
+	return page, nil
 }
 
-// create is never asked for: a bucket's region and policy are the operator's to choose.
+// create is never called, because locate never returns fs.ErrNotExist. A bucket's
+// region and policy are for the operator to choose.
 func (*bucket) create() error { return errors.ErrUnsupported }
 
-// leaveWitness does nothing: an object would be served, and paid for at each change.
-func (*bucket) leaveWitness(witness) {}
+// writeMarker does nothing. A marker object would be served to readers, and
+// would cost a request with each change.
+func (*bucket) writeMarker(generationMarker) {}
 
-func (b *bucket) testify() (testimony, error) {
-	page, err := b.page("")
+func (b *bucket) inspect() (inspection, error) {
+	page, err := b.listPage("")
 	hasRecord := slices.ContainsFunc(page.Objects, func(o s3.Object) bool { return isRecordName(o.Name) })
-	return testimony{empty: page.Last && !hasRecord, keepsNoWitness: true}, err
+	return inspection{empty: page.Last && !hasRecord, cannotHoldMarker: true}, err
 }
 
 func (b *bucket) read(name change.Name) ([]byte, error) {
@@ -119,37 +140,42 @@ func (b *bucket) read(name change.Name) ([]byte, error) {
 	if errors.Is(err, s3.ErrNoObject) {
 		return nil, fs.ErrNotExist
 	}
-	return content, b.judge(err)
+	return content, b.classify(err)
 }
 
-func (*bucket) stage([]*file) (tidy func()) { return func() {} }
+func (*bucket) stage([]*file) (cleanUp func()) { return func() {} }
 
-func (b *bucket) land(files []*file) error {
-	return b.change(files, func(f *file) error {
-		headers := s3.Headers{ContentType: record.KindOf(f.Name).ContentType(), CacheControl: fnsl.CacheControl}
+func (b *bucket) commit(files []*file) error {
+	return b.modify(files, func(f *file) error {
+		headers := s3.Headers{
+			ContentType:  record.KindOf(f.Name).ContentType(),
+			CacheControl: fnsl.CacheControl,
+		}
 		return b.client.Put(b.ctx, string(f.Name), f.want, headers)
 	})
 }
 
 func (b *bucket) remove(files []*file) error {
-	return b.change(files, func(f *file) error { return b.client.Delete(b.ctx, string(f.Name)) })
+	return b.modify(files, func(f *file) error { return b.client.Delete(b.ctx, string(f.Name)) })
 }
 
-func (b *bucket) change(files []*file, request func(*file) error) error {
-	err := eachAtOnce(len(files), func(i int) error {
-		err := b.judge(request(files[i]))
+// modify sends one request for each file, and stops at an outage.
+func (b *bucket) modify(files []*file, request func(*file) error) error {
+	err := forEachObject(len(files), func(i int) error {
+		err := b.classify(request(files[i]))
 		if isOutage(err) {
 			return err
 		}
 		files[i].err = err
 		return nil
 	})
-	b.noteChanged(files)
+	b.invalidate(files)
 	return err
 }
 
 func (b *bucket) list() (listing, error) { return &bucketListing{bucket: b}, nil }
 
+// bucketListing returns one page at a time, whatever count is asked for.
 type bucketListing struct {
 	bucket *bucket
 	after  string
@@ -158,7 +184,7 @@ type bucketListing struct {
 func (*bucketListing) close() {}
 
 func (l *bucketListing) next(int) (entries []entry, done bool, err error) {
-	page, err := l.bucket.page(l.after)
+	page, err := l.bucket.listPage(l.after)
 	for _, object := range page.Objects {
 		entries = append(entries, entry{name: object.Name})
 	}

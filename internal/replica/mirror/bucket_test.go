@@ -14,6 +14,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/s3"
@@ -143,11 +144,11 @@ func TestBucketIsFilledInOrderWithoutReadingEachObject(t *testing.T) {
 	}
 }
 
-func verifyBucket(r *rig, options mirror.CheckOptions) map[string]mirror.Fault {
+func verifyBucket(r *rig, options mirror.CheckOptions) map[string]findings.Fault {
 	return verifyInSteps(r.bucket, options, 4096)
 }
 
-func TestBucketIsCheckedAcrossPagesAndStrangersAreLeftAlone(t *testing.T) {
+func TestBucketIsCheckedAcrossPagesAndUnknownObjectsAreLeftAlone(t *testing.T) {
 	r := newRig(t, "")
 	r.Withdraw(blog)
 	r.catchUp()
@@ -165,7 +166,7 @@ func TestBucketIsCheckedAcrossPagesAndStrangersAreLeftAlone(t *testing.T) {
 	for done := false; !done; {
 		done = nodetest.Must(check.Step(4096))
 	}
-	want := map[mirror.Fault]int{mirror.Missing: 1, mirror.Altered: 1, mirror.Ahead: 1, mirror.Withdrawn: 1, mirror.Unknown: s3.PageSize}
+	want := map[findings.Fault]int{findings.Missing: 1, findings.Altered: 1, findings.Newer: 1, findings.Withdrawn: 1, findings.Unknown: s3.PageSize}
 	if !maps.Equal(check.Counts, want) {
 		t.Errorf("found %v", check.Counts)
 	}
@@ -186,7 +187,7 @@ func TestBucketWhoseETagsAreNoMD5IsReadAndNotRewritten(t *testing.T) {
 	}
 }
 
-func TestBucketIsMendedByPatrolAndByServes(t *testing.T) {
+func TestBucketIsRepairedByScrubAndByServes(t *testing.T) {
 	r := newRig(t, "")
 	r.catchUp()
 	r.tamper(shop, []byte("defaced"))

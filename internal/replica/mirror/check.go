@@ -1,125 +1,97 @@
 package mirror
 
 import (
-	"cmp"
-	"errors"
+	"math"
 	"slices"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// Finding is a file that differs.
-type Finding struct {
-	Name   string `json:"name"`
-	Fault  Fault  `json:"fault"`
-	Mended bool   `json:"mended"`
-}
-
-// MaxNamed is how many files that differ are named unasked.
-const MaxNamed = 1000
-
-// Findings is the result of a Check so far.
-type Findings struct {
-	Path     string        `json:"path"`
-	Checked  int           `json:"checked"`
-	Counts   map[Fault]int `json:"counts"`
-	Unmended int           `json:"unmended"`
-	Files    []Finding     `json:"files"` // the first MaxNamed, or all
-	Error    string        `json:"error,omitempty"`
-}
-
-// CheckOptions says what a Check may change.
+// CheckOptions says what a Check does besides comparing.
 type CheckOptions struct {
-	Repair  bool // missing, altered and withdrawn files
+	Repair  bool // repair missing, altered and withdrawn files
 	Prune   bool // remove unknown files
-	NameAll bool // of the files that differ
-	// Behind leaves alone what the cursor has yet to reach.
+	NameAll bool // name every file that differs, not only findings.MaxNamed
+	// Behind limits the check to records behind the cursor. The others are
+	// about to be written anyway.
 	Behind bool
-	// skipBlocked leaves the obstacles to their own retries.
-	skipBlocked bool
+	// skipFailed leaves the failed writes to their own retries.
+	skipFailed bool
 }
 
-// Check compares the whole mirror with the store, a step at a time: first
-// each record with its file, then each file with the index.
+// Check compares the whole mirror with the store, one step at a time. It first
+// compares each record with its file, and then lists the backend to find the
+// files that belong to no record.
 type Check struct {
-	Findings
-	mirror  *Mirror
-	options CheckOptions
-	after   change.Name
-	listing listing // open once the records are done
-	strays  int     // unknown files that stay
+	Findings // the result so far
+
+	mirror      *Mirror
+	options     CheckOptions
+	after       change.Name // the last record checked
+	listing     listing     // nil until all records are checked
+	unknownLeft int         // unknown files that were not removed
 }
 
-// NewCheck starts a check. Close it, finished or not.
+// NewCheck starts a check. The caller must close it, whether it finished or not.
 func (m *Mirror) NewCheck(options CheckOptions) *Check {
-	return &Check{mirror: m, options: options, Findings: Findings{Path: m.Path(), Counts: map[Fault]int{}, Files: []Finding{}}}
+	return &Check{Findings: newFindings(m.path), mirror: m, options: options}
 }
 
-// Close releases the listing.
+// Close releases the backend's listing.
 func (c *Check) Close() {
 	if c.listing != nil {
 		c.listing.close()
 	}
 }
 
-// Step checks about count more files, and reports whether that was all.
+// Step checks about count more files, and reports whether the check is complete.
 func (c *Check) Step(count int) (done bool, err error) {
-	c.mirror.writing.Lock()
-	defer c.mirror.writing.Unlock()
+	c.mirror.mu.Lock()
+	defer c.mirror.mu.Unlock()
 	return c.step(count)
 }
 
 func (c *Check) step(count int) (done bool, err error) {
-	if _, err := c.mirror.medium.find(c.mirror.place); err != nil {
+	m := c.mirror
+	if _, err := m.backend.locate(m.location); err != nil {
 		return false, err
 	}
-	if err := c.mirror.review(); err != nil {
+	if err := m.safeMode.refresh(); err != nil {
 		return false, err
 	}
 	if c.listing == nil {
-		if done, err = c.checkRecords(count); err != nil || !done {
+		done, err = c.checkRecords(count)
+		if err != nil || !done {
 			return false, err
 		}
-		if c.listing, err = c.mirror.medium.list(); err != nil {
+		c.listing, err = m.backend.list()
+		if err != nil {
 			return false, err
 		}
 	}
-	if done, err = c.checkNames(count); err != nil || !done {
+	done, err = c.checkListing(count)
+	if err != nil || !done {
 		return false, err
 	}
-	return true, c.conclude()
+	return true, c.saveResult()
 }
 
+// checkRecords compares the next count records with their files.
 func (c *Check) checkRecords(count int) (done bool, err error) {
 	m := c.mirror
 	var files []*file
-	done = true
 	err = m.store.View(func(tx *store.Tx) error {
-		m.caution.Mark = tx.Generation().Mark
-		cursor, size := m.cursor.Cursor(), 0
-		for v := range tx.Index.VersionsAfter(c.after) {
-			if count--; (count < 0 || size > batchBytes) && v.Name != c.after {
-				done = false
-				break
-			}
-			c.after = v.Name
-			taken := m.settings.Takes(v.Name.Area())
-			if !taken && !mayTakeAway(v) || c.options.Behind && !tx.Cursors.Passed(cursor, v) {
-				continue
-			}
-			if c.options.skipBlocked && m.obstructed && m.obstacles(tx).Get([]byte(v.Name)) != nil {
-				continue
-			}
-			if f := m.fileFor(tx, v, tx.Log.Change(v), taken); f != nil {
-				files, size = append(files, f), size+len(f.want)
-			}
-		}
+		m.safeMode.refreshMark(tx)
+		files, done = c.nextFiles(tx, count)
 		return nil
 	})
-	if err = errors.Join(err, m.compare(files, true)); err != nil {
+	if err != nil {
+		return false, err
+	}
+	if err := m.writer.compare(files, nameOrder); err != nil {
 		return false, err
 	}
 	var faulty []*file
@@ -127,82 +99,125 @@ func (c *Check) checkRecords(count int) (done bool, err error) {
 		if f.want != nil {
 			c.Checked++
 		}
-		// A file with only a statement to its name is left to checkNames.
-		if f.err != nil && f.fault == "" {
-			f.fault = Altered
+		if f.hasFailed() && f.fault == "" {
+			f.fault = findings.Altered
 		}
-		if f.fault != "" && (f.Form == change.Record || f.fault == Withdrawn) {
+		// If the store has only a statement about a name, and that does not withdraw
+		// the file, checkListing reports the file as unknown.
+		isReportedHere := f.Form == change.Record || f.fault == findings.Withdrawn
+		if f.fault != "" && isReportedHere {
 			faulty = append(faulty, f)
 		}
 	}
 	if c.options.Repair && len(faulty) > 0 {
-		err = m.mend(faulty)
+		err = m.writer.repair(faulty)
 	}
 	for _, f := range faulty {
 		if f.fault != "" {
-			c.note(string(f.Name), f.fault, c.options.Repair && err == nil && f.needsMending())
+			repaired := c.options.Repair && err == nil && f.needsRepair()
+			c.add(findings.File{Name: string(f.Name), Fault: f.fault, Repaired: repaired})
 		}
 	}
 	return done, err
 }
 
-func (c *Check) checkNames(count int) (done bool, err error) {
+// nextFiles returns the files for about count more versions in the store's
+// index, and whether those were the last.
+func (c *Check) nextFiles(tx *store.Tx, count int) (files []*file, done bool) {
+	m := c.mirror
+	cursor := m.cursor.Cursor()
+	size := 0
+	for v := range tx.Index.VersionsAfter(c.after) {
+		count--
+		isFull := count < 0 || size > maxBatchBytes
+		// The next step resumes after a name, so a step must not end within one.
+		if isFull && v.Name != c.after {
+			return files, false
+		}
+		c.after = v.Name
+		taken := m.takes(v.Name.Area())
+		if !taken && !mayRemoveFile(v) {
+			continue
+		}
+		if c.options.Behind && !tx.Cursors.Passed(cursor, v) {
+			continue
+		}
+		if c.options.skipFailed && m.failed.mayExist && m.failed.contains(tx, v.Name) {
+			continue
+		}
+		if f := m.writer.fileFor(tx, v, tx.Log.Change(v), taken); f != nil {
+			files = append(files, f)
+			size += len(f.want)
+		}
+	}
+	return files, true
+}
+
+// checkListing looks for unknown files in the next part of the listing.
+func (c *Check) checkListing(count int) (done bool, err error) {
 	m := c.mirror
 	entries, done, err := c.listing.next(count)
 	if err != nil {
 		return false, err
 	}
 	unknown, err := store.Read(m.store, func(tx *store.Tx) []entry {
-		return slices.DeleteFunc(entries, func(e entry) bool { return m.knows(tx, e.name) })
+		return slices.DeleteFunc(entries, func(e entry) bool { return c.isKnown(tx, e.name) })
 	})
 	for _, e := range unknown {
-		if !c.options.Prune || e.isFolder || m.caution.applies {
-			c.strays++
-			c.note(e.name, Unknown, false)
-			continue
-		}
-		f := &file{Version: store.Version{Name: change.Name(e.name)}}
-		if err := cmp.Or(m.medium.remove([]*file{f}), f.err); err != nil {
+		prune := c.options.Prune && !e.isDir && !m.safeMode.active
+		if !prune {
+			c.unknownLeft++
+		} else if err := c.remove(e.name); err != nil {
 			return false, err
 		}
-		c.note(e.name, Unknown, true)
+		c.add(findings.File{Name: e.name, Fault: findings.Unknown, Repaired: prune})
 	}
 	return done, err
 }
 
-func (m *Mirror) knows(tx *store.Tx, fileName string) bool {
+// isKnown reports whether a file belongs to a record that the mirror takes.
+func (c *Check) isKnown(tx *store.Tx, fileName string) bool {
 	if !isRecordName(fileName) {
 		return false
 	}
 	name := change.Name(fileName)
-	_, held := tx.Index.Record(name)
-	return held && m.settings.Takes(name.Area())
+	_, found := tx.Index.Record(name)
+	return found && c.mirror.takes(name.Area())
 }
 
-func isRecordName(fileName string) bool {
-	parsed, err := fnsl.ParseName(fileName)
-	return err == nil && string(parsed) == fileName
-}
-
-func (c *Check) note(name string, fault Fault, mended bool) {
-	c.Counts[fault]++
-	if !mended {
-		c.Unmended++
-	}
-	if len(c.Files) < MaxNamed || c.options.NameAll {
-		c.Files = append(c.Files, Finding{name, fault, mended})
-	}
-}
-
-func (c *Check) conclude() error {
-	m := c.mirror
-	unknown, ahead := c.strays, c.Counts[Ahead]
-	last, err := store.Read(m.store, m.recall)
-	// An idle node should not write every few seconds to say that all is well.
-	if err != nil || last.Unknown == unknown && last.Ahead == ahead && m.now().Sub(last.LastCheck) < 10*time.Minute {
+func (c *Check) remove(fileName string) error {
+	f := &file{Version: store.Version{Name: change.Name(fileName)}}
+	if err := c.mirror.backend.remove([]*file{f}); err != nil {
 		return err
 	}
-	return m.remember(func(remembered *memory) {
-		remembered.LastCheck, remembered.Unknown, remembered.Ahead = m.now(), unknown, ahead
+	return f.err
+}
+
+func (c *Check) add(found findings.File) {
+	maxNamed := findings.MaxNamed
+	if c.options.NameAll {
+		maxNamed = math.MaxInt
+	}
+	c.addFile(found, maxNamed)
+}
+
+// saveResult stores the counts of a complete check for State.
+func (c *Check) saveResult() error {
+	// An idle node should not write every few seconds to say that all is well.
+	const saveUnchangedEvery = 10 * time.Minute
+	m := c.mirror
+	newer := c.Counts[findings.Newer]
+	last, err := store.Read(m.store, m.saved.load)
+	if err != nil {
+		return err
+	}
+	unchanged := last.Unknown == c.unknownLeft && last.Newer == newer
+	if unchanged && m.now().Sub(last.LastCheck) < saveUnchangedEvery {
+		return nil
+	}
+	return m.saved.update(func(state *savedState) {
+		state.LastCheck = m.now()
+		state.Unknown = c.unknownLeft
+		state.Newer = newer
 	})
 }

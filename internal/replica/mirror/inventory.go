@@ -9,83 +9,120 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/s3"
 )
 
-// An inventory is a stretch of a bucket's listing, with our own changes since.
-// It spares a GET for each object that is absent or has the wanted ETag. Names
-// and tags are kept as hashes, so that a million fit in tens of megabytes; two
-// names with one hash cost a GET.
+// An inventory caches a range of a bucket's listing. It saves a GET for each
+// object that is absent or already has the wanted ETag. Names and ETags are kept
+// as hashes, so that a million fit in tens of megabytes. If two names have the
+// same hash, that only costs a GET.
 type inventory struct {
-	through  string // names up to here are covered
-	complete bool   // and so are all later ones
+	through  string // the last name that is covered
+	complete bool   // the listing has ended, so all later names are covered too
 	seed     maphash.Seed
-	tags     map[uint64]uint64
+	etags    map[uint64]uint64 // from the hash of a name to the hash of its ETag
 
-	made, used time.Time
+	created  time.Time
+	lastUsed time.Time
 }
 
+// newInventory returns an empty inventory for the names that follow after.
 func newInventory(after string, now time.Time) *inventory {
-	return &inventory{through: after, seed: maphash.MakeSeed(), tags: map[uint64]uint64{}, made: now}
+	return &inventory{
+		through: after,
+		seed:    maphash.MakeSeed(),
+		etags:   map[uint64]uint64{},
+		created: now,
+	}
 }
 
-func (v *inventory) hash(text string) uint64 { return maphash.String(v.seed, text) }
-func (v *inventory) note(name, etag string)  { v.tags[v.hash(name)] = v.hash(etag) }
-func (v *inventory) covers(name string) bool { return v.complete || name <= v.through }
+func (inv *inventory) hash(text string) uint64 { return maphash.String(inv.seed, text) }
+func (inv *inventory) set(name, etag string)   { inv.etags[inv.hash(name)] = inv.hash(etag) }
+func (inv *inventory) covers(name string) bool { return inv.complete || name <= inv.through }
 
-// settles reports whether f need not be read.
-func (v *inventory) settles(f *file) bool {
-	tag, listed := v.tags[v.hash(string(f.Name))]
-	if !listed && v.covers(string(f.Name)) {
-		f.noteAbsent()
+// compare sets the fault of f if the inventory is enough to tell. It returns
+// false if the object has to be read.
+func (inv *inventory) compare(f *file) (decided bool) {
+	name := string(f.Name)
+	etag, listed := inv.etags[inv.hash(name)]
+	if !listed && inv.covers(name) {
+		f.markAbsent()
 		return true
 	}
-	return listed && f.want != nil && tag == v.hash(s3.ETagOf(f.want))
+	return listed && f.want != nil && etag == inv.hash(s3.ETagOf(f.want))
 }
 
-// sift lists in proportion to the files, never to the bucket. A check gets a
-// fresh listing of its run of names. Batches of the log have names from all
-// over, so they share an inventory, and each takes it a little further.
-func (b *bucket) sift(files []*file, byName bool) ([]*file, error) {
-	const few, filesPerPage = 16, 64 // a page costs as much as a dozen GETs
-	if len(files) == 0 || len(files) < few && !byName {
+// compareByListing requests pages in proportion to the number of files, however
+// large the bucket is.
+func (b *bucket) compareByListing(files []*file, order fileOrder) ([]*file, error) {
+	// A page costs as much as a dozen GETs, so it does not pay for a few files.
+	const (
+		minFiles     = 16
+		filesPerPage = 64
+	)
+	if len(files) == 0 {
 		return files, nil
 	}
-	var known *inventory
-	if byName {
-		first := string(files[0].Name)
-		known = newInventory(first[:len(first)-1], b.now())
-	} else {
-		if b.inventory == nil {
-			b.inventory = newInventory("", b.now())
-		}
-		known = b.inventory
+	if order == logOrder && len(files) < minFiles {
+		return files, nil
 	}
+	inv := b.inventoryFor(files, order)
 	last := slices.MaxFunc(files, func(f, g *file) int { return cmp.Compare(f.Name, g.Name) })
-	for pages := 1 + len(files)/filesPerPage; pages > 0 && !known.covers(string(last.Name)); pages-- {
-		page, err := b.page(known.through)
+	maxPages := 1 + len(files)/filesPerPage
+	for range maxPages {
+		if inv.covers(string(last.Name)) {
+			break
+		}
+		page, err := b.listPage(inv.through)
 		if err != nil {
 			return nil, err
 		}
 		for _, object := range page.Objects {
-			known.note(object.Name, object.ETag)
+			inv.set(object.Name, object.ETag)
 		}
-		known.through, known.complete = page.Through, page.Last
+		inv.through = page.Through
+		inv.complete = page.Last
 	}
-	known.used = b.now()
-	return those(files, func(f *file) bool { return !known.settles(f) }), nil
+	inv.lastUsed = b.now()
+	var toRead []*file
+	for _, f := range files {
+		if !inv.compare(f) {
+			toRead = append(toRead, f)
+		}
+	}
+	return toRead, nil
 }
 
-// noteChanged has the objects read if they come up again.
-func (b *bucket) noteChanged(files []*file) {
+// inventoryFor gives a check a fresh inventory that starts at its range of names.
+// Batches from the log have scattered names, so they share one inventory of the
+// whole bucket, and each batch extends it a little.
+func (b *bucket) inventoryFor(files []*file, order fileOrder) *inventory {
+	if order == nameOrder {
+		first := string(files[0].Name)
+		justBefore := first[:len(first)-1]
+		return newInventory(justBefore, b.now())
+	}
+	if b.inventory == nil {
+		b.inventory = newInventory("", b.now())
+	}
+	return b.inventory
+}
+
+// invalidate makes the next comparison read these objects, which we have changed.
+func (b *bucket) invalidate(files []*file) {
 	if b.inventory == nil {
 		return
 	}
 	for _, f := range files {
-		b.inventory.note(string(f.Name), "")
+		b.inventory.set(string(f.Name), "")
 	}
 }
 
-// forgetOldInventory bounds how long a change by somebody else goes unseen.
-func (b *bucket) forgetOldInventory() {
-	if v := b.inventory; v != nil && (b.now().Sub(v.used).Abs() > time.Minute || b.now().Sub(v.made).Abs() > time.Hour) {
+// expireInventory bounds how long a change by another program can go unseen.
+func (b *bucket) expireInventory() {
+	if b.inventory == nil {
+		return
+	}
+	idle := b.now().Sub(b.inventory.lastUsed).Abs()
+	age := b.now().Sub(b.inventory.created).Abs()
+	if idle > time.Minute || age > time.Hour {
 		b.inventory = nil
 	}
 }

@@ -1,6 +1,12 @@
-// Package mirror keeps a directory or a bucket equal to what the store serves.
-// A reader sees each file whole, a certificate before the records that it vouches
-// for, and an update before its status record, also after a power cut.
+// Package mirror keeps a directory or an S3 bucket equal to the records that the
+// store serves. A reader sees each file whole, a certificate before the records
+// that it vouches for, and an update before its status record. That also holds
+// after a power cut.
+//
+// A [Mirror] follows the store's log in batches. Its writer compares each batch
+// with the backend (the directory or bucket) and repairs what differs. A [Check]
+// does the same for every record, either for "fnsrelay verify" or as the
+// background scrub.
 package mirror
 
 import (
@@ -11,6 +17,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/s3"
@@ -18,157 +25,217 @@ import (
 
 // Settings describes a mirror.
 type Settings struct {
-	Path   string       // of a directory
-	Bucket *s3.Location // or else
-	Takes  store.Filter
+	Path   string       // the directory; ignored if Bucket is set
+	Bucket *s3.Location // nil for a directory
+	Takes  store.Filter // the areas that belong in the mirror
 }
 
 // Mirror is one directory or bucket. It is safe for concurrent use.
 type Mirror struct {
-	settings Settings
-	medium   medium
-	pace     pace
-	abandon  func()
-	store    *store.Store
-	intake   *intake.Intake
-	log      *slog.Logger
-	now      func() time.Time
+	path   string
+	takes  store.Filter
+	store  *store.Store
+	cursor *store.SavedCursor
+	saved  stateStore
+	log    *slog.Logger
+	now    func() time.Time
+	cancel context.CancelFunc // ends the requests to a bucket
 
-	cursor             *store.SavedCursor
-	stalled, patrolErr atomic.Pointer[error] // of the last Write, and the last step of Patrol
-	blocked            sync.Map              // status name → Seq, held back by an update file that the store lacks
+	// These are the results of the last Write and the last Scrub. They are read
+	// without mu, whose holder may be waiting for a backend that hangs.
+	writeErr atomic.Pointer[error]
+	scrubErr atomic.Pointer[error]
 
-	writing sync.Mutex
-	place   place  // where the medium was last seen
-	patrol  *Check // the background check in progress
-	rested  time.Time
-	rushed  bool // the last batch was of the express lane
-
-	caution   caution
-	witnessed bool    // the medium's witness has been heard
-	witness   witness // the one left last
-	newStore  bool    // it had yet to fill for the first time when the Mirror was made
-	knownHead uint64  // a witness beyond this is not ours
-
-	obstructed bool // the pool of obstacles may hold something
-	retried    time.Time
-	retryPause time.Duration
-	retryAfter []byte
+	// mu is held while the backend is in use, and guards the fields below.
+	mu              sync.Mutex
+	backend         backend
+	tuning          tuning
+	location        location // where the backend was last seen
+	writer          *writer
+	safeMode        *safeMode
+	failed          *failedWrites
+	scrubber        scrubber
+	lastWasPriority bool // the last batch held only priority entries
 }
 
-// memory is what the store keeps of a mirror besides its cursor.
-type memory struct {
-	Place     place     `json:"place"`
-	LastCheck time.Time `json:"last_check"`
-	Unknown   int       `json:"unknown"`
-	Ahead     int       `json:"ahead"`
-	// Cautious is set while the cursor passes over what a stale store asks.
-	Cautious bool `json:"cautious,omitempty"`
-	// FoundEmpty is the filling store that found nothing here to be careful of.
-	FoundEmpty string `json:"found_empty,omitempty"`
-	// Heard is the witness of a loss that the store has been marked for.
-	Heard string `json:"heard,omitempty"`
-}
-
-// New returns a Mirror that goes on from where its last one stopped.
+// New returns a Mirror that resumes where the last one for the same path stopped.
 func New(settings Settings, st *store.Store, in *intake.Intake, log *slog.Logger, now func() time.Time) (*Mirror, error) {
-	m := &Mirror{settings: settings, store: st, intake: in, now: now}
-	err := m.chooseMedium()
+	m := &Mirror{takes: settings.Takes, store: st, now: now}
+	err := m.openBackend(settings)
 	if err != nil {
 		return nil, err
 	}
-	m.log = log.With("mirror", m.Path())
+	m.log = log.With("mirror", m.path)
+	m.saved = stateStore{store: st, key: "mirror " + m.path}
+	m.cursor, err = st.OpenCursor("cursor of mirror "+m.path, m.takes)
+	if err != nil {
+		return nil, err
+	}
+	m.safeMode = &safeMode{
+		store:   st,
+		saved:   m.saved,
+		cursor:  m.cursor,
+		backend: m.backend,
+		log:     m.log,
+	}
+	m.failed = &failedWrites{
+		store:     st,
+		tableName: m.saved.key + "\x00obstacles",
+		tuning:    m.tuning,
+	}
+	m.writer = &writer{
+		takes:    m.takes,
+		store:    st,
+		intake:   in,
+		backend:  m.backend,
+		tuning:   m.tuning,
+		safeMode: m.safeMode,
+		failed:   m.failed,
+	}
 	err = st.View(func(tx *store.Tx) error {
-		m.newStore = tx.Generation().Bootstrapping && !tx.Generation().Stale
-		m.place, m.knownHead, m.obstructed = m.recall(tx).Place, tx.Log.Head(), m.obstacles(tx).Len() > 0
+		m.location = m.saved.load(tx).Location
+		m.safeMode.init(tx)
+		m.failed.init(tx)
 		return nil
 	})
 	if err != nil {
 		return nil, err
 	}
-	m.cursor, err = st.OpenCursor("cursor of mirror "+m.Path(), m.settings.Takes)
-	return m, err
+	return m, nil
 }
 
-func (m *Mirror) chooseMedium() (err error) {
+func (m *Mirror) openBackend(settings Settings) (err error) {
 	ctx, cancel := context.WithCancel(context.Background())
-	m.medium, m.pace, m.abandon = &directory{path: m.Path()}, directoryPace, cancel
-	if location := m.settings.Bucket; location != nil {
-		m.settings.Path, m.pace = location.String(), bucketPace
-		m.medium, err = newBucket(ctx, *location, m.now)
+	m.cancel = cancel
+	if settings.Bucket == nil {
+		m.path = settings.Path
+		m.tuning = directoryTuning
+		m.backend = &directory{path: m.path}
+		return nil
 	}
+	m.path = settings.Bucket.String()
+	m.tuning = bucketTuning
+	m.backend, err = newBucket(ctx, *settings.Bucket, m.now)
 	return err
 }
 
-// Abandon ends the wait for a bucket, now and from now on, so that the node can stop.
-func (m *Mirror) Abandon() { m.abandon() }
-
-func (m *Mirror) key() string { return "mirror " + m.Path() }
-
-func (m *Mirror) recall(tx *store.Tx) memory { return store.Load[memory](tx, m.key()) }
-
-func (m *Mirror) remember(amend func(*memory)) error {
-	return m.store.Update(func(tx *store.Tx) error {
-		remembered := m.recall(tx)
-		amend(&remembered)
-		store.Save(tx, m.key(), remembered)
-		return nil
-	})
-}
+// Abandon cancels all present and future requests to a bucket, so that the node
+// can stop without waiting for them.
+func (m *Mirror) Abandon() { m.cancel() }
 
 // Path returns the directory, or the bucket's URL.
-func (m *Mirror) Path() string { return m.settings.Path }
+func (m *Mirror) Path() string { return m.path }
 
-// Flush saves the cursor. Without it a restart looks at some files again.
+// Flush saves the cursor. Without it, a restart compares some files again.
 func (m *Mirror) Flush() error { return m.cursor.Flush() }
 
-// Write brings one batch of the log into the mirror or, with none left,
-// tries again what could not be written. It reports whether it got anywhere, in
+// Write brings one batch of the log into the mirror. If the log has nothing new,
+// it retries failed writes instead. It reports whether it made progress, in
 // which case there may be more to do.
 func (m *Mirror) Write() (progress bool, err error) {
-	m.writing.Lock()
-	defer m.writing.Unlock()
-	defer func() { m.stalled.Store(&err) }()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	defer func() { m.writeErr.Store(&err) }()
 	if err := m.prepare(); err != nil {
-		m.rested = time.Time{} // it may come back other than it went
+		// The backend may come back with other content, so scrub it without delay.
+		m.scrubber.next = time.Time{}
 		return false, err
 	}
-	if progress, err = m.writeBatch(); progress || err != nil {
+	progress, err = m.writeBatch()
+	if progress || err != nil {
 		return progress, err
 	}
-	return m.retryObstacles()
+	return m.failed.retry(m.writer, m.now)
 }
 
-// Has reports whether the mirror reflects v, or has no use for it.
+// CatchUp writes everything that is in the log now. If only some names could
+// not be written, the error wraps ErrBlocked.
+func (m *Mirror) CatchUp(ctx context.Context) error {
+	m.mu.Lock()
+	m.failed.skipDelay()
+	m.mu.Unlock()
+	if err := m.cursor.CatchUp(ctx, m.Write); err != nil {
+		return err
+	}
+	failed, err := store.Read(m.store, m.failed.summarize)
+	if err != nil {
+		return err
+	}
+	if failed.count > 0 {
+		return fmt.Errorf("%w %s (%d in all)", ErrBlocked, failed.examples[0], failed.count)
+	}
+	return nil
+}
+
+// CheckGeneration marks the store as stale if the backend shows that the store
+// was wiped or restored. Write does the same; this is for callers that must
+// know before the first Write.
+func (m *Mirror) CheckGeneration() error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.prepare()
+}
+
+// prepare finds the backend and decides whether safe mode applies. It must
+// succeed before anything is written.
+func (m *Mirror) prepare() error {
+	if err := m.locate(); err != nil {
+		return err
+	}
+	return m.safeMode.refresh()
+}
+
+// Has reports whether the mirror reflects v, or does not take v's area. It goes
+// by the cursor and does not look at the file.
 func (m *Mirror) Has(tx *store.Tx, v *store.Version) bool {
-	if !m.settings.Takes(v.Name.Area()) {
+	if !m.takes(v.Name.Area()) {
 		return true
 	}
-	return tx.Cursors.Passed(m.cursor.Cursor(), v) && !m.holdsBack(tx, v) && m.stall() == nil &&
-		!m.recall(tx).Cautious && m.obstacles(tx).Get([]byte(v.Name)) == nil
+	if !tx.Cursors.Passed(m.cursor.Cursor(), v) || m.writer.holdsBack(tx, v) {
+		return false
+	}
+	if m.stallError() != nil || m.saved.load(tx).SafeMode {
+		return false
+	}
+	return !m.failed.contains(tx, v.Name)
 }
 
-func (m *Mirror) stall() error {
-	for _, err := range []*error{m.stalled.Load(), m.patrolErr.Load()} {
+// Serves compares the file of one name with the store, repairs it if that is
+// allowed, and reports whether it then reflects the store. Unlike Has, it must
+// be called outside any transaction, and it waits for a batch in progress.
+func (m *Mirror) Serves(name change.Name) (bool, error) {
+	if !m.takes(name.Area()) {
+		return true, nil
+	}
+	// Whatever stalls the mirror may also hang, and would hang the caller.
+	if err := m.stallError(); err != nil {
+		return false, err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err := m.prepare(); err != nil {
+		return false, err
+	}
+	f, err := m.writer.compareLatest(name)
+	if err != nil {
+		return false, err
+	}
+	if err := m.writer.repair([]*file{f}); err != nil {
+		return false, err
+	}
+	if f.err != nil || f.heldBack {
+		return false, nil
+	}
+	wasRepaired := f.needsRepair()
+	return f.fault == "" || wasRepaired, nil
+}
+
+// stallError returns the error that stopped the last Write or Scrub, if any.
+func (m *Mirror) stallError() error {
+	for _, err := range []*error{m.writeErr.Load(), m.scrubErr.Load()} {
 		if err != nil && *err != nil {
 			return *err
 		}
 	}
 	return nil
-}
-
-// CatchUp writes all that is in the log now, or says what it cannot.
-func (m *Mirror) CatchUp(ctx context.Context) error {
-	m.writing.Lock()
-	m.retried = time.Time{}
-	m.writing.Unlock()
-	if err := m.cursor.CatchUp(ctx, m.Write); err != nil {
-		return err
-	}
-	return m.store.View(func(tx *store.Tx) error {
-		if count, few, _ := m.obstruction(tx); count > 0 {
-			return fmt.Errorf("%w %s (%d in all)", ErrBlocked, few[0], count)
-		}
-		return nil
-	})
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 )
@@ -33,17 +34,17 @@ func filled(t *testing.T, tables string) *nodetest.Node {
 	return n
 }
 
-func verify(n *nodetest.Node, options mirror.CheckOptions) map[string]mirror.Fault {
+func verify(n *nodetest.Node, options mirror.CheckOptions) map[string]findings.Fault {
 	return verifyInSteps(n.Mirrors[0], options, 2)
 }
 
-func verifyInSteps(m *mirror.Mirror, options mirror.CheckOptions, step int) map[string]mirror.Fault {
+func verifyInSteps(m *mirror.Mirror, options mirror.CheckOptions, step int) map[string]findings.Fault {
 	check := m.NewCheck(options)
 	defer check.Close()
 	for done := false; !done; {
 		done = nodetest.Must(check.Step(step))
 	}
-	faults := map[string]mirror.Fault{}
+	faults := map[string]findings.Fault{}
 	for _, finding := range check.Files {
 		faults[finding.Name] = finding.Fault
 	}
@@ -89,7 +90,7 @@ func TestNarrowedMirrorDropsWhatIsWithdrawnAndWidenedCatchesUp(t *testing.T) {
 	expectIn(t, n, "b/"+string(shop), demo.Lookup("shop", 3))
 }
 
-func TestCheckFindsEachFaultAndMendsOnlyItsOwn(t *testing.T) {
+func TestCheckFindsEachFaultAndRepairsOnlyItsOwn(t *testing.T) {
 	n := filled(t, "")
 	n.Withdraw("demo.lookup.blog.fnsl")
 	n.Check(n.RunOnce(context.Background()))
@@ -99,15 +100,15 @@ func TestCheckFindsEachFaultAndMendsOnlyItsOwn(t *testing.T) {
 	n.WriteFile("www/demo.lookup.news.fnsl", demo.Lookup("news", 3))
 	n.WriteFile("www/demo.lookup.blog.fnsl", demo.Lookup("blog", 2))
 	n.WriteFile("www/index.html", nil)
-	want := map[string]mirror.Fault{"demo.error.704.fnsl": mirror.Missing, "demo.certificate.fnc": mirror.Altered, string(shop): mirror.Altered,
-		"demo.lookup.blog.fnsl": mirror.Withdrawn, "demo.lookup.news.fnsl": mirror.Ahead, "index.html": mirror.Unknown}
-	left := map[string]mirror.Fault{"demo.lookup.news.fnsl": mirror.Ahead, "index.html": mirror.Unknown}
+	want := map[string]findings.Fault{"demo.error.704.fnsl": findings.Missing, "demo.certificate.fnc": findings.Altered, string(shop): findings.Altered,
+		"demo.lookup.blog.fnsl": findings.Withdrawn, "demo.lookup.news.fnsl": findings.Newer, "index.html": findings.Unknown}
+	left := map[string]findings.Fault{"demo.lookup.news.fnsl": findings.Newer, "index.html": findings.Unknown}
 	for i, step := range []struct {
 		options mirror.CheckOptions
-		want    map[string]mirror.Fault
+		want    map[string]findings.Fault
 	}{
 		{mirror.CheckOptions{}, want}, {mirror.CheckOptions{Repair: true}, want}, {mirror.CheckOptions{Prune: true}, left},
-		{mirror.CheckOptions{}, map[string]mirror.Fault{"demo.lookup.news.fnsl": mirror.Ahead}},
+		{mirror.CheckOptions{}, map[string]findings.Fault{"demo.lookup.news.fnsl": findings.Newer}},
 	} {
 		if got := verify(n, step.options); !maps.Equal(got, step.want) {
 			t.Errorf("check %d found %v", i, got)
@@ -115,7 +116,7 @@ func TestCheckFindsEachFaultAndMendsOnlyItsOwn(t *testing.T) {
 	}
 }
 
-func TestPatrolMendsUnasked(t *testing.T) {
+func TestScrubRepairsUnasked(t *testing.T) {
 	n := filled(t, "")
 	for i := range 250 {
 		n.Publish(demo.Lookup(fmt.Sprint("aa", i), 1))
@@ -129,7 +130,7 @@ func TestPatrolMendsUnasked(t *testing.T) {
 	n.Expect(shop, demo.Lookup("shop", 2))
 }
 
-func TestPatrolRestsAfterASlowStep(t *testing.T) {
+func TestScrubPausesAfterASlowStep(t *testing.T) {
 	n := filled(t, "")
 	for i := range 100 {
 		n.Publish(demo.Lookup(fmt.Sprint("aa", i), 1))
@@ -184,4 +185,13 @@ func TestMissingDirectoryStallsOnlyItselfAndCatchesUp(t *testing.T) {
 	if entries := nodetest.Must(os.ReadDir(n.Path("other"))); len(entries) != 5 || !n.Status().InStep {
 		t.Errorf("refilled with %v; problems: %q", entries, n.Status().Problems)
 	}
+}
+
+func TestNarrowedMirrorDropsAWithdrawnFileThatHasASuccessor(t *testing.T) {
+	n := filled(t, "[[mirror]]\npath = \"b\"\n")
+	n.Restart("[[mirror]]\npath = \"b\"\nkinds = [\"error\"]")
+	n.Withdraw(blog)
+	n.Publish(demo.Lookup("blog", 3))
+	n.Check(n.RunOnce(t.Context()))
+	expectIn(t, n, "b/"+string(blog), nil)
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 )
 
-func TestServesLooksAtTheFileAndMendsIt(t *testing.T) {
+func TestServesLooksAtTheFileAndRepairsIt(t *testing.T) {
 	n := filled(t, "[[mirror]]\npath = \"errors\"\nkinds = [\"error\"]")
 	n.WriteFile("www/"+string(shop), []byte("defaced"))
 	n.Withdraw("demo.lookup.blog.fnsl")

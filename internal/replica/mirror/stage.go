@@ -14,127 +14,141 @@ import (
 
 const fileMode = 0o644
 
-// stagingDir exists only while a batch is written. Being inside the mirror, it
-// is on the same filesystem, and what a crash leaves is found without listing
-// a million files.
+// stagingDir exists only while a batch is written. It is inside the mirror, so
+// that it is on the same filesystem. It has a fixed name, so that what a crash
+// leaves behind is found without listing a million files.
 const stagingDir = ".fnsrelay-staging"
 
-// SyncEachUpTo is the largest batch that gets an fsync a file. One sync of the
-// filesystem is cheaper, but also waits for every other program's writes.
-// Tests that fail each step in turn lower it.
+// SyncEachUpTo is the largest batch in which each file gets its own fsync. A
+// larger batch gets one sync of the filesystem, which is cheaper but also waits
+// for every other program's writes. Tests that fail each step in turn lower it.
 var SyncEachUpTo = 512
 
-// traySize is how many staged files share a directory. The kernel makes files
-// in one directory one at a time, and searches its entries for each.
-const traySize = 64
+// shardSize is how many staged files share a directory. Staging is split into
+// such shards because the kernel creates the files of one directory one at a
+// time, and searches the directory's entries for each.
+const shardSize = 64
 
-// A spot is where a file's content waits to be renamed into place.
-type spot struct {
-	tray *durable.Dir
+// A stagedFile is where a file's content waits to be renamed into place.
+type stagedFile struct {
+	dir  *durable.Dir
 	name string
 }
 
-// stagingArea shares the staging directory among batches that overlap.
+// stagingArea shares the staging directory among concurrent batches.
 type stagingArea struct {
 	mu      sync.Mutex
-	batches int
-	trays   int // handed out since it was made
+	batches int // the batches that are using the directory
+	shards  int // the shard numbers handed out since it was created
 }
 
-// enter returns the number of the first of some trays. Even after an error,
-// leave must follow.
-func (a *stagingArea) enter(path string, trays int) (first int, err error) {
+// acquire reserves count shard numbers and returns the first. It creates the
+// staging directory if need be. The caller must call release, even after an error.
+func (a *stagingArea) acquire(path string, count int) (first int, err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.batches++; a.trays == 0 && trays > 0 {
-		if err := errors.Join(os.RemoveAll(path), os.Mkdir(path, 0o700)); err != nil {
+	a.batches++
+	if a.shards == 0 && count > 0 {
+		removeErr := os.RemoveAll(path) // A crash may have left it behind.
+		mkdirErr := os.Mkdir(path, 0o700)
+		if err := errors.Join(removeErr, mkdirErr); err != nil {
 			return 0, err
 		}
 	}
-	a.trays += trays
-	return a.trays - trays, nil
+	first = a.shards
+	a.shards += count
+	return first, nil
 }
 
-func (a *stagingArea) leave(path string) {
+// release removes the staging directory once the last batch is done with it.
+func (a *stagingArea) release(path string) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.batches--; a.batches == 0 {
-		a.trays = 0
+	a.batches--
+	if a.batches == 0 {
+		a.shards = 0
 		_ = os.RemoveAll(path)
 	}
 }
 
-// stage puts the content of files on disk, under names that no reader asks for.
-// Those that there is no room for get an err.
-func (d *directory) stage(files []*file) (tidy func()) {
-	staging, trays := d.pathOf(stagingDir), slices.Collect(slices.Chunk(files, traySize))
-	first, err := d.staging.enter(staging, len(trays))
-	if err == nil {
-		err = fillTrays(staging, first, trays, len(files) <= SyncEachUpTo || !durable.CanSyncAll)
+// stage writes the content of files durably, under names that no reader asks
+// for. A file for which there is no room gets an err.
+func (d *directory) stage(files []*file) (cleanUp func()) {
+	staging := d.pathOf(stagingDir)
+	shards := slices.Collect(slices.Chunk(files, shardSize))
+	first, err := d.staging.acquire(staging, len(shards))
+	switch {
+	case err != nil:
+		// It is passed on to every file below.
+	case len(files) <= SyncEachUpTo || !durable.CanSyncAll:
+		writeShards(staging, first, shards, writeAndSync)
+	default:
+		err = durable.SyncAfter(staging, func() error {
+			writeShards(staging, first, shards, writeUnsynced)
+			return nil
+		})
 	}
 	if err != nil {
-		fail(files, err)
+		failAll(files, err)
 	}
 	return func() {
-		for _, files := range trays {
-			if tray := files[0].staged.tray; tray != nil {
-				tray.Close()
+		for _, shard := range shards {
+			if dir := shard[0].staged.dir; dir != nil {
+				dir.Close()
 			}
 		}
-		d.staging.leave(staging)
+		d.staging.release(staging)
 	}
 }
 
-func fillTrays(staging string, first int, trays [][]*file, syncEach bool) error {
-	fill := func(write func([]*file)) {
-		parallel.Each(len(trays), 2, func(i int) {
-			if err := assignSpots(staging, first+i, trays[i]); err != nil {
-				fail(trays[i], err)
-			} else {
-				write(trays[i])
-			}
-		})
-	}
-	if syncEach {
-		fill(writeAndSync)
-		return nil
-	}
-	return durable.SyncAfter(staging, func() error {
-		fill(writeUnsynced)
-		return nil
+// writeShards opens and writes the shards in parallel, numbering them from first.
+func writeShards(staging string, first int, shards [][]*file, write func([]*file)) {
+	const shardsPerWorker = 2
+	parallel.Each(len(shards), shardsPerWorker, func(i int) {
+		if err := openShard(staging, first+i, shards[i]); err != nil {
+			failAll(shards[i], err)
+			return
+		}
+		write(shards[i])
 	})
 }
 
-func assignSpots(staging string, number int, files []*file) error {
-	path := staging // for the first, so that a lone change makes one directory
+// openShard creates a shard's directory and gives each file a name in it. Shard
+// zero is the staging directory itself, so that a single change needs one mkdir.
+func openShard(staging string, number int, files []*file) error {
+	path := staging
 	if number > 0 {
-		path = filepath.Join(staging, "tray"+strconv.Itoa(number))
+		path = filepath.Join(staging, "shard"+strconv.Itoa(number))
 		if err := os.Mkdir(path, 0o700); err != nil {
 			return err
 		}
 	}
-	tray, err := durable.OpenDir(path)
+	dir, err := durable.OpenDir(path)
 	for i, f := range files {
-		f.staged = spot{tray, strconv.Itoa(i)}
+		f.staged = stagedFile{dir: dir, name: strconv.Itoa(i)}
 	}
 	return err
 }
 
 func writeUnsynced(files []*file) {
 	for _, f := range files {
-		f.noteStaged(f.staged.tray.Stage(f.staged.name, f.want, fileMode))
+		err := f.staged.dir.Stage(f.staged.name, f.want, fileMode)
+		f.setStageResult(err)
 	}
 }
 
-// writeAndSync syncs the files all at once, so that the disk flushes for many.
+// writeAndSync writes the files one by one and then syncs them concurrently, so
+// that one flush of the disk covers many.
 func writeAndSync(files []*file) {
 	var finishers []func()
 	for _, f := range files {
-		draft, err := f.staged.tray.Begin(f.staged.name, f.want, fileMode)
-		if f.noteStaged(err); err == nil {
-			finishers = append(finishers, func() { f.noteStaged(draft.Finish()) })
+		draft, err := f.staged.dir.Begin(f.staged.name, f.want, fileMode)
+		f.setStageResult(err)
+		if err == nil {
+			finishers = append(finishers, func() { f.setStageResult(draft.Finish()) })
 		}
 	}
+	// The last sync runs on this goroutine, so that a single change starts none.
 	var others sync.WaitGroup
 	for i, finish := range finishers {
 		if i < len(finishers)-1 {
@@ -146,14 +160,11 @@ func writeAndSync(files []*file) {
 	others.Wait()
 }
 
-func (f *file) noteStaged(err error) {
-	if f.err = err; err != nil {
-		_ = os.Remove(f.staged.tray.Path(f.staged.name)) // a smaller file may fit in its room
-	}
-}
-
-func fail(files []*file, err error) {
-	for _, f := range files {
-		f.err = err
+// setStageResult records how staging went. After a failure it removes the partial
+// file, since a smaller one may fit in its room.
+func (f *file) setStageResult(err error) {
+	f.err = err
+	if err != nil {
+		_ = os.Remove(f.staged.dir.Path(f.staged.name))
 	}
 }

@@ -9,41 +9,55 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// State is the state of one mirror.
+// State is what "fnsrelay status" shows of one mirror.
 type State struct {
 	Path            string      `json:"path"`
 	Lag             int         `json:"lag"` // changes not yet written; an upper bound when large
 	OldestUnwritten time.Time   `json:"oldest_unwritten,omitzero"`
-	Stalled         string      `json:"stalled,omitempty"`       // the error that stops it
+	Stalled         string      `json:"stalled,omitempty"`       // the error that stops the mirror
 	HeldBack        []fnsl.Name `json:"held_back"`               // status records waiting for their update
 	Blocked         int         `json:"blocked"`                 // names that cannot be written or removed
 	BlockedNames    []string    `json:"blocked_names,omitempty"` // the first few, each with its cause
 	LastCheck       time.Time   `json:"last_check,omitzero"`
-	Unknown         int         `json:"unknown_files"` // at the last check
-	Ahead           int         `json:"newer_files"`   // newer than the record held, at the last check
+	Unknown         int         `json:"unknown_files"` // files of no record, at the last check
+	Ahead           int         `json:"newer_files"`   // files newer than the store's record, at the last check
 }
 
-// State describes the mirror. It does not touch the medium, which may hang.
+// State describes the mirror. It does not touch the backend, which may hang.
 func (m *Mirror) State(tx *store.Tx) State {
-	remembered := m.recall(tx)
-	report := State{Path: m.Path(), HeldBack: []fnsl.Name{},
-		LastCheck: remembered.LastCheck, Unknown: remembered.Unknown, Ahead: remembered.Ahead}
-	report.Lag, report.OldestUnwritten = tx.Cursors.Backlog(m.cursor.Cursor(), func(e *store.Entry) bool {
-		return e.Form == change.Record && m.settings.Takes(e.Name.Area())
-	})
-	report.Blocked, report.BlockedNames, report.Stalled = m.obstruction(tx)
-	if err := m.stall(); err != nil {
-		report.Stalled = err.Error()
+	saved := m.saved.load(tx)
+	failed := m.failed.summarize(tx)
+	state := State{
+		Path:         m.path,
+		Stalled:      failed.backendCause,
+		HeldBack:     m.heldBackNames(tx),
+		Blocked:      failed.count,
+		BlockedNames: failed.examples,
+		LastCheck:    saved.LastCheck,
+		Unknown:      saved.Unknown,
+		Ahead:        saved.Newer,
 	}
-	for _, a := range tx.Index.Areas() {
-		if _, kind := record.Split(a); kind != fnsl.Status || !m.settings.Takes(a) {
+	state.Lag, state.OldestUnwritten = tx.Cursors.Backlog(m.cursor.Cursor(), func(e *store.Entry) bool {
+		return e.Form == change.Record && m.takes(e.Name.Area())
+	})
+	if err := m.stallError(); err != nil {
+		state.Stalled = err.Error()
+	}
+	return state
+}
+
+func (m *Mirror) heldBackNames(tx *store.Tx) []fnsl.Name {
+	names := []fnsl.Name{}
+	for _, area := range tx.Index.Areas() {
+		_, kind := record.Split(area)
+		if kind != fnsl.Status || !m.takes(area) {
 			continue
 		}
-		for v := range tx.Index.Versions(a) {
-			if v.Form == change.Record && !v.Withdrawn && m.holdsBack(tx, v) {
-				report.HeldBack = append(report.HeldBack, fnsl.Name(v.Name))
+		for v := range tx.Index.Versions(area) {
+			if v.Form == change.Record && !v.Withdrawn && m.writer.holdsBack(tx, v) {
+				names = append(names, fnsl.Name(v.Name))
 			}
 		}
 	}
-	return report
+	return names
 }

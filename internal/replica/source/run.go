@@ -4,10 +4,36 @@ import (
 	"context"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/sys/watch"
 )
+
+const (
+	// coalescePause gathers a stream of changes into fewer commits. Each commit
+	// costs syncs on every node that it reaches, and they would queue for the disk.
+	coalescePause = 12 * time.Millisecond
+
+	// bulkSize is the number of changed names above which they are handled in the
+	// background, so that the next single change does not wait for them.
+	bulkSize = 1024
+
+	// hugeListing is the number of names above which a scan's memory is returned
+	// at once. An idle runtime would hold it for minutes, and then spend 1 % of a
+	// core on returning it.
+	hugeListing = 250_000
+)
+
+// backlog tracks the files that are waiting to be read. While there are any,
+// nothing is withdrawn or restored, because one of them may be the new name of a
+// file that seems deleted.
+type backlog struct {
+	scanning atomic.Bool
+	bulks    atomic.Int32 // the bulk changes that are queued or in progress
+}
+
+func (b *backlog) exists() bool { return b.scanning.Load() || b.bulks.Load() > 0 }
 
 // Run watches the directory until ctx ends.
 func (s *Source) Run(ctx context.Context) {
@@ -17,14 +43,16 @@ func (s *Source) Run(ctx context.Context) {
 	if s.settings.Subfolders {
 		newWatcher = watch.NewTree
 	}
-	watcher := newWatcher(s.settings.Path, s.log)
+	watcher := newWatcher(s.dir.path, s.log)
 	defer watcher.Close()
+
 	rescan := make(chan struct{}, 1)
-	var scanner sync.WaitGroup
-	defer scanner.Wait()
-	scanner.Go(func() { s.keepScanning(ctx, rescan) })
-	crowds := make(chan []string, 256)
-	scanner.Go(func() { s.keepNoticing(ctx, crowds, rescan) })
+	bulks := make(chan []string, 256)
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	workers.Go(func() { s.scanLoop(ctx, rescan) })
+	workers.Go(func() { s.bulkLoop(ctx, bulks, rescan) })
+
 	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
 	for {
@@ -32,86 +60,57 @@ func (s *Source) Run(ctx context.Context) {
 		case <-ctx.Done():
 			return
 		case <-tick.C:
-			_ = s.report(ctx, s.Maintain(ctx))
+			err := s.Maintain(ctx)
+			s.logError(ctx, err)
 		case <-watcher.Changed():
 			names, overflow := watcher.Take()
-			if len(names) > crowd && len(crowds) < cap(crowds) {
-				s.crowds.Add(1)
-				crowds <- names
-			} else if err := s.report(ctx, s.Notice(ctx, names)); err != nil || overflow {
-				request(rescan)
+			if len(names) > bulkSize && len(bulks) < cap(bulks) {
+				s.backlog.bulks.Add(1)
+				bulks <- names
+			} else {
+				err := s.Notice(ctx, names)
+				s.logError(ctx, err)
+				if err != nil || overflow {
+					requestScan(rescan)
+				}
 			}
 			if len(names) > 1 {
-				time.Sleep(streamPause)
+				time.Sleep(coalescePause)
 			}
 		}
 	}
 }
 
-// streamPause gathers a stream of changes into fewer commits. Each one costs
-// syncs on every node it passes, and they would queue for the disk.
-const streamPause = 12 * time.Millisecond
-
-// crowd is how many names at once are handled aside, so that the next lone
-// change does not wait for them.
-const crowd = 1024
-
-func (s *Source) keepNoticing(ctx context.Context, crowds <-chan []string, rescan chan<- struct{}) {
+// bulkLoop handles the changes that are too large for Run's own goroutine.
+func (s *Source) bulkLoop(ctx context.Context, bulks <-chan []string, rescan chan<- struct{}) {
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case names := <-crowds:
-			if s.report(ctx, s.Notice(ctx, names)) != nil {
-				request(rescan)
+		case names := <-bulks:
+			if err := s.Notice(ctx, names); err != nil {
+				s.logError(ctx, err)
+				requestScan(rescan)
 			}
-			s.crowds.Add(-1)
+			s.backlog.bulks.Add(-1)
 		}
 	}
 }
 
-// isBehind reports whether files wait to be read, which may include the new
-// place of one that seems deleted.
-func (s *Source) isBehind() bool { return s.scanning.Load() || s.crowds.Load() > 0 }
-
-func request(rescan chan<- struct{}) {
+func requestScan(rescan chan<- struct{}) {
 	select {
 	case rescan <- struct{}{}:
 	default:
 	}
 }
 
-// Read does for a command what Run would have done meanwhile. It may take as
-// long as a deleted file must stay away.
-func (s *Source) Read(ctx context.Context) error {
-	if s.running.Load() {
-		return nil
-	}
-	for err := s.Scan(ctx); ; {
-		if err == nil {
-			err = s.Maintain(ctx)
-		}
-		if err != nil || !s.awaitsGrace() {
-			return err
-		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(time.Second):
-		}
-	}
-}
-
-// hugeListing is how many names outweigh the rest of the heap. An idle runtime
-// would hold their memory for minutes, and then spend 1 % of a core to return it.
-const hugeListing = 250_000
-
-// keepScanning scans on request, and on a timer for what raises no event.
-func (s *Source) keepScanning(ctx context.Context, requests <-chan struct{}) {
+// scanLoop scans on request, and on a timer for changes that raise no event.
+func (s *Source) scanLoop(ctx context.Context, requests <-chan struct{}) {
 	for {
 		files, err := s.scan(ctx)
+		s.logError(ctx, err)
 		pause := max(2*time.Second, time.Duration(files)*100*time.Microsecond)
-		if s.report(ctx, err) == nil {
+		if err == nil {
 			// A file takes 3 to 7 µs, so this costs well under 1 % of a core.
 			pause = max(30*time.Second, time.Duration(files)*2*time.Millisecond)
 			if files > hugeListing {
@@ -127,9 +126,34 @@ func (s *Source) keepScanning(ctx context.Context, requests <-chan struct{}) {
 	}
 }
 
-func (s *Source) report(ctx context.Context, err error) error {
+// logError logs err, unless it is nil or the source is being stopped.
+func (s *Source) logError(ctx context.Context, err error) {
 	if err != nil && ctx.Err() == nil {
 		s.log.Error("cannot keep up with the source", "error", err)
 	}
-	return err
+}
+
+// Read catches up with the directory once, for a command that runs without the
+// daemon. If a file was deleted, it waits out the grace period and withdraws
+// the record. It does nothing while Run is running.
+func (s *Source) Read(ctx context.Context) error {
+	if s.running.Load() {
+		return nil
+	}
+	if err := s.Scan(ctx); err != nil {
+		return err
+	}
+	for {
+		if err := s.Maintain(ctx); err != nil {
+			return err
+		}
+		if !s.withdrawer.awaitsGracePeriod() {
+			return nil
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(time.Second):
+		}
+	}
 }

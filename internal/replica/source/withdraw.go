@@ -2,196 +2,151 @@ package source
 
 import (
 	"crypto/ed25519"
-	"encoding/binary"
 	"fmt"
+	"log/slog"
 	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
-	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
 
 const (
-	// grace is how long a file must stay away, so that an editor, git or rsync
-	// can delete and recreate it.
-	grace = 5 * time.Second
-	// maxDelay ends the wait for a pause among deletions, which is what lets a
-	// slow "rm -r" be seen as a whole.
-	maxDelay = time.Minute
-	// spree is how long withdrawals add up towards "too many".
-	spree = 10 * time.Minute
+	// gracePeriod is how long a file must stay away before its record is
+	// withdrawn, so that an editor, git or rsync can delete and recreate it.
+	gracePeriod = 5 * time.Second
+	// maxWaitForPause bounds the wait for a pause in a series of changes. That
+	// wait is what lets the guard see a slow "rm -r" as one mass change.
+	maxWaitForPause = time.Minute
 )
 
-// tooMany reports whether a deletion looks more like an accident than a wish.
-func tooMany(gone, left int) bool {
-	total := gone + left
-	return left == 0 || gone >= 3 && 3*gone > total || gone >= 20 && 10*gone > total
+// withdrawer withdraws the records of deleted files, as far as the guard allows.
+type withdrawer struct {
+	dir     directory
+	keys    []ed25519.PrivateKey // empty if the source may not withdraw by itself
+	store   *store.Store
+	intake  *intake.Intake
+	guard   *guard
+	backlog *backlog
+	log     *slog.Logger
+	now     func() time.Time
+
+	// When all that is left waits for the operator, idleWork is the value of
+	// pendingWork, and idleSince is when that was found. Walking the deleted files
+	// every second would keep an idle node busy.
+	idleWork  int
+	idleSince time.Time
 }
 
-// recentCount is a count that is forgotten once it stops growing.
-type recentCount struct {
-	count int
-	last  time.Time
-}
+// pendingWork returns a number that is zero if there is nothing to withdraw and
+// no alarm, and that changes when either of those does.
+func pendingWork(index *fileIndex) int { return index.deleted.Len() + index.state().Alarm }
 
-func (r *recentCount) at(now time.Time) int {
-	if now.Sub(r.last) > spree {
-		r.count = 0
-	}
-	return r.count
-}
+// wake makes the next withdrawDue look at the deleted files.
+func (w *withdrawer) wake() { w.idleWork = 0 }
 
-func (s *Source) keys() []ed25519.PrivateKey {
-	if s.settings.PublisherKey == nil {
-		return nil
-	}
-	return []ed25519.PrivateKey{s.settings.PublisherKey}
-}
-
-// deletion is a file that is gone.
-type deletion struct {
-	entry
-	file string
-}
-
-func (d *deletion) age(now time.Time) time.Duration { return now.Sub(time.Unix(0, d.stamp.Changed)) }
-
-// stillPublished reports whether the deleted file's very record is being
-// served, and no other file in any source stands for it.
-func (s *Source) stillPublished(tx *store.Tx, ledgers []*ledger, e *entry) bool {
-	v, ok := tx.Index.Served(e.name)
-	return ok && v.Serial == e.serial && v.Key == e.key && !anyHas(ledgers, e.name)
-}
-
-// deletions splits the deleted files into those whose record is still
-// published and those that are moot.
-func (s *Source) deletions(tx *store.Tx) (published, moot []deletion) {
-	ledgers := s.allLedgers(tx)
-	for file, value := range s.ledger(tx).deleted.All() {
-		if d := (deletion{decodeEntry(value), string(file)}); s.stillPublished(tx, ledgers, &d.entry) {
-			published = append(published, d)
-		} else {
-			moot = append(moot, d)
-		}
-	}
-	return published, moot
-}
-
-// withdrawDue withdraws the records whose files have stayed away, unless so
-// many have that the operator must confirm it.
-func (s *Source) withdrawDue() error {
-	now := s.now()
-	pending, err := store.Read(s.store, func(tx *store.Tx) int { return s.ledger(tx).deleted.Len() + s.ledger(tx).memory().Alarm })
-	if err != nil || pending == 0 || s.isBehind() || pending == s.settled && now.Sub(s.settledAt) < maxDelay {
-		return err
-	}
-	// The ledger lags behind the directory, so the directory has the last word:
-	// these may be the first files of a whole tree that has gone.
-	directory, err := fileio.Identify(s.settings.Path)
+// withdrawDue withdraws the records whose files have stayed away, unless the
+// operator must confirm that first. It returns the files that it spared because
+// they are there again, with their event still queued or never raised.
+func (w *withdrawer) withdrawDue() (reappeared []string, err error) {
+	now := w.now()
+	work, err := store.Read(w.store, func(tx *store.Tx) int { return pendingWork(w.dir.index(tx)) })
 	if err != nil {
-		return s.unreachable(err)
+		return nil, err
 	}
-	return s.store.Update(func(tx *store.Tx) error {
-		ledger := s.ledger(tx)
-		s.noteDirectory(ledger, directory)
-		published, moot := s.deletions(tx)
-		isFresh := func(d deletion) bool { return d.age(now) < grace }
-		inGrace := slices.ContainsFunc(published, isFresh) || slices.ContainsFunc(moot, isFresh)
-		ledger.retire(slices.DeleteFunc(moot, isFresh))
-		var err error
-		if !s.raiseAlarm(ledger, len(published), ledger.memory().Replaced) && s.settings.PublisherKey != nil &&
-			(!inGrace || slices.ContainsFunc(published, func(d deletion) bool { return d.age(now) > maxDelay })) {
-			_, err = s.withdraw(tx, slices.DeleteFunc(slices.DeleteFunc(published, isFresh), s.isBack))
-		}
-		// What stays in the pool now waits for the operator; walking it every
-		// second would keep an idle node busy.
-		if s.settled = 0; !inGrace {
-			s.settled, s.settledAt = ledger.deleted.Len()+ledger.memory().Alarm, now
-		}
+	isIdle := work == w.idleWork && now.Sub(w.idleSince) < maxWaitForPause
+	if work == 0 || isIdle || w.backlog.exists() {
+		return nil, nil
+	}
+	// The index lags behind the directory, so look at the directory itself: these
+	// may be the first files of a whole tree that has gone.
+	identity, err := w.dir.identify()
+	if err != nil {
+		return nil, err
+	}
+	err = w.store.Update(func(tx *store.Tx) error {
+		index := w.dir.index(tx)
+		w.guard.observeDirectory(index, identity)
+		reappeared, err = w.processDeletions(index, now)
 		return err
 	})
+	return reappeared, err
 }
 
-// isBack reports whether a deleted file is there again, with its event still
-// queued or never raised, and has the next Tend look at it.
-func (s *Source) isBack(d deletion) bool {
-	if s.isGone(d.file) {
+// processDeletions is the part of withdrawDue that runs in the transaction.
+func (w *withdrawer) processDeletions(index *fileIndex, now time.Time) (reappeared []string, err error) {
+	inGracePeriod := func(d deletion) bool { return d.age(now) < gracePeriod }
+	isOverdue := func(d deletion) bool { return d.age(now) > maxWaitForPause }
+	published, others := index.deletions()
+	stillDeleting := slices.ContainsFunc(published, inGracePeriod) || slices.ContainsFunc(others, inGracePeriod)
+	index.markGone(slices.DeleteFunc(others, inGracePeriod))
+
+	allowed := w.guard.allowsWithdrawals(index, len(published))
+	isTime := !stillDeleting || slices.ContainsFunc(published, isOverdue)
+	if allowed && isTime {
+		var due []deletion
+		for _, d := range slices.DeleteFunc(published, inGracePeriod) {
+			if w.dir.isGone(d.file) {
+				due = append(due, d)
+			} else {
+				reappeared = append(reappeared, d.file)
+			}
+		}
+		_, err = w.withdraw(index, due, w.keys)
+	}
+
+	if stillDeleting {
+		w.wake()
+	} else {
+		w.idleWork = pendingWork(index)
+		w.idleSince = now
+	}
+	return reappeared, err
+}
+
+// awaitsGracePeriod reports whether a withdrawal is only waiting for time to
+// pass. It may be called without the Source's lock.
+func (w *withdrawer) awaitsGracePeriod() bool {
+	if len(w.keys) == 0 {
 		return false
 	}
-	s.unsettled[d.file] = false
-	return true
-}
-
-// raiseAlarm reports whether withdrawals are held: too much has gone, or it has
-// gone with a replaced directory or behind the back of a stale store. Then only
-// the return of every file, or a confirmation, lets them go.
-func (s *Source) raiseAlarm(ledger *ledger, gone int, replaced bool) (held bool) {
-	ledger.amend(func(m *memory) {
-		held = gone > 0 && s.settings.PublisherKey != nil && (m.Alarm > 0 || replaced || ledger.tx.Generation().Stale ||
-			tooMany(gone+s.withdrawn.at(s.now()), ledger.files.Len()))
-		if held && m.Alarm == 0 {
-			s.log.Warn("files have vanished as if by accident, so nothing is withdrawn; put them back, or run \"fnsrelay withdraw --confirm\"", "files", gone)
-		}
-		if held != (m.Alarm > 0) {
-			m.Upset = s.now().UnixNano()
-		}
-		if m.Alarm = 0; held {
-			m.Alarm = gone
-		}
-	})
-	return held
-}
-
-// awaitsGrace reports whether a withdrawal only waits for time to pass.
-func (s *Source) awaitsGrace() bool {
-	waits, _ := store.Read(s.store, func(tx *store.Tx) bool {
-		published, _ := s.deletions(tx)
-		return s.settings.PublisherKey != nil && s.ledger(tx).memory().Alarm == 0 &&
-			slices.ContainsFunc(published, func(d deletion) bool { return d.age(s.now()).Abs() < grace+time.Second })
+	isRecent := func(d deletion) bool { return d.age(w.now()).Abs() < gracePeriod+time.Second }
+	waits, _ := store.Read(w.store, func(tx *store.Tx) bool {
+		index := w.dir.index(tx)
+		published, _ := index.deletions()
+		return index.state().Alarm == 0 && slices.ContainsFunc(published, isRecent)
 	})
 	return waits
 }
 
-func (s *Source) withdraw(tx *store.Tx, deletions []deletion, keys ...ed25519.PrivateKey) (results []intake.Result, err error) {
+// confirm withdraws every deleted file's record at once, and resets the guard.
+func (w *withdrawer) confirm(extraKeys []ed25519.PrivateKey) (results []intake.Result, err error) {
+	err = w.store.Update(func(tx *store.Tx) error {
+		index := w.dir.index(tx)
+		published, _ := index.deletions()
+		results, err = w.withdraw(index, published, slices.Concat(extraKeys, w.keys))
+		w.guard.reset(index)
+		return err
+	})
+	return results, err
+}
+
+func (w *withdrawer) withdraw(index *fileIndex, deletions []deletion, keys []ed25519.PrivateKey) ([]intake.Result, error) {
+	if len(deletions) == 0 {
+		return nil, nil
+	}
+	var results []intake.Result
 	for _, d := range deletions {
-		result := s.intake.Withdraw(tx, fnsl.Name(d.name), append(keys, s.keys()...))
+		result := w.intake.Withdraw(index.tx, fnsl.Name(d.name), keys)
 		if result.Outcome == intake.Refused {
 			return nil, fmt.Errorf("%s is deleted but cannot be withdrawn: %s", d.file, result.Reason)
 		}
 		results = append(results, result)
 	}
-	if len(deletions) > 0 {
-		tx.History.SetOrigin(s.settings.Path)
-		s.ledger(tx).retire(deletions)
-		s.withdrawn = recentCount{s.withdrawn.at(s.now()) + len(deletions), s.now()}
-		s.log.Info("withdrew deleted records", "count", len(deletions), "first", deletions[0].name)
-	}
+	index.tx.History.SetOrigin(w.dir.path)
+	index.markGone(deletions)
+	w.guard.countWithdrawals(len(deletions))
+	w.log.Info("withdrew deleted records", "count", len(deletions), "first", deletions[0].name)
 	return results, nil
-}
-
-// retire moves deleted files to where their return counts as putting them back.
-func (l *ledger) retire(deletions []deletion) {
-	for _, d := range deletions {
-		if l.deleted.Delete([]byte(d.file)); d.name != "" {
-			l.gone.Put([]byte(d.file), binary.BigEndian.AppendUint64(nil, uint64(d.stamp.Changed)))
-		}
-	}
-}
-
-// Confirm withdraws the record of every file that is deleted but published,
-// with the source's own key or one of these. Scan first.
-func (s *Source) Confirm(keys []ed25519.PrivateKey) (results []intake.Result, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	err = s.store.Update(func(tx *store.Tx) error {
-		published, _ := s.deletions(tx)
-		results, err = s.withdraw(tx, published, keys...)
-		s.withdrawn = recentCount{}
-		s.churn = churn{}
-		s.ledger(tx).amend(func(m *memory) { m.Alarm, m.Upset, m.Vacant = 0, 0, false })
-		return err
-	})
-	return results, err
 }

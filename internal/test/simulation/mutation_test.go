@@ -43,10 +43,10 @@ var mutations = []mutation{
 
 	// An older release had each of these faults.
 	{"a source's alarm ends when the first files are back", "replica/source",
-		"(m.Alarm > 0 ||", "(m.Alarm > 0 && !(ON && gone < m.Alarm) ||",
+		"if wasRaised || tooMany ||", "if wasRaised && !(ON && deleted < state.Alarm) || tooMany ||",
 		"no operator asked for:\n.*\n.*action withdraw"},
 	{"a restored store is forced on its mirror", "replica/mirror",
-		"case !c.applies ||", "case ON || !c.applies ||",
+		"if !s.active || !f.needsRepair()", "if ON || !s.active || !f.needsRepair()",
 		"has not caught up, and (wrote|removed)"},
 	{"a store is never filling", "node",
 		"return n.hasCaughtUp(", "return ON || n.hasCaughtUp(",
@@ -55,7 +55,7 @@ var mutations = []mutation{
 		"if !ok || tx.Keys.IsFormer(&v) {", "if !ok || !ON && tx.Keys.IsFormer(&v) {",
 		"no listed root key vouches"},
 	{"a mirror ignores withdrawals outside its filter", "replica/mirror",
-		"if !taken && (", "if !taken && (ON ||",
+		"if !isRecord || !mayRemoveFile(v)", "if ON || !isRecord || !mayRemoveFile(v)",
 		"still has .* which is withdrawn"},
 }
 

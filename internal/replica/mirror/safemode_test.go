@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
@@ -151,7 +152,7 @@ func TestStaleStoreFillsANewMirrorAndPublishes(t *testing.T) {
 	expectIn(t, n, "www/demo.lookup.cafe.fnsl", demo.Lookup("cafe", 1))
 }
 
-func TestTrustedStoreMendsAndStaysTrusted(t *testing.T) {
+func TestTrustedStoreRepairsAndStaysTrusted(t *testing.T) {
 	eachLoss(t, func(t *testing.T, lose loss) {
 		n := filled(t, withLookups)
 		strike := lose(t, n, withLookups)
@@ -166,4 +167,21 @@ func TestTrustedStoreMendsAndStaysTrusted(t *testing.T) {
 			t.Error("the same loss was found twice")
 		}
 	})
+}
+
+func TestRecordWaitsWithACertificateThatAStaleStoreMayNotWrite(t *testing.T) {
+	const cafe = "demo.lookup.cafe.fnsl"
+	n := filled(t, withLookups)
+	strike := restored(t, n, withLookups)
+	n.Check(os.Remove(n.Path("www/" + string(fnsl.CertificateName("demo")))))
+	strike()
+	n.Publish(demo.Lookup("cafe", 1), demo.Lookup("shop", 3))
+	work(t, n)
+	expectIn(t, n, "www/"+cafe, nil)
+	expectIn(t, n, "www/"+string(shop), demo.Lookup("shop", 2))
+	expectIn(t, n, "lookups/"+cafe, demo.Lookup("cafe", 1))
+
+	n.Check(n.TrustStore())
+	n.Check(n.RunOnce(t.Context()))
+	expectIn(t, n, "www/"+cafe, demo.Lookup("cafe", 1))
 }

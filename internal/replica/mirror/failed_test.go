@@ -90,7 +90,7 @@ func TestBlockedCertificateKeepsItsRecordsBack(t *testing.T) {
 	}
 }
 
-func TestBatchLandsInTurnsWhereRoomIsShort(t *testing.T) {
+func TestBatchIsWrittenInPartsWhereRoomIsShort(t *testing.T) {
 	n := nodetest.New(t, "1:100/1", "")
 	release := func(sign func(string, int) []byte) (records [][]byte) {
 		for i := range 10 {
@@ -106,7 +106,7 @@ func TestBatchLandsInTurnsWhereRoomIsShort(t *testing.T) {
 	n.Expect("demo.lookup.gate9.fnsl", rekeyed.Lookup("gate9", 1))
 }
 
-func TestWithdrawalsLandOnAFullDisk(t *testing.T) {
+func TestWithdrawalsSucceedOnAFullDisk(t *testing.T) {
 	n := filled(t, "")
 	lift := limitRoom(t, n, 0)
 	n.Publish(demo.Lookup("shop", 3))

@@ -52,7 +52,7 @@ func duringBatch(t *testing.T, more [][]byte, test func(t *testing.T, n *nodetes
 	})
 }
 
-func TestChangesOvertakeABatchThatHasBegun(t *testing.T) {
+func TestPriorityChangesAreWrittenDuringABatch(t *testing.T) {
 	for _, outcome := range []error{nil, syscall.EIO} {
 		duringBatch(t, nil, func(t *testing.T, n *nodetest.Node, finish func(error)) {
 			n.Publish(demo.Lookup("shop", 3))
@@ -99,7 +99,7 @@ func TestStatusWaitsForTheBatchThatHoldsItsUpdate(t *testing.T) {
 	})
 }
 
-func TestWithdrawalDoesNotOvertakeWhileTheDirectoryIsAway(t *testing.T) {
+func TestNoPriorityWriteWhileTheDirectoryIsAway(t *testing.T) {
 	duringBatch(t, nil, func(_ *testing.T, n *nodetest.Node, finish func(error)) {
 		n.Check(errors.Join(os.Rename(n.Path("www"), n.Path("away")), os.Mkdir(n.Path("www"), 0o755))) // a bare mount point
 		n.Withdraw(blog)

@@ -1,0 +1,136 @@
+package timetable
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
+	"github.com/fnsrelay/fnsrelay/internal/replica/record"
+	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+)
+
+// maxSleep bounds the wait for the next record, since the clock may be set meanwhile.
+const maxSleep = 5 * time.Second
+
+// Run publishes each record at its time until ctx ends.
+func (t *Timetable) Run(ctx context.Context, log *slog.Logger) {
+	for ctx.Err() == nil {
+		var timer <-chan time.Time
+		if err := t.PublishDue(); err != nil {
+			log.Error("cannot publish what is due", "error", err)
+			timer = time.After(time.Second)
+		} else if count, _, at := t.Next(); count > 0 {
+			timer = time.After(min(at.Sub(t.now()), maxSleep))
+		}
+		select {
+		case <-ctx.Done():
+		case <-t.wake:
+		case <-timer:
+		}
+	}
+}
+
+// PublishDue offers the intake every record whose time has come.
+func (t *Timetable) PublishDue() error {
+	names := t.dueNames()
+	for len(names) > 0 {
+		done, err := t.publishBatch(names)
+		if err != nil {
+			return err
+		}
+		names = names[done:]
+	}
+	return t.intake.RetryEarly()
+}
+
+// dueNames returns the names whose time has come. Certificates come first and
+// status records last, so that the order is right however they are batched.
+func (t *Timetable) dueNames() (names []change.Name) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := t.now()
+	for name, s := range t.waiting {
+		if !now.Before(s.at) {
+			names = append(names, name)
+		}
+	}
+	slices.SortFunc(names, func(a, b change.Name) int {
+		byPhase := cmp.Compare(record.PhaseOf(a), record.PhaseOf(b))
+		return cmp.Or(byPhase, cmp.Compare(a, b))
+	})
+	return names
+}
+
+// publishBatch handles as many of the names as fit in one batch, and returns how many.
+func (t *Timetable) publishBatch(names []change.Name) (done int, err error) {
+	batch := intake.Batch{From: store.ItsTime, Urgent: len(names) < intake.BatchCount}
+	var versions []store.Version // the timed record of each offer
+	err = t.store.View(func(tx *store.Tx) error {
+		size := 0
+		for _, name := range names {
+			if len(versions) >= intake.BatchCount || size >= intake.BatchBytes {
+				break
+			}
+			done++
+			v, found := timedVersion(tx, name)
+			if !found || !isDue(tx, &v, t.now()) {
+				continue
+			}
+			offer := offerFor(tx, name, &v)
+			batch.Offers = append(batch.Offers, offer)
+			versions = append(versions, v)
+			size += len(offer.Body)
+		}
+		return nil
+	})
+	if err != nil {
+		return 0, err
+	}
+	batch.Then = func(tx *store.Tx, results []intake.Result) {
+		tx.History.SetOrigin(batch.From)
+		// A restored store may be publishing a record that has been withdrawn since.
+		tx.MarkPast()
+		for i, result := range results {
+			if result.Outcome != intake.Deferred {
+				publishedTable(tx).Put([]byte(result.Label), versions[i].Serial[:])
+			}
+		}
+	}
+	if _, _, err := t.intake.Apply(batch); err != nil {
+		return 0, err
+	}
+	return done, t.releaseSlots(versions)
+}
+
+// offerFor returns the offer of the record inside a timed record.
+func offerFor(tx *store.Tx, name change.Name, v *store.Version) intake.Offer {
+	entry, _ := tx.Log.Entry(v.Seq)
+	return intake.Offer{
+		Change:  change.Change{Form: change.Record, Body: innerRecord(tx, v)},
+		Label:   string(name),
+		Belated: entry.Stored.After(TimeOf(v)),
+	}
+}
+
+// releaseSlots updates the slots of timed records that were just offered. It
+// fails if the intake deferred one, so that Run pauses before it tries again.
+func (t *Timetable) releaseSlots(offered []store.Version) error {
+	t.refreshMu.Lock()
+	defer t.refreshMu.Unlock()
+	return t.store.View(func(tx *store.Tx) error {
+		for i := range offered {
+			// A later timed record may have replaced the offered one meanwhile.
+			current, _ := tx.Index.Record(offered[i].Name)
+			t.updateSlot(tx, &current)
+			if IsWaiting(tx, &offered[i]) {
+				return errors.New("too many records wait for a certificate")
+			}
+		}
+		return nil
+	})
+}
