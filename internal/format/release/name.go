@@ -27,7 +27,8 @@ const (
 
 // ParseFormat reads the name of a format that this version can check.
 func ParseFormat(text string) (Format, error) {
-	if format := Format(strings.ToLower(text)); slices.Contains([]Format{Files, FSDL, Phonebook}, format) {
+	format := Format(strings.ToLower(text))
+	if slices.Contains([]Format{Files, FSDL, Phonebook}, format) {
 		return format, nil
 	}
 	return "", fmt.Errorf("%.40q is no format; use files, fsdl or phonebook", text)

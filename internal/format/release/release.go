@@ -43,12 +43,15 @@ type Release struct {
 }
 
 // After returns the outline of the release that follows last, which is nil for
-// the first. The clock lets a publisher win that has lost its state, and last
-// one whose clock is wrong.
+// the first. Its serial and time come from the clock, so that a publisher that
+// has lost its state still supersedes its earlier releases. They always exceed
+// those of last, in case the clock is behind.
 func After(set Name, last *Release, now time.Time) Release {
 	next := Release{Set: set, Serial: uint64(max(now.UnixMilli(), 1)), Time: max(now.Unix(), 1), Format: Files}
 	if last != nil {
-		next.Serial, next.Time, next.Format = max(next.Serial, last.Serial+1), max(next.Time, last.Time+1), last.Format
+		next.Serial = max(next.Serial, last.Serial+1)
+		next.Time = max(next.Time, last.Time+1)
+		next.Format = last.Format
 	}
 	return next
 }
@@ -104,32 +107,44 @@ func Parse(raw []byte) (*Signed, error) {
 	const lineCount = 10
 	lines := strings.Split(string(raw[:min(len(raw), MaxSize)]), "\n")
 	if lines[0] != heading {
-		return nil, fmt.Errorf("the release starts with %.40q, not %q: a later version may need an upgrade of fnsrelay", lines[0], heading)
+		return nil, fmt.Errorf("the release starts with %.40q, not %q: a later version may need an upgrade of fnsrelay",
+			lines[0], heading)
 	}
 	if len(lines) != lineCount+1 {
 		return nil, errMalformed
 	}
-	// Labels and spelling are not looked at here: the comparison below covers them.
+	// The labels are not checked here. The release is encoded again below and must
+	// come out the same, which also rejects other spellings of a value.
 	value := func(line int) string {
 		_, text, _ := strings.Cut(lines[line], " ")
 		return text
 	}
 	set, setErr := ParseName(value(1))
-	serial, serialErr := strconv.ParseUint(value(2), 10, 53) // exact in JSON
+	serial, serialErr := strconv.ParseUint(value(2), 10, 53) // Larger numbers are not exact in JSON.
 	stamp, stampErr := parseTime(value(3))
 	start, startErr := parseTime(value(4))
 	root, rootErr := parseRoot(value(5))
 	format, formatErr := ParseName(value(6))
+	note := value(7)
 	signer, signerErr := base64.StdEncoding.DecodeString(value(8))
 	signature, signatureErr := base64.StdEncoding.DecodeString(value(9))
-	if errors.Join(setErr, serialErr, stampErr, startErr, formatErr, CheckNote(value(7)), signerErr, signatureErr) != nil ||
-		serial == 0 || len(signer) != ed25519.PublicKeySize {
+	err := errors.Join(setErr, serialErr, stampErr, startErr, formatErr, CheckNote(note), signerErr, signatureErr)
+	if err != nil || serial == 0 || len(signer) != ed25519.PublicKeySize {
 		return nil, errMalformed
 	}
 	if rootErr != nil {
 		return nil, fmt.Errorf("the release of %s: %w", set, rootErr)
 	}
-	r := Release{set, serial, stamp, start, root, Format(format), value(7), signer}
+	r := Release{
+		Set:    set,
+		Serial: serial,
+		Time:   stamp,
+		Start:  start,
+		Root:   root,
+		Format: Format(format),
+		Note:   note,
+		Signer: signer,
+	}
 	text := r.signedText()
 	if !bytes.Equal(raw, appendSignature(bytes.Clone(text), signature)) {
 		return nil, errMalformed
@@ -138,7 +153,8 @@ func Parse(raw []byte) (*Signed, error) {
 		return nil, fmt.Errorf("the signature of the release of %s is wrong", set)
 	}
 	sum := sha256.Sum256(text)
-	return &Signed{r, ID{serial, [8]byte(sum[:])}, bytes.Clone(raw)}, nil
+	id := ID{Serial: serial, Hash: [8]byte(sum[:])}
+	return &Signed{Release: r, ID: id, Text: bytes.Clone(raw)}, nil
 }
 
 func parseTime(text string) (int64, error) {
@@ -153,7 +169,8 @@ func parseRoot(text string) (tree.Ref, error) {
 	if text == "none" {
 		return tree.Ref{}, nil
 	}
-	root, digits := tree.Ref{Dir: true}, ""
+	root := tree.Ref{Dir: true}
+	var digits string
 	_, scanErr := fmt.Sscanf(text, rootLayout, &digits, &root.Height, &root.Files, &root.Dirs, &root.Bytes)
 	id, hexErr := hex.DecodeString(digits)
 	if scanErr != nil || hexErr != nil {
@@ -188,6 +205,6 @@ func (id *ID) UnmarshalText(text []byte) error {
 	if serialErr != nil || hashErr != nil || len(hash) != len(id.Hash) {
 		return fmt.Errorf("%.60q names no release", text)
 	}
-	*id = ID{serial, [8]byte(hash)}
+	*id = ID{Serial: serial, Hash: [8]byte(hash)}
 	return nil
 }

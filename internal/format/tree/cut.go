@@ -8,16 +8,19 @@ import (
 	"io"
 )
 
-// Put takes each object of a tree that is being made. The bytes are only lent.
+// Put takes each object of a tree that is being made. It must copy the bytes
+// if it keeps them.
 type Put func(id ID, object []byte) error
 
 // A chunk ends where a rolling hash of its last 64 bytes has 15 leading zeros,
 // which gives about 48 KiB.
 const (
-	minChunk, maxChunk = 16 << 10, 128 << 10
-	boundaryBelow      = 1 << (64 - 15)
+	minChunk      = 16 << 10
+	maxChunk      = 128 << 10
+	boundaryBelow = 1 << (64 - 15)
 )
 
+// gear is the table of the Gear rolling hash.
 var gear = func() (table [256]uint64) {
 	for i := range table {
 		sum := sha256.Sum256([]byte{byte(i)})
@@ -30,7 +33,8 @@ func chunkLength(data []byte) int {
 	data = data[:min(len(data), maxChunk)]
 	var hash uint64
 	for i := minChunk; i < len(data); i++ {
-		if hash = hash<<1 + gear[data[i]]; hash < boundaryBelow {
+		hash = hash<<1 + gear[data[i]]
+		if hash < boundaryBelow {
 			return i + 1
 		}
 	}
@@ -47,11 +51,17 @@ func (c *Cutter) Cut(file io.Reader, put Put) (Ref, error) {
 	}
 	chunks := index{put: put}
 	// The byte before the unread data is always free to hold a chunk's tag.
-	for start, end, more := 1, 1, true; more || start < end; {
+	start, end := 1, 1
+	more := true // the file has not been read to its end
+	for more || start < end {
 		if more && end-start < maxChunk {
-			start, end = 1, 1+copy(c.buffer[1:], c.buffer[start:end])
+			end = 1 + copy(c.buffer[1:], c.buffer[start:end])
+			start = 1
 			n, err := io.ReadFull(file, c.buffer[end:])
-			if end, more = end+n, err == nil; !more && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+			end += n
+			if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+				more = false
+			} else if err != nil {
 				return Ref{}, err
 			}
 		}
@@ -69,7 +79,8 @@ func (c *Cutter) Cut(file io.Reader, put Put) (Ref, error) {
 	return chunks.finish()
 }
 
-// index gathers stretches of one file or directory under a single Ref.
+// index builds the pages that join the parts of one file or directory under a
+// single Ref.
 type index struct {
 	put    Put
 	levels [][]Ref // by height, the refs that are in no page yet
@@ -91,8 +102,13 @@ func (x *index) store(r Ref, object []byte) error {
 	return nil
 }
 
+// endsPage reports whether a page of count items ends after the item last. That
+// depends on the content, so that an insertion changes few pages.
 func endsPage(count int, last []byte) bool {
-	return count == maxPage || count >= minPage && crc32.ChecksumIEEE(last)%meanPage == 0
+	if count == maxPage {
+		return true
+	}
+	return count >= minPage && crc32.ChecksumIEEE(last)%meanPage == 0
 }
 
 func (x *index) flush(height uint8) error {

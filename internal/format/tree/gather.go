@@ -8,11 +8,12 @@ type Pages map[ID][]byte
 // GatherPages returns the pages that a walk of a tree reads first, until they
 // have about size bytes or one cannot be read.
 func GatherPages(source Source, root Ref, size int) Pages {
-	g := gatherer{source, Pages{}, size}
+	g := gatherer{source: source, pages: Pages{}, room: size}
 	_ = g.walk(root)
 	return g.pages
 }
 
+// gatherer is a Source that keeps a copy of what is read through it.
 type gatherer struct {
 	source Source
 	pages  Pages
@@ -25,7 +26,8 @@ func (g *gatherer) Get(id ID) ([]byte, error) {
 	}
 	page, err := g.source.Get(id)
 	if err == nil {
-		g.pages[id], g.room = bytes.Clone(page), g.room-len(page)
+		g.pages[id] = bytes.Clone(page)
+		g.room -= len(page)
 	}
 	return page, err
 }

@@ -10,25 +10,33 @@ const (
 	tagDirIndex  = 'E' // then refs to pages of entries, or to such pages
 )
 
+// The number of entries or refs in a page.
 const (
-	minPage, meanPage, maxPage = 16, 64, 512 // entries or refs
-	maxHeight                  = 6
+	minPage  = 16
+	meanPage = 64
+	maxPage  = 512
 )
+
+const maxHeight = 6
 
 // IsChunk reports whether an object is a file's bytes.
 func IsChunk(object []byte) bool { return len(object) > 0 && object[0] == tagChunk }
 
 func appendRef(page []byte, r Ref) []byte {
-	page = binary.AppendUvarint(append(page, r.Height), uint64(r.Bytes))
+	page = append(page, r.Height)
+	page = binary.AppendUvarint(page, uint64(r.Bytes))
 	if r.Dir {
-		page = binary.AppendUvarint(binary.AppendUvarint(page, uint64(r.Files)), uint64(r.Dirs))
+		page = binary.AppendUvarint(page, uint64(r.Files))
+		page = binary.AppendUvarint(page, uint64(r.Dirs))
 	}
 	return append(page, r.ID[:]...)
 }
 
 func appendEntry(page []byte, e *Entry) []byte {
-	page = append(append(page, byte(e.Kind), byte(len(e.Name))), e.Name...)
-	return appendRef(binary.AppendUvarint(page, uint64(e.Stamp)), e.Ref)
+	page = append(page, byte(e.Kind), byte(len(e.Name)))
+	page = append(page, e.Name...)
+	page = binary.AppendUvarint(page, uint64(e.Stamp))
+	return appendRef(page, e.Ref)
 }
 
 func indexTag(dir bool) byte {
@@ -46,7 +54,8 @@ type decoder struct {
 
 func (d *decoder) take(size int) []byte {
 	if size > len(d.rest) {
-		d.rest, d.broken = nil, true
+		d.rest = nil
+		d.broken = true
 		return make([]byte, size)
 	}
 	taken := d.rest[:size]
@@ -59,7 +68,8 @@ func (d *decoder) byte() byte { return d.take(1)[0] }
 func (d *decoder) number(limit uint64) uint64 {
 	number, size := binary.Uvarint(d.rest)
 	if size <= 0 || number > limit {
-		d.rest, d.broken = nil, true
+		d.rest = nil
+		d.broken = true
 		return 0
 	}
 	d.rest = d.rest[size:]
@@ -70,10 +80,13 @@ func (d *decoder) ref(dir bool) Ref {
 	r := Ref{Dir: dir, Height: d.byte()}
 	r.Bytes = int64(d.number(MaxFiles * MaxFileSize))
 	if dir {
-		r.Files, r.Dirs = int32(d.number(MaxFiles)), int32(d.number(MaxDirs))
+		r.Files = int32(d.number(MaxFiles))
+		r.Dirs = int32(d.number(MaxDirs))
 	}
 	r.ID = ID(d.take(len(r.ID)))
-	d.broken = d.broken || r.Validate() != nil
+	if r.Validate() != nil {
+		d.broken = true
+	}
 	return r
 }
 
@@ -97,10 +110,13 @@ func decodeEntries(r Ref, page []byte) ([]Entry, error) {
 	var found Totals
 	for len(d.rest) > 0 && !d.broken && len(entries) < maxPage {
 		e := Entry{Kind: Kind(d.byte())}
-		e.Name = string(d.take(int(d.byte())))
+		nameLength := int(d.byte())
+		e.Name = string(d.take(nameLength))
 		e.Stamp = int64(d.number(MaxTime))
 		e.Ref = d.ref(e.Kind == Directory)
-		d.broken = d.broken || e.Kind != File && e.Kind != Executable && e.Kind != Directory
+		if e.Kind != File && e.Kind != Executable && e.Kind != Directory {
+			d.broken = true
+		}
 		if err := CheckName(e.Name); err != nil && !d.broken {
 			return nil, malformed("%.80q: %v", e.Name, err)
 		}
@@ -110,8 +126,8 @@ func decodeEntries(r Ref, page []byte) ([]Entry, error) {
 	return entries, d.finish(r, found)
 }
 
-// decodeIndex refuses stretches that hold next to nothing, of which a small
-// tree could repeat without end what its totals would never count.
+// decodeIndex reads a page of refs. It refuses parts that are empty or too small,
+// since they would let a tree with small totals cause unbounded work.
 func decodeIndex(r Ref, page []byte) ([]Ref, error) {
 	d := decoder{rest: page}
 	d.broken = d.byte() != indexTag(r.Dir) || len(d.rest) == 0
@@ -119,11 +135,14 @@ func decodeIndex(r Ref, page []byte) ([]Ref, error) {
 	var found Totals
 	for len(d.rest) > 0 && !d.broken && len(refs) < maxPage {
 		part := d.ref(r.Dir)
-		slight := part.Files+part.Dirs == 0
+		tooSmall := part.Files+part.Dirs == 0
 		if !r.Dir {
-			slight = part.Bytes == 0 || part.Bytes < minChunk && len(d.rest) > 0
+			isLast := len(d.rest) == 0
+			tooSmall = part.Bytes == 0 || (part.Bytes < minChunk && !isLast)
 		}
-		d.broken = d.broken || slight || part.Height != r.Height-1
+		if tooSmall || part.Height != r.Height-1 {
+			d.broken = true
+		}
 		found.Add(part.Totals)
 		refs = append(refs, part)
 	}

@@ -14,7 +14,11 @@ type Source interface {
 // leaves steps through the chunks of a file or the pages of a directory.
 type leaves struct {
 	source  Source
-	pending []Ref // last first
+	pending []Ref // a stack: the next to visit is at the end
+}
+
+func leavesOf(source Source, root Ref) leaves {
+	return leaves{source: source, pending: []Ref{root}}
 }
 
 // next returns io.EOF at the end. With any other error it returns the Ref of
@@ -22,7 +26,8 @@ type leaves struct {
 func (l *leaves) next() (Ref, error) {
 	for len(l.pending) > 0 {
 		r := l.pending[len(l.pending)-1]
-		if l.pending = l.pending[:len(l.pending)-1]; r.Height == 0 {
+		l.pending = l.pending[:len(l.pending)-1]
+		if r.Height == 0 {
 			return r, nil
 		}
 		page, err := l.source.Get(r.ID)
@@ -42,14 +47,16 @@ func (l *leaves) next() (Ref, error) {
 
 // EachChunk visits the chunks of a file in order, without reading them.
 func EachChunk(source Source, file Ref, visit func(chunk Ref) error) error {
-	for chunks := (leaves{source, []Ref{file}}); ; {
+	chunks := leavesOf(source, file)
+	for {
 		chunk, err := chunks.next()
 		if errors.Is(err, io.EOF) {
 			return nil
-		} else if err == nil {
-			err = visit(chunk)
 		}
 		if err != nil {
+			return err
+		}
+		if err := visit(chunk); err != nil {
 			return err
 		}
 	}
@@ -81,11 +88,12 @@ func (c *Comparer) Equal(source Source, file Ref, content io.Reader) (bool, erro
 	if c.buffer == nil {
 		c.buffer = append(make([]byte, 0, 1+maxChunk), tagChunk)
 	}
-	errDiffers := io.ErrUnexpectedEOF // as is the case when the content ends early
+	errDiffers := io.ErrUnexpectedEOF // io.ReadFull also returns this if the content ends early.
 	err := EachChunk(source, file, func(chunk Ref) error {
 		object := c.buffer[:1+chunk.Bytes]
 		_, err := io.ReadFull(content, object[1:])
-		if errors.Is(err, io.EOF) || err == nil && Sum(object) != chunk.ID {
+		isAltered := err == nil && Sum(object) != chunk.ID
+		if isAltered || errors.Is(err, io.EOF) {
 			return errDiffers
 		}
 		return err
@@ -100,8 +108,8 @@ func (c *Comparer) Equal(source Source, file Ref, content io.Reader) (bool, erro
 type Cursor struct {
 	pages   leaves
 	entries []Entry // the rest of the current page
-	last    string
-	page    Ref // the last that was tried
+	last    string  // the name of the last entry that was passed
+	page    Ref     // the last page that was read or found missing
 }
 
 // Open returns a Cursor on a directory. The zero Ref is taken for an empty one.
@@ -109,15 +117,17 @@ func Open(source Source, dir Ref) *Cursor {
 	if !dir.Dir {
 		return &Cursor{}
 	}
-	return &Cursor{pages: leaves{source, []Ref{dir}}}
+	return &Cursor{pages: leavesOf(source, dir)}
 }
 
 // Peek returns the next entry without passing it, or nil at the end.
 func (c *Cursor) Peek() (e *Entry, err error) {
 	for len(c.entries) == 0 {
-		if c.page, err = c.pages.next(); errors.Is(err, io.EOF) {
+		c.page, err = c.pages.next()
+		if errors.Is(err, io.EOF) {
 			return nil, nil
-		} else if err != nil {
+		}
+		if err != nil {
 			return nil, err
 		}
 		page, err := c.pages.source.Get(c.page.ID)
@@ -130,7 +140,8 @@ func (c *Cursor) Peek() (e *Entry, err error) {
 		}
 		c.entries = entries
 	}
-	if e = &c.entries[0]; e.Name <= c.last {
+	e = &c.entries[0]
+	if e.Name <= c.last {
 		return nil, malformed("%.80q is out of order, or there twice", e.Name)
 	}
 	return e, nil
@@ -140,13 +151,14 @@ func (c *Cursor) Peek() (e *Entry, err error) {
 func (c *Cursor) Next() (*Entry, error) {
 	e, err := c.Peek()
 	if e != nil {
-		c.last, c.entries = e.Name, c.entries[1:]
+		c.last = e.Name
+		c.entries = c.entries[1:]
 	}
 	return e, err
 }
 
 // Seek passes the entries up to a name, and returns the one that has it, or
-// nil. It tells skipped, unless that is nil, of the others.
+// nil. It calls skipped, unless that is nil, for each entry before it.
 func (c *Cursor) Seek(name string, skipped func(*Entry)) (*Entry, error) {
 	for {
 		if e, err := c.Peek(); e == nil || e.Name > name {

@@ -16,7 +16,7 @@ type Revision struct {
 	Source Source // has the old tree
 	Put    Put
 	Time   int64 // the stamp of what is added or changed
-	// Report hears of each difference. A directory that is added or removed is
+	// Report is called for each difference. A directory that is added or removed is
 	// one difference, whatever it holds.
 	Report func(action Action, path string, e *Entry)
 }
@@ -43,7 +43,9 @@ func (r *Revision) copyOf(dir Ref) func(*Builder) error {
 }
 
 func (r *Revision) build(b *Builder, fill func(*Builder) error) (Ref, error) {
-	b.revision, b.pages, b.page = r, index{put: r.Put}, []byte{tagEntries}
+	b.revision = r
+	b.pages = index{put: r.Put}
+	b.page = []byte{tagEntries}
 	err := fill(b)
 	if err == nil {
 		err = b.old.Each(func(e *Entry) error {
@@ -65,7 +67,7 @@ type Builder struct {
 	revision *Revision
 	path     string
 	old      *Cursor
-	isNew    bool // so its own stamp covers all that is in it
+	isNew    bool // the directory is new, so its entries need no stamps of their own
 
 	pages  index
 	page   []byte
@@ -73,9 +75,10 @@ type Builder struct {
 	totals Totals
 }
 
-// AddFile adds a file. content is told of the one that had the path, if any.
+// AddFile adds a file. content returns the file's Ref, and is given the entry
+// that had the same path in the old tree, or nil.
 func (b *Builder) AddFile(name string, kind Kind, content func(old *Entry) (Ref, error)) error {
-	old, err := b.predecessor(name, false)
+	old, err := b.predecessor(name, kind)
 	if err != nil {
 		return err
 	}
@@ -96,7 +99,7 @@ func (b *Builder) AddFile(name string, kind Kind, content func(old *Entry) (Ref,
 
 // AddDir adds the directory that fill describes.
 func (b *Builder) AddDir(name string, fill func(*Builder) error) error {
-	old, err := b.predecessor(name, true)
+	old, err := b.predecessor(name, Directory)
 	if err != nil {
 		return err
 	}
@@ -114,9 +117,11 @@ func (b *Builder) AddDir(name string, fill func(*Builder) error) error {
 	return b.add(&e)
 }
 
-func (b *Builder) predecessor(name string, dir bool) (*Entry, error) {
+// predecessor returns the entry that had a name in the old tree, or nil. A file
+// that becomes a directory, or the reverse, counts as removed.
+func (b *Builder) predecessor(name string, kind Kind) (*Entry, error) {
 	old, err := b.old.Seek(name, b.removed)
-	if old != nil && old.Ref.Dir != dir {
+	if old != nil && old.Ref.Dir != (kind == Directory) {
 		b.removed(old)
 		return nil, nil
 	}
@@ -133,8 +138,10 @@ func (b *Builder) mark(action Action, e *Entry) {
 }
 
 func (b *Builder) add(e *Entry) error {
-	b.page, b.count = appendEntry(b.page, e), b.count+1
-	if b.totals.Add(e.Totals()); endsPage(b.count, []byte(e.Name)) {
+	b.page = appendEntry(b.page, e)
+	b.count++
+	b.totals.Add(e.Totals())
+	if endsPage(b.count, []byte(e.Name)) {
 		return b.flush()
 	}
 	return nil
@@ -142,6 +149,8 @@ func (b *Builder) add(e *Entry) error {
 
 func (b *Builder) flush() error {
 	err := b.pages.store(Ref{Totals: b.totals, Dir: true}, b.page)
-	b.page, b.count, b.totals = b.page[:1], 0, Totals{}
+	b.page = b.page[:1] // Keep the tag.
+	b.count = 0
+	b.totals = Totals{}
 	return err
 }

@@ -5,7 +5,7 @@ import (
 	"io"
 )
 
-// Inventory is a Source that can tell of a chunk without reading it.
+// Inventory is a Source that knows the size of a chunk without reading it.
 type Inventory interface {
 	Source
 	// ChunkSize returns how many of a file's bytes an object holds, -1 if it is
@@ -13,11 +13,11 @@ type Inventory interface {
 	ChunkSize(ID) (int64, error)
 }
 
-// Survey checks as much of a tree as is at hand, and tells missing of each
+// Survey checks as much of a tree as is stored, and calls missing for each
 // object at which it had to stop. A tree with no error and nothing missing can
 // be written out. The work is bounded by the totals of the root.
 func Survey(objects Inventory, root Ref, missing func(Ref)) error {
-	return surveyor{objects, missing}.dir("", root)
+	return surveyor{objects: objects, missing: missing}.dir("", root)
 }
 
 type surveyor struct {
@@ -26,7 +26,8 @@ type surveyor struct {
 }
 
 func (s surveyor) dir(path string, dir Ref) error {
-	for entries := Open(s.objects, dir); ; {
+	entries := Open(s.objects, dir)
+	for {
 		e, err := entries.Next()
 		switch {
 		case errors.Is(err, ErrMissing):
@@ -48,7 +49,8 @@ func (s surveyor) entry(path string, e *Entry) error {
 	if e.Kind == Directory {
 		return s.dir(path, e.Ref)
 	}
-	for chunks := (leaves{s.objects, []Ref{e.Ref}}); ; {
+	chunks := leavesOf(s.objects, e.Ref)
+	for {
 		var size int64
 		r, err := chunks.next()
 		if err == nil {
@@ -78,10 +80,15 @@ func Walk(source Source, root Ref, visit func(Ref) (descend bool)) error {
 		return err
 	}
 	children, err := Children(root, page)
-	for i := 0; err == nil && i < len(children); i++ {
-		err = Walk(source, children[i], visit)
+	if err != nil {
+		return err
 	}
-	return err
+	for _, child := range children {
+		if err := Walk(source, child, visit); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Find returns the entry of a name in a directory, or nil.

@@ -1,6 +1,9 @@
 // Package tree represents a directory as a Merkle tree of small objects. Large
 // files and large directories are cut where their content says, so that a small
 // change makes few new objects. docs/wire-format.md is its specification.
+//
+// An object is either a chunk, which holds bytes of a file, or a page, which
+// lists the entries of a directory or refers to other objects.
 package tree
 
 import (
@@ -25,7 +28,7 @@ const (
 )
 
 var (
-	// ErrMissing is the error for an object that is not at hand.
+	// ErrMissing is the error for an object that is not stored.
 	ErrMissing = errors.New("an object is missing")
 	// ErrMalformed marks a tree that no further object can make right.
 	ErrMalformed = errors.New("the tree is malformed")
@@ -50,13 +53,15 @@ type Totals struct {
 	Bytes int64 `json:"bytes"`
 }
 
-// Add counts more in.
+// Add adds more to the totals.
 func (t *Totals) Add(more Totals) {
-	t.Files, t.Dirs, t.Bytes = t.Files+more.Files, t.Dirs+more.Dirs, t.Bytes+more.Bytes
+	t.Files += more.Files
+	t.Dirs += more.Dirs
+	t.Bytes += more.Bytes
 }
 
-// Ref points to a file's content or a directory's entries, or to a stretch of
-// either. Each page is held to the totals in its Ref, so those at the root bound
+// Ref points to a file's content or a directory's entries, or to a part of
+// either. Each page must match the totals in its Ref, so those at the root bound
 // all work on a tree before any of it has been seen.
 type Ref struct {
 	ID ID

@@ -37,7 +37,7 @@ func (p *Packer) sets() []*sets.Set {
 
 // pendingSets returns the sets of which the link has yet to get objects.
 func (p *Packer) pendingSets() []*sets.Set {
-	return slices.DeleteFunc(p.sets(), func(set *sets.Set) bool { return !set.HasPending(p.settings.Address, p.needs) })
+	return slices.DeleteFunc(p.sets(), func(set *sets.Set) bool { return !set.Sender(p.settings.Address).HasPending(p.needs) })
 }
 
 // addObjects fills the rest of the bundle with the objects of sets. The sets take
@@ -47,7 +47,7 @@ func (ps *pass) addObjects() (err error) {
 	ps.setTurn++
 	for i := range pending {
 		set := pending[(ps.setTurn+i)%len(pending)]
-		transfer := set.NextTransfer(ps.settings.Address, ps.needs)
+		transfer := set.Sender(ps.settings.Address).NextTransfer(ps.needs)
 		if transfer == nil {
 			continue
 		}

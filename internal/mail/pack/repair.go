@@ -49,7 +49,7 @@ func (p *Packer) ResendAll() error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	for _, set := range p.sets() {
-		set.ResendAll(p.settings.Address)
+		set.Sender(p.settings.Address).ResendAll()
 	}
 	cursor := p.cursor.Cursor()
 	err := p.store.Update(func(tx *store.Tx) error {

@@ -84,7 +84,7 @@ func (r *Reconciler) section(tx *store.Tx, a change.Area, step step) section {
 		s.Key = key[:]
 	}
 	if set := r.setIn(a); set != nil {
-		s.Set = new(set.Inventory(r.Link))
+		s.Set = new(set.Sender(r.Link).Inventory())
 	}
 	return s
 }

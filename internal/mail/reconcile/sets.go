@@ -31,13 +31,13 @@ func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, gives, t
 	// What one node behind another tosser has says nothing of the others there.
 	direct, verdict := x.address == x.Link, &x.reply.Verdict
 	if gives && direct {
-		set.HandleInventory(x.Link, *theirs.Set)
-		ours.Set = new(set.Inventory(x.Link))
+		set.Sender(x.Link).HandleInventory(*theirs.Set)
+		ours.Set = new(set.Sender(x.Link).Inventory())
 	}
 	if theirs.Step == stepLack {
-		if gives && set.Repair(x.Link, *theirs.Set, *theirs.Lack) {
+		if gives && set.Sender(x.Link).Repair(*theirs.Set, *theirs.Lack) {
 			verdict.Repaired++
-		} else if gives && set.IsOverResendBudget(x.Link) {
+		} else if gives && set.Sender(x.Link).IsOverResendBudget() {
 			verdict.Conflict = fmt.Sprintf("%s has been resent the set %s ten times over within an hour, which is the limit; the rest follows later", x.address, set.Name)
 		}
 		return
@@ -51,9 +51,9 @@ func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, gives, t
 	}
 	// Such a tosser may also send netmail ahead of the parcels.
 	const patience = 5 * time.Second
-	if takes && (direct || verdict.Request != "" || set.IsQuietFor(patience)) {
+	if takes && (direct || verdict.Request != "" || set.History.IsQuietFor(patience)) {
 		var err error
-		if ours.Lack, err = set.RepairRequest(*theirs.Set); err != nil {
+		if ours.Lack, err = set.History.RepairRequest(*theirs.Set); err != nil {
 			x.Log.Error("cannot tell what a set lacks", "set", set.Name, "error", err)
 		}
 	}

@@ -88,7 +88,7 @@ func (s *sorter) storeDelivery(d *delivery) error {
 	if err := s.logRelease(r, trail); err != nil {
 		return err
 	}
-	err = set.Receive(r, trail, d.blocks)
+	err = set.History.Receive(r, trail, d.blocks)
 	switch {
 	case errors.Is(err, objects.ErrMalformed):
 		s.refuse(err, d.messages...)

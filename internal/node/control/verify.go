@@ -1,7 +1,6 @@
 package control
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"io"
@@ -151,18 +150,16 @@ func (s *session) verifySets(ctx context.Context, request verifySetsRequest) (al
 func verifySet(ctx context.Context, set *sets.Set, repair bool) SetFindings {
 	found, err := set.Verify(ctx, repair)
 	result := mirror.Findings{
-		Path:    cmp.Or(found.Mirror, "set "+string(set.Name)),
-		Checked: found.Checked,
-		Counts:  map[mirror.Fault]int{},
+		Path:     found.Path,
+		Unmended: found.Unrepaired,
+		Checked:  found.Checked,
+		Counts:   map[mirror.Fault]int{},
 	}
 	for fault, count := range found.Counts {
 		result.Counts[mirror.Fault(fault)] = count
-		if !found.Mended {
-			result.Unmended += count
-		}
 	}
 	for _, file := range found.Files {
-		result.Files = append(result.Files, mirror.Finding{Name: file.Path, Fault: mirror.Fault(file.Fault), Mended: found.Mended})
+		result.Files = append(result.Files, mirror.Finding{Name: file.Name, Fault: mirror.Fault(file.Fault), Mended: file.Repaired})
 	}
 	if err != nil {
 		result.Error = err.Error()

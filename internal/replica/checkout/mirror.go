@@ -3,9 +3,10 @@
 //
 //	www/shop -> .shop.trees/1797724800000-9f86d081884c7d65-3194a70a-k3v6q2
 //
-// Beside a tree lies TREE.link until it is shown, which is by renaming that, and
-// TREE.left once another has taken its place. A withdrawn set has no link, and the
-// file "withdrawn" there says by which release.
+// A new tree comes with a symbolic link, TREE.link, and is shown by renaming that
+// link to the mirror's path. Once another tree has taken its place, the empty file
+// TREE.left records since when. A withdrawn set has no link; the file "withdrawn"
+// beside the trees names the release that withdrew it.
 package checkout
 
 import (
@@ -27,13 +28,17 @@ import (
 // Grace is how long a tree stays for its readers after another is shown.
 const Grace = time.Minute
 
-const linkSuffix, leftSuffix, withdrawnFile = ".link", ".left", "withdrawn"
+const (
+	linkSuffix    = ".link"
+	leftSuffix    = ".left"
+	withdrawnFile = "withdrawn"
+)
 
 // Mirror is the path of the link. One goroutine at a time may change it.
 type Mirror string
 
-// Tree is a release written out. Its name says which, so that a mirror can tell
-// a node that has lost its state what not to go back from.
+// Tree is a release written out. Its name includes the release's ID and signer,
+// so that a node that has lost its state never switches to an older release.
 type Tree struct {
 	Release   release.ID
 	signer    string
@@ -41,7 +46,7 @@ type Tree struct {
 	withdrawn bool
 }
 
-// HasFiles is false of the zero Tree, and of a withdrawal.
+// HasFiles reports whether the tree is neither the zero Tree nor a withdrawal.
 func (t Tree) HasFiles() bool { return t.name != "" && !t.withdrawn }
 
 func signerOf(key ed25519.PublicKey) string { return fmt.Sprintf("%x", []byte(key[:4])) }
@@ -51,15 +56,27 @@ func (t Tree) SignedBy(key ed25519.PublicKey) bool { return t.signer == signerOf
 
 func newTree(r *release.Signed) Tree {
 	signer := signerOf(r.Signer)
-	return Tree{r.ID, signer, fmt.Sprintf("%s-%s-%s", r.ID, signer, strings.ToLower(rand.Text()[:6])), r.Withdraws()}
+	// The random suffix lets a repair write the same release beside the shown one.
+	suffix := strings.ToLower(rand.Text()[:6])
+	return Tree{
+		Release:   r.ID,
+		signer:    signer,
+		name:      fmt.Sprintf("%s-%s-%s", r.ID, signer, suffix),
+		withdrawn: r.Withdraws(),
+	}
 }
 
 func parseTree(name string) (t Tree, ok bool) {
 	fields := strings.Split(name, "-")
-	if len(fields) != 4 || t.Release.UnmarshalText([]byte(fields[0]+"-"+fields[1])) != nil {
+	if len(fields) != 4 {
 		return Tree{}, false
 	}
-	t.signer, t.name = fields[2], name
+	id := fields[0] + "-" + fields[1]
+	if err := t.Release.UnmarshalText([]byte(id)); err != nil {
+		return Tree{}, false
+	}
+	t.signer = fields[2]
+	t.name = name
 	return t, true
 }
 
@@ -69,27 +86,40 @@ func (m Mirror) trees() string      { return filepath.Join(m.parent(), m.treesNa
 func (m Mirror) path(t Tree) string { return filepath.Join(m.trees(), t.name) }
 
 // Shown returns the tree that the link leads to, or the zero Tree. It is an
-// error if something that we did not make has the link's place.
+// error if something that we did not make is at the link's path.
 func (m Mirror) Shown() (Tree, error) {
 	target, err := os.Readlink(string(m))
-	name, inTrees := strings.CutPrefix(target, m.treesName()+"/")
-	t, isTree := parseTree(name)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
-		marked, _ := os.ReadFile(filepath.Join(m.trees(), withdrawnFile))
-		t, isTree = parseTree(string(marked))
-		t.withdrawn = isTree
-		return t, nil
-	case errors.Is(err, syscall.EINVAL), err == nil && (!inTrees || !isTree):
-		return Tree{}, fmt.Errorf("%s is there already, and is not fnsrelay's link, so it is left as it is; to let the set take its place, "+
-			"move it aside (mv %[1]s %[1]s.old), after releasing it if its files are to stay", m)
+		return m.withdrawal(), nil
+	case errors.Is(err, syscall.EINVAL): // It is not a symbolic link.
+		return Tree{}, m.errForeign()
 	case err != nil:
 		return Tree{}, err
+	}
+	name, inTrees := strings.CutPrefix(target, m.treesName()+"/")
+	t, isTree := parseTree(name)
+	if !inTrees || !isTree {
+		return Tree{}, m.errForeign()
 	}
 	if _, err := os.Stat(m.path(t)); errors.Is(err, fs.ErrNotExist) {
 		return Tree{}, nil
 	}
 	return t, nil
+}
+
+// withdrawal returns the last withdrawal that was shown, or the zero Tree.
+func (m Mirror) withdrawal() Tree {
+	name, _ := os.ReadFile(filepath.Join(m.trees(), withdrawnFile))
+	t, ok := parseTree(string(name))
+	t.withdrawn = ok
+	return t
+}
+
+func (m Mirror) errForeign() error {
+	return fmt.Errorf("%s is there already, and is not fnsrelay's link, so it is left as it is; "+
+		"to let the set take its place, move it aside (mv %[1]s %[1]s.old), "+
+		"after releasing it if its files are to stay", m)
 }
 
 // IsReachable reports whether the directory that holds the link exists.
@@ -120,8 +150,8 @@ func (m Mirror) Sync() error {
 	return durable.SyncDir(m.parent())
 }
 
-// Prune removes the trees that were never shown, but for next, and those that
-// were left more than Grace ago. The link must be on disk.
+// Prune removes the trees that were never shown, except for next, and those that
+// were replaced more than Grace ago. Call Sync first.
 func (m Mirror) Prune(next Tree, now time.Time) error {
 	shown, err := m.Shown()
 	if err != nil {
@@ -140,18 +170,29 @@ func (m Mirror) Prune(next Tree, now time.Time) error {
 	return err
 }
 
+// retire starts the grace period of a tree that is not shown, or removes the
+// tree if it needs none or has had it.
 func (m Mirror) retire(t Tree, now time.Time) error {
 	path := m.path(t)
-	_, noLink := os.Lstat(path + linkSuffix)
-	_, noTree := os.Lstat(path)
-	left, notLeft := os.Lstat(path + leftSuffix)
-	switch {
-	case noLink == nil, noTree != nil, notLeft == nil && now.Sub(left.ModTime()).Abs() > Grace:
+	neverShown := exists(path + linkSuffix)
+	if neverShown || !exists(path) {
 		return m.remove(t)
-	case notLeft != nil:
-		return errors.Join(os.WriteFile(path+leftSuffix, nil, 0o644), os.Chtimes(path+leftSuffix, now, now))
+	}
+	marker, err := os.Lstat(path + leftSuffix)
+	if err != nil {
+		writeErr := os.WriteFile(path+leftSuffix, nil, 0o644)
+		timeErr := os.Chtimes(path+leftSuffix, now, now)
+		return errors.Join(writeErr, timeErr)
+	}
+	if now.Sub(marker.ModTime()).Abs() > Grace {
+		return m.remove(t)
 	}
 	return nil
+}
+
+func exists(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil
 }
 
 func (m Mirror) remove(t Tree) error {

@@ -11,16 +11,20 @@ import (
 )
 
 const (
-	// Patience is how long an object waits for a tree that names it.
-	Patience = 7 * 24 * time.Hour
+	// OrphanLifetime is how long an object is kept that no root has ever reached.
+	// The page that names it may still be on its way.
+	OrphanLifetime = 7 * 24 * time.Hour
 
-	smallPack, maxSmallPacks = 256 << 10, 32
-	fullPack                 = 16 << 20
+	// Packs below smallPack are merged once there are more than maxSmallPacks.
+	smallPack     = 256 << 10
+	maxSmallPacks = 32
+	// fullPack is the size at which a collection starts another pack.
+	fullPack = 16 << 20
 )
 
 // Collect makes keep the only roots. It deletes what only the retired roots led
-// to, what has waited too long for a root, and what is damaged. It returns the
-// number of objects that had waited in vain.
+// to, orphans older than OrphanLifetime, and what is damaged. It returns the
+// number of orphans that it deleted.
 //
 // New packs are on disk before old ones go, so a crash leaves at worst two copies.
 func (s *Store) Collect(keep, retired []tree.Ref) (expired int, err error) {
@@ -32,22 +36,24 @@ func (s *Store) Collect(keep, retired []tree.Ref) (expired int, err error) {
 	}
 	c := collector{Store: s, changed: true}
 	defer func() {
-		if c.pack.discard(); c.changed {
+		c.pack.discard()
+		if c.changed {
 			s.index = nil
 		}
 	}()
-	if err := s.reclaim(retired); err != nil {
+	if err := s.markAfresh(retired); err != nil {
 		return 0, err
 	}
-	c.retired = s.index.claimed
-	if err := s.reclaim(keep); err != nil {
+	c.retired = s.index.reachable
+	if err := s.markAfresh(keep); err != nil {
 		return 0, err
 	}
 	for _, at := range s.index.slots {
 		c.current.add(at)
 	}
 	packs := c.choose()
-	if c.changed = len(packs) > 0; !c.changed {
+	c.changed = len(packs) > 0
+	if !c.changed {
 		return 0, nil
 	}
 	for _, p := range packs {
@@ -62,27 +68,32 @@ func (s *Store) Collect(keep, retired []tree.Ref) (expired int, err error) {
 	return c.expired, durable.SyncDir(s.dir)
 }
 
+// collector is the state of one call of Collect.
 type collector struct {
 	*Store
-	retired marks
+	retired marks // what the retired roots reach
 	current marks // all but the earlier of two copies
-	changed bool
+	changed bool  // the index may no longer match the packs
 	expired int
 
-	pack     *packWriter
-	replaces []*pack   // whose survivors are in pack
-	waiting  time.Time // since when the unclaimed among them have waited
+	pack       *packWriter
+	replaces   []*pack   // whose survivors are in pack
+	orphanTime time.Time // when the youngest orphan among them was written
 }
 
 func (c *collector) survives(at slot, p *pack) bool {
-	return c.index.claimed.has(at) || c.current.has(at) && !c.retired.has(at) && c.now().Sub(p.written) < Patience
+	if c.index.reachable.has(at) {
+		return true
+	}
+	isOrphan := c.current.has(at) && !c.retired.has(at)
+	return isOrphan && c.now().Sub(p.written) < OrphanLifetime
 }
 
 // choose returns the packs that hold garbage, and the small ones if they are many.
 func (c *collector) choose() (packs []*pack) {
 	var small []*pack
 	for _, p := range c.index.packs {
-		if p.broken || c.damaged[p.path] || slices.ContainsFunc(p.runs, c.hasGarbage) {
+		if p.broken || c.damaged[p.path] || slices.ContainsFunc(p.blocks, c.hasGarbage) {
 			packs = append(packs, p)
 		} else if p.size < smallPack {
 			small = append(small, p)
@@ -94,66 +105,72 @@ func (c *collector) choose() (packs []*pack) {
 	return packs
 }
 
-func (c *collector) hasGarbage(run *storedRun) bool {
-	for i := range run.count {
-		if !c.survives(run.first+i, run.pack) {
+func (c *collector) hasGarbage(block *storedBlock) bool {
+	for i := range block.count {
+		if !c.survives(block.first+i, block.pack) {
 			return true
 		}
 	}
 	return false
 }
 
+// rewrite copies a pack's surviving objects to the new pack.
 func (c *collector) rewrite(p *pack) error {
 	var batch Batch
-	for _, stored := range p.runs {
-		run, err := stored.read()
+	for _, stored := range p.blocks {
+		block, err := stored.read()
 		if err == nil {
-			err = batch.open(run)
+			err = batch.open(block)
 		}
 		if errors.Is(err, ErrDamaged) {
 			continue
 		} else if err != nil {
 			return err
 		}
-		dropped := batch.Filter(func(i int) bool { return c.judge(stored.first+slot(i), p) })
+		dropped := batch.Filter(func(i int) bool { return c.sweep(stored.first+slot(i), p) })
 		if batch.Len() == 0 {
 			continue
-		} else if dropped {
-			run = batch.Compress()
+		}
+		if dropped {
+			block = batch.Compress()
 		}
 		if c.pack == nil {
 			if c.pack, err = newPackWriter(c.dir); err != nil {
 				return err
 			}
 		}
-		if _, err := c.pack.write(run, batch.members); err != nil {
+		if _, err := c.pack.write(block, batch.members); err != nil {
 			return err
 		}
 	}
-	if c.replaces = append(c.replaces, p); c.pack == nil || c.pack.size >= fullPack {
+	c.replaces = append(c.replaces, p)
+	if c.pack == nil || c.pack.size >= fullPack {
 		return c.commit()
 	}
 	return nil
 }
 
-// judge is survives, and keeps the books.
-func (c *collector) judge(at slot, p *pack) bool {
+// sweep reports whether an object survives. It also counts the expired orphans
+// and tracks the age of the others.
+func (c *collector) sweep(at slot, p *pack) bool {
 	survives := c.survives(at, p)
 	switch {
-	case survives && !c.index.claimed.has(at) && p.written.After(c.waiting):
-		c.waiting = p.written
+	case survives && !c.index.reachable.has(at) && p.written.After(c.orphanTime):
+		c.orphanTime = p.written
 	case !survives && c.current.has(at) && !c.retired.has(at):
 		c.expired++
 	}
 	return survives
 }
 
+// commit puts the new pack on disk, and then removes the packs that it replaces.
 func (c *collector) commit() error {
 	if c.pack != nil {
-		if c.lastPack++; c.waiting.IsZero() {
-			c.waiting = c.now()
+		c.lastPack++
+		if c.orphanTime.IsZero() {
+			c.orphanTime = c.now()
 		}
-		if err := c.pack.commit(c.lastPack, c.waiting); err != nil {
+		if err := c.pack.commit(c.lastPack, c.orphanTime); err != nil {
 			return err
 		}
 	}
@@ -162,6 +179,8 @@ func (c *collector) commit() error {
 			return err
 		}
 	}
-	c.pack, c.replaces, c.waiting = nil, nil, time.Time{}
+	c.pack = nil
+	c.replaces = nil
+	c.orphanTime = time.Time{}
 	return nil
 }

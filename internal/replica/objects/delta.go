@@ -9,8 +9,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
-// Prefix is the start of an ID. It is enough to ask for an object by: a mistake
-// only sends one too many.
+// Prefix is the start of an ID. It is enough for requesting an object, since a
+// collision only sends one object too many.
 type Prefix uint64
 
 // PrefixOf returns the start of an ID.
@@ -36,7 +36,7 @@ func (list *Prefixes) UnmarshalText(text []byte) error {
 	return err
 }
 
-// Delta is the objects of a tree that someone lacks. Their order depends on the
+// Delta is the objects of a tree that a link lacks. Their order depends on the
 // trees alone, so a count says how far the sending has got, also after a
 // restart. All pages come first, each before those it names, so that every
 // object is wanted when it arrives.
@@ -55,21 +55,23 @@ func (s *Store) Delta(root, base tree.Ref, only []Prefix) *Delta {
 	return &Delta{store: s, root: root, base: base, only: slices.Sorted(slices.Values(only))}
 }
 
+// plan lists the objects to send. The caller holds the store's lock.
 func (d *Delta) plan() error {
-	x, source := d.store.index, locked{d.store.Reader()}
-	var passed marks
+	x := d.store.index
+	source := locked{d.store.Reader()}
+	var visited marks
 	var missing error
-	// pass reports whether this is the first time that a walk meets the object.
-	pass := func(r tree.Ref) bool {
+	// visit reports whether this is the first time that a walk meets the object.
+	visit := func(r tree.Ref) bool {
 		at, held := x.slots[r.ID]
 		if !held {
 			missing = tree.ErrMissing
 		}
-		return held && passed.add(at)
+		return held && visited.add(at)
 	}
 	var pages, chunks []slot
 	take := func(r tree.Ref) bool {
-		if !pass(r) {
+		if !visit(r) {
 			return false
 		}
 		if r.IsChunk() {
@@ -81,11 +83,11 @@ func (d *Delta) plan() error {
 	}
 	var err error
 	if d.base.Dir {
-		err = tree.Walk(source, d.base, pass)
+		err = tree.Walk(source, d.base, visit)
 	}
 	tops := []tree.Ref{d.root}
 	if err == nil && len(d.only) > 0 {
-		tops, err = d.asked(source)
+		tops, err = d.requested(source)
 	}
 	for i := 0; err == nil && i < len(tops); i++ {
 		err = tree.Walk(source, tops[i], take)
@@ -94,39 +96,44 @@ func (d *Delta) plan() error {
 		return err
 	}
 	if missing == nil {
-		d.index, d.slots = x, slices.Concat(pages, chunks)
+		d.index = x
+		d.slots = slices.Concat(pages, chunks)
 	}
 	return missing
 }
 
-func (d *Delta) asked(source tree.Source) (tops []tree.Ref, err error) {
+// requested finds the objects of the tree that d.only names.
+func (d *Delta) requested(source tree.Source) (tops []tree.Ref, err error) {
 	found := make([]bool, len(d.only))
 	err = tree.Walk(source, d.root, func(r tree.Ref) bool {
-		i, asked := slices.BinarySearch(d.only, PrefixOf(r.ID))
-		if asked && !found[i] {
-			tops, found[i] = append(tops, r), true
+		i, requested := slices.BinarySearch(d.only, PrefixOf(r.ID))
+		if requested && !found[i] {
+			tops = append(tops, r)
+			found[i] = true
 		}
-		return !asked
+		return !requested
 	})
 	return tops, err
 }
 
-// Next returns a run of the objects from a position on, which is empty if there
+// Next returns a block of the objects from a position on, which is empty if there
 // are none, and the position after them.
-func (d *Delta) Next(reader *Reader, from int) (run Block, next int, done bool, err error) {
+func (d *Delta) Next(reader *Reader, from int) (block Block, next int, done bool, err error) {
 	var batch Batch
-	if run, next, done, err = d.gather(reader, from, &batch); batch.Len() > 0 && err == nil {
-		run = batch.Compress()
+	block, next, done, err = d.gather(reader, from, &batch)
+	if err == nil && batch.Len() > 0 {
+		block = batch.Compress()
 	}
-	return run, next, done, err
+	return block, next, done, err
 }
 
-// gather returns a stored run if that is just what comes next, or fills batch.
-func (d *Delta) gather(reader *Reader, from int, batch *Batch) (run Block, next int, done bool, err error) {
+// gather returns a stored block if that is just what comes next, or fills batch.
+func (d *Delta) gather(reader *Reader, from int, batch *Batch) (block Block, next int, done bool, err error) {
 	s := d.store
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err = s.load(); err == nil && d.index != s.index {
+	err = s.load()
+	if err == nil && d.index != s.index {
 		err = d.plan()
 	}
 	for next = from; err == nil && next < len(d.slots) && !batch.Full(); next++ {
@@ -137,23 +144,24 @@ func (d *Delta) gather(reader *Reader, from int, batch *Batch) (run Block, next 
 		}
 		if stored := d.storedAt(next); stored != nil {
 			if next == from {
-				run, err = s.read(stored)
+				block, err = s.read(stored)
 				next += int(stored.count)
 			}
 			break
 		}
 		var object []byte
 		object, err = reader.object(at)
-		batch.Add(tree.ID{}, object) // a run holds no IDs
+		batch.Add(tree.ID{}, object) // a block holds no IDs
 	}
-	return run, next, next >= len(d.slots), err
+	return block, next, next >= len(d.slots), err
 }
 
-// storedAt returns the stored run that holds just the objects from a position
-// on, if there is one and it is too large to gain from company.
-func (d *Delta) storedAt(position int) *storedRun {
+// storedAt returns the stored block that holds just the objects from a position
+// on, if there is one. A small block is ignored, because its objects compress
+// better together with others.
+func (d *Delta) storedAt(position int) *storedBlock {
 	const worthwhile = 32 << 10
-	stored := d.index.runs[d.index.objects[d.slots[position]].run]
+	stored := d.index.blocks[d.index.objects[d.slots[position]].block]
 	if stored.size < worthwhile || int(stored.count) > len(d.slots)-position {
 		return nil
 	}

@@ -14,19 +14,19 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
-// A pack is a file of runs, each after a listing that lets the index be rebuilt
+// A pack is a file of blocks, each after a listing that lets the index be rebuilt
 // without decompressing anything. It never changes once it has its name.
 //
-//	number of objects, length of the run, CRC of the run    4 bytes each
+//	number of objects, length of the block, CRC of the block    4 bytes each
 //	for each object: ID, offset, size, 1 if a chunk         32, 4, 4 and 1 bytes
 //	CRC of all that                                         4 bytes
-//	the run
+//	the block
 type pack struct {
 	path    string
 	size    int64
 	written time.Time
-	runs    []*storedRun
-	broken  bool // a listing cannot be read, so the runs from there on are lost
+	blocks  []*storedBlock
+	broken  bool // a listing cannot be read, so the blocks from there on are lost
 }
 
 const (
@@ -35,8 +35,8 @@ const (
 	memberSize = len(tree.ID{}) + 9
 )
 
-// storedRun is where a run lies. Its objects have consecutive slots.
-type storedRun struct {
+// storedBlock is where a block lies. Its objects have consecutive slots.
+type storedBlock struct {
 	pack         *pack
 	offset       int64
 	size, crc    uint32
@@ -51,22 +51,24 @@ func checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
 // forgets them, so that they can be fetched again.
 var ErrDamaged = errors.New("stored objects are damaged")
 
-// read returns the run, checked.
-func (r *storedRun) read() (Block, error) {
+// read returns the block, checked.
+func (r *storedBlock) read() (Block, error) {
 	f, err := os.Open(r.pack.path)
-	run := make(Block, r.size)
+	block := make(Block, r.size)
 	if err == nil {
 		defer f.Close()
-		_, err = f.ReadAt(run, r.offset)
+		_, err = f.ReadAt(block, r.offset)
 	}
-	if errors.Is(err, os.ErrNotExist) || errors.Is(err, io.EOF) || err == nil && checksum(run) != r.crc {
+	isGone := errors.Is(err, os.ErrNotExist) || errors.Is(err, io.EOF)
+	isAltered := err == nil && checksum(block) != r.crc
+	if isGone || isAltered {
 		return nil, fmt.Errorf("%w in %s", ErrDamaged, r.pack.path)
 	}
-	return run, err
+	return block, err
 }
 
-// readListings visits each run of a pack, up to the first that is damaged.
-func (p *pack) readListings(visit func(*storedRun, []member) error) error {
+// readListings visits each block of a pack, up to the first that is damaged.
+func (p *pack) readListings(visit func(*storedBlock, []member)) error {
 	f, err := os.Open(p.path)
 	if err != nil {
 		return err
@@ -76,48 +78,53 @@ func (p *pack) readListings(visit func(*storedRun, []member) error) error {
 	if err != nil {
 		return err
 	}
-	p.size, p.written = info.Size(), info.ModTime()
+	p.size = info.Size()
+	p.written = info.ModTime()
 	for offset := int64(0); offset < p.size; {
-		run, members, err := readListing(io.NewSectionReader(f, offset, p.size-offset))
+		block, members, err := readListing(io.NewSectionReader(f, offset, p.size-offset))
 		if errors.Is(err, ErrDamaged) || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			p.broken = true
 			return nil
 		} else if err != nil {
 			return err
 		}
-		run.pack, run.offset = p, offset+run.offset
-		if err := visit(run, members); err != nil {
-			return err
-		}
-		offset = run.offset + int64(run.size)
+		block.pack = p
+		block.offset += offset
+		visit(block, members)
+		offset = block.offset + int64(block.size)
 	}
 	return nil
 }
 
-func readListing(from *io.SectionReader) (*storedRun, []member, error) {
+func readListing(from *io.SectionReader) (*storedBlock, []member, error) {
 	number := binary.BigEndian.Uint32
 	listing := make([]byte, headerSize)
 	if _, err := io.ReadFull(from, listing); err != nil {
 		return nil, nil, err
 	}
-	count := min(number(listing), maxRunObjects)
+	count := min(number(listing), maxBlockObjects)
 	listing = append(listing, make([]byte, int(count)*memberSize+crc32.Size)...)
 	if _, err := io.ReadFull(from, listing[headerSize:]); err != nil {
 		return nil, nil, err
 	}
-	run := &storedRun{offset: int64(len(listing)), size: number(listing[4:]), crc: number(listing[8:])}
-	if end := len(listing) - crc32.Size; checksum(listing[:end]) != number(listing[end:]) || run.offset+int64(run.size) > from.Size() {
+	block := &storedBlock{offset: int64(len(listing)), size: number(listing[4:]), crc: number(listing[8:])}
+	end := len(listing) - crc32.Size
+	isCutShort := block.offset+int64(block.size) > from.Size()
+	if isCutShort || checksum(listing[:end]) != number(listing[end:]) {
 		return nil, nil, ErrDamaged
 	}
 	members := make([]member, count)
 	for i := range members {
 		m := listing[headerSize+i*memberSize:]
-		members[i] = member{tree.ID(m), extent{number(m[32:]), number(m[36:]), m[40] == 1}}
+		members[i] = member{
+			id:     tree.ID(m),
+			extent: extent{offset: number(m[32:]), size: number(m[36:]), isChunk: m[40] == 1},
+		}
 	}
-	return run, members, nil
+	return block, members, nil
 }
 
-// packWriter makes one pack. Its runs can be read before it is committed.
+// packWriter makes one pack. Its blocks can be read before it is committed.
 type packWriter struct {
 	*pack
 	file *os.File
@@ -131,41 +138,52 @@ func newPackWriter(dir string) (*packWriter, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &packWriter{&pack{path: file.Name()}, file}, nil
+	return &packWriter{pack: &pack{path: file.Name()}, file: file}, nil
 }
 
-func (w *packWriter) write(run Block, members []member) (*storedRun, error) {
+func (w *packWriter) write(block Block, members []member) (*storedBlock, error) {
 	put := binary.BigEndian.AppendUint32
-	stored := &storedRun{pack: w.pack, size: uint32(len(run)), crc: checksum(run)}
-	record := make([]byte, 0, headerSize+len(members)*memberSize+crc32.Size+len(run))
-	record = put(put(put(record, uint32(len(members))), stored.size), stored.crc)
+	stored := &storedBlock{pack: w.pack, size: uint32(len(block)), crc: checksum(block)}
+	record := make([]byte, 0, headerSize+len(members)*memberSize+crc32.Size+len(block))
+	record = put(record, uint32(len(members)))
+	record = put(record, stored.size)
+	record = put(record, stored.crc)
 	for _, m := range members {
-		record = append(put(put(append(record, m.id[:]...), m.offset), m.size), 0)
+		var isChunk byte
 		if m.isChunk {
-			record[len(record)-1] = 1
+			isChunk = 1
 		}
+		record = append(record, m.id[:]...)
+		record = put(record, m.offset)
+		record = put(record, m.size)
+		record = append(record, isChunk)
 	}
 	record = put(record, checksum(record))
 	stored.offset = w.size + int64(len(record))
-	w.size = stored.offset + int64(len(run))
-	return stored, durable.Write(w.file, append(record, run...))
+	w.size = stored.offset + int64(len(block))
+	return stored, durable.Write(w.file, append(record, block...))
 }
 
-// commit puts the pack on disk under a number, dated for the expiry of what no
-// release claims.
+// commit puts the pack on disk under a number. Its modification time is set to
+// written, from which the age of its orphans is measured.
 //
 //	fsync, rename, fsync directory
 func (w *packWriter) commit(number uint64, written time.Time) error {
 	dir := filepath.Dir(w.path)
 	path := filepath.Join(dir, fmt.Sprintf("%012d%s", number, packSuffix))
-	err := errors.Join(os.Chtimes(w.path, written, written), durable.Sync(w.file), w.file.Close())
+	timeErr := os.Chtimes(w.path, written, written)
+	syncErr := durable.Sync(w.file)
+	closeErr := w.file.Close()
+	err := errors.Join(timeErr, syncErr, closeErr)
 	if err == nil {
 		err = durable.RenameNew(w.path, path)
 	}
 	if err != nil {
 		return err
 	}
-	w.path, w.written, w.file = path, written, nil
+	w.path = path
+	w.written = written
+	w.file = nil
 	return durable.SyncDir(dir)
 }
 

@@ -10,16 +10,16 @@ import (
 
 const maxCached = 16 << 20
 
-// Reader reads objects for one goroutine, and remembers the runs that it has
-// decompressed: neighbours in a tree are mostly neighbours in a run.
+// Reader reads objects for one goroutine, and remembers the blocks that it has
+// decompressed: neighbours in a tree are mostly neighbours in a block.
 type Reader struct {
 	store         *Store
-	recent, older map[*storedRun][]byte
+	recent, older map[*storedBlock][]byte // two generations of the cache
 	recentSize    int
 }
 
 // Reader returns a new Reader.
-func (s *Store) Reader() *Reader { return &Reader{store: s, recent: map[*storedRun][]byte{}} }
+func (s *Store) Reader() *Reader { return &Reader{store: s, recent: map[*storedBlock][]byte{}} }
 
 func (s *Store) find(id tree.ID) (slot, error) {
 	if err := s.load(); err != nil {
@@ -41,14 +41,15 @@ func (r *Reader) Get(id tree.ID) ([]byte, error) {
 		return nil, err
 	}
 	o := r.store.index.objects[at]
-	return r.extract(r.store.index.runs[o.run], o.extent, func(decompress func()) {
+	return r.extract(r.store.index.blocks[o.block], o.extent, func(decompress func()) {
 		r.store.mu.Unlock()
 		defer r.store.mu.Lock()
 		decompress()
 	})
 }
 
-// ChunkSize makes a Reader a tree.Inventory.
+// ChunkSize returns how many of a file's bytes an object holds, or -1 for a page.
+// It makes a Reader a tree.Inventory.
 func (r *Reader) ChunkSize(id tree.ID) (int64, error) {
 	r.store.mu.Lock()
 	defer r.store.mu.Unlock()
@@ -72,38 +73,43 @@ func (l locked) Get(id tree.ID) ([]byte, error) {
 
 func (r *Reader) object(at slot) ([]byte, error) {
 	o := r.store.index.objects[at]
-	return r.extract(r.store.index.runs[o.run], o.extent, func(decompress func()) { decompress() })
+	return r.extract(r.store.index.blocks[o.block], o.extent, func(decompress func()) { decompress() })
 }
 
-// extract has aside run the slow part, which needs no lock.
-func (r *Reader) extract(stored *storedRun, e extent, aside func(decompress func())) ([]byte, error) {
-	raw, ok := r.recent[stored]
-	if ok {
+// extract returns an object of a stored block. It calls around with the slow
+// step, which needs no lock, so that the caller can release the lock meanwhile.
+func (r *Reader) extract(stored *storedBlock, e extent, around func(decompress func())) ([]byte, error) {
+	if raw, ok := r.recent[stored]; ok {
 		return e.in(raw), nil
 	}
-	if raw, ok = r.older[stored]; !ok {
-		run, err := r.store.read(stored)
+	raw, ok := r.older[stored]
+	if !ok {
+		block, err := r.store.read(stored)
 		if err != nil {
 			return nil, err
 		}
-		if aside(func() { raw, err = decoder().DecodeAll(run, nil) }); err != nil {
+		around(func() { raw, err = decoder().DecodeAll(block, nil) })
+		if err != nil {
 			return nil, fmt.Errorf("%s: %w", stored.pack.path, err)
 		}
 	}
-	if r.recentSize += len(raw); r.recentSize > maxCached/2 {
-		r.recent, r.older, r.recentSize = map[*storedRun][]byte{}, r.recent, len(raw)
+	r.recentSize += len(raw)
+	if r.recentSize > maxCached/2 {
+		r.older = r.recent
+		r.recent = map[*storedBlock][]byte{}
+		r.recentSize = len(raw)
 	}
 	r.recent[stored] = raw
 	return e.in(raw), nil
 }
 
-// read returns a run, and notes its pack if it is damaged.
-func (s *Store) read(stored *storedRun) (Block, error) {
-	run, err := stored.read()
+// read returns a block, and notes its pack if it is damaged.
+func (s *Store) read(stored *storedBlock) (Block, error) {
+	block, err := stored.read()
 	if errors.Is(err, ErrDamaged) {
 		s.damaged[stored.pack.path] = true
 	}
-	return run, err
+	return block, err
 }
 
 // Damaged reports whether a read has met damage that Collect has yet to clear.
@@ -113,18 +119,30 @@ func (s *Store) Damaged() bool {
 	return len(s.damaged) > 0
 }
 
-// Scrub reads every run, so that Damaged knows of all damage.
+// Scrub reads every block, so that Damaged knows of all damage.
 func (s *Store) Scrub(ctx context.Context) error {
-	for i, more := 0, true; more && ctx.Err() == nil; i++ {
-		s.mu.Lock()
-		err := s.load()
-		if more = err == nil && i < len(s.index.runs); more {
-			_, err = s.read(s.index.runs[i])
-		}
-		s.mu.Unlock()
+	for i := 0; ctx.Err() == nil; i++ {
+		found, err := s.scrubBlock(i)
 		if err != nil && !errors.Is(err, ErrDamaged) {
 			return err
 		}
+		if !found {
+			break
+		}
 	}
 	return ctx.Err()
+}
+
+// scrubBlock reads the block at position i of the index, if there is one.
+func (s *Store) scrubBlock(i int) (found bool, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.load(); err != nil {
+		return false, err
+	}
+	if i >= len(s.index.blocks) {
+		return false, nil
+	}
+	_, err = s.read(s.index.blocks[i])
+	return true, err
 }

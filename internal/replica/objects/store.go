@@ -1,5 +1,9 @@
-// Package objects keeps the objects of one set in pack files, knows which of
-// them a release leads to and which are still wanted, and collects the rest.
+// Package objects keeps the objects of one set in pack files. It tracks which of
+// them are reachable from a pinned root and which have yet to arrive, and it
+// collects the garbage.
+//
+// Objects are compressed together in blocks. A block is stored as it travels, and
+// a pack file holds one or more blocks.
 package objects
 
 import (
@@ -20,7 +24,7 @@ import (
 )
 
 // ErrFull is the error for objects that came ahead of the pages that name them,
-// when there is no more room for such.
+// when too many such objects are stored already.
 var ErrFull = errors.New("too many objects wait for the part of the tree that names them")
 
 // Store is a directory of packs. It is safe for concurrent use.
@@ -43,14 +47,15 @@ type slot uint32
 type index struct {
 	slots   map[tree.ID]slot
 	objects []object
-	runs    []*storedRun
+	blocks  []*storedBlock
 	packs   []*pack
-	claims
+	reachability
 }
 
+// object says where in which block an object lies.
 type object struct {
 	extent
-	run uint32
+	block uint32
 }
 
 // Open returns the store in dir, which is made when it is first written to.
@@ -65,40 +70,47 @@ func (s *Store) load() error {
 	}
 	entries, err := os.ReadDir(s.dir)
 	if err == nil {
-		// Whoever named the last pack may have stopped short of this sync.
-		err = errors.Join(durable.RemoveTemps(s.dir), durable.SyncDir(s.dir))
-	} else if errors.Is(err, fs.ErrNotExist) {
-		err = nil
+		err = durable.RemoveTemps(s.dir)
+	}
+	if err == nil {
+		// The process that wrote the last pack may have stopped before this sync.
+		err = durable.SyncDir(s.dir)
+	}
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
 	x := &index{slots: map[tree.ID]slot{}}
 	for _, entry := range entries {
 		digits, isPack := strings.CutSuffix(entry.Name(), packSuffix)
-		if number, notNumber := strconv.ParseUint(digits, 10, 64); err == nil && isPack && notNumber == nil {
-			p := &pack{path: filepath.Join(s.dir, entry.Name())}
-			x.packs, s.lastPack = append(x.packs, p), max(s.lastPack, number)
-			err = p.readListings(x.insert)
+		number, err := strconv.ParseUint(digits, 10, 64)
+		if !isPack || err != nil {
+			continue
+		}
+		p := &pack{path: filepath.Join(s.dir, entry.Name())}
+		x.packs = append(x.packs, p)
+		s.lastPack = max(s.lastPack, number)
+		if err := p.readListings(x.insert); err != nil {
+			return err
 		}
 	}
-	if err != nil {
-		return err
-	}
 	s.index = x
-	if err = s.reclaim(s.roots); err != nil {
+	if err = s.markAfresh(s.roots); err != nil {
 		s.index = nil
 	}
 	return err
 }
 
-// insert gives a run's objects their slots. Of two copies, as a crash during a
-// collection leaves them, the later counts.
-func (x *index) insert(run *storedRun, members []member) error {
-	run.first, run.count = slot(len(x.objects)), slot(len(members))
+// insert gives a block's objects their slots. A crash during a collection can leave
+// two copies of an object; the later one is used.
+func (x *index) insert(block *storedBlock, members []member) {
+	block.first = slot(len(x.objects))
+	block.count = slot(len(members))
 	for _, m := range members {
 		x.slots[m.id] = slot(len(x.objects))
-		x.objects = append(x.objects, object{m.extent, uint32(len(x.runs))})
+		x.objects = append(x.objects, object{extent: m.extent, block: uint32(len(x.blocks))})
 	}
-	x.runs, run.pack.runs = append(x.runs, run), append(run.pack.runs, run)
-	return nil
+	x.blocks = append(x.blocks, block)
+	block.pack.blocks = append(block.pack.blocks, block)
 }
 
 // Missing reports for each object whether the store is without it.
@@ -108,18 +120,18 @@ func (s *Store) Missing(ids ...tree.ID) ([]bool, error) {
 	if err := s.load(); err != nil {
 		return nil, err
 	}
-	lacks := make([]bool, len(ids))
+	missing := make([]bool, len(ids))
 	for i, id := range ids {
 		_, held := s.index.slots[id]
-		lacks[i] = !held
+		missing[i] = !held
 	}
-	return lacks, nil
+	return missing, nil
 }
 
-// Add stores what is new in some runs, as one pack. Objects that no root is
-// known to lead to may weigh up to room. After ErrFull or ErrMalformed all that
-// could be taken is on disk, as it is after nil.
-func (s *Store) Add(runs []Block, room int64) error {
+// Add stores what is new in some blocks, as one pack. room limits the total weight
+// of the objects that no root is known to reach. After ErrFull or ErrMalformed,
+// everything that could be accepted is on disk.
+func (s *Store) Add(blocks []Block, room int64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.load(); err != nil {
@@ -127,41 +139,42 @@ func (s *Store) Add(runs []Block, room int64) error {
 	}
 	a := adder{Store: s, room: room, reader: s.Reader()}
 	defer func() { a.pack.discard() }()
-	err := a.addAll(runs)
+	err := a.addAll(blocks)
 	if err == nil && a.pack != nil {
 		s.lastPack++
 		s.index.packs = append(s.index.packs, a.pack.pack)
 		err = a.pack.commit(s.lastPack, s.now())
 	}
 	if err != nil {
-		s.index = nil // it tells of objects that may not be on disk
+		s.index = nil // It lists objects that may not be on disk
 		return err
 	}
 	return a.refusal
 }
 
+// adder is the state of one call of Add.
 type adder struct {
 	*Store
 	room    int64
 	reader  *Reader
 	pack    *packWriter
-	refusal error
+	refusal error // why some objects were not accepted
 }
 
-// addAll opens a few runs at a time, on as many cores.
-func (a *adder) addAll(runs []Block) error {
+// addAll decompresses a few blocks at a time in parallel, and adds them in order.
+func (a *adder) addAll(blocks []Block) error {
 	var opened [compressors]*Batch
 	var faults [compressors]error
-	for i := range min(len(opened), len(runs)) {
+	for i := range min(len(opened), len(blocks)) {
 		opened[i] = batches.Get().(*Batch)
 		defer opened[i].recycle()
 	}
-	for some := range slices.Chunk(runs, len(opened)) {
+	for some := range slices.Chunk(blocks, len(opened)) {
 		parallel.Each(len(some), 1, func(i int) { faults[i] = opened[i].open(some[i]) })
-		for i, run := range some {
+		for i, block := range some {
 			if faults[i] != nil {
 				a.refusal = cmp.Or(a.refusal, faults[i])
-			} else if err := a.add(run, opened[i]); err != nil {
+			} else if err := a.add(block, opened[i]); err != nil {
 				return err
 			}
 		}
@@ -169,16 +182,17 @@ func (a *adder) addAll(runs []Block) error {
 	return nil
 }
 
-func (a *adder) add(run Block, b *Batch) (err error) {
+func (a *adder) add(block Block, b *Batch) (err error) {
 	x := a.index
-	ids, seen := b.IDs(), make(map[tree.ID]bool, b.Len())
-	// Whatever is left out must leave the run too, or it would take up disk
+	ids := b.IDs()
+	seen := make(map[tree.ID]bool, b.Len())
+	// Whatever is left out must leave the block too, or it would take up disk
 	// that nothing accounts for.
 	dropped := b.Filter(func(i int) bool {
 		if _, held := x.slots[ids[i]]; held || seen[ids[i]] {
 			return false
 		}
-		if x.unclaimed >= a.room && !x.wants(ids[i]) {
+		if x.unreachable >= a.room && !x.wants(ids[i]) {
 			a.refusal = ErrFull
 			return false
 		}
@@ -187,17 +201,19 @@ func (a *adder) add(run Block, b *Batch) (err error) {
 	})
 	if b.Len() == 0 {
 		return nil
-	} else if dropped {
-		run = b.Compress()
+	}
+	if dropped {
+		block = b.Compress()
 	}
 	if a.pack == nil {
 		if a.pack, err = newPackWriter(a.dir); err != nil {
 			return err
 		}
 	}
-	stored, err := a.pack.write(run, b.members)
+	stored, err := a.pack.write(block, b.members)
 	if err != nil {
 		return err
 	}
-	return errors.Join(x.insert(stored, b.members), a.reader.claimArrivals(b.members))
+	x.insert(stored, b.members)
+	return a.reader.markArrivals(b.members)
 }

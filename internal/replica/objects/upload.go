@@ -21,8 +21,15 @@ type Destination interface {
 // which is the order in which they will be sent and written out.
 func Upload(ctx context.Context, to Destination, produce func(tree.Put) error) error {
 	group, ctx := errgroup.WithContext(ctx)
-	u := &uploader{to: to, ctx: ctx, group: group, recent: map[tree.ID]bool{}, chunks: new(Batch), pages: new(Batch),
-		queue: make(chan chan Block, min(runtime.GOMAXPROCS(0), compressors)+1)}
+	u := &uploader{
+		to:     to,
+		ctx:    ctx,
+		group:  group,
+		queue:  make(chan chan Block, min(runtime.GOMAXPROCS(0), compressors)+1),
+		chunks: new(Batch),
+		pages:  new(Batch),
+		recent: map[tree.ID]bool{},
+	}
 	group.Go(u.deliver)
 	group.Go(func() error {
 		defer close(u.queue)
@@ -41,7 +48,7 @@ type uploader struct {
 	to    Destination
 	ctx   context.Context
 	group *errgroup.Group
-	queue chan chan Block
+	queue chan chan Block // the results of the compressions, in order
 
 	chunks, pages *Batch
 	recent        map[tree.ID]bool // objects that may not have reached the destination yet
@@ -51,7 +58,8 @@ func (u *uploader) put(id tree.ID, object []byte) error {
 	const maxRecent = 1 << 16
 	if u.recent[id] {
 		return nil
-	} else if len(u.recent) == maxRecent {
+	}
+	if len(u.recent) == maxRecent {
 		clear(u.recent)
 	}
 	u.recent[id] = true
@@ -59,7 +67,8 @@ func (u *uploader) put(id tree.ID, object []byte) error {
 	if tree.IsChunk(object) {
 		batch = &u.chunks
 	}
-	if (*batch).Add(id, object); !(*batch).Full() {
+	(*batch).Add(id, object)
+	if !(*batch).Full() {
 		return nil
 	}
 	full := *batch
@@ -77,11 +86,12 @@ func (u *uploader) send(batch *Batch) error {
 	u.group.Go(func() error {
 		defer close(result)
 		defer batch.recycle()
-		lacks, err := u.to.Missing(batch.IDs()...)
+		missing, err := u.to.Missing(batch.IDs()...)
 		if err != nil {
 			return err
 		}
-		if batch.Filter(func(i int) bool { return lacks[i] }); batch.Len() > 0 {
+		batch.Filter(func(i int) bool { return missing[i] })
+		if batch.Len() > 0 {
 			result <- batch.Compress()
 		}
 		return nil
@@ -89,24 +99,26 @@ func (u *uploader) send(batch *Batch) error {
 	return nil
 }
 
-// deliver gathers runs, since each upload costs a pack and its sync.
+// deliver uploads several blocks at a time, since each upload costs a pack and its sync.
 func (u *uploader) deliver() error {
 	const enough = 4 << 20
-	var runs []Block
+	var blocks []Block
 	size := 0
 	for result := range u.queue {
-		if run := <-result; run != nil {
-			runs, size = append(runs, run), size+len(run)
+		if block := <-result; block != nil {
+			blocks = append(blocks, block)
+			size += len(block)
 		}
 		if size >= enough {
-			if err := u.to.Upload(runs); err != nil {
+			if err := u.to.Upload(blocks); err != nil {
 				return err
 			}
-			runs, size = nil, 0
+			blocks = nil
+			size = 0
 		}
 	}
-	if len(runs) == 0 || u.ctx.Err() != nil {
+	if len(blocks) == 0 || u.ctx.Err() != nil {
 		return context.Cause(u.ctx)
 	}
-	return u.to.Upload(runs)
+	return u.to.Upload(blocks)
 }

@@ -12,19 +12,21 @@ import (
 // directories. "*" stays within a name, and "**" stands for any number of names.
 type Pattern struct {
 	glob     string
-	names    int // at the end of a path that glob is held against; 0 for all
+	names    int // how many names at the end of a path glob must match; 0 for all
 	onlyDirs bool
 }
 
 // ParsePattern reads a pattern.
 func ParsePattern(text string) (Pattern, error) {
 	glob, onlyDirs := strings.CutSuffix(text, "/")
-	glob, anchored := strings.CutPrefix(strings.TrimPrefix(glob, "./"), "/")
+	glob = strings.TrimPrefix(glob, "./")
+	glob, anchored := strings.CutPrefix(glob, "/")
 	p := Pattern{glob: glob, onlyDirs: onlyDirs}
 	switch {
 	case glob == "" || !doublestar.ValidatePattern(glob):
 		return p, fmt.Errorf(`%q is no pattern; write one such as "*.tmp", "cache/" or "/drafts"`, text)
 	case anchored || strings.HasPrefix(text, "./"):
+	// It must match the whole path as it stands.
 	case strings.Contains(glob, "**"):
 		p.glob = "**/" + glob
 	default:
@@ -34,6 +36,9 @@ func ParsePattern(text string) (Pattern, error) {
 }
 
 func (p Pattern) matches(path string, isDir bool) bool {
+	if p.onlyDirs && !isDir {
+		return false
+	}
 	if p.names > 0 {
 		start := len(path)
 		for range p.names {
@@ -41,5 +46,5 @@ func (p Pattern) matches(path string, isDir bool) bool {
 		}
 		path = path[start+1:]
 	}
-	return (isDir || !p.onlyDirs) && doublestar.MatchUnvalidated(p.glob, path)
+	return doublestar.MatchUnvalidated(p.glob, path)
 }

@@ -9,11 +9,12 @@ import (
 )
 
 // FS returns the directory as it would be released, without what is excluded.
-func (l *Listing) FS() fs.FS { return listed{os.DirFS(l.dir), l} }
+func (l *Listing) FS() fs.FS { return listed{disk: os.DirFS(l.dir), listing: l} }
 
 // Dir returns the directory that the paths of FS start from.
 func (l *Listing) Dir() string { return l.dir }
 
+// listed is a directory on disk, restricted to the paths in a listing.
 type listed struct {
 	disk    fs.FS
 	listing *Listing
@@ -25,7 +26,9 @@ func (l listed) has(path string) bool {
 		if items == nil {
 			return false
 		}
-		i, found := slices.BinarySearchFunc(*items, name, func(it item, name string) int { return strings.Compare(it.name, name) })
+		i, found := slices.BinarySearchFunc(*items, name, func(it item, name string) int {
+			return strings.Compare(it.name, name)
+		})
 		if !found {
 			return path == "."
 		}
@@ -43,5 +46,6 @@ func (l listed) Open(path string) (fs.File, error) {
 
 func (l listed) ReadDir(dir string) ([]fs.DirEntry, error) {
 	entries, err := fs.ReadDir(l.disk, dir)
-	return slices.DeleteFunc(entries, func(e fs.DirEntry) bool { return !l.has(path.Join(dir, e.Name())) }), err
+	isExcluded := func(e fs.DirEntry) bool { return !l.has(path.Join(dir, e.Name())) }
+	return slices.DeleteFunc(entries, isExcluded), err
 }

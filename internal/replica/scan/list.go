@@ -36,17 +36,21 @@ type Listing struct {
 	items []item
 }
 
+// item is a file or directory in a listing.
 type item struct {
 	name     string
 	size     int64
 	identity uint64
 	children *[]item // nil for a file
 	kind     tree.Kind
-	settled  bool // so that a further change would alter its identity
+	// settled says that the file last changed long enough ago for a further change
+	// to alter its identity. Only such a file goes into the stat cache.
+	settled bool
 }
 
-// identityOf changes whenever a file does, even if its time is put back. It
-// leaves out the device, whose number may differ after a reboot.
+// identityOf returns a number that changes whenever a file does, even if its
+// modification time is put back.
+// It leaves out the device, whose number may differ after a reboot.
 func identityOf(stat *unix.Stat_t) uint64 {
 	var fields [32]byte
 	for i, field := range [...]int64{int64(stat.Ino), stat.Size, stat.Mtim.Nano(), stat.Ctim.Nano()} {
@@ -76,7 +80,8 @@ const maxRefusals = 20
 func List(ctx context.Context, path string, options Options) (*Listing, error) {
 	l := lister{Options: options, Listing: &Listing{}, ctx: ctx, began: time.Now()}
 	for _, secret := range options.Secrets {
-		if stat := (unix.Stat_t{}); unix.Stat(secret, &stat) == nil {
+		var stat unix.Stat_t
+		if err := unix.Stat(secret, &stat); err == nil {
 			l.secrets = append(l.secrets, stat)
 		}
 	}
@@ -112,7 +117,8 @@ func (l *lister) list(path string) ([]item, error) {
 	return l.examine(path, fd, "", names)
 }
 
-// examine finds each name at prefix+name from fd, which spares walking its path.
+// examine returns the items for the names in a directory. It looks each one up as
+// prefix+name relative to fd, which is faster than resolving its full path.
 func (l *lister) examine(dir string, fd int, prefix string, names []string) ([]item, error) {
 	items := make([]item, 0, len(names))
 	for _, name := range names {
@@ -153,12 +159,19 @@ func (l *lister) examine(dir string, fd int, prefix string, names []string) ([]i
 
 func (l *lister) file(name string, stat *unix.Stat_t) item {
 	l.Add(tree.Totals{Files: 1, Bytes: stat.Size})
-	tick := 50 * time.Millisecond // of the clock that dates files, with room to spare
+	// The resolution of the filesystem's times, with room to spare.
+	tick := 50 * time.Millisecond
 	if stat.Ctim.Nsec == 0 {
 		tick = 2 * time.Second
 	}
-	it := item{name: name, size: stat.Size, identity: identityOf(stat), kind: tree.File,
-		settled: l.began.Sub(time.Unix(stat.Ctim.Unix())) > tick}
+	changed := time.Unix(stat.Ctim.Unix())
+	it := item{
+		name:     name,
+		size:     stat.Size,
+		identity: identityOf(stat),
+		kind:     tree.File,
+		settled:  l.began.Sub(changed) > tick,
+	}
 	if stat.Mode&0o100 != 0 {
 		it.kind = tree.Executable
 	}
@@ -166,14 +179,16 @@ func (l *lister) file(name string, stat *unix.Stat_t) item {
 }
 
 func (l *lister) checkFile(stat *unix.Stat_t) error {
-	switch kind := stat.Mode & unix.S_IFMT; {
+	kind := stat.Mode & unix.S_IFMT
+	isThisFile := func(secret unix.Stat_t) bool { return secret.Dev == stat.Dev && secret.Ino == stat.Ino }
+	switch {
 	case kind == unix.S_IFLNK:
 		return errors.New("a set cannot hold a symbolic link")
 	case kind != unix.S_IFREG && kind != unix.S_IFDIR:
 		return errors.New("a set cannot hold a device, a socket or a pipe")
 	case stat.Size > tree.MaxFileSize:
 		return errors.New("a set cannot hold a file of more than 4 GiB")
-	case slices.ContainsFunc(l.secrets, func(secret unix.Stat_t) bool { return secret.Dev == stat.Dev && secret.Ino == stat.Ino }):
+	case slices.ContainsFunc(l.secrets, isThisFile):
 		return errors.New("this is a private key or the node's own state")
 	}
 	return nil
@@ -190,15 +205,16 @@ func (l *lister) checkTotals() error {
 	return l.ctx.Err()
 }
 
-// refuse notes a fault, and returns an error once there are enough.
+// refuse records why a path cannot be released. It returns an error, to end the
+// listing, once there are too many such paths.
 func (l *lister) refuse(path string, reason error) error {
 	if len(l.refusals) == maxRefusals {
 		return errors.New("and more")
 	}
-	mend := "move it, or leave it out with --exclude"
+	hint := "move it, or leave it out with --exclude"
 	if errors.Is(reason, fs.ErrPermission) {
-		mend = "make it readable, or leave it out with --exclude"
+		hint = "make it readable, or leave it out with --exclude"
 	}
-	l.refusals = append(l.refusals, fmt.Errorf("%.200q: %w; %s", filepath.Join(l.dir, path), reason, mend))
+	l.refusals = append(l.refusals, fmt.Errorf("%.200q: %w; %s", filepath.Join(l.dir, path), reason, hint))
 	return nil
 }

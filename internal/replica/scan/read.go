@@ -18,7 +18,7 @@ import (
 // sorted digests of each one's identity together with its ID.
 type StatCache []uint64
 
-func memoOf(it *item, content tree.Ref) uint64 {
+func cacheEntry(it *item, content tree.Ref) uint64 {
 	var pair [8 + len(content.ID)]byte
 	binary.BigEndian.PutUint64(pair[:], it.identity)
 	copy(pair[8:], content.ID[:])
@@ -29,10 +29,10 @@ func memoOf(it *item, content tree.Ref) uint64 {
 type Scanner struct {
 	Revision *tree.Revision
 	Old      tree.Ref // the tree before, or zero
-	// Memo spares reading the files that it shows to be as they are in Old. Read
-	// replaces it.
+	// Memo is the stat cache of the last scan. A file that it shows to be unchanged
+	// since Old is not read. Read replaces it with the new cache.
 	Memo     StatCache
-	Progress func(bytes int64) // hears of all content, read or not
+	Progress func(bytes int64) // is called for all content, read or not
 	Files    int               // how many were read
 
 	ctx    context.Context
@@ -43,7 +43,8 @@ type Scanner struct {
 // Read returns the root of the tree. It fails if a file that it reads is no
 // longer as it was listed.
 func (r *Scanner) Read(ctx context.Context, listing *Listing) (tree.Ref, error) {
-	r.ctx, r.next = ctx, make(StatCache, 0, listing.Files)
+	r.ctx = ctx
+	r.next = make(StatCache, 0, listing.Files)
 	root, err := r.Revision.Make(r.Old, r.fill(listing.dir, listing.items))
 	slices.Sort(r.next)
 	r.Memo = r.next
@@ -51,31 +52,42 @@ func (r *Scanner) Read(ctx context.Context, listing *Listing) (tree.Ref, error) 
 }
 
 func (r *Scanner) fill(dir string, items []item) func(*tree.Builder) error {
-	return func(b *tree.Builder) (err error) {
-		for i := 0; err == nil && i < len(items); i++ {
-			if it := &items[i]; it.children != nil {
+	return func(b *tree.Builder) error {
+		for i := range items {
+			it := &items[i]
+			var err error
+			if it.children != nil {
 				err = b.AddDir(it.name, r.fill(dir+"/"+it.name, *it.children))
 			} else {
-				err = b.AddFile(it.name, it.kind, func(old *tree.Entry) (tree.Ref, error) { return r.content(dir, it, old) })
+				err = b.AddFile(it.name, it.kind, func(old *tree.Entry) (tree.Ref, error) {
+					return r.content(dir, it, old)
+				})
+			}
+			if err != nil {
+				return err
 			}
 		}
-		return err
+		return nil
 	}
 }
 
+// content returns the Ref of a file's content, from the stat cache if possible.
 func (r *Scanner) content(dir string, it *item, old *tree.Entry) (content tree.Ref, err error) {
-	known := false
+	cached := false
 	if old != nil {
 		content = old.Ref
-		_, known = slices.BinarySearch(r.Memo, memoOf(it, content))
+		_, cached = slices.BinarySearch(r.Memo, cacheEntry(it, content))
 	}
-	if known {
+	if cached {
 		r.Progress(it.size)
-	} else if content, err = r.read(dir+"/"+it.name, it); err != nil {
-		return content, err
+	} else {
+		content, err = r.read(dir+"/"+it.name, it)
+		if err != nil {
+			return content, err
+		}
 	}
 	if it.settled {
-		r.next = append(r.next, memoOf(it, content))
+		r.next = append(r.next, cacheEntry(it, content))
 	}
 	return content, r.ctx.Err()
 }

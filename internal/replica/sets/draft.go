@@ -5,7 +5,6 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
@@ -21,9 +20,9 @@ type Draft struct {
 	DryRun bool // store no objects
 
 	began    time.Time
-	releases []Info
-	last     *Info // nil before the first release
-	old      tree.Ref
+	releases []Info   // the latest first
+	last     *Info    // nil before the first release
+	old      tree.Ref // the tree to compare with; zero if there is none
 }
 
 // NewDraft starts the release that follows those in a set's status.
@@ -34,15 +33,19 @@ func NewDraft(status *Status, now time.Time) *Draft {
 		return d
 	}
 	d.last = &status.Releases[0]
-	last, follows := d.last.Release, d.last.Whole
+	last := d.last.Release
+	// Unchanged files keep their time, which needs all of the last tree.
+	keepsTimes := d.last.Whole
 	if d.last.FormerKey {
-		last.Serial = 0 // a thief may have left none to follow, nor a time
+		// A revoked key may have signed the maximum serial or a future time; ignore both.
+		last.Serial = 0
 		if last.Time > now.Add(24*time.Hour).Unix() {
-			last.Time, follows = 0, false
+			last.Time = 0
+			keepsTimes = false
 		}
 	}
-	// Without all of the last tree there is no telling which files keep their time.
-	if d.Release = release.After(status.Name, &last, now); follows {
+	d.Release = release.After(status.Name, &last, now)
+	if keepsTimes {
 		d.old = last.Root
 	}
 	return d
@@ -51,7 +54,11 @@ func NewDraft(status *Status, now time.Time) *Draft {
 // Shrinks returns an error if a tree looks like an accident: empty, or less than
 // half of the last one.
 func (d *Draft) Shrinks(next tree.Totals) error {
-	const fewFiles, fewBytes = 10, 1 << 20
+	// Smaller trees often halve on purpose.
+	const (
+		fewFiles = 10
+		fewBytes = 1 << 20
+	)
 	var last tree.Totals
 	if d.last != nil {
 		last = d.last.Root.Totals
@@ -67,27 +74,37 @@ func (d *Draft) Shrinks(next tree.Totals) error {
 	return nil
 }
 
-func (d *Draft) make(ctx context.Context, source tree.Source, to objects.Destination, root func(*tree.Revision) (tree.Ref, error)) error {
+// setRoot gives the draft the tree that build makes, and uploads its new objects.
+func (d *Draft) setRoot(ctx context.Context, source tree.Source, to objects.Destination,
+	build func(*tree.Revision) (tree.Ref, error),
+) error {
 	produce := func(put tree.Put) (err error) {
-		d.Root, err = root(&tree.Revision{Source: source, Put: put, Time: d.Time, Report: d.add})
+		revision := &tree.Revision{Source: source, Put: put, Time: d.Time, Report: d.add}
+		d.Root, err = build(revision)
 		return err
 	}
 	if d.DryRun {
-		return produce(func(tree.ID, []byte) error { return ctx.Err() })
+		discard := func(tree.ID, []byte) error { return ctx.Err() }
+		return produce(discard)
 	}
 	return objects.Upload(ctx, to, produce)
 }
 
-// Read gives the draft the tree of a listing, and to its new objects.
-func (d *Draft) Read(ctx context.Context, listing *scan.Listing, reading *scan.Scanner, source tree.Source, to objects.Destination) error {
-	return d.make(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
-		reading.Revision, reading.Old = revision, d.old
-		return reading.Read(ctx, listing)
+// Read gives the draft the files of a listing. It reads the last release from
+// source, and uploads the new objects to the destination.
+func (d *Draft) Read(ctx context.Context, listing *scan.Listing, scanner *scan.Scanner,
+	source tree.Source, to objects.Destination,
+) error {
+	return d.setRoot(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
+		scanner.Revision = revision
+		scanner.Old = d.old
+		return scanner.Read(ctx, listing)
 	})
 }
 
-// RollBack gives the draft the files of the release with a serial or, for 0, of
-// the latest that nodes have shown and that differs from the last. It returns that.
+// RollBack gives the draft the files of an earlier release, and returns that
+// release. If serial is 0, it picks the latest one that was not cancelled and
+// that differs from the last.
 func (d *Draft) RollBack(ctx context.Context, serial uint64, source tree.Source, to objects.Destination) (*Info, error) {
 	var kept []uint64
 	for i := range d.releases {
@@ -95,11 +112,17 @@ func (d *Draft) RollBack(ctx context.Context, serial uint64, source tree.Source,
 		if !earlier.Whole || earlier.Withdraws() {
 			continue
 		}
-		if kept = append(kept, earlier.Serial); serial != earlier.Serial && (serial != 0 || i == 0 || earlier.Cancelled) {
+		kept = append(kept, earlier.Serial)
+		isNamed := serial == earlier.Serial
+		isCandidate := serial == 0 && i > 0 && !earlier.Cancelled
+		if !isNamed && !isCandidate {
 			continue
 		}
-		d.Format, d.Differences = earlier.Format, Differences{Paths: []Difference{}}
-		err := d.make(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) { return revision.Restore(d.old, earlier.Root) })
+		d.Format = earlier.Format
+		d.Differences = Differences{Paths: []Difference{}}
+		err := d.setRoot(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
+			return revision.Restore(d.old, earlier.Root)
+		})
 		if err != nil || serial != 0 || d.IsNews() {
 			return earlier, err
 		}
@@ -120,8 +143,8 @@ func (d *Draft) IsNews() bool {
 	return d.Root != last.Root || d.Format != last.Format || !sameStart || last.FormerKey
 }
 
-// Seal returns the draft signed or, if it is no news, the last release. That one
-// is to be entered all the same, in case an error cut its entering short.
+// Seal returns the draft signed or, if it is no news, the last release. The caller
+// commits that one again, in case an error interrupted its first commit.
 func (d *Draft) Seal(key ed25519.PrivateKey) (*release.Signed, error) {
 	if !d.IsNews() {
 		return &d.last.Signed, nil
@@ -137,24 +160,33 @@ type Difference struct {
 	Files  int         `json:"files"`
 }
 
+// maxListed is how many paths Differences names.
+const maxListed = 1000
+
 // Differences is how a tree differs from the one before.
 type Differences struct {
 	Added   int          `json:"added"` // files
 	Changed int          `json:"changed"`
 	Removed int          `json:"removed"`
-	Paths   []Difference `json:"paths"`    // the first thousand
-	More    int          `json:"unlisted"` // paths
+	Paths   []Difference `json:"paths"`    // the first maxListed
+	More    int          `json:"unlisted"` // how many paths are not listed
 }
 
 func (d *Differences) add(action tree.Action, path string, e *tree.Entry) {
 	files := int(e.Totals().Files)
-	counts := []*int{&d.Added, &d.Changed, &d.Removed}
-	*counts[slices.Index([]tree.Action{tree.Added, tree.Changed, tree.Removed}, action)] += files
+	switch action {
+	case tree.Added:
+		d.Added += files
+	case tree.Changed:
+		d.Changed += files
+	case tree.Removed:
+		d.Removed += files
+	}
 	if e.Kind == tree.Directory {
 		path += "/"
 	}
-	if len(d.Paths) < 1000 {
-		d.Paths = append(d.Paths, Difference{action, path, files})
+	if len(d.Paths) < maxListed {
+		d.Paths = append(d.Paths, Difference{Action: action, Path: path, Files: files})
 	} else {
 		d.More++
 	}

@@ -53,9 +53,9 @@ func (h *host) www(name string) string { return filepath.Join(h.home, "www/shop"
 
 func (h *host) start() {
 	rules := Rules{{Pattern: "shop", Keys: h.keys, Mirror: h.www(""), MaxSize: DefaultMaxSize}}
-	shelf, err := Open(h.home+"/state", rules, slog.New(slog.DiscardHandler), func() time.Time { return *h.clock })
+	registry, err := Open(h.home+"/state", rules, slog.New(slog.DiscardHandler), func() time.Time { return *h.clock })
 	h.must(err)
-	h.Set = shelf.Find("shop")
+	h.Set = registry.Find("shop")
 }
 
 func (h *host) restart() {
@@ -92,35 +92,35 @@ func (h *host) sign(d *Draft, key ed25519.PrivateKey) *release.Signed {
 
 func (h *host) release(files settest.Files) *release.Signed { return h.sign(h.draft(files), key) }
 
-type parcel struct {
+type batch struct {
 	release *release.Signed
-	run     objects.Block
+	block   objects.Block
 }
 
-// pack returns up to limit parcels for the link.
-func (h *host) pack(limit int) (parcels []parcel) {
+// pack returns up to limit batches for the link.
+func (h *host) pack(limit int) (batches []batch) {
 	h.t.Helper()
 	for range limit {
-		load := h.NextTransfer(link, func(route.Trail) bool { return true })
-		if load == nil {
+		transfer := h.Sender(link).NextTransfer(func(route.Trail) bool { return true })
+		if transfer == nil {
 			break
 		}
-		run, _, err := load.Next(AnySize)
+		block, _, err := transfer.Next(AnySize)
 		h.must(err)
-		load.Spooled()
-		parcels = append(parcels, parcel{load.Release, run})
+		transfer.Spooled()
+		batches = append(batches, batch{transfer.Release, block})
 	}
-	return parcels
+	return batches
 }
 
 const all = 1000
 
-func (h *host) toss(parcels ...parcel) (size int) {
+func (h *host) toss(batches ...batch) (size int) {
 	h.t.Helper()
-	for _, p := range parcels {
-		h.must(h.Receive(p.release, route.Trail{}, []objects.Block{p.run}))
+	for _, p := range batches {
+		h.must(h.History.Receive(p.release, route.Trail{}, []objects.Block{p.block}))
 		h.must(h.Advance(h.t.Context()))
-		size += len(p.run)
+		size += len(p.block)
 	}
 	return size
 }
@@ -128,10 +128,10 @@ func (h *host) toss(parcels ...parcel) (size int) {
 // reconcile has h fetch what it lacks, and returns the size of that.
 func (h *host) reconcile(from *host) int {
 	h.t.Helper()
-	h.must(h.Note(from.latest().Signed, route.Trail{}))
-	lack, err := h.RepairRequest(from.Inventory(link))
-	if h.must(err); lack != nil {
-		from.Repair(link, h.Inventory(link), *lack)
+	h.must(h.History.Add(from.state.latest().Signed, route.Trail{}))
+	request, err := h.History.RepairRequest(from.Sender(link).Inventory())
+	if h.must(err); request != nil {
+		from.Sender(link).Repair(h.Sender(link).Inventory(), *request)
 	}
 	return h.toss(from.pack(all)...)
 }

@@ -1,175 +1,382 @@
 package sets
 
 import (
-	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"path/filepath"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
 	"github.com/fnsrelay/fnsrelay/route"
 )
 
+// History holds the releases that a node keeps of a set, and their objects. It
+// takes them in, finds out when a release is whole, and collects old ones.
+//
+// Its exported methods are safe for concurrent use. Of the others, the slow
+// ones say that they must be called with Set.work held.
+type History struct {
+	state   *state
+	rule    *Rule
+	objects *objects.Store
+	log     *slog.Logger
+	now     func() time.Time
+
+	// arrivals is held shared while a release or its objects are taken in, and
+	// exclusively by a collection, which thus sees all of an arrival or none.
+	arrivals sync.RWMutex
+	// readFailed is set when an object of a whole release could not be read.
+	readFailed atomic.Bool
+
+	// These are guarded by state.mu.
+	lastArrival   time.Time // of objects from a link
+	reservedUntil time.Time // no routine collection runs before this time
+}
+
+func openHistory(st *state, rule *Rule, log *slog.Logger) (*History, error) {
+	h := &History{
+		state:   st,
+		rule:    rule,
+		objects: objects.Open(filepath.Join(st.dir, "packs"), st.now),
+		log:     log,
+		now:     st.now,
+	}
+	for _, root := range st.Releases.roots() {
+		if err := h.objects.Pin(root); err != nil {
+			return nil, err
+		}
+	}
+	return h, nil
+}
+
+// arrival says how much of a release has arrived.
+type arrival int
+
 const (
-	// Kept is how many whole releases a node keeps for a rollback.
-	Kept = 5
-	// maxUnfinished bounds the releases that may be arriving at once.
-	maxUnfinished = 8
+	textOnly arrival = iota
+	someObjects
+	allObjects
 )
 
-// held is a release that the node knows of.
-type held struct {
-	*release.Signed `json:"-"`
-
-	Saved string      `json:"text"`
-	Noted time.Time   `json:"noted"`
-	Trail route.Trail `json:"trail,omitzero"`
-	Fed   bool        `json:"fed,omitempty"`   // objects have come for it
-	Whole bool        `json:"whole,omitempty"` // all of it is on disk
-	Held  int64       `json:"held,omitempty"`  // bytes, at the last survey
-	Fault string      `json:"fault,omitempty"` // why it can never be whole
-	// Cancelled outlasts the release that did it, which may be dropped unfinished.
-	Cancelled bool `json:"cancelled,omitempty"`
-
-	trusted bool // its key is listed
-	survey  survey
-	// inherited is when the oldest release came that was dropped unfinished for this one.
-	inherited time.Time
+// Add takes in a release that Rules.Admit has passed. Its objects may follow.
+func (h *History) Add(r *release.Signed, trail route.Trail) error {
+	h.arrivals.RLock()
+	defer h.arrivals.RUnlock()
+	_, err := h.record(r, trail, textOnly)
+	return err
 }
 
-// awaited returns since when the node has lacked this release, or one that it replaced.
-func (h *held) awaited() time.Time { return cmp.Or(h.inherited, h.Noted) }
+// Receive takes in objects for a release that Rules.Admit has passed. When it
+// returns nil they are on disk, or the release is obsolete. After
+// objects.ErrMalformed the well-formed blocks are on disk. After any other
+// error the caller must keep the blocks and try again.
+func (h *History) Receive(r *release.Signed, trail route.Trail, blocks []objects.Block) error {
+	h.arrivals.RLock()
+	defer h.arrivals.RUnlock()
+	useful, err := h.record(r, trail, someObjects)
+	if err != nil || !useful {
+		return err
+	}
+	err = h.objects.Add(blocks, roomFor(r.Root))
+	h.noteArrival()
+	h.state.notify()
+	if errors.Is(err, objects.ErrFull) {
+		return fmt.Errorf("set %s: %w; toss the bundles that came before this one", r.Set, err)
+	}
+	return err
+}
 
-// history is the releases of a set, the latest first. Those whose key is no
-// longer listed come after all others.
-type history []*held
+// record puts a release in the state file, unless it is older than the current
+// one. It reports whether the release is of any use. The caller holds arrivals.
+func (h *History) record(r *release.Signed, trail route.Trail, arrived arrival) (useful bool, err error) {
+	h.state.mu.Lock()
+	current := h.state.Releases.current(h.now())
+	if current != nil && current.trusted && r.ID.Compare(current.ID) < 0 {
+		h.state.mu.Unlock()
+		return false, nil
+	}
+	changed := h.updateList(r, trail, arrived)
+	h.state.mu.Unlock()
 
-func (list history) sort() {
-	slices.SortFunc(list, func(a, b *held) int {
-		switch {
-		case a.trusted == b.trusted:
-			return b.ID.Compare(a.ID)
-		case a.trusted:
-			return -1
+	if changed {
+		defer h.state.notify()
+	}
+	// Pin and flush even if nothing changed, since the last attempt may have
+	// failed at this point.
+	var pinErr error
+	if !r.Withdraws() {
+		pinErr = h.objects.Pin(r.Root)
+	}
+	flushErr := h.state.flush()
+	return true, errors.Join(pinErr, flushErr)
+}
+
+// updateList adds a release to the list, or notes that more of it has arrived.
+// It reports whether that changed anything. The caller holds state.mu.
+func (h *History) updateList(r *release.Signed, trail route.Trail, arrived arrival) bool {
+	hasObjects := arrived >= someObjects
+	isWhole := arrived == allObjects
+
+	known := h.state.Releases.find(r.ID)
+	switch {
+	case known == nil:
+		h.state.Releases = h.state.Releases.with(&knownRelease{
+			Signed:     r,
+			SavedText:  string(r.Text),
+			Noted:      h.now(),
+			Trail:      trail,
+			HasObjects: hasObjects,
+			Whole:      isWhole || r.Withdraws(),
+			trusted:    h.rule.Trusts(r.Signer),
+		})
+	case isWhole && !known.Whole:
+		known.HasObjects = true
+		known.Whole = true
+	case hasObjects && !known.HasObjects:
+		known.HasObjects = true
+	default:
+		return false
+	}
+	h.state.dirty = true
+	return true
+}
+
+func (h *History) noteArrival() {
+	h.state.mu.Lock()
+	defer h.state.mu.Unlock()
+	h.lastArrival = h.now()
+	for _, r := range h.state.Releases {
+		r.survey.stale = true
+	}
+}
+
+// IsQuietFor reports whether neither a release nor objects have arrived for at
+// least the duration d.
+func (h *History) IsQuietFor(d time.Duration) bool {
+	h.state.mu.Lock()
+	defer h.state.mu.Unlock()
+	if h.now().Sub(h.lastArrival) < d {
+		return false
+	}
+	latest := h.state.Releases.latest()
+	return latest == nil || h.now().Sub(latest.Noted).Abs() >= d
+}
+
+// roomFor returns how much may arrive ahead of the pages that refer to it. That
+// is enough for two such trees in any order, within a limit, since nothing
+// vouches for those objects yet.
+func roomFor(root tree.Ref) int64 {
+	const (
+		least = 16 << 20
+		most  = 1 << 30
+	)
+	return min(least+2*weightOf(root), most)
+}
+
+// weightOf estimates what a tree costs in the object store.
+func weightOf(root tree.Ref) int64 {
+	return root.Bytes + objects.Overhead*int64(root.Files+root.Dirs)
+}
+
+// survey is the result of the last walk through a release's tree.
+type survey struct {
+	done  bool
+	stale bool // objects have arrived since
+	// lastMissing is the last object that the walk did not find. The release
+	// cannot be whole before it arrives, so a long transfer needs few walks.
+	lastMissing tree.ID
+}
+
+// survey walks a release's tree, and records whether the release is whole. It
+// calls missing, unless that is nil, for each object that it does not find.
+func (h *History) survey(r *knownRelease, missing func(tree.Ref)) error {
+	result := survey{done: true}
+	heldBytes := r.Root.Bytes
+	var malformed error
+	if !r.Withdraws() {
+		err := tree.Survey(h.objects.Reader(), r.Root, func(ref tree.Ref) {
+			heldBytes -= ref.Bytes
+			result.lastMissing = ref.ID
+			if missing != nil {
+				missing(ref)
+			}
+		})
+		if errors.Is(err, tree.ErrMalformed) {
+			malformed = err
+		} else if err != nil {
+			return h.noteReadError(err)
 		}
-		return +1
+	}
+	isWhole := malformed == nil && result.lastMissing == tree.ID{}
+
+	h.state.mu.Lock()
+	wasWhole := r.Whole
+	r.survey = result
+	if r.HeldBytes != heldBytes {
+		r.HeldBytes = heldBytes
+		h.state.dirty = true
+	}
+	h.state.mu.Unlock()
+
+	if malformed != nil {
+		h.log.Warn("cannot use a release", "serial", r.Serial, "reason", malformed)
+	} else if isWhole == wasWhole {
+		return nil
+	}
+	h.state.update(func() {
+		r.Whole = isWhole
+		r.HasObjects = true
+		if malformed != nil {
+			r.Fault = malformed.Error()
+		}
 	})
+	return nil
 }
 
-func (list history) first(matches func(*held) bool) *held {
-	if i := slices.IndexFunc(list, matches); i >= 0 {
-		return list[i]
+// surveyUnfinished finds out whether unfinished releases have become whole. The
+// caller holds Set.work.
+func (h *History) surveyUnfinished() error {
+	for _, r := range h.state.unfinished() {
+		last := read(h.state, func() survey { return r.survey })
+		if last.done {
+			stillMissing, err := h.objects.Missing(last.lastMissing)
+			if err != nil {
+				return err
+			}
+			if stillMissing[0] {
+				continue
+			}
+		}
+		if err := h.survey(r, nil); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func (list history) latest() *held { return list.first(func(*held) bool { return true }) }
-
-func (list history) find(id release.ID) *held {
-	return list.first(func(h *held) bool { return h.ID == id })
-}
-
-func (list history) whole(id release.ID) *held {
-	return list.first(func(h *held) bool { return h.ID == id && h.Whole })
-}
-
-// above returns the releases that are later than h, which may be nil.
-func (list history) above(h *held) history {
-	if i := slices.Index(list, h); i >= 0 {
-		return list[:i]
-	}
-	return list
-}
-
-// cancelled reports whether a later release came before h was to start, by the
-// publisher's clock or by ours.
-func (list history) cancelled(h *held) bool {
-	start := time.Unix(h.Start, 0)
-	return h.Start != 0 && slices.ContainsFunc(list.above(h), func(later *held) bool {
-		return h.Cancelled || later.Noted.Before(start) || time.UnixMilli(int64(later.Serial)).Before(start)
-	})
-}
-
-// current returns the release to show, or nil.
-func (list history) current(now time.Time) *held {
-	return list.first(func(h *held) bool { return h.Whole && h.Due(now) && !list.cancelled(h) })
-}
-
-// pending returns the whole release that waits for its start, or nil.
-func (list history) pending(now time.Time) *held {
-	if h := list.latest(); h != nil && h.Whole && !h.Due(now) {
-		return h
+// surveyWhole finds the whole releases that have lost objects. The caller holds
+// Set.work.
+func (h *History) surveyWhole() error {
+	releases := read(h.state, func() releaseList { return h.state.Releases })
+	for _, r := range releases {
+		isWhole := func() bool { return r.Whole }
+		if !read(h.state, isWhole) {
+			continue
+		}
+		if err := h.survey(r, nil); err != nil {
+			return err
+		}
+		if !read(h.state, isWhole) {
+			h.log.Warn("stored objects are damaged or gone, and will be fetched again", "serial", r.Serial)
+		}
 	}
 	return nil
 }
 
-// unfinished returns the releases that are worth completing.
-func (list history) unfinished(now time.Time) history {
-	return slices.DeleteFunc(slices.Clone(list.above(list.current(now))), func(h *held) bool { return h.Whole || h.Fault != "" })
+// measureProgress updates the byte count that status shows for the latest
+// unfinished release. The caller holds Set.work.
+func (h *History) measureProgress() error {
+	h.state.mu.Lock()
+	unfinished := h.state.Releases.unfinished(h.now())
+	stale := unfinished.first(func(r *knownRelease) bool { return r.survey.stale })
+	h.state.mu.Unlock()
+	if stale == nil {
+		return nil
+	}
+	return h.survey(stale, nil)
 }
 
-// lateSince returns since when some release that is later than the one shown
-// should have been, or zero. The latest alone would excuse a node that gets
-// nowhere, for as long as releases keep coming.
-func (list history) lateSince(shown release.ID, now time.Time) (since time.Time) {
-	for _, h := range list.above(list.find(shown)) {
-		due := h.awaited()
-		if start := time.Unix(h.Start, 0); h.Whole && start.After(due) {
-			due = start
-		}
-		if !list.cancelled(h) && !due.After(now) && (since.IsZero() || due.Before(since)) {
-			since = due
-		}
-	}
-	return since
+// isLostObject reports whether an error means that an object is gone or damaged.
+func isLostObject(err error) bool {
+	return errors.Is(err, tree.ErrMissing) || errors.Is(err, objects.ErrDamaged)
 }
 
-// with returns the list with one more release. It drops the unfinished ones
-// that nobody is sending, and those beyond maxUnfinished.
-func (list history) with(added *held) history {
-	list = append(slices.Clone(list), added)
-	list.sort()
-	for _, h := range list {
-		h.Cancelled = h.trusted && list.cancelled(h)
+// noteReadError returns an error from reading a whole release, unchanged. If an
+// object was lost, the next Advance will recover from that.
+func (h *History) noteReadError(err error) error {
+	if isLostObject(err) {
+		h.readFailed.Store(true)
+		h.state.notify()
 	}
-	latest, unfinished, ahead := list[0], 0, slices.Clone(list.above(list.current(added.Noted)))
-	return slices.DeleteFunc(list, func(h *held) bool {
-		if h.Whole || h == latest {
-			return false
-		}
-		if h.Fed {
-			unfinished++
-		}
-		dropped := !h.Fed || unfinished >= maxUnfinished
-		if dropped && h.trusted && h.Fault == "" && h.awaited().Before(latest.awaited()) && slices.Contains(ahead, h) {
-			latest.inherited = h.awaited()
-		}
-		return dropped
+	return err
+}
+
+// isDamaged reports whether recoverFromDamage has work to do.
+func (h *History) isDamaged() bool { return h.readFailed.Load() || h.objects.Damaged() }
+
+// recoverFromDamage drops damaged objects, and finds the releases that are no
+// longer whole. Reconciliation then fetches what they lack. The caller holds
+// Set.work.
+func (h *History) recoverFromDamage() error {
+	readFailed := h.readFailed.Swap(false)
+	if !readFailed && !h.objects.Damaged() {
+		return nil
+	}
+	err := h.collect()
+	if err == nil {
+		err = h.surveyWhole()
+	}
+	if err != nil {
+		h.readFailed.Store(true)
+	}
+	return err
+}
+
+// reserve puts off routine collections for the duration d from now.
+func (h *History) reserve(d time.Duration) {
+	h.state.mu.Lock()
+	defer h.state.mu.Unlock()
+	h.reservedUntil = h.now().Add(d)
+}
+
+// shouldCollect reports whether a routine collection is due.
+func (h *History) shouldCollect() bool {
+	h.state.mu.Lock()
+	defer h.state.mu.Unlock()
+	now := h.now()
+	releases := h.state.Releases
+	if len(releases) == 0 || now.Before(h.reservedUntil) {
+		return false
+	}
+	_, retired := releases.partition(now, h.state.isInUse)
+	if len(retired) == 0 {
+		// A daily collection expires the objects that no release refers to.
+		return now.Sub(h.state.Collected).Abs() > 24*time.Hour
+	}
+	// Prefer to wait until nothing is arriving: a page that is not here yet may
+	// refer to objects that only a retired release has.
+	return len(releases.unfinished(now)) == 0 || len(retired) >= maxUnfinished
+}
+
+// collect drops the retired releases, and deletes the objects that no other
+// release needs. The caller holds Set.work.
+func (h *History) collect() error {
+	h.arrivals.Lock()
+	defer h.arrivals.Unlock()
+
+	var keep, retired releaseList
+	h.state.update(func() {
+		keep, retired = h.state.Releases.partition(h.now(), h.state.isInUse)
+		h.state.Releases = keep
+		h.state.Collected = h.now()
 	})
-}
-
-// divide says which releases to keep, and which have had their day.
-func (list history) divide(now time.Time, inUse func(release.ID) bool) (keep, retired history) {
-	current, trees := list.current(now), 0
-	for _, h := range list {
-		recent := h.Whole && trees < Kept
-		if h.Whole && !h.Withdraws() {
-			trees++
-		}
-		if recent || h == current || inUse(h.ID) || !h.Whole && slices.Contains(list.above(current), h) {
-			keep = append(keep, h)
-		} else {
-			retired = append(retired, h)
-		}
+	// Save the list first, so that it never has a release whose objects are gone.
+	if err := h.state.flush(); err != nil {
+		h.state.update(func() {
+			h.state.Releases = slices.Concat(keep, retired)
+			h.state.Releases.sort()
+		})
+		return err
 	}
-	return keep, retired
-}
-
-func (list history) roots() (roots []tree.Ref) {
-	for _, h := range list {
-		if !h.Withdraws() {
-			roots = append(roots, h.Root)
-		}
+	expired, err := h.objects.Collect(keep.roots(), retired.roots())
+	if expired > 0 {
+		h.log.Warn("dropped objects that no release has named", "count", expired)
 	}
-	return roots
+	return err
 }

@@ -3,7 +3,6 @@ package sets
 import (
 	"encoding/binary"
 	"errors"
-	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
@@ -23,7 +22,9 @@ func IDOf(rank store.Rank) release.ID {
 	return release.ID{Serial: binary.BigEndian.Uint64(rank[:]), Hash: [8]byte(rank[len(change.Serial{}):])}
 }
 
-// Parse reads a release that the node takes, and returns its set.
+// Parse reads a release and returns it with its set. If the release is malformed
+// or not admitted, only the error is returned. If the release is returned with
+// an error, it is sound but its set could not be opened.
 func (s *Registry) Parse(text []byte) (*Set, *release.Signed, error) {
 	r, err := release.Parse(text)
 	if err != nil {
@@ -47,31 +48,21 @@ func (s *Registry) noteRefusal(id release.ID, reason error) {
 	s.refusals[id] = reason.Error()
 }
 
-// Blocker says why the node will not serve a release until its operator acts,
-// or is "".
+// Blocker returns the reason why the node will not serve a release until its
+// operator acts, or "".
 func (s *Registry) Blocker(name release.Name, id release.ID) string {
 	s.mu.Lock()
-	refusal, set := s.refusals[id], s.sets[name]
+	refusal := s.refusals[id]
+	set := s.sets[name]
 	s.mu.Unlock()
 	if refusal != "" || set == nil {
 		return refusal
 	}
-	return view(set, func() string {
-		const fresh = 500 * time.Millisecond
-		switch h := set.Releases.find(id); {
-		case h != nil && h.Fault != "":
-			return h.Fault
-		case set.trouble == nil || set.attempted != id:
-		case s.now().Sub(set.attemptedAt) < fresh:
-			return set.trouble.Error()
-		default:
-			set.tryAgain() // the operator may just have mended it
-		}
-		return ""
-	})
+	return set.blocker(id)
 }
 
-// Verify makes a Shelf the intake.Kind of releases.
+// Verify checks the text of a release and returns its version. With Stored, it
+// makes a Registry the intake.Kind of releases.
 func (s *Registry) Verify(text []byte) (store.Version, error) {
 	_, r, err := s.Parse(text)
 	if err != nil {
@@ -80,48 +71,77 @@ func (s *Registry) Verify(text []byte) (store.Version, error) {
 	return VersionOf(r.Set, r.ID), nil
 }
 
-// Stored tells a set of a release in the log.
+// Stored tells a set that one of its releases has been put in the log.
 func (s *Registry) Stored(c change.Change) error {
 	set, r, err := s.Parse(c.Body)
 	if err != nil {
 		return err
 	}
-	return set.Note(r, c.Trail)
+	return set.History.Add(r, c.Trail)
 }
 
-// Join gives the sets the latest releases in the log, and returns those that the
-// log lacks: a crash or a restore may have parted them. A release whose key is
-// no longer listed leaves the log, where it would outrank the next.
+// Join brings the sets and the log into agreement, since a crash or a restore
+// may have left either behind. It gives each set its latest release from the
+// log, and returns the releases that the log lacks.
 func (s *Registry) Join(st *store.Store) (unlogged []change.Change, err error) {
 	if len(s.Rules) == 0 {
 		return nil, nil
 	}
 	var logged []change.Change
 	err = st.Update(func(tx *store.Tx) error {
-		for _, a := range tx.Index.Areas() {
-			name, isSet := a.Set()
-			if v, held := tx.Index.Record(change.SetName(name)); isSet && held && s.For(name) != nil {
-				c := tx.Log.Change(&v)
-				if _, r, err := s.Parse(c.Body); err != nil && r == nil {
-					tx.Log.Drop(&v)
-				} else if err != nil {
-					return err
-				} else {
-					logged = append(logged, change.Change{Body: r.Text, Trail: c.Trail})
-				}
-			}
+		var err error
+		logged, err = s.loggedReleases(tx)
+		if err != nil {
+			return err
 		}
-		for _, set := range s.All() {
-			if h := view(set, set.latest); h != nil && s.Admit(&h.Release) == nil && IsNews(tx, h.Signed) {
-				unlogged = append(unlogged, change.Change{Form: change.Release, Body: h.Text, Trail: h.Trail})
-			}
-		}
+		unlogged = s.unloggedReleases(tx)
 		return nil
 	})
 	for _, c := range logged {
 		err = errors.Join(err, s.Stored(c))
 	}
 	return unlogged, err
+}
+
+// loggedReleases returns the log's release of each set that the node carries.
+// It drops from the log a release that the node no longer admits, say because
+// its key was removed, since that release could outrank the next good one.
+func (s *Registry) loggedReleases(tx *store.Tx) ([]change.Change, error) {
+	var logged []change.Change
+	for _, area := range tx.Index.Areas() {
+		name, isSet := area.Set()
+		if !isSet || s.For(name) == nil {
+			continue
+		}
+		version, held := tx.Index.Record(change.SetName(name))
+		if !held {
+			continue
+		}
+		c := tx.Log.Change(&version)
+		_, r, err := s.Parse(c.Body)
+		switch {
+		case r == nil:
+			tx.Log.Drop(&version)
+		case err != nil:
+			return logged, err
+		default:
+			logged = append(logged, change.Change{Body: r.Text, Trail: c.Trail})
+		}
+	}
+	return logged, nil
+}
+
+// unloggedReleases returns the latest release of each set, where it outranks
+// the one in the log.
+func (s *Registry) unloggedReleases(tx *store.Tx) []change.Change {
+	var unlogged []change.Change
+	for _, set := range s.All() {
+		r := set.state.latest()
+		if r != nil && s.Admit(&r.Release) == nil && IsNews(tx, r.Signed) {
+			unlogged = append(unlogged, change.Change{Form: change.Release, Body: r.Text, Trail: r.Trail})
+		}
+	}
+	return unlogged
 }
 
 // IsNews reports whether a release outranks the one in the log.

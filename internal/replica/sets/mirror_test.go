@@ -12,6 +12,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
+	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 	"github.com/fnsrelay/fnsrelay/route"
@@ -110,7 +111,7 @@ func TestAFullDiskLeavesTheOldRelease(t *testing.T) {
 	a.shows(settest.Files{"a": "2"})
 }
 
-func TestVerifyAndThePatrolMendAMirror(t *testing.T) {
+func TestVerifyAndTheScrubRepairAMirror(t *testing.T) {
 	a, _ := pair(t)
 	files := settest.Awkward()
 	a.release(files)
@@ -122,9 +123,9 @@ func TestVerifyAndThePatrolMendAMirror(t *testing.T) {
 	}
 	spoil()
 	for _, repair := range []bool{false, true} {
-		findings, err := a.Verify(t.Context(), repair)
-		if want := (map[checkout.Fault]int{checkout.Altered: 2, checkout.Missing: 1, checkout.Unknown: 1}); err != nil || !maps.Equal(findings.Counts, want) || findings.Mended != repair {
-			t.Errorf("%+v, %v", findings, err)
+		report, err := a.Verify(t.Context(), repair)
+		if want := (map[findings.Fault]int{findings.Altered: 2, findings.Missing: 1, findings.Unknown: 1}); err != nil || !maps.Equal(report.Counts, want) || (report.Unrepaired == 0) != repair {
+			t.Errorf("%+v, %v", report, err)
 		}
 	}
 	a.shows(files)
@@ -152,7 +153,7 @@ func TestACancelledReleaseStaysCancelled(t *testing.T) {
 	a.sign(d, key)
 	b.toss(a.pack(all)...)
 	for _, content := range []string{"before its start", "after its start"} {
-		b.must(b.Note(a.release(settest.Files{"a": content}), route.Trail{})) // the objects are slow to follow
+		b.must(b.History.Add(a.release(settest.Files{"a": content}), route.Trail{})) // the objects are slow to follow
 		b.wait(time.Hour)
 		b.restart()
 		b.shows(settest.Files{"a": "now"})

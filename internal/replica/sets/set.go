@@ -1,184 +1,265 @@
 package sets
 
 import (
-	"encoding/json"
+	"cmp"
+	"context"
 	"errors"
-	"fmt"
-	"io/fs"
 	"log/slog"
-	"os"
 	"path/filepath"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
-	"github.com/fnsrelay/fnsrelay/internal/format/tree"
-	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
 	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
-	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// Set is one set on one node. It is safe for concurrent use.
+// restPerWork limits background work to a small share of the time: after a job,
+// the set rests this many times as long as the job took.
+const restPerWork = 50
+
+// Set is one file set on one node. It runs its parts in the right order, and
+// reports on them. It is safe for concurrent use.
 type Set struct {
-	Name release.Name
+	Name    release.Name
+	History *History
 
-	shelf   *Registry
-	rule    *Rule
-	dir     string
-	objects *objects.Store
-	mirror  checkout.Mirror // "" for none
-	log     *slog.Logger
-	now     func() time.Time
-	retry   chan struct{} // cuts short the pause after a failure
+	rules    Rules
+	state    *state
+	checkout *Checkout // nil if the set has no mirror
+	scrubber scrubber
+	log      *slog.Logger
+	now      func() time.Time
+	changed  func() <-chan struct{} // Registry.Changed
+	retry    chan struct{}          // cuts short Run's pause after a failure
 
-	// The locks are taken in the order in which they stand here.
-	patrolling sync.Mutex
-	patrol     patrol
+	// work is held for slow jobs, so that a collection never deletes objects
+	// that a survey or a checkout is reading.
+	work      sync.Mutex
+	restUntil time.Time // when Maintain may walk the trees again; guarded by work
 
-	tending    sync.Mutex    // held for slow work: surveys, building a tree, collection
-	staged     checkout.Tree // built and not yet shown
-	linkSynced bool
-	rested     time.Time // when Upkeep may walk the trees again
-
-	arriving sync.RWMutex // shared by arrivals, so that a collection sees all or none of one
-	doubted  atomic.Bool  // an object of a whole release could not be read
-
-	saving sync.Mutex
-
-	mu sync.Mutex
-	memory
-	unsaved     bool
-	trouble     error      // of the last Advance
-	attempted   release.ID // the latest release at that Advance
-	attemptedAt time.Time
-	lastParcel  time.Time
-	busyUntil   time.Time // a publisher counts on the objects that are here
+	lastAdvance advanceResult // guarded by state.mu
 }
 
-const stateFile, stateFormat = "state.json", 1
-
-// memory is what a set keeps on disk besides its objects.
-type memory struct {
-	Format   int                   `json:"format"`
-	Releases history               `json:"releases"`
-	Lines    map[pkt.Address]*line `json:"links"`
-
-	Mirror    string     `json:"mirror,omitempty"` // where Shown was last seen
-	Shown     release.ID `json:"shown"`
-	LastCheck time.Time  `json:"last_check,omitzero"`
-	Collected time.Time  `json:"collected,omitzero"`
+// advanceResult is the outcome of the last Advance.
+type advanceResult struct {
+	err    error
+	latest release.ID // the latest release at that time
+	at     time.Time
 }
 
-func openSet(shelf *Registry, name release.Name, rule *Rule) (*Set, error) {
-	dir := filepath.Join(shelf.dir, string(name))
-	s := &Set{Name: name, shelf: shelf, rule: rule, dir: dir, objects: objects.Open(filepath.Join(dir, "packs"), shelf.now),
-		mirror: checkout.Mirror(rule.MirrorOf(name)), log: shelf.log.With("set", name), now: shelf.now, retry: make(chan struct{}, 1)}
-	path := filepath.Join(dir, stateFile)
-	saved, err := os.ReadFile(path)
-	if err == nil {
-		// Whoever wrote it may have stopped short of the sync.
-		err = errors.Join(durable.RemoveTemps(dir), durable.SyncDir(dir))
+func openSet(registry *Registry, name release.Name, rule *Rule) (*Set, error) {
+	log := registry.log.With("set", name)
+	st := &state{
+		dir:    filepath.Join(registry.dir, string(name)),
+		now:    registry.now,
+		notify: registry.notify,
 	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+	if err := st.load(rule, log); err != nil {
 		return nil, err
 	}
-	if err == nil {
-		if err := s.recall(saved); s.Format > stateFormat {
-			return nil, fmt.Errorf("%s has format %d and this version reads up to %d; upgrade fnsrelay", path, s.Format, stateFormat)
-		} else if err != nil {
-			s.log.Warn("starting from the latest release, since the list of earlier ones is damaged", "file", path, "error", err)
-			s.memory = memory{}
-		}
+	history, err := openHistory(st, rule, log)
+	if err != nil {
+		return nil, err
 	}
-	if s.Format = stateFormat; s.Lines == nil {
-		s.Lines = map[pkt.Address]*line{}
-	}
-	if s.Mirror != string(s.mirror) {
-		s.Mirror, s.Shown, s.LastCheck = "", release.ID{}, time.Time{}
-	}
-	for _, root := range s.Releases.roots() {
-		if err := s.objects.Pin(root); err != nil {
-			return nil, err
-		}
-	}
-	return s, nil
+	return &Set{
+		Name:     name,
+		History:  history,
+		rules:    registry.Rules,
+		state:    st,
+		checkout: openCheckout(rule.MirrorOf(name), st, history, rule, log),
+		log:      log,
+		now:      registry.now,
+		changed:  registry.Changed,
+		retry:    make(chan struct{}, 1),
+	}, nil
 }
 
-func (s *Set) recall(saved []byte) (err error) {
-	if err := json.Unmarshal(saved, &s.memory); err != nil {
+// Sender returns the part of the set that sends to a link.
+func (s *Set) Sender(link pkt.Address) Sender {
+	return Sender{link: link, state: s.state, history: s.History}
+}
+
+// ForgetLinks drops the state of the links that are gone, so that no release is
+// kept for their sake.
+func (s *Set) ForgetLinks(isGone func(pkt.Address) bool) {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	for link := range s.state.Links {
+		if isGone(link) {
+			delete(s.state.Links, link)
+		}
+	}
+}
+
+// Reader returns a new reader of the set's objects.
+func (s *Set) Reader() *objects.Reader { return s.History.objects.Reader() }
+
+// Flush writes the set's state file if the state has changed.
+func (s *Set) Flush() error { return s.state.flush() }
+
+// Advance finds out which releases have become whole, and switches the mirror
+// to the one that is due.
+func (s *Set) Advance(ctx context.Context) error {
+	s.work.Lock()
+	defer s.work.Unlock()
+	return s.advance(ctx, trustMirror)
+}
+
+// advance is Advance for a caller that holds the work lock.
+func (s *Set) advance(ctx context.Context, mode updateMode) error {
+	latest := s.state.latest()
+	err := s.History.recoverFromDamage()
+	if err == nil {
+		err = s.History.surveyUnfinished()
+	}
+	if err == nil && s.checkout != nil {
+		err = s.checkout.update(ctx, mode)
+	}
+	if ctx.Err() != nil {
 		return err
 	}
-	for _, h := range s.Releases {
-		if h == nil {
-			return errors.New("a release is null")
-		}
-		if h.Signed, err = release.Parse([]byte(h.Saved)); err != nil {
-			return err
-		}
-		h.trusted = s.rule.Trusts(h.Signer)
+
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	s.lastAdvance.err = err
+	if latest != nil {
+		s.lastAdvance.latest = latest.ID
+		s.lastAdvance.at = s.now()
 	}
-	s.Releases.sort()
-	return nil
+	return err
 }
 
-// change amends the memory, which the next Flush saves, and wakes those who
-// may have work because of it.
-func (s *Set) change(amend func()) {
-	s.mu.Lock()
-	amend()
-	s.unsaved = true
-	s.mu.Unlock()
-	s.shelf.announce()
+// Maintain removes the old trees that readers have had time to leave, collects
+// the objects that no kept release needs, and saves the state. Call it
+// periodically. A step that fails does not stop the others.
+func (s *Set) Maintain() error {
+	s.work.Lock()
+	defer s.work.Unlock()
+
+	var errs []error
+	if s.checkout != nil {
+		errs = append(errs, s.checkout.prune())
+	}
+	began := s.now()
+	if !began.Before(s.restUntil) {
+		errs = append(errs, s.History.measureProgress())
+		if s.History.shouldCollect() {
+			errs = append(errs, s.History.collect())
+		}
+		rest := restPerWork * s.now().Sub(began)
+		s.restUntil = began.Add(min(rest, time.Minute))
+	}
+	errs = append(errs, s.Flush())
+	return errors.Join(errs...)
 }
 
-// view reads the memory.
-func view[T any](s *Set, read func() T) T {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return read()
+// Serves reports whether the node has done all that a release, or a later one,
+// asks of it. That means showing it, or holding it whole if the set has no
+// mirror or the release has yet to start.
+func (s *Set) Serves(id release.ID) bool {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	current := s.state.Releases.current(s.now())
+	if s.lastAdvance.err != nil || s.mirrorLags(current) {
+		return false
+	}
+	done := cmp.Or(s.state.Releases.pending(s.now()), current)
+	return done != nil && done.trusted && done.ID.Compare(id) >= 0
 }
 
-// Flush puts the set's memory on disk, if it has changed.
-func (s *Set) Flush() error {
-	s.saving.Lock()
-	defer s.saving.Unlock()
-	s.mu.Lock()
-	if !s.unsaved {
-		s.mu.Unlock()
+// mirrorLags reports whether the set has a mirror that does not yet show the
+// current release. The caller holds state.mu.
+func (s *Set) mirrorLags(current *knownRelease) bool {
+	return current != nil && s.checkout != nil && s.state.Shown != current.ID
+}
+
+// blocker returns the reason why the set cannot serve a release until the
+// operator acts, or "".
+func (s *Set) blocker(id release.ID) string {
+	const freshFor = 500 * time.Millisecond
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	if r := s.state.Releases.find(id); r != nil && r.Fault != "" {
+		return r.Fault
+	}
+	last := s.lastAdvance
+	if last.err == nil || last.latest != id {
+		return ""
+	}
+	if s.now().Sub(last.at) < freshFor {
+		return last.err.Error()
+	}
+	// The operator may just have removed the cause, so try again before
+	// reporting an old failure.
+	select {
+	case s.retry <- struct{}{}:
+	default:
+	}
+	return ""
+}
+
+// Run keeps the set's mirror up to date until ctx ends. It calls advanced
+// whenever Serves may have a new answer.
+func (s *Set) Run(ctx context.Context, advanced func()) {
+	var scrubbing sync.WaitGroup
+	defer scrubbing.Wait()
+	scrubbing.Go(func() { s.runScrubs(ctx) })
+	tick := time.NewTicker(time.Second)
+	defer tick.Stop()
+
+	var pausedUntil time.Time
+	failures := 0
+	for ctx.Err() == nil {
+		// Subscribe before Advance, so that no event during it is missed.
+		changed := s.changed()
+		start := s.nextStart()
+
+		began := time.Now()
+		if !began.Before(pausedUntil) {
+			err := s.Advance(ctx)
+			advanced()
+			switch {
+			case ctx.Err() != nil:
+				return
+			case err != nil:
+				failures++
+				pause := pauseAfterFailure(time.Since(began))
+				pausedUntil = time.Now().Add(pause)
+				s.log.Error("stalled", "error", err)
+			case failures > 0:
+				s.log.Info("recovered", "failures", failures)
+				failures = 0
+			}
+		}
+
+		select {
+		case <-ctx.Done():
+		case <-changed:
+		case <-start:
+		case <-s.retry:
+			pausedUntil = time.Time{}
+		case <-tick.C:
+			if err := s.Maintain(); err != nil && failures == 0 {
+				s.log.Error("upkeep failed", "error", err)
+			}
+		}
+	}
+}
+
+// pauseAfterFailure grows with the time that the failed attempt took, and not
+// with the number of failures. A cheap failure is thus retried promptly, while
+// writing a large tree to a disk that is too small is not repeated all the time.
+func pauseAfterFailure(took time.Duration) time.Duration {
+	return min(time.Second/2+10*took, time.Minute)
+}
+
+// nextStart returns a channel that fires at the start time of the latest
+// release, or nil if that has passed.
+func (s *Set) nextStart() <-chan time.Time {
+	latest := s.state.latest()
+	if latest == nil || latest.Due(s.now()) {
 		return nil
 	}
-	encoded, err := json.Marshal(&s.memory)
-	s.unsaved = false
-	s.mu.Unlock()
-	if err == nil {
-		err = s.writeFile(stateFile, encoded)
-	}
-	if err != nil {
-		s.mu.Lock()
-		s.unsaved = true
-		s.mu.Unlock()
-	}
-	return err
-}
-
-func (s *Set) writeFile(name string, content []byte) error {
-	if err := durable.MkdirAll(s.dir, 0o750); err != nil {
-		return err
-	}
-	return durable.WriteFile(filepath.Join(s.dir, name), content, 0o600)
-}
-
-// Reader returns a reader of the set's objects.
-func (s *Set) Reader() *objects.Reader { return s.objects.Reader() }
-
-// suspect passes on an error from reading a whole release. If the objects are
-// at fault, the next Advance finds out which releases need them fetched again.
-func (s *Set) suspect(err error) error {
-	if errors.Is(err, tree.ErrMissing) || errors.Is(err, objects.ErrDamaged) {
-		s.doubted.Store(true)
-		s.shelf.announce()
-	}
-	return err
+	return time.After(latest.startTime().Sub(s.now()))
 }

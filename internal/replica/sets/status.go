@@ -24,32 +24,43 @@ type Status struct {
 // Info is the state of one release.
 type Info struct {
 	release.Signed
-	Noted     time.Time
+	Noted     time.Time   // when the node first heard of it
 	From      pkt.Address // zero if it was made here
-	Whole     bool
-	HeldBytes int64 // of Root.Bytes
-	Cancelled bool
-	FormerKey bool
-	Fault     string
+	Whole     bool        // all its objects are on disk
+	HeldBytes int64       // how much of Root.Bytes is on disk
+	Cancelled bool        // a later release came before its start time
+	FormerKey bool        // the key that signed it is no longer listed
+	Fault     string      // why it can never be whole
 }
 
 // Status describes the set. It touches neither the mirror nor the objects.
 func (s *Set) Status() Status {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	status := Status{Name: s.Name, Serving: s.Shown, Mirror: string(s.mirror), LastCheck: s.LastCheck}
-	if current := s.Releases.current(s.now()); s.mirror == "" && current != nil {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	releases := s.state.Releases
+	status := Status{Name: s.Name, Serving: s.state.Shown, LastCheck: s.state.LastCheck}
+	if s.checkout != nil {
+		status.Mirror = s.checkout.path()
+	} else if current := releases.current(s.now()); current != nil {
 		status.Serving = current.ID
 	}
-	status.LateSince = s.Releases.lateSince(status.Serving, s.now())
-	if s.trouble != nil {
-		status.Trouble = s.trouble.Error()
+	status.LateSince = releases.lateSince(status.Serving, s.now())
+	if s.lastAdvance.err != nil {
+		status.Trouble = s.lastAdvance.err.Error()
 	}
-	for _, h := range s.Releases {
-		info := Info{Signed: *h.Signed, Noted: h.Noted, From: h.Trail.From, Whole: h.Whole, HeldBytes: h.Held,
-			Cancelled: s.Releases.cancelled(h), FormerKey: !h.trusted, Fault: h.Fault}
-		if h.Whole {
-			info.HeldBytes = h.Root.Bytes
+	for _, r := range releases {
+		info := Info{
+			Signed:    *r.Signed,
+			Noted:     r.Noted,
+			From:      r.Trail.From,
+			Whole:     r.Whole,
+			HeldBytes: r.HeldBytes,
+			Cancelled: releases.isCancelled(r),
+			FormerKey: !r.trusted,
+			Fault:     r.Fault,
+		}
+		if r.Whole {
+			info.HeldBytes = r.Root.Bytes
 		}
 		status.Releases = append(status.Releases, info)
 	}

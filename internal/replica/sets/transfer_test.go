@@ -17,19 +17,19 @@ import (
 	"github.com/fnsrelay/fnsrelay/route"
 )
 
-func TestParcelsMayComeInAnyOrderAndAcrossRestarts(t *testing.T) {
+func TestBatchesMayComeInAnyOrderAndAcrossRestarts(t *testing.T) {
 	a, b := pair(t)
-	var parcels []parcel
+	var batches []batch
 	last := bulky().With("more", "2")
 	for _, files := range []settest.Files{bulky(), last} {
 		a.release(files)
 		for next := a.pack(1); next != nil; next = a.pack(1) {
-			parcels = append(parcels, next...)
+			batches = append(batches, next...)
 			a.restart()
 		}
 	}
-	slices.Reverse(parcels)
-	for _, p := range parcels {
+	slices.Reverse(batches)
+	for _, p := range batches {
 		b.shows(nil)
 		b.toss(p, p)
 		b.restart()
@@ -41,35 +41,35 @@ func TestParcelsMayComeInAnyOrderAndAcrossRestarts(t *testing.T) {
 	}
 }
 
-func TestALostParcelAloneIsSentAgain(t *testing.T) {
+func TestALostBatchAloneIsSentAgain(t *testing.T) {
 	a, b := pair(t)
 	a.release(bulky())
-	parcels := a.pack(all)
-	b.toss(slices.Concat(parcels[:2], parcels[3:])...)
+	batches := a.pack(all)
+	b.toss(slices.Concat(batches[:2], batches[3:])...)
 	b.shows(nil)
 	b.must(b.Maintain())
 	if next := b.Status().Releases[0]; next.HeldBytes < 2<<20 || next.HeldBytes > next.Root.Bytes-1<<20 {
 		t.Errorf("holds %d of %d bytes", next.HeldBytes, next.Root.Bytes)
 	}
-	stale, _ := b.RepairRequest(a.Inventory(link))
-	if size := b.reconcile(a); size != len(parcels[2].run) {
-		t.Errorf("resent %d bytes for %d", size, len(parcels[2].run))
+	stale, _ := b.History.RepairRequest(a.Sender(link).Inventory())
+	if size := b.reconcile(a); size != len(batches[2].block) {
+		t.Errorf("resent %d bytes for %d", size, len(batches[2].block))
 	}
 	b.shows(bulky())
-	if a.Repair(link, Inventory{}, *stale) {
+	if a.Sender(link).Repair(Inventory{}, *stale) {
 		t.Error("a request from before the repair is served again")
 	}
 }
 
-func TestASlowLineStillAdvances(t *testing.T) {
+func TestASlowLinkStillAdvances(t *testing.T) {
 	a, b := pair(t)
 	shown := map[release.ID]bool{}
 	for i := range byte(24) {
-		b.must(b.Note(a.release(settest.Files{"film": settest.Noise(i, 2<<20+1000)}), route.Trail{}))
+		b.must(b.History.Add(a.release(settest.Files{"film": settest.Noise(i, 2<<20+1000)}), route.Trail{}))
 		b.toss(a.pack(1)...)
 		b.wait(time.Minute)
 		b.must(errors.Join(a.Maintain(), b.Maintain()))
-		shown[b.Shown] = true
+		shown[b.state.Shown] = true
 	}
 	if len(shown) < 6 {
 		t.Errorf("showed %d releases", len(shown))
@@ -101,14 +101,14 @@ func TestObjectsThatNoReleaseNamesAreBoundedAndExpire(t *testing.T) {
 	for i := byte(0); err == nil && i < 100; i++ {
 		var junk objects.Batch
 		junk.Add(tree.ID{}, []byte(settest.Noise(i, tree.MaxObjectSize)))
-		err = b.Receive(r, route.Trail{}, []objects.Block{junk.Compress()})
+		err = b.History.Receive(r, route.Trail{}, []objects.Block{junk.Compress()})
 	}
 	if _, size := b.packs(); !errors.Is(err, objects.ErrFull) || size > 17<<20 {
 		t.Fatalf("took %d bytes: %v", size, err)
 	}
 	b.toss(a.pack(all)...)
 	b.shows(settest.Files{"a": "1"})
-	b.wait(objects.Patience)
+	b.wait(objects.OrphanLifetime)
 	b.must(b.Maintain())
 	if _, size := b.packs(); size > 1000 {
 		t.Errorf("%d bytes are left", size)
@@ -191,21 +191,21 @@ func TestAStolenKeyIsOvercomeByRemovingIt(t *testing.T) {
 // Whatever a link says of itself, it is sent only what the release has.
 func FuzzStanding(f *testing.F) {
 	f.Add(`{"whole": ["5-0011223344556677"], "shipped": "7-0011223344556677"}`, `{"missing": "AAAAAAAAAAA="}`)
-	f.Fuzz(func(t *testing.T, standingText, lackText string) {
-		var standing Inventory
-		var lack RepairRequest
-		if json.Unmarshal([]byte(standingText), &standing) != nil || json.Unmarshal([]byte(lackText), &lack) != nil {
+	f.Fuzz(func(t *testing.T, inventoryText, requestText string) {
+		var inventory Inventory
+		var request RepairRequest
+		if json.Unmarshal([]byte(inventoryText), &inventory) != nil || json.Unmarshal([]byte(requestText), &request) != nil {
 			return
 		}
 		a, b := pair(t)
-		lack.Release = cmp.Or(lack.Release, a.release(settest.Files{"a": "1"}).ID)
-		a.HandleInventory(link, standing)
-		a.Repair(link, standing, lack)
-		_, err := a.RepairRequest(standing)
+		request.Release = cmp.Or(request.Release, a.release(settest.Files{"a": "1"}).ID)
+		a.Sender(link).HandleInventory(inventory)
+		a.Sender(link).Repair(inventory, request)
+		_, err := a.History.RepairRequest(inventory)
 		a.must(err)
 		a.restart()
 		b.toss(a.pack(all)...)
-		a.ResendAll(link)
+		a.Sender(link).ResendAll()
 		b.toss(a.pack(all)...)
 		b.shows(settest.Files{"a": "1"})
 	})
@@ -213,9 +213,9 @@ func FuzzStanding(f *testing.F) {
 
 func TestALinkThatHeldAThiefsReleaseIsSentTheNext(t *testing.T) {
 	a, b := pair(t)
-	a.HandleInventory(link, Inventory{Whole: []release.ID{{Serial: 1<<53 - 1}}})
+	a.Sender(link).HandleInventory(Inventory{Whole: []release.ID{{Serial: 1<<53 - 1}}})
 	a.release(settest.Files{"a": "mended"})
-	a.HandleInventory(link, b.Inventory(link))
+	a.Sender(link).HandleInventory(b.Sender(link).Inventory())
 	b.toss(a.pack(all)...)
 	b.shows(settest.Files{"a": "mended"})
 }
@@ -241,7 +241,7 @@ func TestRepairsHaveAnHourlyLimit(t *testing.T) {
 	ask := func() bool {
 		defer a.restart()
 		defer a.pack(all)
-		return a.Repair(link, Inventory{}, RepairRequest{Release: r.ID, Repairs: a.Inventory(link).Repairs})
+		return a.Sender(link).Repair(Inventory{}, RepairRequest{Release: r.ID, Repairs: a.Sender(link).Inventory().Repairs})
 	}
 	served := 0
 	for served < 20 && ask() {
@@ -266,7 +266,7 @@ func TestAReleaseThatIsLostAheadOfATimedOneIsSentAgain(t *testing.T) {
 	a.sign(d, key)
 	b.toss(a.pack(all)...)
 	for _, lacks := range []bool{true, false} {
-		a.HandleInventory(link, b.Inventory(link))
+		a.Sender(link).HandleInventory(b.Sender(link).Inventory())
 		if size := b.reconcile(a); (size > 0) != lacks {
 			t.Errorf("resent %d bytes", size)
 		}

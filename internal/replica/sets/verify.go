@@ -4,155 +4,168 @@ import (
 	"context"
 	"errors"
 	"math"
+	"sync"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
+	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 )
 
-// Findings is what a check of a set found.
-type Findings struct {
-	Mirror  string
-	Checked int
-	Counts  map[checkout.Fault]int
-	Files   []Finding
-	Mended  bool
-
-	maxNamed int
-}
-
-// Finding is a path in the mirror that differs. It is "." for the whole mirror.
-type Finding struct {
-	Path  string
-	Fault checkout.Fault
-}
-
-func (f *Findings) add(path string, fault checkout.Fault) {
-	if fault != checkout.Unknown {
-		f.Checked++
-	}
-	if fault == "" {
-		return
-	}
-	if f.Counts[fault]++; len(f.Files) < f.maxNamed {
-		f.Files = append(f.Files, Finding{path, fault})
-	}
+// checkOptions says how thorough a check is.
+type checkOptions struct {
+	// deep reads every stored object and every file of the mirror. Otherwise only
+	// the size, mode and time of the mirror's files are compared.
+	deep     bool
+	maxNamed int // how many files the report may name
 }
 
 // Verify reads every stored object and every file of the mirror. With repair it
 // then switches the mirror to a tree that is right.
-func (s *Set) Verify(ctx context.Context, repair bool) (Findings, error) {
-	findings, err := s.check(ctx, true, math.MaxInt)
-	if err == nil && repair && len(findings.Files) > 0 {
-		err = s.mend(ctx, true)
-		findings.Mended = err == nil
+func (s *Set) Verify(ctx context.Context, repair bool) (findings.Report, error) {
+	report, err := s.check(ctx, checkOptions{deep: true, maxNamed: math.MaxInt})
+	if err != nil {
+		return report, err
 	}
-	if err == nil && view(s, s.hasLostObjects) {
-		err = errors.New("objects of its release are damaged or gone; \"fnsrelay reconcile\" fetches them from a link, or release it again")
+	if repair && len(report.Files) > 0 {
+		s.work.Lock()
+		err := s.advance(ctx, rebuildMirror)
+		s.work.Unlock()
+		if err != nil {
+			return report, err
+		}
+		report.MarkRepaired()
 	}
-	return findings, err
+	if s.shownReleaseLostObjects() {
+		return report, errors.New("objects of its release are damaged or gone; " +
+			"\"fnsrelay reconcile\" fetches them from a link, or release it again")
+	}
+	return report, nil
 }
 
-func (s *Set) hasLostObjects() bool {
-	shown := s.Releases.find(s.Shown)
+func (s *Set) shownReleaseLostObjects() bool {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	shown := s.state.Releases.find(s.state.Shown)
 	return shown != nil && !shown.Whole
 }
 
-func (s *Set) mend(ctx context.Context, adopt bool) error {
-	s.tending.Lock()
-	defer s.tending.Unlock()
-	if !adopt && !s.mirror.IsReachable() {
-		return nil // Advance says why
+func (s *Set) check(ctx context.Context, options checkOptions) (findings.Report, error) {
+	var err error
+	if options.deep {
+		err = s.checkObjects(ctx)
 	}
-	return s.advance(ctx, true)
+	if s.checkout == nil {
+		return findings.NewReport("set " + string(s.Name)), err
+	}
+	if err != nil {
+		return findings.NewReport(s.checkout.path()), err
+	}
+	return s.checkout.check(ctx, options)
 }
 
-func (s *Set) check(ctx context.Context, deep bool, maxNamed int) (Findings, error) {
-	findings := Findings{Mirror: string(s.mirror), Counts: map[checkout.Fault]int{}, maxNamed: maxNamed}
-	if deep {
-		if err := s.checkObjects(ctx); err != nil {
-			return findings, err
-		}
-	}
-	if s.mirror == "" {
-		return findings, nil
-	}
-	shown, err := s.mirror.Shown()
-	s.mu.Lock()
-	h, current := s.Releases.whole(shown.Release), s.Releases.current(s.now())
-	s.mu.Unlock()
-	switch {
-	case err != nil:
-		return findings, err
-	case !shown.HasFiles() && current != nil && !current.Withdraws() && s.supersedes(current, shown):
-		findings.add(".", checkout.Missing)
-	case current != nil && shown.HasFiles() && s.supersedes(current, shown):
-		findings.add(".", checkout.Altered)
-	case h != nil && shown.HasFiles():
-		check := checkout.Check{Objects: s.Reader(), Deep: deep, Found: func(path string, fault checkout.Fault) error {
-			findings.add(path, fault)
-			return ctx.Err()
-		}}
-		err = check.Run(s.mirror, shown, h.Root)
-	}
-	if now, _ := s.mirror.Shown(); now != shown && ctx.Err() == nil {
-		// The tree was left meanwhile, and may be gone.
-		return Findings{Mirror: findings.Mirror, Checked: findings.Checked}, nil
-	}
-	if err == nil && deep {
-		s.mu.Lock()
-		s.LastCheck, s.unsaved = s.now(), s.unsaved || s.now().Sub(s.LastCheck) > time.Hour
-		s.mu.Unlock()
-	}
-	return findings, s.suspect(err)
-}
-
+// checkObjects reads every stored object, and finds the releases that are no
+// longer whole.
 func (s *Set) checkObjects(ctx context.Context) error {
-	if err := s.objects.Scrub(ctx); err != nil {
+	if err := s.History.objects.Scrub(ctx); err != nil {
 		return err
 	}
-	s.tending.Lock()
-	defer s.tending.Unlock()
-	if s.doubted.Load() || s.objects.Damaged() {
-		return s.reassess()
+	s.work.Lock()
+	defer s.work.Unlock()
+	if s.History.isDamaged() {
+		return s.History.recoverFromDamage()
 	}
-	return s.resurvey()
+	return s.History.surveyWhole()
 }
 
-// patrol is when the next background checks are due.
-type patrol struct{ next, nextDeep time.Time }
+// scrubber schedules a set's background checks.
+type scrubber struct {
+	mu       sync.Mutex // held for the whole of a check
+	next     time.Time
+	nextDeep time.Time
+}
 
-// Scrub checks and mends the set if it is time to: the size, mode and time of
-// the mirror's files every few seconds, and all content every half minute. A
-// large set is checked less often. Call it about once a second.
-func (s *Set) Scrub(ctx context.Context) error {
-	const pause, deepPause = 5 * time.Second, 30 * time.Second
-	s.patrolling.Lock()
-	defer s.patrolling.Unlock()
-	began, p := s.now(), &s.patrol
-	if p.next.IsZero() {
-		p.next, p.nextDeep = began.Add(pause), began.Add(deepPause)
+// The shortest pauses between background checks.
+const (
+	scrubPause     = 5 * time.Second
+	deepScrubPause = 30 * time.Second
+)
+
+// due reports whether it is time for a check, and whether for a deep one. The
+// first call starts the schedule.
+func (sc *scrubber) due(now time.Time) (due, deep bool) {
+	if sc.next.IsZero() {
+		sc.next = now.Add(scrubPause)
+		sc.nextDeep = now.Add(deepScrubPause)
 	}
-	if began.Before(p.next) || !view(s, s.isAtRest) {
+	return !now.Before(sc.next), !now.Before(sc.nextDeep)
+}
+
+// reschedule sets the next check after one that took some time and ended now.
+func (sc *scrubber) reschedule(now time.Time, took time.Duration, deep bool) {
+	rest := restPerWork * took
+	if deep {
+		sc.next = now.Add(scrubPause)
+		sc.nextDeep = now.Add(max(deepScrubPause, 4*rest))
+	} else {
+		sc.next = now.Add(scrubPause + rest)
+	}
+}
+
+// Scrub checks and repairs the set if it is time to. It checks the size, mode
+// and time of the mirror's files every few seconds, and all content every half
+// minute. A large set is checked less often. Call it about once a second.
+func (s *Set) Scrub(ctx context.Context) error {
+	s.scrubber.mu.Lock()
+	defer s.scrubber.mu.Unlock()
+	began := s.now()
+	due, deep := s.scrubber.due(began)
+	if !due || !s.isIdle() {
 		return nil
 	}
-	deep := !began.Before(p.nextDeep)
-	findings, err := s.check(ctx, deep, 1)
-	rest := restPerWork * s.now().Sub(began)
-	if p.next = s.now().Add(pause); deep {
-		p.nextDeep = s.now().Add(max(deepPause, 4*rest))
-	} else {
-		p.next = p.next.Add(rest)
+	report, err := s.check(ctx, checkOptions{deep: deep, maxNamed: 1})
+	ended := s.now()
+	s.scrubber.reschedule(ended, ended.Sub(began), deep)
+	if err != nil || len(report.Files) == 0 || !s.isIdle() {
+		return err
 	}
-	if err == nil && len(findings.Files) > 0 && view(s, s.isAtRest) {
-		if err = s.mend(ctx, false); err == nil {
-			s.log.Warn("mended the mirror", "first", findings.Files[0].Path, "was", findings.Files[0].Fault)
-		}
+
+	if err := s.rebuildIfReachable(ctx); err != nil {
+		return err
 	}
-	return err
+	first := report.Files[0]
+	s.log.Warn("mended the mirror", "first", first.Name, "was", first.Fault)
+	return nil
 }
 
-// isAtRest reports whether Advance has nothing to do, and no trouble.
-func (s *Set) isAtRest() bool {
-	current := s.Releases.current(s.now())
-	return current != nil && s.trouble == nil && (s.mirror == "" || s.Shown == current.ID)
+// rebuildIfReachable repairs the mirror unless its parent directory is gone.
+// That may be a missing mount, which Advance reports.
+func (s *Set) rebuildIfReachable(ctx context.Context) error {
+	s.work.Lock()
+	defer s.work.Unlock()
+	if !s.checkout.isReachable() {
+		return nil
+	}
+	return s.advance(ctx, rebuildMirror)
+}
+
+// isIdle reports whether the last Advance succeeded and left nothing to do.
+func (s *Set) isIdle() bool {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	current := s.state.Releases.current(s.now())
+	return current != nil && s.lastAdvance.err == nil && !s.mirrorLags(current)
+}
+
+func (s *Set) runScrubs(ctx context.Context) {
+	tick := time.NewTicker(time.Second)
+	defer tick.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-tick.C:
+			if err := s.Scrub(ctx); err != nil && ctx.Err() == nil {
+				s.log.Error("the background check failed", "error", err)
+			}
+		}
+	}
 }

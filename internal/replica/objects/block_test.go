@@ -19,16 +19,16 @@ func runOf(objects ...string) Block {
 	return b.Compress()
 }
 
-func TestARunCannotHideBulk(t *testing.T) {
+func TestABlockCannotHideBulk(t *testing.T) {
 	skippable := append([]byte{0x50, 0x2a, 0x4d, 0x18, 0, 4, 0, 0}, make([]byte, 1024)...)
-	for name, run := range map[string]Block{
+	for name, block := range map[string]Block{
 		"padding":          append(runOf("cx"), skippable...),
 		"a bomb":           encoder().EncodeAll(make([]byte, 64<<20), nil),
 		"a huge object":    runOf(string(make([]byte, tree.MaxObjectSize+1))),
-		"too many objects": runOf(slices.Repeat([]string{"c"}, maxRunObjects+1)...),
+		"too many objects": runOf(slices.Repeat([]string{"c"}, maxBlockObjects+1)...),
 		"a short object":   encoder().EncodeAll([]byte{9, 'c'}, nil),
 	} {
-		if err := Open(t.TempDir(), time.Now).Add([]Block{run}, 1<<30); !errors.Is(err, ErrMalformed) {
+		if err := Open(t.TempDir(), time.Now).Add([]Block{block}, 1<<30); !errors.Is(err, ErrMalformed) {
 			t.Errorf("%s: %v", name, err)
 		}
 	}
@@ -37,12 +37,12 @@ func TestARunCannotHideBulk(t *testing.T) {
 func FuzzRun(f *testing.F) {
 	f.Add([]byte(runOf("cone", "e", "ctwo")), false)
 	f.Add([]byte("\x02cx\x01e"), true)
-	f.Fuzz(func(t *testing.T, run []byte, compress bool) {
+	f.Fuzz(func(t *testing.T, block []byte, compress bool) {
 		if compress {
-			run = encoder().EncodeAll(run, nil)
+			block = encoder().EncodeAll(block, nil)
 		}
 		var b Batch
-		if b.open(run) != nil {
+		if b.open(block) != nil {
 			return
 		}
 		raw := bytes.Clone(b.raw)
@@ -55,9 +55,9 @@ func FuzzRun(f *testing.F) {
 func FuzzListing(f *testing.F) {
 	f.Add(append(make([]byte, headerSize), 0x2b, 0x60, 0xb5, 0x5d))
 	f.Fuzz(func(t *testing.T, file []byte) {
-		run, _, err := readListing(io.NewSectionReader(bytes.NewReader(file), 0, int64(len(file))))
-		if err == nil && run.offset+int64(run.size) > int64(len(file)) {
-			t.Errorf("a run ends beyond the file: %+v", run)
+		block, _, err := readListing(io.NewSectionReader(bytes.NewReader(file), 0, int64(len(file))))
+		if err == nil && block.offset+int64(block.size) > int64(len(file)) {
+			t.Errorf("a block ends beyond the file: %+v", block)
 		}
 	})
 }

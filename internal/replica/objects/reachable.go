@@ -7,13 +7,14 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
-// claims is the mark phase of a collector, kept up as objects arrive. Each
-// child of a claimed page is claimed or wanted, unless the page is wrong about it.
-type claims struct {
-	claimed      marks
+// reachability is the mark phase of a garbage collector, kept up to date as
+// objects arrive. Each child of a reachable page is either reachable or wanted,
+// unless it does not match what the page says of it.
+type reachability struct {
+	reachable    marks
 	wantedPages  map[tree.ID]tree.Ref
 	wantedChunks map[tree.ID]uint32 // their sizes, since a Ref each would double the memory
-	unclaimed    int64              // the weight of the other objects
+	unreachable  int64              // the total weight of the objects that are not reachable
 }
 
 // Overhead is what an object weighs besides its bytes, so that a limit on weight
@@ -39,41 +40,44 @@ func (m *marks) add(s slot) bool {
 	return true
 }
 
-func (c *claims) wants(id tree.ID) bool {
+func (c *reachability) wants(id tree.ID) bool {
 	_, page := c.wantedPages[id]
 	_, chunk := c.wantedChunks[id]
 	return page || chunk
 }
 
-// Pin keeps what a root leads to, and takes whatever of it arrives.
+// Pin protects the objects of a tree from collection, and lets Add accept them
+// however little room there is.
 func (s *Store) Pin(root tree.Ref) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if slices.Contains(s.roots, root) {
 		return nil
 	}
-	if s.roots = append(s.roots, root); s.index == nil {
+	s.roots = append(s.roots, root)
+	if s.index == nil {
 		return nil
 	}
-	err := s.Reader().claim(root)
+	err := s.Reader().markFrom(root)
 	if err != nil {
 		s.index = nil
 	}
 	return err
 }
 
-// reclaim starts the claims afresh.
-func (s *Store) reclaim(roots []tree.Ref) error {
+// markAfresh clears all marks, and marks what the roots reach.
+func (s *Store) markAfresh(roots []tree.Ref) error {
 	x := s.index
-	x.claims = claims{wantedPages: map[tree.ID]tree.Ref{}, wantedChunks: map[tree.ID]uint32{}}
+	x.reachability = reachability{wantedPages: map[tree.ID]tree.Ref{}, wantedChunks: map[tree.ID]uint32{}}
 	for _, o := range x.objects {
-		x.unclaimed += o.weight()
+		x.unreachable += o.weight()
 	}
-	return s.Reader().claim(roots...)
+	return s.Reader().markFrom(roots...)
 }
 
-// claim does not recurse, since nothing has checked the tree's depth yet.
-func (r *Reader) claim(refs ...tree.Ref) error {
+// markFrom marks what the refs reach, and notes the missing objects as wanted. It
+// does not recurse, since nothing has checked the tree's depth yet.
+func (r *Reader) markFrom(refs ...tree.Ref) error {
 	x := r.store.index
 	for pending := slices.Clone(refs); len(pending) > 0; {
 		ref := pending[len(pending)-1]
@@ -84,7 +88,7 @@ func (r *Reader) claim(refs ...tree.Ref) error {
 			x.wantedChunks[ref.ID] = uint32(ref.Bytes)
 		case !held:
 			x.wantedPages[ref.ID] = ref
-		case x.claimed.has(at):
+		case x.reachable.has(at):
 		case ref.IsChunk():
 			if x.objects[at].chunkSize() == ref.Bytes {
 				x.mark(at)
@@ -106,10 +110,11 @@ func (r *Reader) claim(refs ...tree.Ref) error {
 }
 
 func (x *index) mark(at slot) {
-	x.claimed.add(at)
-	x.unclaimed -= x.objects[at].weight()
+	x.reachable.add(at)
+	x.unreachable -= x.objects[at].weight()
 }
 
+// chunkSize returns how many bytes of a file the object holds, or -1 for a page.
 func (e extent) chunkSize() int64 {
 	if !e.isChunk {
 		return -1
@@ -117,11 +122,12 @@ func (e extent) chunkSize() int64 {
 	return int64(e.size) - 1
 }
 
-func (r *Reader) claimArrivals(members []member) error {
+// markArrivals marks the new objects that were wanted, and what they reach.
+func (r *Reader) markArrivals(members []member) error {
 	x := r.store.index
 	var arrived []tree.Ref
 	for _, m := range members {
-		x.unclaimed += m.weight()
+		x.unreachable += m.weight()
 		if ref, wanted := x.wantedPages[m.id]; wanted {
 			arrived = append(arrived, ref)
 			delete(x.wantedPages, m.id)
@@ -134,5 +140,5 @@ func (r *Reader) claimArrivals(members []member) error {
 	if len(x.wantedChunks) == 0 {
 		x.wantedChunks = map[tree.ID]uint32{} // an emptied map keeps its memory
 	}
-	return r.claim(arrived...)
+	return r.markFrom(arrived...)
 }

@@ -12,34 +12,39 @@ import (
 )
 
 // A Block is some objects compressed together: a zstd frame of each one's length
-// and bytes. Runs are stored as they travel, so a hub compresses nothing again.
+// and bytes. Blocks are stored as they travel, so a hub compresses nothing again.
 type Block []byte
 
 const (
-	runSize       = 1 << 20 // before compression; a run ends with the object that reaches it
-	maxRunSize    = 2 << 20
-	maxRunObjects = 8192
+	blockSize       = 1 << 20 // before compression; a block ends with the object that reaches it
+	maxBlockSize    = 2 << 20
+	maxBlockObjects = 8192
 )
 
-// ErrMalformed marks a run that cannot be read.
+// ErrMalformed marks a block that cannot be read.
 var ErrMalformed = errors.New("a run of objects is malformed")
 
 // Neither constructor can fail with these options.
 var (
 	encoder = sync.OnceValue(func() *zstd.Encoder {
-		e, _ := zstd.NewWriter(nil, zstd.WithWindowSize(maxRunSize), zstd.WithEncoderCRC(false), zstd.WithLowerEncoderMem(true), zstd.WithEncoderConcurrency(compressors))
+		e, _ := zstd.NewWriter(nil,
+			zstd.WithWindowSize(maxBlockSize),
+			zstd.WithEncoderCRC(false),
+			zstd.WithLowerEncoderMem(true),
+			zstd.WithEncoderConcurrency(compressors),
+		)
 		return e
 	})
 	decoder = sync.OnceValue(func() *zstd.Decoder {
-		d, _ := zstd.NewReader(nil, zstd.WithDecoderMaxMemory(maxRunSize))
+		d, _ := zstd.NewReader(nil, zstd.WithDecoderMaxMemory(maxBlockSize))
 		return d
 	})
 )
 
-// compressors is how many runs can be compressed at once.
+// compressors is how many blocks can be compressed at once.
 const compressors = 4
 
-// Batch is objects in the clear, on their way into or out of a run.
+// Batch is uncompressed objects, on their way into or out of a block.
 type Batch struct {
 	raw     []byte
 	members []member
@@ -52,10 +57,17 @@ func (b *Batch) recycle() {
 	batches.Put(b)
 }
 
-// member places an object in the raw bytes of its run.
+// member places an object in the raw bytes of its block.
 type member struct {
 	id tree.ID
 	extent
+}
+
+func newMember(id tree.ID, object []byte, offset int) member {
+	return member{
+		id:     id,
+		extent: extent{offset: uint32(offset), size: uint32(len(object)), isChunk: tree.IsChunk(object)},
+	}
 }
 
 type extent struct {
@@ -68,18 +80,21 @@ func (e extent) in(raw []byte) []byte { return raw[e.offset : e.offset+e.size : 
 // Add copies an object in.
 func (b *Batch) Add(id tree.ID, object []byte) {
 	b.raw = binary.AppendUvarint(b.raw, uint64(len(object)))
-	b.members = append(b.members, member{id, extent{uint32(len(b.raw)), uint32(len(object)), tree.IsChunk(object)}})
+	b.members = append(b.members, newMember(id, object, len(b.raw)))
 	b.raw = append(b.raw, object...)
 }
 
 // Len returns the number of objects.
 func (b *Batch) Len() int { return len(b.members) }
 
-// Full reports whether the batch is enough for a run.
-func (b *Batch) Full() bool { return len(b.raw) >= runSize || len(b.members) == maxRunObjects }
+// Full reports whether the batch is enough for a block.
+func (b *Batch) Full() bool { return len(b.raw) >= blockSize || len(b.members) == maxBlockObjects }
 
 // Reset empties the batch and keeps its memory.
-func (b *Batch) Reset() { b.raw, b.members = b.raw[:0], b.members[:0] }
+func (b *Batch) Reset() {
+	b.raw = b.raw[:0]
+	b.members = b.members[:0]
+}
 
 // IDs returns the names of the objects.
 func (b *Batch) IDs() []tree.ID {
@@ -90,39 +105,41 @@ func (b *Batch) IDs() []tree.ID {
 	return ids
 }
 
-// Filter drops the objects that keep, which is given each one's place, refuses.
-// It reports whether there were any.
+// Filter drops the objects for whose position keep returns false. It reports
+// whether it dropped any.
 func (b *Batch) Filter(keep func(i int) bool) (dropped bool) {
-	raw, members := b.raw, b.members
+	raw := b.raw
+	members := b.members
 	b.Reset()
 	for i, m := range members {
 		if keep(i) {
-			b.Add(m.id, m.in(raw)) // in place: nothing moves up
+			b.Add(m.id, m.in(raw)) // This is safe in place, since objects only move towards the start.
 		}
 	}
 	return len(b.members) < len(members)
 }
 
-// Compress returns the batch as a run.
+// Compress returns the batch as a block.
 func (b *Batch) Compress() Block { return encoder().EncodeAll(b.raw, make([]byte, 0, len(b.raw)/3)) }
 
-// open fills the batch from a run that may come from anyone.
-func (b *Batch) open(run Block) (err error) {
+// open fills the batch from a block, which it checks as untrusted input.
+func (b *Batch) open(block Block) (err error) {
 	b.Reset()
-	if b.raw, err = decoder().DecodeAll(run, b.raw); err != nil {
+	if b.raw, err = decoder().DecodeAll(block, b.raw); err != nil {
 		return fmt.Errorf("%w: %w", ErrMalformed, err)
 	}
-	if len(run) > len(b.raw)+len(b.raw)/1024+32 {
+	if len(block) > len(b.raw)+len(b.raw)/1024+32 {
 		return fmt.Errorf("%w: it is padded", ErrMalformed)
 	}
 	for offset := 0; offset < len(b.raw); {
 		size, width := binary.Uvarint(b.raw[offset:])
 		offset += width
-		if width != lengthWidth(size) || size == 0 || size > tree.MaxObjectSize || int(size) > len(b.raw)-offset || len(b.members) == maxRunObjects {
+		isValidSize := width == lengthWidth(size) && size > 0 && size <= tree.MaxObjectSize
+		if !isValidSize || int(size) > len(b.raw)-offset || len(b.members) == maxBlockObjects {
 			return fmt.Errorf("%w: an object has a wrong length, or there are too many", ErrMalformed)
 		}
 		object := b.raw[offset : offset+int(size)]
-		b.members = append(b.members, member{tree.Sum(object), extent{uint32(offset), uint32(size), tree.IsChunk(object)}})
+		b.members = append(b.members, newMember(tree.Sum(object), object, offset))
 		offset += len(object)
 	}
 	return nil

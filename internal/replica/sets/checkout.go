@@ -1,0 +1,246 @@
+package sets
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
+	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
+)
+
+// stageAhead is how long before its start time a release is written out, so
+// that the switch itself takes no time.
+const stageAhead = time.Hour
+
+// Checkout keeps a set's mirror on the current release. It is the only part of
+// a set that knows how the mirror is laid out on disk.
+//
+// The caller of update and prune holds Set.work. check only reads the mirror,
+// and may run alongside them.
+type Checkout struct {
+	mirror  checkout.Mirror
+	state   *state
+	history *History
+	rule    *Rule
+	log     *slog.Logger
+
+	// These are guarded by Set.work.
+	staged     checkout.Tree // written out and not yet shown
+	linkSynced bool          // the mirror's link is known to be on disk
+}
+
+// openCheckout returns the checkout at path, or nil if path is "". What the
+// state says of a mirror at another path is forgotten.
+func openCheckout(path string, st *state, history *History, rule *Rule, log *slog.Logger) *Checkout {
+	if st.Mirror != path {
+		st.Mirror = ""
+		st.Shown = release.ID{}
+		st.LastCheck = time.Time{}
+	}
+	if path == "" {
+		return nil
+	}
+	return &Checkout{mirror: checkout.Mirror(path), state: st, history: history, rule: rule, log: log}
+}
+
+func (c *Checkout) path() string { return string(c.mirror) }
+
+// isReachable reports whether the directory that holds the mirror exists.
+func (c *Checkout) isReachable() bool { return c.mirror.IsReachable() }
+
+// updateMode says how far an update relies on what is in the mirror.
+type updateMode int
+
+const (
+	// trustMirror takes the mirror to hold the release that it says it holds.
+	trustMirror updateMode = iota
+	// rebuildMirror writes the current release out again, reuses only files whose
+	// content it has read, and creates the mirror's parent directory if need be.
+	rebuildMirror
+)
+
+// update switches the mirror to the current release, and writes out the next
+// one if that starts soon.
+func (c *Checkout) update(ctx context.Context, mode updateMode) error {
+	now := c.state.now()
+	c.state.mu.Lock()
+	current := c.state.Releases.current(now)
+	pending := c.state.Releases.pending(now)
+	seenBefore := c.state.Mirror != ""
+	c.state.mu.Unlock()
+
+	if seenBefore && mode == trustMirror && !c.isReachable() {
+		return fmt.Errorf("the directory that holds %s is gone; "+
+			"mount it, or run \"fnsrelay verify --repair\" to make it anew", c.mirror)
+	}
+	shown, err := c.mirror.Shown()
+	if err != nil {
+		return err
+	}
+	if current != nil {
+		rebuild := mode == rebuildMirror && current.ID == shown.Release
+		if rebuild || c.supersedes(current, shown) {
+			if err := c.stage(ctx, current, shown, mode); err != nil {
+				return err
+			}
+			shown, err = c.showStaged()
+			if err != nil {
+				return err
+			}
+		}
+	}
+	if !c.linkSynced {
+		if err := c.mirror.Sync(); err != nil {
+			return err
+		}
+		c.linkSynced = true
+	}
+	c.recordShown(shown.Release)
+
+	if pending == nil || !pending.Due(now.Add(stageAhead)) {
+		c.staged = checkout.Tree{}
+		return nil
+	}
+	return c.stage(ctx, pending, shown, trustMirror)
+}
+
+// supersedes reports whether a release is to replace the tree that is shown.
+// After the node's state was wiped, that tree may be newer than any release the
+// node has. A trusted key counts for more than a later serial.
+func (c *Checkout) supersedes(r *knownRelease, shown checkout.Tree) bool {
+	shownIsTrusted := slices.ContainsFunc(c.rule.Keys, shown.SignedBy)
+	if shownIsTrusted != r.trusted {
+		return r.trusted || shown == checkout.Tree{}
+	}
+	return r.ID.Compare(shown.Release) > 0
+}
+
+// stage writes a release out beside the shown tree, unless that has been done.
+func (c *Checkout) stage(ctx context.Context, r *knownRelease, shown checkout.Tree, mode updateMode) error {
+	source := checkout.LinkSource{Tree: shown}
+	if mode == trustMirror {
+		if c.staged.Release == r.ID {
+			return nil
+		}
+		if shownRelease := c.findWhole(shown.Release); shownRelease != nil {
+			source.Root = shownRelease.Root
+		}
+	}
+	newReader := func() tree.Source { return c.history.objects.Reader() }
+	staged, err := c.mirror.Build(ctx, newReader, r.Signed, source)
+	c.staged = staged
+	if err == nil || errors.Is(err, context.Canceled) {
+		return err
+	}
+	err = c.history.noteReadError(err)
+	return fmt.Errorf("cannot write release %d, so %s stays as it is: %w", r.Serial, c.mirror, err)
+}
+
+// showStaged switches the mirror to the staged tree, and returns that tree.
+func (c *Checkout) showStaged() (checkout.Tree, error) {
+	next := c.staged
+	c.staged = checkout.Tree{}
+	c.linkSynced = false
+	return next, c.mirror.Show(next)
+}
+
+func (c *Checkout) findWhole(id release.ID) *knownRelease {
+	c.state.mu.Lock()
+	defer c.state.mu.Unlock()
+	return c.state.Releases.findWhole(id)
+}
+
+func (c *Checkout) recordShown(id release.ID) {
+	recorded := read(c.state, func() release.ID { return c.state.Shown })
+	if id == recorded {
+		return
+	}
+	c.state.update(func() {
+		c.state.Shown = id
+		c.state.Mirror = c.path()
+	})
+	if id != (release.ID{}) {
+		c.log.Info("switched the mirror", "serial", id.Serial)
+	}
+}
+
+// prune removes the trees that are no longer needed. It waits until the link is
+// on disk, since a power cut could otherwise leave it pointing at a removed tree.
+func (c *Checkout) prune() error {
+	if !c.linkSynced {
+		return nil
+	}
+	return c.mirror.Prune(c.staged, c.state.now())
+}
+
+// check compares the mirror with the release that it should show. The report
+// names "." if the mirror as a whole is missing or shows another release.
+func (c *Checkout) check(ctx context.Context, options checkOptions) (findings.Report, error) {
+	report := findings.NewReport(c.path())
+	found := func(path string, fault findings.Fault) {
+		if fault != findings.Unknown {
+			report.Checked++
+		}
+		if fault != "" {
+			report.Add(findings.File{Name: path, Fault: fault}, options.maxNamed)
+		}
+	}
+
+	shown, err := c.mirror.Shown()
+	if err != nil {
+		return report, err
+	}
+	c.state.mu.Lock()
+	shownRelease := c.state.Releases.findWhole(shown.Release)
+	current := c.state.Releases.current(c.state.now())
+	c.state.mu.Unlock()
+
+	isOutdated := current != nil && c.supersedes(current, shown)
+	switch {
+	case isOutdated && shown.HasFiles():
+		found(".", findings.Altered)
+	case isOutdated && !current.Withdraws():
+		found(".", findings.Missing)
+	case shownRelease != nil && shown.HasFiles():
+		check := checkout.Check{
+			Objects: c.history.objects.Reader(),
+			Deep:    options.deep,
+			Found: func(path string, fault findings.Fault) error {
+				found(path, fault)
+				return ctx.Err()
+			},
+		}
+		err = check.Run(c.mirror, shown, shownRelease.Root)
+	}
+
+	shownAfter, _ := c.mirror.Shown()
+	if shownAfter != shown && ctx.Err() == nil {
+		// The mirror was switched meanwhile and the old tree may be gone, so the
+		// differences mean nothing.
+		clean := findings.NewReport(c.path())
+		clean.Checked = report.Checked
+		return clean, nil
+	}
+	if err == nil && options.deep {
+		c.recordCheck()
+	}
+	return report, c.history.noteReadError(err)
+}
+
+// recordCheck notes the time of a deep check. That is worth a write of the
+// state file only if the last check was long ago.
+func (c *Checkout) recordCheck() {
+	c.state.mu.Lock()
+	defer c.state.mu.Unlock()
+	now := c.state.now()
+	if now.Sub(c.state.LastCheck) > time.Hour {
+		c.state.dirty = true
+	}
+	c.state.LastCheck = now
+}

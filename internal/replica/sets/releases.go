@@ -1,0 +1,225 @@
+package sets
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/route"
+)
+
+const (
+	// Kept is how many whole releases a node keeps for a rollback.
+	Kept = 5
+	// maxUnfinished bounds the releases that may be arriving at once.
+	maxUnfinished = 8
+)
+
+// knownRelease is a release and how much of it the node has. Signed and trusted
+// never change; the other fields are guarded by state.mu.
+type knownRelease struct {
+	*release.Signed `json:"-"`
+
+	SavedText  string      `json:"text"`
+	Noted      time.Time   `json:"noted"` // when the node first heard of it
+	Trail      route.Trail `json:"trail,omitzero"`
+	HasObjects bool        `json:"fed,omitempty"`   // some objects have arrived for it
+	Whole      bool        `json:"whole,omitempty"` // all its objects are on disk
+	HeldBytes  int64       `json:"held,omitempty"`  // as of the last survey
+	Fault      string      `json:"fault,omitempty"` // why it can never be whole
+	// Cancelled is saved because the release that cancelled this one may be
+	// dropped from the list before it is whole.
+	Cancelled bool `json:"cancelled,omitempty"`
+
+	trusted bool // the set's rule lists its key
+	survey  survey
+	// replacedSince is when the node heard of the oldest unfinished release that
+	// was dropped in favour of this one.
+	replacedSince time.Time
+}
+
+// awaitedSince returns since when the node has lacked this release, or one that
+// it replaced.
+func (r *knownRelease) awaitedSince() time.Time { return cmp.Or(r.replacedSince, r.Noted) }
+
+func (r *knownRelease) startTime() time.Time { return time.Unix(r.Start, 0) }
+
+// hasTree reports whether the release has files and all of them are here.
+func (r *knownRelease) hasTree() bool { return r.Whole && !r.Withdraws() }
+
+// releaseList is the releases of a set, the latest first. Those whose key is no
+// longer trusted come after all others. Its methods decide what to show and what
+// to keep, without touching the disk.
+type releaseList []*knownRelease
+
+func (list releaseList) sort() {
+	slices.SortFunc(list, func(a, b *knownRelease) int {
+		switch {
+		case a.trusted == b.trusted:
+			return b.ID.Compare(a.ID)
+		case a.trusted:
+			return -1
+		}
+		return +1
+	})
+}
+
+// first returns the first release that matches, or nil.
+func (list releaseList) first(matches func(*knownRelease) bool) *knownRelease {
+	if i := slices.IndexFunc(list, matches); i >= 0 {
+		return list[i]
+	}
+	return nil
+}
+
+func (list releaseList) latest() *knownRelease {
+	if len(list) == 0 {
+		return nil
+	}
+	return list[0]
+}
+
+func (list releaseList) find(id release.ID) *knownRelease {
+	return list.first(func(r *knownRelease) bool { return r.ID == id })
+}
+
+func (list releaseList) findWhole(id release.ID) *knownRelease {
+	return list.first(func(r *knownRelease) bool { return r.ID == id && r.Whole })
+}
+
+// laterThan returns the releases that are later than r, or all if r is nil.
+func (list releaseList) laterThan(r *knownRelease) releaseList {
+	if i := slices.Index(list, r); i >= 0 {
+		return list[:i]
+	}
+	return list
+}
+
+// isCancelled reports whether a later release came before r's start time, by
+// the publisher's clock or by ours.
+func (list releaseList) isCancelled(r *knownRelease) bool {
+	if r.Start == 0 {
+		return false
+	}
+	start := r.startTime()
+	return slices.ContainsFunc(list.laterThan(r), func(later *knownRelease) bool {
+		published := time.UnixMilli(int64(later.Serial))
+		return r.Cancelled || later.Noted.Before(start) || published.Before(start)
+	})
+}
+
+// current returns the release to show now, or nil.
+func (list releaseList) current(now time.Time) *knownRelease {
+	return list.first(func(r *knownRelease) bool {
+		return r.Whole && r.Due(now) && !list.isCancelled(r)
+	})
+}
+
+// pending returns the latest release if it is whole and waits for its start
+// time, or else nil.
+func (list releaseList) pending(now time.Time) *knownRelease {
+	if r := list.latest(); r != nil && r.Whole && !r.Due(now) {
+		return r
+	}
+	return nil
+}
+
+// unfinished returns a new list of the releases that are worth completing.
+func (list releaseList) unfinished(now time.Time) releaseList {
+	var unfinished releaseList
+	for _, r := range list.laterThan(list.current(now)) {
+		if !r.Whole && r.Fault == "" {
+			unfinished = append(unfinished, r)
+		}
+	}
+	return unfinished
+}
+
+// lateSince returns the earliest time at which a release later than the shown
+// one should have been shown, or zero. It considers all such releases, because
+// otherwise a stuck node would never seem late while new releases keep coming.
+func (list releaseList) lateSince(shown release.ID, now time.Time) time.Time {
+	var earliest time.Time
+	for _, r := range list.laterThan(list.find(shown)) {
+		due := r.awaitedSince()
+		if r.Whole && r.startTime().After(due) {
+			due = r.startTime()
+		}
+		if list.isCancelled(r) || due.After(now) {
+			continue
+		}
+		if earliest.IsZero() || due.Before(earliest) {
+			earliest = due
+		}
+	}
+	return earliest
+}
+
+// with returns a new list that has one more release. Of the unfinished releases
+// other than the latest, it drops those for which no objects have arrived and
+// those beyond maxUnfinished.
+func (list releaseList) with(added *knownRelease) releaseList {
+	list = append(slices.Clone(list), added)
+	list.sort()
+	for _, r := range list {
+		r.Cancelled = r.trusted && list.isCancelled(r)
+	}
+	latest := list.latest()
+	upcoming := list.laterThan(list.current(added.Noted))
+
+	var kept releaseList
+	arriving := 0
+	for _, r := range list {
+		if r.Whole || r == latest {
+			kept = append(kept, r)
+			continue
+		}
+		if r.HasObjects {
+			arriving++
+		}
+		if r.HasObjects && arriving < maxUnfinished {
+			kept = append(kept, r)
+			continue
+		}
+		// The node is late from when it first lacked the release that it drops.
+		wasWanted := r.trusted && r.Fault == "" && slices.Contains(upcoming, r)
+		if wasWanted && r.awaitedSince().Before(latest.awaitedSince()) {
+			latest.replacedSince = r.awaitedSince()
+		}
+	}
+	return kept
+}
+
+// partition is the retention policy. It splits the list into the releases to
+// keep and those that a collection may delete.
+func (list releaseList) partition(now time.Time, inUse func(release.ID) bool) (keep, retired releaseList) {
+	current := list.current(now)
+	upcoming := list.laterThan(current)
+	trees := 0
+	for _, r := range list {
+		isRecent := r.Whole && trees < Kept
+		isArriving := !r.Whole && slices.Contains(upcoming, r)
+		if r.hasTree() {
+			trees++
+		}
+		if isRecent || isArriving || r == current || inUse(r.ID) {
+			keep = append(keep, r)
+		} else {
+			retired = append(retired, r)
+		}
+	}
+	return keep, retired
+}
+
+// roots returns the trees of the releases. A withdrawal has none.
+func (list releaseList) roots() []tree.Ref {
+	var roots []tree.Ref
+	for _, r := range list {
+		if !r.Withdraws() {
+			roots = append(roots, r.Root)
+		}
+	}
+	return roots
+}

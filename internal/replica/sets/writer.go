@@ -1,0 +1,110 @@
+package sets
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
+	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
+	"github.com/fnsrelay/fnsrelay/route"
+)
+
+// reservation is how long after a publisher's last request no routine
+// collection runs. The publisher relies on the objects that it was told are here.
+const reservation = time.Minute
+
+// Writer is a set as a publisher on this node uses it. It is the
+// objects.Destination of a Draft.
+type Writer struct{ *Set }
+
+// Prepare brings the set's status up to date, so that a Draft can start from it.
+func (w Writer) Prepare() error {
+	w.History.reserve(reservation)
+	if len(w.state.unfinished()) == 0 && !w.History.isDamaged() {
+		// There is no need to wait for a checkout that may hold the work lock.
+		return nil
+	}
+	w.work.Lock()
+	defer w.work.Unlock()
+	recoverErr := w.History.recoverFromDamage()
+	surveyErr := w.History.surveyUnfinished()
+	return errors.Join(recoverErr, surveyErr)
+}
+
+// Explain adds a hint for the operator to an error from reading the set's objects.
+func (w Writer) Explain(err error) error {
+	if !isLostObject(err) {
+		return err
+	}
+	err = w.History.noteReadError(err)
+	return fmt.Errorf("%w; run \"fnsrelay verify\", and then this command again", err)
+}
+
+// Missing reports for each object whether the set lacks it.
+func (w Writer) Missing(ids ...tree.ID) ([]bool, error) {
+	w.History.reserve(reservation)
+	w.History.arrivals.RLock()
+	defer w.History.arrivals.RUnlock()
+	return w.History.objects.Missing(ids...)
+}
+
+// Upload stores objects for a release that is yet to be signed.
+func (w Writer) Upload(blocks []objects.Block) error {
+	return w.History.objects.Add(blocks, math.MaxInt64)
+}
+
+// Commit takes in a release whose objects have been uploaded. The caller then
+// puts it in the log. Committing it again finishes what an error left undone.
+func (w Writer) Commit(r *release.Signed) error {
+	defer w.History.reserve(0)
+	if err := w.rules.Admit(&r.Release); err != nil {
+		return err
+	}
+	w.History.arrivals.RLock()
+	defer w.History.arrivals.RUnlock()
+	latest := w.state.latest()
+	if latest != nil && latest.trusted && latest.ID.Compare(r.ID) > 0 {
+		return fmt.Errorf("release %d of %s came in meanwhile; run the command again to follow it", latest.Serial, w.Name)
+	}
+	if !r.Withdraws() {
+		isWhole := true
+		if err := tree.Survey(w.Reader(), r.Root, func(tree.Ref) { isWhole = false }); err != nil {
+			return w.Explain(err)
+		}
+		if !isWhole {
+			return w.Explain(tree.ErrMissing)
+		}
+	}
+	_, err := w.History.record(r, route.Trail{}, allObjects)
+	return err
+}
+
+const statCacheFile = "memo"
+
+// StatCache returns what the last scan saved for the next. A cache that cannot
+// be read counts as empty, which costs only time.
+func (w Writer) StatCache() scan.StatCache {
+	encoded, _ := os.ReadFile(filepath.Join(w.state.dir, statCacheFile))
+	cache := make(scan.StatCache, len(encoded)/8)
+	for i := range cache {
+		cache[i] = binary.BigEndian.Uint64(encoded[8*i:])
+	}
+	return cache
+}
+
+// SaveStatCache saves a scan's stat cache. It does not sync the file, since a
+// damaged cache merely matches no file.
+func (w Writer) SaveStatCache(cache scan.StatCache) error {
+	encoded := make([]byte, 0, 8*len(cache))
+	for _, digest := range cache {
+		encoded = binary.BigEndian.AppendUint64(encoded, digest)
+	}
+	return os.WriteFile(filepath.Join(w.state.dir, statCacheFile), encoded, 0o600)
+}
