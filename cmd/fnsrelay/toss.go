@@ -94,8 +94,8 @@ func printTossed(cmd *cobra.Command, report control.TossReport, dryRun bool) {
 
 func printTossReport(cmd *cobra.Command, report toss.Report) {
 	printSummary(cmd, report.Summary)
-	if report.Parcels > 0 {
-		printLine(cmd, "%s with the files of sets", status.Plural(report.Parcels, "parcel"))
+	if report.ObjectBatches > 0 {
+		printLine(cmd, "%s with the files of sets", status.Plural(report.ObjectBatches, "parcel"))
 	}
 	if report.Netmail > 0 {
 		printLine(cmd, "%s answered or sent onward", status.Plural(report.Netmail, "netmail message"))

@@ -121,7 +121,7 @@ func (n *Node) takersOf(tx *store.Tx, link *Link) []pkt.Address {
 			takers = append(takers, f.Peer)
 		}
 	}
-	cannotShow := n.Config.IsCarriedByHand(link.Link) || len(link.Peers) == 0 && n.mailer.Status(link.Address).Ours
+	cannotShow := n.Config.IsCarriedByHand(link.Link) || len(link.Peers) == 0 && n.mailer.Status(link.Address).IsFnsrelay
 	if !heard && len(takers) == 0 && cannotShow {
 		return link.Nodes()
 	}

@@ -127,9 +127,9 @@ func New(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.
 	n.Receipts = &receipt.Requester{Store: st, Post: n.router, Keys: n.Heartbeats}
 	n.answerer, n.answering = &receipt.Responder{Store: st, Post: n.router, Key: key, Serves: n.serves, Ignores: n.ignores}, newWorker(log)
 	n.Tracer = &trace.Tracer{Store: st, Post: n.router}
-	n.Tosser = &toss.Tosser{Settings: n.tossSettings(), Store: st, Intake: n.Intake, Sets: n.Sets, Post: n.router, Bad: n.Bad, Log: log, Now: now,
-		Passing:   n.Tracer.Passing,
-		Delivered: n.noteDelivery,
+	n.Tosser = &toss.Tosser{Settings: n.tossSettings(), Store: st, Intake: n.Intake, Sets: n.Sets, Router: n.router, Bad: n.Bad, Log: log, Now: now,
+		OnProbe:    n.Tracer.Passing,
+		OnDelivery: n.noteDelivery,
 		Handlers: map[wire.Topic]func(netmail.Message) error{
 			wire.Reconcile: n.handleReconcile,
 			wire.Ask:       n.handleAsk,

@@ -51,7 +51,7 @@ func (n *Node) packSettings(link *Link) pack.Settings {
 		}
 		settings.Segments = func() *pack.SegmentCache {
 			// Pieces compress a little less well.
-			if len(n.Config.Links) <= wire.FewLinks || !n.mailer.Status(link.Address).Ours {
+			if len(n.Config.Links) <= wire.FewLinks || !n.mailer.Status(link.Address).IsFnsrelay {
 				return nil
 			}
 			return &n.pieces

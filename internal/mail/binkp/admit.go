@@ -63,7 +63,7 @@ func (l *link) attach(s *session) {
 	now := time.Now()
 	l.status.Connected = true
 	l.status.TLS = !s.conn.peerKey.IsZero()
-	l.status.Ours = s.peer.run != ""
+	l.status.IsFnsrelay = s.peer.run != ""
 	l.status.Since = now
 	l.status.LastSession = now
 	notify(l.reschedule)

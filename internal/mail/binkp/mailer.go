@@ -56,7 +56,7 @@ type Config struct {
 type Status struct {
 	Connected   bool
 	TLS         bool      // of the current or last session
-	Ours        bool      // the peer of that session was an fnsrelay node that accepts heartbeats
+	IsFnsrelay  bool      // the peer of that session was an fnsrelay node that accepts heartbeats
 	Since       time.Time // when Connected last changed
 	LastSession time.Time // when a session last began, or ended well
 	NextCall    time.Time // zero while connected, or if we never call

@@ -93,14 +93,14 @@ func (t *Tosser) admit(file *File, header *pkt.Header) (*Link, error) {
 		header.From.Zone = t.likelyZone(file, header.From)
 	}
 	if header.To.Zone == 0 {
-		header.To.Zone = t.Post.Table.Local(header.From).Zone
+		header.To.Zone = t.Router.Table.Local(header.From).Zone
 	}
 	link := t.linkAt(header.From)
 	switch {
 	case !file.Link.IsZero() && header.From != file.Link:
 		return nil, fmt.Errorf("the packet claims to be from %s, but %s delivered it; "+
 			"if both are one system, give each address a [[link]], with the same password", header.From, file.Link)
-	case link == nil && t.Post.Table.IsLocal(header.From):
+	case link == nil && t.Router.Table.IsLocal(header.From):
 		return nil, fmt.Errorf("the packet is one that this node packed for %s; toss it there", header.To)
 	case link == nil:
 		return nil, fmt.Errorf("the packet is from %s, which is not a link; "+
@@ -111,7 +111,7 @@ func (t *Tosser) admit(file *File, header *pkt.Header) (*Link, error) {
 	case link.PacketPassword == "" && file.Shared:
 		return nil, fmt.Errorf("any link could have put this packet from %s in the shared inbound; "+
 			"set a packet_password for that link on both sides", header.From)
-	case !t.Post.Table.IsLocal(header.To):
+	case !t.Router.Table.IsLocal(header.To):
 		return nil, fmt.Errorf("the packet is addressed to %s, and this node is %s; "+
 			"toss it there, or correct the sender's link", header.To, t.home())
 	}
@@ -138,7 +138,7 @@ func (t *Tosser) likelyZone(file *File, from pkt.Address) uint16 {
 	return home
 }
 
-func (t *Tosser) home() pkt.Address { return t.Post.Table.Addresses[0] }
+func (t *Tosser) home() pkt.Address { return t.Router.Table.Addresses[0] }
 
 func (t *Tosser) linkAt(address pkt.Address) *Link {
 	if i := slices.IndexFunc(t.Links, func(l Link) bool { return l.Address == address }); i >= 0 {

@@ -16,7 +16,7 @@ func (s *sorter) addresses(m *pkt.Message) (from, to pkt.Address) {
 
 func (s *sorter) isForUs(m *pkt.Message) bool {
 	_, to := s.addresses(m)
-	return s.Post.Table.IsLocal(to)
+	return s.Router.Table.IsLocal(to)
 }
 
 func (s *sorter) asNetmail(m *pkt.Message, body []byte) netmail.Message {
@@ -54,7 +54,7 @@ func (s *sorter) forwardTransit() error {
 	hops := make([]pkt.Address, len(s.transit))
 	for i, m := range s.transit {
 		_, to := s.addresses(m)
-		hop, stopped := s.Post.Onward(m, to, s.link.Address)
+		hop, stopped := s.Router.Onward(m, to, s.link.Address)
 		hops[i] = hop
 		if stopped != nil {
 			s.refuse(stopped, m)
@@ -69,7 +69,7 @@ func (s *sorter) forwardTransit() error {
 				continue
 			}
 			from, to := s.addresses(m)
-			if err := s.Post.Forward(tx, hops[i], m, from, to); err != nil {
+			if err := s.Router.Forward(tx, hops[i], m, from, to); err != nil {
 				return err
 			}
 			s.report.Netmail++
@@ -85,7 +85,7 @@ func (s *sorter) reportTrace(m *pkt.Message, stopped error) error {
 	if !isProbe {
 		return nil
 	}
-	err = s.Passing(s.asNetmail(m, payload.Body), stopped)
+	err = s.OnProbe(s.asNetmail(m, payload.Body), stopped)
 	if errors.Is(err, netmail.ErrMalformed) {
 		// Only the addressee rejects a malformed probe. We just forward it.
 		return nil

@@ -84,7 +84,7 @@ func (s *sorter) storeDelivery(d *delivery) error {
 		s.refuse(err, d.messages...)
 		return nil
 	}
-	trail := s.Post.Table.Arrive(s.link.Address, d.messages[0].SeenBy(), d.messages[0].Path())
+	trail := s.Router.Table.Arrive(s.link.Address, d.messages[0].SeenBy(), d.messages[0].Path())
 	if err := s.logRelease(r, trail); err != nil {
 		return err
 	}
@@ -95,9 +95,9 @@ func (s *sorter) storeDelivery(d *delivery) error {
 	case err != nil:
 		return err
 	default:
-		s.report.Parcels += len(d.blocks)
+		s.report.ObjectBatches += len(d.blocks)
 	}
-	s.Delivered(s.link.Address, nil)
+	s.OnDelivery(s.link.Address, nil)
 	return nil
 }
 

@@ -194,7 +194,7 @@ func (s *sorter) applyChanges() error {
 	for i, item := range s.changes {
 		m := item.messages[0]
 		form, _ := item.Topic.Form()
-		trail := s.Post.Table.Arrive(s.link.Address, m.SeenBy(), m.Path())
+		trail := s.Router.Table.Arrive(s.link.Address, m.SeenBy(), m.Path())
 		offers[i] = intake.Offer{
 			Label:  m.Subject,
 			Area:   item.area,
@@ -209,7 +209,7 @@ func (s *sorter) applyChanges() error {
 		Offers: offers,
 		Urgent: wire.IsUrgent(s.file.Name),
 	})
-	s.Delivered(s.link.Address, results)
+	s.OnDelivery(s.link.Address, results)
 	summary := intake.Summary{Released: released}
 	summary.Add(results...)
 	s.report.Summary.Merge(summary)

@@ -53,7 +53,7 @@ type Tosser struct {
 	Store  *store.Store
 	Intake *intake.Intake
 	Sets   *sets.Registry
-	Post   *netmail.Router
+	Router *netmail.Router
 	Bad    *spool.Bad
 	Log    *slog.Logger
 	Now    func() time.Time
@@ -61,11 +61,11 @@ type Tosser struct {
 	// Handlers take the control mail for this node. An error that is not
 	// netmail.ErrMalformed leaves the file to be tossed again.
 	Handlers map[wire.Topic]func(netmail.Message) error
-	// Delivered is called for each batch of changes from a link.
-	Delivered func(link pkt.Address, results []intake.Result)
-	// Passing is called for each trace probe in transit. If the probe cannot be
+	// OnDelivery is called for each batch of changes from a link.
+	OnDelivery func(link pkt.Address, results []intake.Result)
+	// OnProbe is called for each trace probe in transit. If the probe cannot be
 	// forwarded, stopped says why.
-	Passing func(probe netmail.Message, stopped error) error
+	OnProbe func(probe netmail.Message, stopped error) error
 }
 
 // File is a packet or a bundle, and what is known of where it came from.
@@ -87,16 +87,16 @@ type File struct {
 // set aside whole counts as one refusal.
 type Report struct {
 	intake.Summary
-	Netmail int `json:"netmail"` // handled or sent onward
-	Parcels int `json:"parcels"` // batches of the objects of sets
-	Foreign int `json:"foreign"` // kept for another tosser
+	Netmail       int `json:"netmail"` // handled or sent onward
+	ObjectBatches int `json:"parcels"` // batches of the objects of sets
+	Foreign       int `json:"foreign"` // kept for another tosser
 }
 
 // Merge adds a later report to r.
 func (r *Report) Merge(later Report) {
 	r.Summary.Merge(later.Summary)
 	r.Netmail += later.Netmail
-	r.Parcels += later.Parcels
+	r.ObjectBatches += later.ObjectBatches
 	r.Foreign += later.Foreign
 }
 

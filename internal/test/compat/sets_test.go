@@ -63,8 +63,8 @@ func checkSetArchive(t *testing.T, old archive) {
 	primary, b := setNode(t, primaryAddress, hubAddress, &old), setNode(t, hubAddress, primaryAddress, nil)
 	b.Toss(old.filesIn("stick")...)
 	shows(b, 2)
-	if report := b.Toss(primary.MailFor(b)...); report.Parcels != 2 {
-		t.Errorf("want the third release's page and chunk alone, got %d parcels", report.Parcels)
+	if report := b.Toss(primary.MailFor(b)...); report.ObjectBatches != 2 {
+		t.Errorf("want the third release's page and chunk alone, got %d parcels", report.ObjectBatches)
 	}
 	shows(b, 3)
 	shows(primary, 3)

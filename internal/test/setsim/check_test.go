@@ -115,7 +115,7 @@ func (w *world) runUntilIdle() (parcels int) {
 		for _, l := range w.lanes {
 			l.from.advance()
 			for _, m := range l.send() {
-				parcels, idle = parcels+m.deliver().Parcels, false
+				parcels, idle = parcels+m.deliver().ObjectBatches, false
 			}
 		}
 		if idle {

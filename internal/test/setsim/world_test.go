@@ -201,7 +201,7 @@ func (l lane) send() (sent []mail) {
 func (m mail) deliver() toss.Report {
 	h := m.to
 	report, err := h.node.Tosser.Toss(context.Background(), toss.File{Name: m.Name, Content: toss.Content(m.Content), Link: m.from.address()})
-	h.tell("%s → %s: %d bytes, %d parcels, %d letters, %s", m.from, h, len(m.Content), report.Parcels, report.Netmail, report.Counts)
+	h.tell("%s → %s: %d bytes, %d parcels, %d letters, %s", m.from, h, len(m.Content), report.ObjectBatches, report.Netmail, report.Counts)
 	if h.check(err); report.Refused > 0 {
 		h.t.Fatalf("%s refused %+v", h, report.Items)
 	}
