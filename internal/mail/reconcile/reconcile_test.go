@@ -13,6 +13,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/internal/tool/sample"
 	"github.com/fnsrelay/fnsrelay/route"
 )
@@ -55,10 +56,7 @@ func stock(n, from *nodetest.Node, count int) {
 }
 
 func TestCostAmongAHundredThousand(t *testing.T) {
-	count := 100_000
-	if testing.Short() {
-		count = 5000
-	}
+	count := testenv.Size(100_000, 5000)
 	a, b := nodetest.Pair(t, "", "")
 	player := fnsl.PlayerVersion{1}
 	a.Publish(demo.Certificate(1), demo.Setup(1), demo.Topology(1), demo.Error(704, 1), demo.Status("device1", player, 1), demo.Update("device1", player, 1, []byte("x")))

@@ -53,6 +53,7 @@ func (n *node) awaitAnswer(parts ...string) {
 }
 
 func TestThreeNodesBehindCrashmail(t *testing.T) {
+	testenv.Slow(t, "it waits for many runs of CrashMail")
 	t.Parallel()
 	s := newSite(t)
 	primary, b, c := s.addPrimary(), s.add("b", "1:100/3"), s.add("c", "1:100/4")
@@ -108,6 +109,7 @@ func TestThreeNodesBehindCrashmail(t *testing.T) {
 }
 
 func TestAreaFixByHand(t *testing.T) {
+	testenv.Slow(t, "it runs many commands")
 	t.Parallel()
 	s := newSite(t)
 	primary, b := s.addPrimary(), s.add("b", "1:100/3")

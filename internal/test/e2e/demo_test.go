@@ -40,6 +40,7 @@ func TestDemo(t *testing.T) {
 }
 
 func TestDemoKeepsRunningForItsSuggestions(t *testing.T) {
+	testenv.Slow(t, "it runs the whole demo, and then each suggestion")
 	t.Parallel()
 	shell := testenv.Program(t, "sh")
 	testenv.Program(t, "curl")

@@ -4,11 +4,13 @@ import (
 	"os"
 	"testing"
 
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/internal/tool/sample"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
 func TestDifferentRootKeysAreReportedWithoutALoop(t *testing.T) {
+	testenv.Slow(t, "it waits for several rounds of reconciliation")
 	t.Parallel()
 	s := newSite(t)
 	primary, b := s.addPrimary(), s.add("b", "1:100/2")

@@ -48,6 +48,7 @@ func (n *node) awaitAllInStep() {
 }
 
 func TestDeadLeafBehindAHubAndAGateShowsOnThePrimary(t *testing.T) {
+	testenv.Slow(t, "it waits for node reports to grow stale")
 	t.Parallel()
 	s := newSite(t)
 	primary, hub, gate, leaf := s.addPrimary(), s.add("hub", "1:100/10"), s.add("gate", "1:100/8"), s.add("leaf", "2:100/1")
@@ -78,6 +79,7 @@ func TestDeadLeafBehindAHubAndAGateShowsOnThePrimary(t *testing.T) {
 }
 
 func TestVerdictsAndReceiptsCrossCrashmail(t *testing.T) {
+	testenv.Slow(t, "it waits for several rounds of node reports")
 	t.Parallel()
 	s := newSite(t)
 	primary, b, leaf := s.addPrimary(), s.add("b", "1:100/3"), s.add("leaf", "1:100/4")
@@ -131,6 +133,7 @@ func TestReceiptsComeFromWhatIsServed(t *testing.T) {
 }
 
 func TestTimedRecordStartsEverywhereAlsoOnANodeThatIsCutOff(t *testing.T) {
+	testenv.Slow(t, "it waits for a start time")
 	t.Parallel()
 	for delay := 8 * time.Second; delay <= testenv.Patience; delay *= 2 {
 		if checkTimedStart(t, delay) {

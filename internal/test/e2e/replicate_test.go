@@ -76,6 +76,7 @@ func ring(t *testing.T) (nodes []*node) {
 }
 
 func TestRingGoesQuiet(t *testing.T) {
+	testenv.Slow(t, "it waits for a ring of daemons to fall quiet")
 	t.Parallel()
 	nodes := ring(t)
 	start(nodes...)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -57,6 +58,7 @@ func renewed(report heartbeat.Report) heartbeat.Report {
 }
 
 func TestFalseReportsPutNoNodeInStepAndFillNothing(t *testing.T) {
+	testenv.Slow(t, "it waits for several rounds of node reports")
 	t.Parallel()
 	primary, hub, leaf := chain(t)
 	leaf.Settings = `report_every = "2s"`

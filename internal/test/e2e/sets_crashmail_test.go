@@ -7,9 +7,11 @@ import (
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
 func TestASetCrossesCrashmail(t *testing.T) {
+	testenv.Slow(t, "it waits for many runs of CrashMail")
 	t.Parallel()
 	s := newSite(t)
 	primary, b := s.add("primary", "1:100/1"), s.add("b", "1:100/3")

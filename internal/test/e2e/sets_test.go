@@ -140,6 +140,7 @@ func TestAReaderSeesOneReleaseWhileNodesAreKilled(t *testing.T) {
 }
 
 func TestASetCrossesOnAStickInAnyOrder(t *testing.T) {
+	testenv.Slow(t, "it runs many commands")
 	t.Parallel()
 	s := newSite(t)
 	outside, inside := s.add("outside", "1:100/1"), s.add("inside", "1:100/2")
@@ -175,6 +176,7 @@ func TestASetCrossesOnAStickInAnyOrder(t *testing.T) {
 }
 
 func TestATimedReleaseStartsOnANodeThatIsCutOff(t *testing.T) {
+	testenv.Slow(t, "it waits for a start time")
 	t.Parallel()
 	primary, b := pair(t)
 	carryShop(primary, b)

@@ -66,6 +66,7 @@ func TestDeletingWithdrawsAndPuttingBackRestores(t *testing.T) {
 }
 
 func TestEmptiedSourceIsHeldUntilConfirmed(t *testing.T) {
+	testenv.Slow(t, "it waits out the source's grace period")
 	t.Parallel()
 	s := newSite(t)
 	primary, b := s.addPrimary(), s.add("b", "1:100/2")

@@ -14,6 +14,7 @@ import (
 //	1:100/1 ───┤                   ├─── 2:100/1 ─── 2:100/2 = 3:100/8 ─── 3:100/1 ─── 3:100/1.1
 //	           └ 1:100/9 = 2:100/9 ┘                        no updates
 func TestThreeZonesWithAPairOfGates(t *testing.T) {
+	testenv.Slow(t, "it runs many daemons")
 	t.Parallel()
 	s := newSite(t)
 	primary, second := s.addPrimary(), s.add("second", "2:100/1")
