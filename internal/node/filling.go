@@ -155,7 +155,7 @@ func (n *Node) hasDelivered(tx *store.Tx, link *Link, byCommand bool) bool {
 	}
 	waiting, _ := intake.CountUnverified(tx)
 	partial := tx.Generation().Stale && !link.keyed.Load() && (waiting > 0 ||
-		slices.ContainsFunc(tx.Index.Areas(), func(a change.Area) bool { return tx.Rules().Leads(a) && link.Accepts(a) }))
+		slices.ContainsFunc(tx.Index.Areas(), func(a change.Area) bool { return tx.Rules().HoldsKeys(a) && link.Accepts(a) }))
 	// Where reports come with the mail, they tell better.
 	if heard, reached := n.Heartbeats.HasReached(tx, link.Address); heard {
 		return reached

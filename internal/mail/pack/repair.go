@@ -17,7 +17,7 @@ type Repair [1 + 8]byte
 // RepairOf returns the repair that sends v.
 func RepairOf(tx *store.Tx, v *store.Version) Repair {
 	var repair Repair
-	if !tx.Rules().Leads(v.Name.Area()) {
+	if !tx.Rules().HoldsKeys(v.Name.Area()) {
 		repair[0] = 1
 	}
 	binary.BigEndian.PutUint64(repair[1:], v.Seq)

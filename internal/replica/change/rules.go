@@ -25,9 +25,9 @@ const RootKeyring Keyring = "*"
 type Rules interface {
 	// Keyring returns the area's keyring, or "".
 	Keyring(Area) Keyring
-	// Leads reports whether the area holds the keys of other areas. Every cursor
+	// HoldsKeys reports whether the area holds the keys of other areas. Every cursor
 	// visits its entries first, and they are sent even when withdrawn.
-	Leads(Area) bool
+	HoldsKeys(Area) bool
 	// Needs returns the prerequisite that must be applied before name, if it has one.
 	Needs(Name) (first Name, exists bool)
 }
@@ -37,5 +37,5 @@ type Rules interface {
 // nothing about its age.
 func Follows(r Rules, name Name) (first Name, follows bool) {
 	first, needs := r.Needs(name)
-	return first, needs && !r.Leads(first.Area())
+	return first, needs && !r.HoldsKeys(first.Area())
 }

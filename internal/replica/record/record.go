@@ -27,8 +27,8 @@ func (Rules) Keyring(a change.Area) change.Keyring {
 	}
 }
 
-// Leads reports whether the area is one of certificates.
-func (Rules) Leads(a change.Area) bool {
+// HoldsKeys reports whether the area is one of certificates.
+func (Rules) HoldsKeys(a change.Area) bool {
 	_, kind := Split(a)
 	return kind == fnsl.Certificate
 }

@@ -55,7 +55,7 @@ func (cs *Cursors) Passed(c Cursor, v *Version) bool {
 	if v.Seq <= c.Seq {
 		return true
 	}
-	if v.Seq <= c.Certificates && cs.tx.rules.Leads(v.Name.Area()) {
+	if v.Seq <= c.Certificates && cs.tx.rules.HoldsKeys(v.Name.Area()) {
 		return true
 	}
 	return cs.tx.Priority.visitedEarly(c, v.Seq)
@@ -82,7 +82,7 @@ func (cs *Cursors) FollowAll(c Cursor, filter Filter, visit func(e *Entry, selec
 	}
 	scanned := 0
 	for entry := range tx.Log.After(c.Seq) {
-		visited := tx.rules.Leads(entry.Name.Area()) || tx.Priority.visitedEarly(c, entry.Seq)
+		visited := tx.rules.HoldsKeys(entry.Name.Area()) || tx.Priority.visitedEarly(c, entry.Seq)
 		c.Seq = entry.Seq
 		if !visited && !offer(entry) {
 			return c

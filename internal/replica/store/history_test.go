@@ -15,7 +15,7 @@ import (
 type noRules struct{}
 
 func (noRules) Keyring(change.Area) change.Keyring    { return "" }
-func (noRules) Leads(change.Area) bool                { return false }
+func (noRules) HoldsKeys(change.Area) bool            { return false }
 func (noRules) Needs(change.Name) (change.Name, bool) { return "", false }
 
 func storeWith(t *testing.T, commits ...func(*Tx)) *Store {

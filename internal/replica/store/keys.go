@@ -83,7 +83,7 @@ func (k *Keys) IsFormer(v *Version) bool {
 // neighbours still need.
 func (k *Keys) IsReplicated(v *Version) bool {
 	isWithdrawnRecord := v.Form == change.Record && v.Withdrawn
-	return !isWithdrawnRecord || k.tx.rules.Leads(v.Name.Area())
+	return !isWithdrawnRecord || k.tx.rules.HoldsKeys(v.Name.Area())
 }
 
 // Sendable reports whether v is sent to neighbours and reconciled with them.

@@ -65,7 +65,7 @@ func (l *Log) append(e *Entry, reason putReason) {
 
 	tx.wrote(l.bucket.Put(seqKey(seq), e.encode()))
 	tx.Index.put(slot, &e.Version)
-	if tx.rules.Leads(e.Name.Area()) {
+	if tx.rules.HoldsKeys(e.Name.Area()) {
 		tx.wrote(l.certificates().Put(seqKey(seq), nil))
 	}
 	tx.Counts.add(&e.Version, +1)
@@ -79,7 +79,7 @@ func (l *Log) certificates() *bolt.Bucket { return l.tx.bolt.Bucket(certificates
 func (l *Log) remove(v *Version) {
 	l.tx.Counts.add(v, -1)
 	l.tx.wrote(l.bucket.Delete(seqKey(v.Seq)))
-	if l.tx.rules.Leads(v.Name.Area()) {
+	if l.tx.rules.HoldsKeys(v.Name.Area()) {
 		l.tx.wrote(l.certificates().Delete(seqKey(v.Seq)))
 	}
 }

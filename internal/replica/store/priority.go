@@ -56,7 +56,7 @@ func (p *Priority) Follow(c Cursor, filter Filter, visit func(e *Entry, selected
 	for key := range p.pending(c) {
 		c.Priority = binary.BigEndian.Uint64(key)
 		entry, ok := p.tx.Log.Entry(c.Priority)
-		if !ok || p.tx.rules.Leads(entry.Name.Area()) {
+		if !ok || p.tx.rules.HoldsKeys(entry.Name.Area()) {
 			continue
 		}
 		if !offer(&entry) {
