@@ -26,7 +26,7 @@ var (
 type rules struct{}
 
 func (rules) Keyring(change.Area) change.Keyring    { return "demo" }
-func (rules) Leads(a change.Area) bool              { return a == change.NewArea("demo", "certificate") }
+func (rules) HoldsKeys(a change.Area) bool          { return a == change.NewArea("demo", "certificate") }
 func (rules) Needs(change.Name) (change.Name, bool) { return "", false }
 
 func open(t *testing.T, path string) *Store {
