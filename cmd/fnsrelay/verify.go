@@ -8,14 +8,14 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fnsrelay/fnsrelay/internal/node/control"
-	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
+	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
 func init() { commands = append(commands, newVerifyCommand) }
 
 type verifyResult struct {
-	Mirrors []mirror.Findings     `json:"mirrors"`
+	Mirrors []findings.Report     `json:"mirrors"`
 	Sets    []control.SetFindings `json:"sets,omitempty"`
 }
 
@@ -51,7 +51,7 @@ a fresh tree, without the unknown files.`,
 			request := control.VerifyRequest{Repair: *repair || *trust, Prune: *prune, NameAll: *all}
 			bar := newProgress(-1, "verifying")
 			sets, err := node.VerifySets(request.Repair)
-			mirrors := []mirror.Findings{}
+			mirrors := []findings.Report{}
 			hasOnlySets := len(sets) > 0 && len(node.Config.Mirrors) == 0
 			if err == nil && !hasOnlySets {
 				mirrors, err = node.Verify(request, func(files int) { _ = bar.Add(files) })
@@ -61,21 +61,21 @@ a fresh tree, without the unknown files.`,
 				return err
 			}
 			differs := false
-			report := func(findings *mirror.Findings, noun string) {
-				differs = differs || findings.Unmended > 0 || findings.Error != ""
+			report := func(found *findings.Report, noun string) {
+				differs = differs || found.Unrepaired > 0 || found.Error != ""
 				if !*all {
-					findings.Files = findings.Files[:min(len(findings.Files), mirror.MaxNamed)]
+					found.Files = found.Files[:min(len(found.Files), findings.MaxNamed)]
 				}
-				findings.Files = nonNil(findings.Files)
+				found.Files = nonNil(found.Files)
 				if !*asJSON {
-					printFindings(cmd, *findings, noun)
+					printFindings(cmd, *found, noun)
 				}
 			}
 			for i := range mirrors {
 				report(&mirrors[i], "record")
 			}
 			for i := range sets {
-				report(&sets[i].Findings, "file")
+				report(&sets[i].Report, "file")
 			}
 			if *asJSON {
 				if err := printJSON(cmd, verifyResult{mirrors, sets}); err != nil {
@@ -88,31 +88,31 @@ a fresh tree, without the unknown files.`,
 	return cmd
 }
 
-func printFindings(cmd *cobra.Command, findings mirror.Findings, noun string) {
-	for _, file := range findings.Files {
+func printFindings(cmd *cobra.Command, found findings.Report, noun string) {
+	for _, file := range found.Files {
 		switch {
-		case file.Mended && file.Fault == mirror.Unknown:
+		case file.Repaired && file.Fault == findings.Unknown:
 			printLine(cmd, "%-9s %s (deleted)", file.Fault, file.Name)
-		case file.Mended:
+		case file.Repaired:
 			printLine(cmd, "%-9s %s (mended)", file.Fault, file.Name)
 		default:
 			printLine(cmd, "%-9s %s", file.Fault, file.Name)
 		}
 	}
-	summary := status.Plural(findings.Checked, noun) + " checked"
-	unnamed := -len(findings.Files)
-	for _, fault := range slices.Sorted(maps.Keys(findings.Counts)) {
-		summary += fmt.Sprintf(", %d %s", findings.Counts[fault], fault)
-		unnamed += findings.Counts[fault]
+	summary := status.Plural(found.Checked, noun) + " checked"
+	unnamed := -len(found.Files)
+	for _, fault := range slices.Sorted(maps.Keys(found.Counts)) {
+		summary += fmt.Sprintf(", %d %s", found.Counts[fault], fault)
+		unnamed += found.Counts[fault]
 	}
 	if unnamed > 0 {
 		printLine(cmd, "and %d more, which --all names", unnamed)
 	}
 	switch {
-	case findings.Error != "":
-		summary += "; stopped: " + findings.Error
-	case findings.Unmended == 0:
+	case found.Error != "":
+		summary += "; stopped: " + found.Error
+	case found.Unrepaired == 0:
 		summary += "; in step"
 	}
-	printLine(cmd, "%s: %s", findings.Path, summary)
+	printLine(cmd, "%s: %s", found.Path, summary)
 }

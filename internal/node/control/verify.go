@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/fnsrelay/fnsrelay/internal/node"
+	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 )
@@ -20,7 +21,7 @@ type VerifyRequest struct {
 // verifyProgress is one message in the response of verifyMirrors.
 type verifyProgress struct {
 	Checked  int              // files since the message before
-	Findings *mirror.Findings // set once a mirror is done
+	Findings *findings.Report // set once a mirror is done
 }
 
 // verifyMirrors responds with a stream of verifyProgress.
@@ -44,7 +45,7 @@ func (s *session) verifyMirrors(ctx context.Context, request VerifyRequest, e *e
 		if err != nil {
 			check.Error = err.Error()
 		}
-		if err := e.send(verifyProgress{Findings: &check.Findings}); err != nil {
+		if err := e.send(verifyProgress{Findings: &check.Report}); err != nil {
 			return err
 		}
 	}
@@ -91,7 +92,7 @@ func (s *session) runCheck(check *mirror.Check, e *exchange) error {
 }
 
 // Verify compares every mirror of records with the store.
-func (c *Client) Verify(request VerifyRequest, progress func(files int)) (all []mirror.Findings, err error) {
+func (c *Client) Verify(request VerifyRequest, progress func(files int)) (all []findings.Report, err error) {
 	response, err := routeVerify.open(c, request, nil)
 	if err != nil {
 		return nil, err
@@ -131,7 +132,7 @@ func (c *Client) TrustStore() error {
 // SetFindings is what VerifySets found in one set.
 type SetFindings struct {
 	Name string `json:"set"`
-	mirror.Findings
+	findings.Report
 }
 
 type verifySetsRequest struct {
@@ -148,23 +149,11 @@ func (s *session) verifySets(ctx context.Context, request verifySetsRequest) (al
 }
 
 func verifySet(ctx context.Context, set *sets.Set, repair bool) SetFindings {
-	found, err := set.Verify(ctx, repair)
-	result := mirror.Findings{
-		Path:     found.Path,
-		Unmended: found.Unrepaired,
-		Checked:  found.Checked,
-		Counts:   map[mirror.Fault]int{},
-	}
-	for fault, count := range found.Counts {
-		result.Counts[mirror.Fault(fault)] = count
-	}
-	for _, file := range found.Files {
-		result.Files = append(result.Files, mirror.Finding{Name: file.Name, Fault: mirror.Fault(file.Fault), Mended: file.Repaired})
-	}
+	report, err := set.Verify(ctx, repair)
 	if err != nil {
-		result.Error = err.Error()
+		report.Error = err.Error()
 	}
-	return SetFindings{string(set.Name), result}
+	return SetFindings{Name: string(set.Name), Report: report}
 }
 
 // VerifySets checks every set's objects and mirror.

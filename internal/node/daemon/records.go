@@ -57,4 +57,4 @@ func (r *records) Networks() (networks []fnsl.Network, err error) {
 	return slices.Compact(networks), err
 }
 
-func (r *records) Filling() bool { return r.store.IsBootstrapping() }
+func (r *records) IsBootstrapping() bool { return r.store.IsBootstrapping() }

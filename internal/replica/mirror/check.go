@@ -26,7 +26,7 @@ type CheckOptions struct {
 // compares each record with its file, and then lists the backend to find the
 // files that belong to no record.
 type Check struct {
-	Findings // the result so far
+	findings.Report // the result so far
 
 	mirror      *Mirror
 	options     CheckOptions
@@ -37,7 +37,7 @@ type Check struct {
 
 // NewCheck starts a check. The caller must close it, whether it finished or not.
 func (m *Mirror) NewCheck(options CheckOptions) *Check {
-	return &Check{Findings: newFindings(m.path), mirror: m, options: options}
+	return &Check{Report: findings.NewReport(m.path), mirror: m, options: options}
 }
 
 // Close releases the backend's listing.
@@ -198,7 +198,7 @@ func (c *Check) add(found findings.File) {
 	if c.options.NameAll {
 		maxNamed = math.MaxInt
 	}
-	c.addFile(found, maxNamed)
+	c.Add(found, maxNamed)
 }
 
 // saveResult stores the counts of a complete check for State.

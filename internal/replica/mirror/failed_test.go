@@ -85,7 +85,7 @@ func TestBlockedCertificateKeepsItsRecordsBack(t *testing.T) {
 	check := n.Mirrors[0].NewCheck(mirror.CheckOptions{Repair: true})
 	defer check.Close()
 	nodetest.Must(check.Step(100))
-	if check.Unmended != 2 || onDisk(n, shop) != nil {
+	if check.Unrepaired != 2 || onDisk(n, shop) != nil {
 		t.Errorf("the repair reports %+v", check.Files)
 	}
 }

@@ -44,7 +44,7 @@ func (m *Mirror) Scrub() error {
 	done, err := check.step(m.tuning.scrubFiles)
 	m.scrubErr.Store(&err)
 	for _, found := range check.Files {
-		if found.Mended {
+		if found.Repaired {
 			m.log.Warn("mended a file", "name", found.Name, "was", found.Fault)
 		}
 	}

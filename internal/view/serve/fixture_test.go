@@ -71,7 +71,7 @@ func (s *fakeRecords) Edition(name fnsl.Name) (uint64, error) {
 	return uint64(crc32.ChecksumIEEE(raw.([]byte))), nil
 }
 
-func (s *fakeRecords) Filling() bool { return s.bootstrapping.Load() }
+func (s *fakeRecords) IsBootstrapping() bool { return s.bootstrapping.Load() }
 
 func (s *fakeRecords) Networks() ([]fnsl.Network, error) {
 	var networks []fnsl.Network

@@ -50,7 +50,7 @@ func newHandler(records Records, log *slog.Logger, updateTimeout time.Duration) 
 func (h *handler) handle(c *fasthttp.RequestCtx) {
 	defer h.recoverPanic(c)
 	// Check this first, since the node may finish bootstrapping after a lookup missed.
-	bootstrapping := h.records.Filling()
+	bootstrapping := h.records.IsBootstrapping()
 	err := h.respond(c)
 	if notFound, ok := errors.AsType[notFoundError](err); ok {
 		switch {

@@ -25,10 +25,10 @@ type Records interface {
 	Edition(update fnsl.Name) (uint64, error)
 	// Networks returns the networks that the node carries.
 	Networks() ([]fnsl.Network, error)
-	// Filling reports whether the node may still lack records that exist.
+	// IsBootstrapping reports whether the node may still lack records that exist.
 	// A request for a record that it lacks then gets status 503. It is called for
 	// every request, so it must be cheap.
-	Filling() bool
+	IsBootstrapping() bool
 }
 
 const (
