@@ -57,14 +57,14 @@ type Offer struct {
 	change.Change
 	Label string      // what to call it if its content gives no name
 	Area  change.Area // the area that it arrived in, or zero
-	// Unsettled marks a file that may still be being written: if it is cut
+	// MayBeIncomplete marks a file that may still be being written: if it is cut
 	// short, it is Deferred and not Refused.
-	Unsettled bool
+	MayBeIncomplete bool
 	// Restores lets a withdrawn record come back, given Publishing.Keys.
 	Restores bool
-	// Belated marks a timed record that came after its time, perhaps by years. If
-	// no current key verifies it, it is Older and not Doubted.
-	Belated bool
+	// Late marks a timed record that came after its time, perhaps by years. If
+	// no current key verifies it, it is Older and not Quarantined.
+	Late bool
 }
 
 // Batch holds offers from one origin that are committed together.

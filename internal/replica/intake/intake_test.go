@@ -53,9 +53,9 @@ func TestVerdictsOnMail(t *testing.T) {
 	expect(t, mail(held), intake.Applied, "")
 	expect(t, mail(bytes.ReplaceAll(held, []byte("\n"), []byte("\r\n"))), intake.Duplicate, "")
 	expect(t, mail(demo.Lookup("shop", 4)), intake.Older, "is older than")
-	expect(t, mail(bytes.Replace(demo.Lookup("shop", 6), []byte("example"), []byte("exampIe"), 1)), intake.Doubted, "bad signature")
-	expect(t, mail((&sample.Network{Name: "demo", Key: demo.Root}).Lookup("shop", 7)), intake.Doubted, "bad signature")
-	expect(t, mail((&sample.Network{Name: "demo", Root: demo.Key, Key: rekeyed.Key}).Certificate(9)), intake.Doubted, "root_keys")
+	expect(t, mail(bytes.Replace(demo.Lookup("shop", 6), []byte("example"), []byte("exampIe"), 1)), intake.Quarantined, "bad signature")
+	expect(t, mail((&sample.Network{Name: "demo", Key: demo.Root}).Lookup("shop", 7)), intake.Quarantined, "bad signature")
+	expect(t, mail((&sample.Network{Name: "demo", Root: demo.Key, Key: rekeyed.Key}).Certificate(9)), intake.Quarantined, "root_keys")
 	expect(t, mail((&sample.Network{Name: "other", Root: demo.Root}).Setup(1)), intake.Refused, "does not carry")
 	expect(t, mail(held[:500]), intake.Refused, "")
 	n.Expect(shop, held)
@@ -168,7 +168,7 @@ func TestStatementFromAnUnlistedKeyIsAFault(t *testing.T) {
 	n, record := certified(t), demo.Lookup("shop", 1)
 	n.Publish(record)
 	stranger := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
-	expect(t, n.Offer(nil, change.Statement, statement(demo, 1, 1, true, stranger)), intake.Doubted, "publisher_keys")
+	expect(t, n.Offer(nil, change.Statement, statement(demo, 1, 1, true, stranger)), intake.Quarantined, "publisher_keys")
 	if n.Expect(shop, record); n.Status().InStep {
 		t.Error("status shows no fault")
 	}

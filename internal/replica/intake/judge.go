@@ -19,7 +19,7 @@ func (in *Intake) judge(tx *store.Tx, c *candidate, batch *Batch) Result {
 
 func (in *Intake) decide(tx *store.Tx, c *candidate, batch *Batch) (Outcome, string) {
 	if c.parseErr != nil {
-		if c.Unsettled && errors.Is(c.parseErr, fnsl.ErrTruncated) {
+		if c.MayBeIncomplete && errors.Is(c.parseErr, fnsl.ErrTruncated) {
 			return Deferred, "still being written"
 		}
 		return Refused, c.parseErr.Error()

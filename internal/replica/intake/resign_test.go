@@ -56,7 +56,7 @@ func TestRemovedRootKeyVouchesForNothing(t *testing.T) {
 	n.WriteFile("root.pub.pem", rekeyed.Key.Public().PEM())
 	n.Restart("")
 	expect(t, n.Offer(nil, change.Record, demo.Lookup("shop", 1)), intake.Waiting, "no certificate")
-	expect(t, n.Offer(nil, change.Record, demo.Certificate(2)), intake.Doubted, "root_keys")
+	expect(t, n.Offer(nil, change.Record, demo.Certificate(2)), intake.Quarantined, "root_keys")
 	n.WriteFile("root.pub.pem", demo.Root.Public().PEM())
 	n.Restart("")
 	nodetest.Must(n.Intake.Retry())

@@ -13,13 +13,13 @@ type Outcome uint8
 
 // The outcomes.
 const (
-	Applied   Outcome = iota + 1
-	Duplicate         // the same change is held
-	Older             // something newer is held
-	Waiting           // set aside until its network's certificate arrives
-	Doubted           // no current key verifies it, but a future one might
-	Refused           // permanently
-	Deferred          // not taken this time: offer it again
+	Applied     Outcome = iota + 1
+	Duplicate           // the same change is held
+	Older               // something newer is held
+	Waiting             // set aside until its network's certificate arrives
+	Quarantined         // no current key verifies it, but a future one might
+	Refused             // permanently
+	Deferred            // not taken this time: offer it again
 )
 
 // Result is the verdict on one offer.
@@ -42,7 +42,7 @@ func (r *Result) isHeld() bool { return r.Outcome == Applied || r.Outcome == Dup
 // IsRejected reports whether the offer was not taken, for a reason that the
 // operator should be told.
 func (r *Result) IsRejected() bool {
-	return r.Outcome == Older || r.Outcome == Doubted || r.Outcome == Refused
+	return r.Outcome == Older || r.Outcome == Quarantined || r.Outcome == Refused
 }
 
 // Counts counts outcomes.
@@ -65,7 +65,7 @@ func (c *Counts) Count(outcome Outcome) {
 		c.Older++
 	case Waiting:
 		c.Waiting++
-	case Doubted, Refused:
+	case Quarantined, Refused:
 		c.Refused++
 	}
 }

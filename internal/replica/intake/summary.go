@@ -17,13 +17,13 @@ type Item struct {
 }
 
 var outcomeNames = map[Outcome]string{
-	Applied:   "applied",
-	Duplicate: "duplicate",
-	Older:     "older",
-	Waiting:   "waiting",
-	Doubted:   "refused",
-	Refused:   "refused",
-	Deferred:  "deferred",
+	Applied:     "applied",
+	Duplicate:   "duplicate",
+	Older:       "older",
+	Waiting:     "waiting",
+	Quarantined: "refused",
+	Refused:     "refused",
+	Deferred:    "deferred",
 }
 
 func (o Outcome) String() string { return outcomeNames[o] }

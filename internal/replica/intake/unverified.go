@@ -33,7 +33,7 @@ var (
 	waiting = unverifiedTable{name: "waiting", outcome: Waiting, maxCount: 250_000, maxBytes: 512 << 20}
 	// quarantine holds changes that fail verification. They are probably forged, so
 	// at the limit one is dropped to make room for the next.
-	quarantine = unverifiedTable{name: "doubted", outcome: Doubted, maxCount: 100_000, maxBytes: 128 << 20}
+	quarantine = unverifiedTable{name: "doubted", outcome: Quarantined, maxCount: 100_000, maxBytes: 128 << 20}
 )
 
 // triedKey saves the value of Intake.Trust at the last complete Retry.
@@ -69,7 +69,7 @@ func (in *Intake) keepUnverified(tx *store.Tx, c *candidate, batch *Batch) (Outc
 	if lacksCertificate {
 		target = &waiting
 		reason = fmt.Sprintf("network %q has no certificate yet", c.record.Network)
-	} else if c.Belated {
+	} else if c.Late {
 		return Older, "it was sent ahead under a key that is no longer current"
 	}
 	if p := batch.Publishing; p != nil {

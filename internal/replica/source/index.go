@@ -154,7 +154,7 @@ func (ix *fileIndex) markSeen(file seenFile, result *intake.Result) (before file
 	default:
 		ix.refused.Put(key, nil)
 		anotherIsServed := stored.Seq != 0 && !stored.Withdrawn
-		setMember(ix.outdated, key, anotherIsServed && result.Outcome != intake.Doubted)
+		setMember(ix.outdated, key, anotherIsServed && result.Outcome != intake.Quarantined)
 	}
 	ix.files.Put(key, e.encode())
 	if e.name != "" && string(e.name) != file.name {

@@ -84,7 +84,7 @@ func (s *Source) publishBatch(names []string, why trigger) (done int, err error)
 			s.updateIndex(index, &batch, results)
 			// Only a single change that the watcher saw is known to be recent.
 			if why == byScan || index.state().hadMassChange(s.now()) {
-				tx.MarkPast()
+				tx.AdvanceMark()
 			}
 		},
 	})
@@ -109,10 +109,10 @@ func (s *Source) addToBatch(batch *fileBatch, f *intake.File, why trigger) {
 	})
 	changedAt := time.Unix(0, f.Info.Stamp.Changed)
 	batch.offers = append(batch.offers, intake.Offer{
-		Change:    change.Change{Form: change.Record, Body: f.Content},
-		Label:     f.Name,
-		Restores:  why == byRestore,
-		Unsettled: f.Read.Sub(changedAt).Abs() < settleTime,
+		Change:          change.Change{Form: change.Record, Body: f.Content},
+		Label:           f.Name,
+		Restores:        why == byRestore,
+		MayBeIncomplete: f.Read.Sub(changedAt).Abs() < settleTime,
 	})
 }
 

@@ -49,9 +49,9 @@ func (tx *Tx) MarkStale(seq uint64) {
 	})
 }
 
-// MarkPast moves the Mark of a bootstrapping store to the head of the log, since
+// AdvanceMark moves the Mark of a bootstrapping store to the head of the log, since
 // what it has received so far may be old changes rather than new ones.
-func (tx *Tx) MarkPast() {
+func (tx *Tx) AdvanceMark() {
 	generation := tx.Generation()
 	if generation.Bootstrapping && generation.Mark != tx.Log.Head() {
 		generation.Mark = tx.Log.Head()

@@ -94,7 +94,7 @@ func (t *Timetable) publishBatch(names []change.Name) (done int, err error) {
 	batch.Then = func(tx *store.Tx, results []intake.Result) {
 		tx.History.SetOrigin(batch.From)
 		// A restored store may be publishing a record that has been withdrawn since.
-		tx.MarkPast()
+		tx.AdvanceMark()
 		for i, result := range results {
 			if result.Outcome != intake.Deferred {
 				publishedTable(tx).Put([]byte(result.Label), versions[i].Serial[:])
@@ -111,9 +111,9 @@ func (t *Timetable) publishBatch(names []change.Name) (done int, err error) {
 func offerFor(tx *store.Tx, name change.Name, v *store.Version) intake.Offer {
 	entry, _ := tx.Log.Entry(v.Seq)
 	return intake.Offer{
-		Change:  change.Change{Form: change.Record, Body: innerRecord(tx, v)},
-		Label:   string(name),
-		Belated: entry.Stored.After(TimeOf(v)),
+		Change: change.Change{Form: change.Record, Body: innerRecord(tx, v)},
+		Label:  string(name),
+		Late:   entry.Stored.After(TimeOf(v)),
 	}
 }
 
