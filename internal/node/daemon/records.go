@@ -16,12 +16,14 @@ type records daemon
 func (r *records) Served(name fnsl.Name, buf []byte) (body []byte, ok bool, err error) {
 	err = r.viewIfCarried(name, func(tx *store.Tx) {
 		served := record.ServedBytes(tx, name)
-		buf, ok = append(buf, served...), served != nil
+		buf = append(buf, served...)
+		ok = served != nil
 	})
 	return buf, ok, err
 }
 
-// Edition is the update's place in the log.
+// Edition returns the sequence number of an update record in the log, which
+// changes whenever the record does.
 func (r *records) Edition(update fnsl.Name) (edition uint64, err error) {
 	err = r.viewIfCarried(update, func(tx *store.Tx) {
 		if v, ok := tx.Index.Served(change.Name(update)); ok {
