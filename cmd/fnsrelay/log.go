@@ -88,7 +88,7 @@ func describeOrigin(origin string) string {
 	switch origin {
 	case store.ByHand:
 		return origin
-	case store.ItsTime:
+	case store.OnSchedule:
 		return "at " + origin
 	}
 	return "from " + origin

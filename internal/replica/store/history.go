@@ -14,8 +14,8 @@ import (
 const (
 	// ByHand is the origin of a change that a command has entered.
 	ByHand = "by hand"
-	// ItsTime is the origin of a timed record that was published when its time came.
-	ItsTime = "its time"
+	// OnSchedule is the origin of a timed record that was published when its time came.
+	OnSchedule = "its time"
 )
 
 const (

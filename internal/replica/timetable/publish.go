@@ -68,7 +68,7 @@ func (t *Timetable) dueNames() (names []change.Name) {
 
 // publishBatch handles as many of the names as fit in one batch, and returns how many.
 func (t *Timetable) publishBatch(names []change.Name) (done int, err error) {
-	batch := intake.Batch{From: store.ItsTime, Urgent: len(names) < intake.BatchCount}
+	batch := intake.Batch{From: store.OnSchedule, Urgent: len(names) < intake.BatchCount}
 	var versions []store.Version // the timed record of each offer
 	err = t.store.View(func(tx *store.Tx) error {
 		size := 0
