@@ -11,7 +11,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
-func runOf(objects ...string) Block {
+func blockOf(objects ...string) Block {
 	var b Batch
 	for _, object := range objects {
 		b.Add(tree.ID{}, []byte(object))
@@ -22,10 +22,10 @@ func runOf(objects ...string) Block {
 func TestABlockCannotHideBulk(t *testing.T) {
 	skippable := append([]byte{0x50, 0x2a, 0x4d, 0x18, 0, 4, 0, 0}, make([]byte, 1024)...)
 	for name, block := range map[string]Block{
-		"padding":          append(runOf("cx"), skippable...),
+		"padding":          append(blockOf("cx"), skippable...),
 		"a bomb":           encoder().EncodeAll(make([]byte, 64<<20), nil),
-		"a huge object":    runOf(string(make([]byte, tree.MaxObjectSize+1))),
-		"too many objects": runOf(slices.Repeat([]string{"c"}, maxBlockObjects+1)...),
+		"a huge object":    blockOf(string(make([]byte, tree.MaxObjectSize+1))),
+		"too many objects": blockOf(slices.Repeat([]string{"c"}, maxBlockObjects+1)...),
 		"a short object":   encoder().EncodeAll([]byte{9, 'c'}, nil),
 	} {
 		if err := Open(t.TempDir(), time.Now).Add([]Block{block}, 1<<30); !errors.Is(err, ErrMalformed) {
@@ -35,7 +35,7 @@ func TestABlockCannotHideBulk(t *testing.T) {
 }
 
 func FuzzRun(f *testing.F) {
-	f.Add([]byte(runOf("cone", "e", "ctwo")), false)
+	f.Add([]byte(blockOf("cone", "e", "ctwo")), false)
 	f.Add([]byte("\x02cx\x01e"), true)
 	f.Fuzz(func(t *testing.T, block []byte, compress bool) {
 		if compress {

@@ -130,7 +130,8 @@ func (h *host) reconcile(from *host) int {
 	h.t.Helper()
 	h.must(h.History.Add(from.state.latest().Signed, route.Trail{}))
 	request, err := h.History.RepairRequest(from.Sender(link).Inventory())
-	if h.must(err); request != nil {
+	h.must(err)
+	if request != nil {
 		from.Sender(link).Repair(h.Sender(link).Inventory(), *request)
 	}
 	return h.toss(from.pack(all)...)

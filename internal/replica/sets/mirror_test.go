@@ -65,7 +65,8 @@ func TestAStartTime(t *testing.T) {
 		d := a.draft(settest.Files{"a": content})
 		d.Start = a.clock.Add(after).Unix()
 		r := a.sign(d, key)
-		if b.toss(a.pack(all)...); !b.Serves(r.ID) {
+		b.toss(a.pack(all)...)
+		if !b.Serves(r.ID) {
 			t.Errorf("%s is not confirmed as staged", content)
 		}
 	}
@@ -124,7 +125,8 @@ func TestVerifyAndTheScrubRepairAMirror(t *testing.T) {
 	spoil()
 	for _, repair := range []bool{false, true} {
 		report, err := a.Verify(t.Context(), repair)
-		if want := (map[findings.Fault]int{findings.Altered: 2, findings.Missing: 1, findings.Unknown: 1}); err != nil || !maps.Equal(report.Counts, want) || (report.Unrepaired == 0) != repair {
+		want := map[findings.Fault]int{findings.Altered: 2, findings.Missing: 1, findings.Unknown: 1}
+		if err != nil || !maps.Equal(report.Counts, want) || (report.Unrepaired == 0) != repair {
 			t.Errorf("%+v, %v", report, err)
 		}
 	}

@@ -159,7 +159,8 @@ func TestAWipedNodeRefillsAndNeverGoesBack(t *testing.T) {
 	r := a.release(next)
 	b.toss(a.pack(all)...)
 	b.reconcile(a)
-	if b.shows(next); !b.Serves(r.ID) || !os.SameFile(film, b.stat("film")) {
+	b.shows(next)
+	if !b.Serves(r.ID) || !os.SameFile(film, b.stat("film")) {
 		t.Error("not confirmed, or an unchanged file was written again")
 	}
 	a.wipe()
@@ -183,13 +184,13 @@ func TestAStolenKeyIsOvercomeByRemovingIt(t *testing.T) {
 		h.keys = h.keys[:1]
 		h.restart()
 	}
-	a.release(settest.Files{"a": "mended"})
+	a.release(settest.Files{"a": "repaired"})
 	b.toss(a.pack(all)...)
-	b.shows(settest.Files{"a": "mended"})
+	b.shows(settest.Files{"a": "repaired"})
 }
 
 // Whatever a link says of itself, it is sent only what the release has.
-func FuzzStanding(f *testing.F) {
+func FuzzInventory(f *testing.F) {
 	f.Add(`{"whole": ["5-0011223344556677"], "shipped": "7-0011223344556677"}`, `{"missing": "AAAAAAAAAAA="}`)
 	f.Fuzz(func(t *testing.T, inventoryText, requestText string) {
 		var inventory Inventory
@@ -214,10 +215,10 @@ func FuzzStanding(f *testing.F) {
 func TestALinkThatHeldAThiefsReleaseIsSentTheNext(t *testing.T) {
 	a, b := pair(t)
 	a.Sender(link).HandleInventory(Inventory{Whole: []release.ID{{Serial: 1<<53 - 1}}})
-	a.release(settest.Files{"a": "mended"})
+	a.release(settest.Files{"a": "repaired"})
 	a.Sender(link).HandleInventory(b.Sender(link).Inventory())
 	b.toss(a.pack(all)...)
-	b.shows(settest.Files{"a": "mended"})
+	b.shows(settest.Files{"a": "repaired"})
 }
 
 func TestAThiefCannotUseUpTheTimesOfFiles(t *testing.T) {
@@ -230,8 +231,8 @@ func TestAThiefCannotUseUpTheTimesOfFiles(t *testing.T) {
 	a.sign(d, stolen)
 	a.keys = a.keys[:1]
 	a.restart()
-	a.release(settest.Files{"a": "mended"})
-	a.shows(settest.Files{"a": "mended"})
+	a.release(settest.Files{"a": "repaired"})
+	a.shows(settest.Files{"a": "repaired"})
 }
 
 func TestRepairsHaveAnHourlyLimit(t *testing.T) {
@@ -250,7 +251,8 @@ func TestRepairsHaveAnHourlyLimit(t *testing.T) {
 	if served < 10 || served > 12 {
 		t.Errorf("the whole set was resent %d times", served)
 	}
-	if a.wait(time.Hour); !ask() {
+	a.wait(time.Hour)
+	if !ask() {
 		t.Error("nothing is resent an hour later")
 	}
 }
