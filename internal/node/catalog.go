@@ -5,11 +5,20 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/view/catalog"
 )
 
-// Browse lends read a catalog of the node as it is now.
+// Browse calls read with a catalog of the node as it is now. The catalog is
+// valid only until read returns.
 func (n *Node) Browse(read func(*catalog.Catalog) error) error {
-	c := &catalog.Catalog{Now: n.now(), Carries: n.Carries, Sources: n.Sources, Sets: n.Sets, Server: n.Config.HTTPListen, Inbound: n.Stuck}
+	c := &catalog.Catalog{
+		Now:     n.now(),
+		Carries: n.Areas.Carries,
+		Sources: n.Sources,
+		Sets:    n.Sets,
+		Server:  n.Config.HTTPListen,
+		Inbound: n.Inbounds.Stuck,
+	}
 	for i, m := range n.Mirrors {
-		c.Mirrors = append(c.Mirrors, catalog.Mirror{Mirror: m, Takes: n.mirrorSettings(&n.Config.Mirrors[i]).Takes})
+		settings := mirrorSettings(&n.Config.Mirrors[i], n.trust)
+		c.Mirrors = append(c.Mirrors, catalog.Mirror{Mirror: m, Takes: settings.Takes})
 	}
 	for _, link := range n.Links {
 		c.Links = append(c.Links, catalog.Link{Address: link.Address, Packer: link.Packer})

@@ -3,12 +3,14 @@ package node
 import (
 	"context"
 	"crypto/ed25519"
+	"errors"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
+	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
@@ -23,7 +25,7 @@ const daemonKey = "run by a daemon"
 func (n *Node) newRoll(key ed25519.PrivateKey) (*heartbeat.Registry, error) {
 	cfg := n.Config
 	settings := heartbeat.Settings{Addresses: cfg.Addresses, Name: cfg.Name, Version: version.String(), Every: cfg.ReportEvery, Key: key,
-		Accepts: func(a change.Area) bool { return n.Carries(a) && !n.ignores(a) },
+		Accepts: func(a change.Area) bool { return n.Areas.Carries(a) && !n.Areas.Ignores(a) },
 		Observe: n.observe, Published: n.published, Meanwhile: n.shownMeanwhile, Correspondents: n.correspondents,
 		Pin: func(address pkt.Address, key ed25519.PublicKey) (pinned, matches bool) {
 			link := cfg.Link(address)
@@ -72,10 +74,10 @@ func (n *Node) observe(areas []change.Area) (state heartbeat.State, err error) {
 			l := heartbeat.Link{Address: link.Address, Name: link.Name, State: string(stateOf(n.mailer.Status(link.Address))),
 				ByHand: n.Config.IsCarriedByHand(link.Link), Peers: n.peersOf(tx, link)}
 			for _, a := range areas {
-				if !n.Carries(a) || !link.Sends(a) || a.IsOptional() && !link.TakesSet(a) {
+				if !n.Areas.Carries(a) || !link.Sends(a) || a.IsOptional() && !link.TakesSet(a) {
 					l.Withholds = append(l.Withholds, a.String())
 				}
-				if !n.Carries(a) || !link.Accepts(a) {
+				if !n.Areas.Carries(a) || !link.Accepts(a) {
 					l.Refuses = append(l.Refuses, a.String())
 				}
 			}
@@ -87,45 +89,22 @@ func (n *Node) observe(areas []change.Area) (state heartbeat.State, err error) {
 }
 
 func (n *Node) peersOf(tx *store.Tx, link *Link) (peers []heartbeat.Peer) {
-	for _, f := range link.Reconciler.PeerStatuses(tx) {
-		peer := heartbeat.Peer{Address: f.Peer, Disagreement: f.Disagreement}
-		switch isOld := f.Advertisement == nil && !f.Heard.IsZero(); {
-		case !isOld:
-		case f.Disagreement != "":
+	known := link.Neighbour(tx)
+	for _, p := range known.Peers {
+		peer := heartbeat.Peer{Address: p.Address, Disagreement: p.Disagreement}
+		switch {
+		case known.VersionOf(p.Address) != neighbour.Older:
+			// Only an older node, which sends no reports, is judged by its digests.
+		case p.Disagreement != "":
 			peer.Digests = heartbeat.Behind
-		case n.now().Sub(f.LastAgreement) < heartbeat.Missed*link.ReconcileEvery:
+		case n.now().Sub(p.LastAgreement) < heartbeat.Missed*link.ReconcileEvery:
 			peer.Digests = heartbeat.InStep
 		default:
 			peer.Digests = heartbeat.Unknown
 		}
 		peers = append(peers, peer)
 	}
-	for _, sender := range n.Heartbeats.SendersBy(link.Address) {
-		if !slices.ContainsFunc(peers, func(p heartbeat.Peer) bool { return p.Address == sender }) {
-			peers = append(peers, heartbeat.Peer{Address: sender})
-		}
-	}
 	return peers
-}
-
-// takersOf returns the nodes at or behind a link that have shown that they take
-// reports. Where a link cannot show it, they go in a form that harms nobody.
-func (n *Node) takersOf(tx *store.Tx, link *Link) []pkt.Address {
-	takers, heard := n.Heartbeats.SendersBy(link.Address), false
-	for _, f := range link.Reconciler.PeerStatuses(tx) {
-		if f.Heard.IsZero() {
-			continue
-		}
-		heard, takers = true, slices.DeleteFunc(takers, func(taker pkt.Address) bool { return taker == f.Peer })
-		if f.Advertisement != nil {
-			takers = append(takers, f.Peer)
-		}
-	}
-	cannotShow := n.Config.IsCarriedByHand(link.Link) || len(link.Peers) == 0 && n.mailer.Status(link.Address).IsFnsrelay
-	if !heard && len(takers) == 0 && cannotShow {
-		return link.Nodes()
-	}
-	return takers
 }
 
 func (n *Node) correspondents() (all []heartbeat.Recipient) {
@@ -135,7 +114,7 @@ func (n *Node) correspondents() (all []heartbeat.Recipient) {
 				continue // a report is made when the stick is packed
 			}
 			ready := sync.OnceValue(func() bool { return n.takesMail(link) })
-			for _, peer := range n.takersOf(tx, link) {
+			for _, peer := range link.Neighbour(tx).ReportRecipients() {
 				all = append(all, heartbeat.Recipient{Link: link.Address, Peer: peer, Ready: ready})
 			}
 		}
@@ -154,6 +133,21 @@ func (n *Node) takesMail(link *Link) bool {
 	return err == nil && queued+len(spooled) == 0
 }
 
+// reportToOtherMailers sends reports with the mail that a command packs for
+// another mailer. A daemon sends its reports by itself.
+func (n *Node) reportToOtherMailers(context.Context) error {
+	if !n.since.IsZero() {
+		return nil
+	}
+	var errs []error
+	for _, link := range n.Links {
+		if n.Config.HasOtherMailer(link.Link) && n.takesMail(link) {
+			errs = append(errs, n.PiggybackReports(link))
+		}
+	}
+	return errors.Join(errs...)
+}
+
 // PiggybackReports queues the reports that go with a link's mail on a stick.
 func (n *Node) PiggybackReports(link *Link) error {
 	var to []heartbeat.Recipient
@@ -161,7 +155,7 @@ func (n *Node) PiggybackReports(link *Link) error {
 		if tx.Log.Head() == 0 {
 			return nil
 		}
-		for _, peer := range n.takersOf(tx, link) {
+		for _, peer := range link.Neighbour(tx).ReportRecipients() {
 			to = append(to, heartbeat.Recipient{Link: link.Address, Peer: peer})
 		}
 		return nil
@@ -187,7 +181,7 @@ func (n *Node) handleReceipt(letter netmail.Message) error {
 	if count, err := n.Heartbeats.Handle(letter); count == 0 || err != nil {
 		return err
 	}
-	link.tossed.Store(new(n.now()))
+	link.NoteMail()
 	if n.since.IsZero() {
 		return n.noteDaemon(false)
 	}

@@ -5,85 +5,118 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"log/slog"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
+	"sync"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
-// inbound is a directory where mail arrives.
+// Inbounds is the directories where mail arrives: the shared one, and then one
+// for each link. It gives their files to the tosser.
+type Inbounds struct {
+	tosser *toss.Tosser
+	guard  *crashGuard
+	log    *slog.Logger
+	all    []*inbound
+
+	mu    sync.Mutex
+	stuck map[string]error // why a file could not be tossed, by path
+}
+
+// inbound is one directory where mail arrives.
 type inbound struct {
 	*spool.Inbound
 	dir    string
 	origin toss.File // what is known of every file there
 }
 
-// reportKey is the context key of the report that a scan by hand adds to.
-type reportKey struct{}
+// totalKey is the context key of the *toss.Report in which Toss adds up its files.
+type totalKey struct{}
 
-func (n *Node) addInbound(dir string, origin toss.File) *inbound {
+func newInbounds(tosser *toss.Tosser, guard *crashGuard, log *slog.Logger) *Inbounds {
+	return &Inbounds{tosser: tosser, guard: guard, log: log, stuck: map[string]error{}}
+}
+
+func (s *Inbounds) add(dir string, origin toss.File) *inbound {
 	in := &inbound{dir: dir, origin: origin}
-	in.Inbound = spool.NewInbound(dir, n.Log, func(ctx context.Context, f *os.File, settled bool) error {
+	in.Inbound = spool.NewInbound(dir, s.log, func(ctx context.Context, f *os.File, settled bool) error {
 		var report toss.Report
-		err := n.guardAgainstDeath(f, origin.Link, func() (err error) {
-			report, err = in.toss(ctx, n.Tosser, f, settled)
+		err := s.guard.run(f, origin.Link, func() (err error) {
+			report, err = in.toss(ctx, s.tosser, f, !settled)
 			return err
 		})
+		s.noteOutcome(f.Name(), err)
 		if err != nil {
-			n.stuck.Store(f.Name(), err)
 			return err
 		}
-		n.stuck.Delete(f.Name())
-		if total, ok := ctx.Value(reportKey{}).(*toss.Report); ok {
+		if total, ok := ctx.Value(totalKey{}).(*toss.Report); ok {
 			total.Merge(report)
 		}
 		return nil
 	})
-	n.inbounds = append(n.inbounds, in)
+	s.all = append(s.all, in)
 	return in
 }
 
-func (in *inbound) toss(ctx context.Context, tosser *toss.Tosser, f *os.File, settled bool) (toss.Report, error) {
+func (s *Inbounds) noteOutcome(path string, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err == nil {
+		delete(s.stuck, path)
+	} else {
+		s.stuck[path] = err
+	}
+}
+
+// toss tosses one file, which may still be arriving.
+func (in *inbound) toss(ctx context.Context, tosser *toss.Tosser, f *os.File, arriving bool) (toss.Report, error) {
 	info, err := f.Stat()
 	if err != nil {
 		return toss.Report{}, err
 	}
 	file := in.origin
-	file.Name, file.Content, file.Arriving = filepath.Base(f.Name()), io.NewSectionReader(f, 0, info.Size()), !settled
+	file.Name = filepath.Base(f.Name())
+	file.Content = io.NewSectionReader(f, 0, info.Size())
+	file.Arriving = arriving
 	return tosser.Toss(ctx, file)
 }
 
-// TossInbounds tosses what waits in every inbound. What has to stay there is
-// in Stuck afterwards, and in the error unless it is only still arriving.
-func (n *Node) TossInbounds(ctx context.Context) (report toss.Report, err error) {
-	ctx = context.WithValue(ctx, reportKey{}, &report)
-	for again := true; again; {
-		var anyProgress bool
-		err = nil
-		for _, in := range n.inbounds {
-			progress, scanErr := in.Scan(ctx)
-			anyProgress, err = anyProgress || progress, errors.Join(err, scanErr)
+// Toss tosses what waits in every inbound. A file that has to stay is listed by
+// Stuck afterwards, and is in the error unless it is only still arriving.
+func (s *Inbounds) Toss(ctx context.Context) (toss.Report, error) {
+	var total toss.Report
+	ctx = context.WithValue(ctx, totalKey{}, &total)
+	for {
+		anyProgress := false
+		var errs []error
+		for _, in := range s.all {
+			progress, err := in.Scan(ctx)
+			anyProgress = anyProgress || progress
+			errs = append(errs, err)
 		}
-		again = anyProgress && err != nil // a certificate from one may free a file in another
+		// A certificate from one inbound may free a file that failed in another.
+		err := errors.Join(errs...)
+		if err == nil || !anyProgress {
+			return total, err
+		}
 	}
-	return report, err
 }
 
-// PreviewInbounds gives what waits in every inbound to another node's tosser,
-// and leaves it in place.
-func (n *Node) PreviewInbounds(ctx context.Context, tosser *toss.Tosser) (total toss.Report, err error) {
-	for _, in := range n.inbounds {
-		paths, _ := toss.MailIn(in.dir) // it need not exist yet
+// Preview gives what waits in every inbound to another node's tosser, and
+// leaves it in place.
+func (s *Inbounds) Preview(ctx context.Context, tosser *toss.Tosser) (toss.Report, error) {
+	var total toss.Report
+	for _, in := range s.all {
+		paths, _ := toss.MailIn(in.dir) // the directory need not exist yet
 		for _, path := range paths {
-			f, err := os.Open(path)
-			if errors.Is(err, fs.ErrNotExist) {
-				continue
-			} else if err != nil {
-				return total, err
-			}
-			report, err := in.toss(ctx, tosser, f, true)
-			if total.Merge(report); errors.Join(err, f.Close()) != nil {
+			report, err := in.preview(ctx, tosser, path)
+			total.Merge(report)
+			if err != nil {
 				return total, err
 			}
 		}
@@ -91,23 +124,45 @@ func (n *Node) PreviewInbounds(ctx context.Context, tosser *toss.Tosser) (total 
 	return total, nil
 }
 
+func (in *inbound) preview(ctx context.Context, tosser *toss.Tosser, path string) (toss.Report, error) {
+	f, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return toss.Report{}, nil // the daemon has tossed it meanwhile
+	}
+	if err != nil {
+		return toss.Report{}, err
+	}
+	defer f.Close()
+	const arriving = false
+	return in.toss(ctx, tosser, f, arriving)
+}
+
 // Stuck says why each inbound file that could not be tossed is still there,
 // and names the files there that are not mail.
-func (n *Node) Stuck() (stuck, strays []string) {
-	for path, reason := range n.stuck.Range {
-		err := reason.(error)
-		if _, gone := os.Lstat(path.(string)); gone != nil {
-			n.stuck.Delete(path)
-		} else if errors.Is(err, io.ErrUnexpectedEOF) {
-			stuck = append(stuck, path.(string)+" is cut short, and may still be being copied in")
+func (s *Inbounds) Stuck() (stuck, strays []string) {
+	for path, reason := range s.failures() {
+		if _, err := os.Lstat(path); err != nil {
+			s.noteOutcome(path, nil) // the file is gone
+			continue
+		}
+		if errors.Is(reason, io.ErrUnexpectedEOF) {
+			stuck = append(stuck, path+" is cut short, and may still be being copied in")
 		} else {
-			stuck = append(stuck, path.(string)+" stays in the inbound: "+err.Error())
+			stuck = append(stuck, path+" stays in the inbound: "+reason.Error())
 		}
 	}
-	for _, in := range n.inbounds {
+	// A stable order keeps the node's report from changing for no reason.
+	slices.Sort(stuck)
+	for _, in := range s.all {
 		for _, name := range in.Strays() {
 			strays = append(strays, filepath.Join(in.dir, name))
 		}
 	}
 	return stuck, strays
+}
+
+func (s *Inbounds) failures() map[string]error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return maps.Clone(s.stuck)
 }

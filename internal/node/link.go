@@ -1,64 +1,259 @@
 package node
 
 import (
+	"context"
+	"errors"
 	"fmt"
-	"hash/crc32"
+	"log/slog"
+	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
+	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
 	"github.com/fnsrelay/fnsrelay/internal/mail/reconcile"
-	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
-	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
+	"github.com/fnsrelay/fnsrelay/internal/node/task"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
+	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/pkt"
+	"github.com/fnsrelay/fnsrelay/spool"
 )
 
-// Link is the parts that work one neighbour.
+// firstRoundDelay is when a link first reconciles if this node never sees its
+// sessions. On any other link, connecting opens a round sooner.
+const firstRoundDelay = 2 * time.Second
+
+// sessions is what a link needs of the mailer.
+type sessions interface {
+	Status(link pkt.Address) binkp.Status
+	Wake(link pkt.Address)
+}
+
+// nodeReports is what a link needs of the reports that other nodes have sent.
+type nodeReports interface {
+	SendersBy(link pkt.Address) []pkt.Address
+	HasReached(tx *store.Tx, link pkt.Address) (heard, reached bool)
+}
+
+// Link is the parts that exchange mail with one neighbour.
 type Link struct {
 	*config.Link
 	Packer     *pack.Packer
 	Reconciler *reconcile.Reconciler
+	AreaFix    *AreaFix
 	// Inbound is where our mailer leaves what the link sends. Nobody else's
 	// mail gets there, which is how a packet's sender is proved.
 	Inbound string
 
-	inbound *inbound
-	worker  *worker
-	tossed  atomic.Pointer[time.Time] // when its mail was last taken in
-	keyed   atomic.Bool               // its mail has brought a certificate
-	takers  atomic.Pointer[setTakers]
+	transport neighbour.Transport
+	store     *store.Store
+	now       func() time.Time
+	loop      *task.Loop
+	outbound  *spool.Outbound
+	inbound   *inbound
+	mailer    sessions
+	reports   nodeReports
+
+	lastMail       atomic.Pointer[time.Time]
+	hasCertificate atomic.Bool // its mail has brought a certificate
+	capabilities   atomic.Pointer[cachedCapabilities]
 }
 
-func (n *Node) addLink(settings *config.Link) error {
-	a := settings.Address
-	link := &Link{Link: settings, worker: newWorker(n.Log.With("link", a)),
-		Inbound: n.Config.InState("received", fmt.Sprintf("%d.%d.%d.%d", a.Zone, a.Net, a.Node, a.Point))}
-	packer, err := pack.New(n.packSettings(link), n.router.Table, n.Store, n.Outbound, n.now)
+// cachedCapabilities saves the packer a read of the store for each change.
+type cachedCapabilities struct {
+	neighbour.Capabilities
+	replaced chan struct{} // closed when a peer writes again
+}
+
+// Neighbour returns what is known of the link now. The transaction must be read-only.
+func (l *Link) Neighbour(tx *store.Tx) neighbour.Neighbour {
+	n := l.neighbourWithoutReports(tx)
+	n.AddReportSenders(l.reports.SendersBy(l.Address))
+	return n
+}
+
+// neighbourWithoutReports is safe in a write transaction, where waiting for the
+// lock on the node reports could deadlock.
+func (l *Link) neighbourWithoutReports(tx *store.Tx) neighbour.Neighbour {
+	session := l.mailer.Status(l.Address)
+	n := neighbour.Neighbour{
+		Address:          l.Address,
+		Transport:        l.transport,
+		Supplies:         !l.AcceptsNothing(),
+		Narrowed:         l.IsNarrowed(),
+		Connected:        session.Connected,
+		GreetedAsCurrent: session.IsFnsrelay,
+		Peers:            l.Reconciler.KnownPeers(tx),
+	}
+	if last := l.lastMail.Load(); last != nil {
+		n.LastMail = *last
+	}
+	return n
+}
+
+// delivery gathers the evidence of whether the link has sent all that it has.
+func (l *Link) delivery(tx *store.Tx) neighbour.Delivery {
+	d := neighbour.Delivery{HasCertificate: l.hasCertificate.Load()}
+	d.HasReport, d.MatchesReport = l.reports.HasReached(tx, l.Address)
+	d.ExpectsCertificate = slices.ContainsFunc(tx.Index.Areas(), func(a change.Area) bool {
+		return tx.Rules().HoldsKeys(a) && l.Accepts(a)
+	})
+	return d
+}
+
+// NoteMail records that mail from the link has just been taken in.
+func (l *Link) NoteMail() { l.lastMail.Store(new(l.now())) }
+
+// Capabilities returns what the link can take, and a channel that is closed
+// when one of its peers next sends a reconciliation message.
+func (l *Link) Capabilities() (current neighbour.Capabilities, replaced <-chan struct{}) {
+	cached := l.capabilities.Load()
+	return cached.Capabilities, cached.replaced
+}
+
+// TakesSet reports whether an optional area can be sent to the link.
+func (l *Link) TakesSet(a change.Area) bool { return l.capabilities.Load().Takes(a) }
+
+// loadCapabilities reads what the link's peers have last advertised.
+func (l *Link) loadCapabilities() error {
+	return l.store.View(func(tx *store.Tx) error {
+		old := l.capabilities.Swap(&cachedCapabilities{
+			Capabilities: l.neighbourWithoutReports(tx).Capabilities(l.Names),
+			replaced:     make(chan struct{}),
+		})
+		if old != nil {
+			close(old.replaced)
+		}
+		return nil
+	})
+}
+
+// handleReconcile takes a reconciliation message, which may advertise new capabilities.
+func (l *Link) handleReconcile(mail netmail.Message) error {
+	if err := l.Reconciler.Handle(mail); err != nil {
+		return err
+	}
+	defer l.Wake()
+	before, _ := l.Capabilities()
+	if err := l.loadCapabilities(); err != nil {
+		return err
+	}
+	held, err := l.store.Areas()
 	if err != nil {
 		return err
 	}
-	link.Packer = packer
-	link.inbound = n.addInbound(link.Inbound, toss.File{Link: a})
-	link.inbound.Whole, link.inbound.Urgent = true, wire.IsUrgent
-	link.Reconciler = &reconcile.Reconciler{Link: a, Peers: settings.Peers, Every: settings.ReconcileEvery, Accepts: n.carried(settings.Accepts),
-		Trust: func(tx *store.Tx) string { return n.trustToward(tx, link) },
-		Standing: func(tx *store.Tx) reconcile.Advertisement {
-			standing := n.standingToward(tx, link)
-			standing.Takes = append(n.Config.SetsTakenFrom(settings), change.TimedTags)
-			return standing
-		},
-		Store: n.Store, Sets: n.Sets, Packer: packer, Post: n.router, Log: n.Log, Now: n.now}
-	n.Links = append(n.Links, link)
-	return n.recallTakers(link)
+	// The cursor has skipped what the link was not known to take, so a round has to send it.
+	for _, a := range held {
+		isOffered := a.IsOptional() && l.Sends(a)
+		if isOffered && l.TakesSet(a) && !before.Takes(a) {
+			l.Reconciler.Schedule(0)
+			break
+		}
+	}
+	return nil
 }
 
-// Link returns the link with that address, or nil.
-func (n *Node) Link(address pkt.Address) *Link {
-	for _, link := range n.Links {
+// RequestRound has the link reconcile as soon as it has taken its mail.
+func (l *Link) RequestRound() {
+	l.Reconciler.Schedule(0)
+	l.Wake()
+}
+
+// Wake has the link's task look for something to pack.
+func (l *Link) Wake() { l.loop.Wake() }
+
+// PackError returns why the link's task is stalled, or nil.
+func (l *Link) PackError() error { return l.loop.Err() }
+
+func (l *Link) wakeMailer() { l.mailer.Wake(l.Address) }
+
+// run packs for the link, and opens its reconciliation rounds, until ctx ends.
+func (l *Link) run(ctx context.Context) {
+	l.Reconciler.Schedule(firstRoundDelay)
+	swept := false
+	step := func() (bool, error) {
+		// A crash may have left files in the outbound that were never queued.
+		if !swept {
+			if err := l.outbound.Sweep(l.Address); err != nil {
+				return false, ignoreBusy(err)
+			}
+			swept = true
+		}
+		progress, err := l.packOrReconcile()
+		return progress && err == nil, ignoreBusy(err)
+	}
+	l.loop.Run(ctx, task.Steps{Step: step, EverySecond: l.Packer.Flush})
+}
+
+func (l *Link) packOrReconcile() (progress bool, err error) {
+	progress, err = l.Packer.Pack()
+	if progress {
+		l.wakeMailer()
+	} else if err == nil {
+		err = l.Reconciler.OpenDueRounds()
+	}
+	return progress, err
+}
+
+// runOnce packs as much for the link as may be packed ahead.
+func (l *Link) runOnce(ctx context.Context) error {
+	err := ignoreBusy(l.Packer.FillWindow(ctx))
+	l.wakeMailer()
+	if err != nil {
+		return fmt.Errorf("link %s: %w", l.Address, err)
+	}
+	return nil
+}
+
+// ignoreBusy drops the error that another mailer is in session with a link.
+// That is no fault, and the log keeps the link's mail for later.
+func ignoreBusy(err error) error {
+	if errors.Is(err, spool.ErrBusy) {
+		return nil
+	}
+	return err
+}
+
+// Links is all the links of a node, in the order of the config.
+type Links []*Link
+
+// newLinks returns the links without their parts. Those need the mailer, which
+// in turn calls on the links, so Node.connectLink adds them afterwards.
+func newLinks(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.Time) Links {
+	var links Links
+	for i := range cfg.Links {
+		settings := &cfg.Links[i]
+		a := settings.Address
+		links = append(links, &Link{
+			Link:      settings,
+			Inbound:   cfg.InState("received", fmt.Sprintf("%d.%d.%d.%d", a.Zone, a.Net, a.Node, a.Point)),
+			transport: transportOf(cfg, settings),
+			store:     st,
+			now:       now,
+			loop:      task.NewLoop(log.With("link", a), st),
+		})
+	}
+	return links
+}
+
+func transportOf(cfg *config.Config, link *config.Link) neighbour.Transport {
+	switch {
+	case cfg.IsCarriedByHand(link):
+		return neighbour.ByHand
+	case cfg.HasOtherMailer(link):
+		return neighbour.OtherMailer
+	}
+	return neighbour.OwnMailer
+}
+
+// Find returns the link with an address, or nil.
+func (links Links) Find(address pkt.Address) *Link {
+	for _, link := range links {
 		if link.Address == address {
 			return link
 		}
@@ -66,17 +261,25 @@ func (n *Node) Link(address pkt.Address) *Link {
 	return nil
 }
 
-func (n *Node) handleReconcile(letter netmail.Message) error {
-	link := n.Link(letter.Link)
-	if err := link.Reconciler.Handle(letter); err != nil {
-		return err
+// WakeAll wakes every link.
+func (links Links) WakeAll() {
+	for _, link := range links {
+		link.Wake()
 	}
-	defer link.worker.wake()
-	return n.updateTakers(link)
 }
 
-// trustToward changes with the keys and with the areas accepted, either of
-// which makes refused repairs worth another try.
-func (n *Node) trustToward(tx *store.Tx, link *Link) string {
-	return fmt.Sprintf("%s%08x", n.Intake.Trust(tx), crc32.ChecksumIEEE(fmt.Append(nil, link.AcceptAreas, n.Sets.Rules)))
+func (links Links) handleReconcile(mail netmail.Message) error {
+	return links.Find(mail.Link).handleReconcile(mail)
+}
+
+// noteDelivery records that changes from a link have been tossed.
+func (links Links) noteDelivery(from pkt.Address, results []intake.Result) {
+	link := links.Find(from)
+	link.NoteMail()
+	for _, r := range results {
+		if record.PhaseOf(r.Version.Name) == record.Certificates && !r.IsRejected() {
+			link.hasCertificate.Store(true)
+			return
+		}
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"io"
 	"io/fs"
+	"log/slog"
 	"os"
 	"strings"
 	"time"
@@ -13,75 +14,107 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
+	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/version"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
-func (n *Node) newOutbound() *spool.Outbound {
-	main, domains, table := n.Config.Addresses[0], n.Config.Domains, n.Config.RouteTable()
-	outbound := spool.NewOutbound(n.Config.Spool.Outbound, main.Zone)
-	outbound.Log = n.Log
-	for _, link := range n.Config.Links {
+// newOutbound returns the outbound, in which each domain other than the node's
+// own has a directory to itself.
+func newOutbound(cfg *config.Config, log *slog.Logger) *spool.Outbound {
+	main := cfg.Addresses[0]
+	home := cfg.Domains[main]
+	table := cfg.RouteTable()
+	outbound := spool.NewOutbound(cfg.Spool.Outbound, main.Zone)
+	outbound.Log = log
+	for _, link := range cfg.Links {
 		local := table.Local(link.Address)
-		domain, home := cmp.Or(domains[link.Address], domains[local]), domains[main]
 		if home == "" && local == main {
-			continue // whatever the link calls our only address, that is our domain
+			continue // our address names no domain, so the link's domain is ours too
 		}
-		if domain != "" && !strings.EqualFold(domain, cmp.Or(home, binkp.DefaultDomain)) {
+		domain := cmp.Or(cfg.Domains[link.Address], cfg.Domains[local])
+		isHome := domain == "" || strings.EqualFold(domain, cmp.Or(home, binkp.DefaultDomain))
+		if !isHome {
 			outbound.SetDomain(link.Address, domain)
 		}
 	}
 	return outbound
 }
 
-func (n *Node) newMailer() *binkp.Mailer {
-	settings := binkp.Config{Outbound: n.Outbound, Identity: n.Config.Identity, Version: version.Short(), Log: n.Log,
-		Backlog: n.backlogOf, Author: n.authorOf,
-		OnReceived: func(link pkt.Address) { n.Link(link).inbound.Wake() },
-		OnSent:     func(link pkt.Address) { n.Link(link).worker.wake() },
-		OnKeptOpen: func(address pkt.Address, called bool) {
-			// One round serves both sides.
-			if link := n.Link(address); called && link.Reconciler != nil {
-				link.Reconciler.Schedule(0)
-				link.worker.wake()
+func newMailer(cfg *config.Config, outbound *spool.Outbound, links Links, log *slog.Logger) *binkp.Mailer {
+	unpacking := bundle.Options{Unpackers: cfg.Spool.Unpackers, TempDir: cfg.InState("tmp")}
+	settings := binkp.Config{
+		Outbound:   outbound,
+		Identity:   cfg.Identity,
+		Version:    version.Short(),
+		Log:        log,
+		Backlog:    func(link pkt.Address) binkp.Backlog { return newBacklog(links.Find(link)) },
+		Author:     func(ctx context.Context, path string) pkt.Address { return authorOf(ctx, path, unpacking) },
+		OnReceived: func(link pkt.Address) { links.Find(link).inbound.Wake() },
+		OnSent:     func(link pkt.Address) { links.Find(link).Wake() },
+		OnKeptOpen: func(link pkt.Address, called bool) {
+			// One round serves both sides, so only one of them opens it.
+			if called {
+				links.Find(link).RequestRound()
 			}
-		}}
-	for _, address := range n.Config.Addresses {
-		address.Domain = n.Config.Domains[address]
+		},
+	}
+	for _, address := range cfg.Addresses {
+		address.Domain = cfg.Domains[address]
 		settings.Addresses = append(settings.Addresses, address)
 	}
-	for _, link := range n.Links {
+	table := cfg.RouteTable()
+	for _, link := range links {
 		host := link.Host
 		if link.Hold {
-			host = ""
+			host = "" // the mailer never calls a link without a host
 		}
-		settings.Links = append(settings.Links, binkp.Link{Address: link.Address, Local: n.router.Table.Local(link.Address),
-			Domain: n.Config.Domains[link.Address], Host: host, Password: link.Password, Pin: link.Pin, Inbound: link.Inbound})
+		settings.Links = append(settings.Links, binkp.Link{
+			Address:  link.Address,
+			Local:    table.Local(link.Address),
+			Domain:   cfg.Domains[link.Address],
+			Host:     host,
+			Password: link.Password,
+			Pin:      link.Pin,
+			Inbound:  link.Inbound,
+		})
 	}
 	return binkp.New(settings)
 }
 
-// maxRepairing is how long repairs and netmail keep a session going. Unlike the
-// log, they have no end that could be noted when it begins.
-const maxRepairing = 15 * time.Minute
+// isConnected returns a function that reports whether a link is in session.
+func isConnected(mailer sessions) func(pkt.Address) bool {
+	return func(link pkt.Address) bool { return mailer.Status(link).Connected }
+}
 
-// backlog is what a link had not had when a session began.
+// maxRepairTime is how long repairs and netmail can keep a session open. Unlike
+// the log, they have no end that could be noted when the session begins.
+const maxRepairTime = 15 * time.Minute
+
+// backlog is what a link had yet to be sent when a session began.
 type backlog struct {
 	*pack.Packer
-	store *store.Store
-	link  pkt.Address
-	head  uint64
-	until time.Time
+	store    *store.Store
+	link     pkt.Address
+	head     uint64    // of the log at that time
+	deadline time.Time // for repairs and netmail
 }
 
-func (n *Node) backlogOf(link pkt.Address) binkp.Backlog {
-	// A store that cannot be read stalls the link's worker, which reports it.
-	head, _ := n.Store.Head()
-	return &backlog{n.Link(link).Packer, n.Store, link, head, time.Now().Add(maxRepairing)}
+func newBacklog(link *Link) *backlog {
+	// A store that cannot be read stalls the link's task, which reports it.
+	head, _ := link.store.Head()
+	return &backlog{
+		Packer:   link.Packer,
+		store:    link.store,
+		link:     link.Address,
+		head:     head,
+		deadline: time.Now().Add(maxRepairTime),
+	}
 }
 
+// Due reports whether the session should stay open for more to be packed.
 func (b *backlog) Due() bool {
 	if b.Position() < b.head {
 		return true
@@ -89,19 +122,19 @@ func (b *backlog) Due() bool {
 	queued, _ := store.Read(b.store, func(tx *store.Tx) bool {
 		return pack.PendingRepairs(tx, b.link) > 0 || netmail.QueueOf(tx, b.link).Len() > 0
 	})
-	return queued && time.Now().Before(b.until)
+	return queued && time.Now().Before(b.deadline)
 }
 
-// authorOf reads the header of the first packet in a file. What is wrong with
-// the file is for the tosser to say.
-func (n *Node) authorOf(ctx context.Context, path string) (author pkt.Address) {
+// authorOf returns the sender of the first packet in a file, or the zero address
+// if there is none. It ignores errors, which the tosser meets and reports later.
+func authorOf(ctx context.Context, path string, options bundle.Options) pkt.Address {
 	f, err := os.Open(path)
 	if err != nil {
-		return author
+		return pkt.Address{}
 	}
 	defer f.Close()
 	size, _ := f.Seek(0, io.SeekEnd)
-	options := bundle.Options{Unpackers: n.Config.Spool.Unpackers, TempDir: n.Config.InState("tmp")}
+	var author pkt.Address
 	_ = bundle.Walk(ctx, f, size, options, func(_ string, _ int64, packet io.Reader) error {
 		if r, err := pkt.NewReader(packet); err == nil {
 			author = r.Header().From.WithoutDomain()

@@ -22,7 +22,8 @@ func signingKey(cfg *config.Config) (ed25519.PrivateKey, error) {
 	}
 	path := cfg.InState("report.key")
 	seed, err := os.ReadFile(path)
-	if errors.Is(err, fs.ErrNotExist) || err == nil && len(seed) != ed25519.SeedSize {
+	isDamaged := err == nil && len(seed) != ed25519.SeedSize
+	if isDamaged || errors.Is(err, fs.ErrNotExist) {
 		seed = newSeed(cfg)
 		err = durable.WriteFile(path, seed, 0o600)
 	}
@@ -32,9 +33,10 @@ func signingKey(cfg *config.Config) (ed25519.PrivateKey, error) {
 	return ed25519.NewKeyFromSeed(seed), nil
 }
 
-// newSeed comes out the same after a wipe, which the other nodes would
-// otherwise take for an impostor. Neighbours do not know the machine's ID, and
-// its other users do not know the passwords.
+// newSeed derives the key from the machine's ID and the links' passwords, so
+// that a node has the same key after a wipe and is not taken for an impostor.
+// Neighbours do not know the ID, and the machine's other users do not know the
+// passwords.
 func newSeed(cfg *config.Config) []byte {
 	secret, _ := os.ReadFile("/etc/machine-id")
 	if len(secret) < 32 {

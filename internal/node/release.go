@@ -48,22 +48,21 @@ func GoesWithoutSet(err error) bool {
 func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.Name, id release.ID) error {
 	if i := slices.IndexFunc(n.Links, func(l *Link) bool { return slices.Contains(l.Nodes(), other) }); i >= 0 {
 		for link, asked := n.Links[i], false; ; asked = true {
-			takers := link.takers.Load()
-			if takers.take(link, change.SetArea(set)) {
+			capabilities, replaced := link.Capabilities()
+			if capabilities.Takes(change.SetArea(set)) {
 				break
 			}
-			if takers.heard && asked {
+			if capabilities.Confirmed && asked {
 				return errSetNotTaken
 			} else if n.Config.IsCarriedByHand(link.Link) {
 				return errSetNotSent
 			}
 			// What it last said may be from before its operator added the set.
-			if !asked && takers.heard {
-				link.Reconciler.Schedule(0)
-				link.worker.wake()
+			if !asked && capabilities.Confirmed {
+				link.RequestRound()
 			}
 			select {
-			case <-takers.outdated:
+			case <-replaced:
 			case <-ctx.Done():
 				return fmt.Errorf("no receipt from %s, which has not said that it takes the set", other)
 			}
@@ -74,7 +73,7 @@ func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.
 
 // servesRelease is serves for a set.
 func (n *Node) servesRelease(name release.Name, w receipt.Target) (bool, error) {
-	if n.Sets.For(name) == nil || n.ignores(w.Name.Area()) {
+	if n.Sets.For(name) == nil || n.Areas.Ignores(w.Name.Area()) {
 		return false, errSetNotTaken
 	}
 	id := sets.IDOf(store.Rank(w.Rank))

@@ -48,13 +48,11 @@ func (n *Node) Report() (status.Report, error) {
 // silence tells of a link that has missed its comparisons of digests, which may
 // be due more often than its reports.
 func (n *Node) silence(tx *store.Tx, link *Link, r *status.Report) (texts []string) {
-	for _, f := range link.Reconciler.PeerStatuses(tx)[:len(link.Peers)] {
-		heard := f.Heard
-		if tossed := link.tossed.Load(); tossed != nil && f.Peer == link.Address && tossed.After(heard) {
-			heard = *tossed
-		}
+	known := link.Neighbour(tx)
+	for _, f := range known.ConfiguredPeers() {
+		heard := known.LastHeard(f)
 		if quiet := n.now().Sub(heard); !f.Heard.IsZero() && quiet > heartbeat.Missed*link.ReconcileEvery+heartbeat.Grace && quiet < heartbeat.Missed*n.Config.ReportEvery {
-			texts = append(texts, fmt.Sprintf("nothing has come from %s for %s", r.Label(f.Peer), quiet.Round(time.Second)))
+			texts = append(texts, fmt.Sprintf("nothing has come from %s for %s", r.Label(f.Address), quiet.Round(time.Second)))
 		}
 	}
 	return texts
@@ -84,7 +82,7 @@ func (n *Node) localReport(nodes []status.Node) (status.Report, error) {
 			r.Sources, r.Waiting = append(r.Sources, source), r.Waiting+source.Waiting
 		}
 		for _, census := range tx.Counts.ByArea() {
-			if network, kind := record.Split(census.Area); n.Carries(census.Area) {
+			if network, kind := record.Split(census.Area); n.Areas.Carries(census.Area) {
 				r.Areas = append(r.Areas, status.Area{Network: network, Kind: kind,
 					Records: census.Served, FormerKey: census.Former, Withdrawn: census.Withdrawn})
 			}
@@ -108,7 +106,7 @@ func (n *Node) localReport(nodes []status.Node) (status.Report, error) {
 	bad, err := n.Bad.List()
 	r.SetAside += len(bad)
 	r.Totals.Dropped += uint64(n.Bad.Expired())
-	facts.Stuck, facts.Strays = n.Stuck()
+	facts.Stuck, facts.Strays = n.Inbounds.Stuck()
 	facts.ForeignDir = n.Config.Spool.Foreign
 	facts.ForeignFiles, _ = toss.ForeignUsage(facts.ForeignDir)
 	r.Diagnose(facts)
@@ -132,8 +130,8 @@ func (n *Node) linkStatus(tx *store.Tx, link *Link) status.Link {
 		BytesSent: session.BytesSent, BytesReceived: session.BytesReceived, Netmail: netmail.QueueOf(tx, link.Address).Len()}
 	s.Backlog, s.OldestUnsent = link.Packer.Backlog(tx)
 	spooled, err := link.Packer.Spooled()
-	if failure := link.worker.failure.Load(); err == nil && failure != nil {
-		err = *failure
+	if err == nil {
+		err = link.PackError()
 	}
 	if err != nil {
 		s.LastError, s.LastErrorAt = fmt.Sprint("cannot pack: ", err), n.now()

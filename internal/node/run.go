@@ -3,145 +3,142 @@ package node
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"net"
 	"sync"
-	"sync/atomic"
-	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
+	"github.com/fnsrelay/fnsrelay/internal/node/task"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
-	"github.com/fnsrelay/fnsrelay/internal/replica/store"
-	"github.com/fnsrelay/fnsrelay/spool"
+	"github.com/fnsrelay/fnsrelay/internal/replica/timetable"
 )
 
-// Run works the inbounds, the mirrors and the links until ctx ends, each on a
-// goroutine of its own so that none can delay another. It answers calls on
-// listener, which may be nil. The sources are the caller's to run.
+// tasks lists the node's work, for both Run and RunOnce. The sources are not in
+// it: the daemon runs them itself, and a command calls ReadSources.
+func (n *Node) tasks() task.List {
+	var tasks task.List
+	for _, in := range n.Inbounds.all {
+		tasks = append(tasks, task.Task{Run: in.Run}) // a command tosses only if it is asked to
+	}
+	tasks = append(tasks,
+		task.Task{Run: n.Maintenance.run, Once: n.Maintenance.runOnce},
+		timetableTask(n.Timetable, n.Log),
+	)
+	tasks = append(tasks, n.mirrorTasks()...)
+	tasks = append(tasks,
+		task.Task{Run: n.runSets, Once: n.SettleSets},
+		responderTask(n.answerer, n.answering),
+		task.Task{Run: n.runRoll, Once: n.reportToOtherMailers},
+	)
+	for _, link := range n.Links {
+		tasks = append(tasks, task.Task{Run: link.run, Once: link.runOnce})
+	}
+	return tasks
+}
+
+// mirrorTasks starts with the bootstrap, because what a mirror may overwrite
+// depends on whether the store has caught up.
+func (n *Node) mirrorTasks() task.List {
+	tasks := task.List{{Run: n.Bootstrap.run, Once: n.Bootstrap.runOnce}}
+	for _, m := range n.Mirrors {
+		loop := task.NewLoop(n.Log.With("mirror", m.Path()), n.Store)
+		tasks = append(tasks, mirrorTask(m, loop, n.answering.Wake))
+	}
+	return tasks
+}
+
+// Run runs the node's tasks and its mailer until ctx ends. It answers calls on
+// listener, which may be nil.
 func (n *Node) Run(ctx context.Context, listener net.Listener) error {
 	ctx, stop := context.WithCancel(ctx)
-	var workers sync.WaitGroup
-	for _, in := range n.inbounds {
-		workers.Go(func() { in.Run(ctx) })
-	}
-	for _, m := range n.Mirrors {
-		workers.Go(func() { n.runMirror(ctx, m) })
-	}
-	for _, link := range n.Links {
-		workers.Go(func() { n.runLink(ctx, link) })
-	}
-	workers.Go(func() { n.runSets(ctx) })
-	workers.Go(func() { n.runChores(ctx) })
-	workers.Go(func() { n.runAnswerer(ctx) })
-	workers.Go(func() { n.runRoll(ctx) })
-	workers.Go(func() { n.Timetable.Run(ctx, n.Log) })
+	var running sync.WaitGroup
+	running.Go(func() { n.tasks().Run(ctx) })
 	err := n.mailer.Run(ctx, listener)
 	stop()
-	workers.Wait()
+	running.Wait()
 	return errors.Join(err, n.Flush())
 }
 
-func (n *Node) runMirror(ctx context.Context, m *mirror.Mirror) {
-	context.AfterFunc(ctx, m.Abandon)
-	write := func() (bool, error) {
-		progress, err := m.Write()
-		if progress {
-			n.answering.wake()
-		}
-		return progress, err
+// RunOnce runs each of the node's tasks once, up to the changes stored so far.
+// A task that fails does not stop the others.
+func (n *Node) RunOnce(ctx context.Context) error {
+	err := n.tasks().RunOnce(ctx)
+	return errors.Join(err, n.Flush())
+}
+
+// ReadSources reads the source directories for a command. Without a daemon to
+// do it, it also writes any new changes to the mirrors.
+func (n *Node) ReadSources(ctx context.Context) error {
+	before, err := n.Store.Head()
+	errs := []error{err}
+	for _, s := range n.Sources {
+		errs = append(errs, s.Read(ctx))
 	}
-	newWorker(n.Log.With("mirror", m.Path())).run(ctx, n.Store, write, func() error {
-		return errors.Join(m.Flush(), m.Scrub())
-	})
-}
-
-func (n *Node) runLink(ctx context.Context, link *Link) {
-	// For links whose sessions we never see. On the others, connecting opens a
-	// round sooner.
-	link.Reconciler.Schedule(2 * time.Second)
-	swept := false
-	pack := func() (progress bool, err error) {
-		if !swept {
-			err = n.Outbound.Sweep(link.Address)
-			swept = err == nil
-		}
-		if err == nil {
-			progress, err = link.Packer.Pack()
-		}
-		if progress {
-			n.mailer.Wake(link.Address)
-		} else if err == nil {
-			err = link.Reconciler.OpenDueRounds()
-		}
-		if errors.Is(err, spool.ErrBusy) {
-			return false, nil // another mailer is in session with it
-		}
-		return progress, err
+	after, _ := n.Store.Head() // a store that cannot be read has failed above
+	if after != before && n.since.IsZero() {
+		errs = append(errs, n.mirrorTasks().RunOnce(ctx))
 	}
-	link.worker.run(ctx, n.Store, pack, link.Packer.Flush)
+	return errors.Join(errs...)
 }
 
-func (n *Node) runAnswerer(ctx context.Context) {
-	n.answering.run(ctx, n.Store, func() (bool, error) { return false, n.answerer.Respond() }, func() error { return nil })
-}
-
-func (n *Node) runChores(ctx context.Context) {
-	var expired time.Time
-	review := func() (bool, error) { return false, n.reviewStanding(false) }
-	newWorker(n.Log).run(ctx, n.Store, review, func() error {
-		_, err := n.Intake.Retry()
-		if n.now().Sub(expired).Abs() > time.Hour {
-			expired, err = n.now(), errors.Join(err, n.Expire())
-		}
-		return err
-	})
-}
-
-// worker repeats a step for as long as it gets anywhere, and then waits for a
-// commit, a wake or the next second. It has no other wait: a lone change goes
-// at once, and a batch is whatever piled up meanwhile.
-type worker struct {
-	log     *slog.Logger
-	woken   chan struct{}
-	failure atomic.Pointer[error] // of the last step
-}
-
-func newWorker(log *slog.Logger) *worker { return &worker{log: log, woken: make(chan struct{}, 1)} }
-
-func (w *worker) wake() {
-	select {
-	case w.woken <- struct{}{}:
-	default:
+// Flush saves every cursor.
+func (n *Node) Flush() error {
+	var errs []error
+	for _, m := range n.Mirrors {
+		errs = append(errs, m.Flush())
 	}
+	for _, link := range n.Links {
+		errs = append(errs, link.Packer.Flush())
+	}
+	errs = append(errs, n.Sets.Flush())
+	errs = append(errs, n.Heartbeats.Flush())
+	return errors.Join(errs...)
 }
 
-func (w *worker) run(ctx context.Context, st *store.Store, step func() (progress bool, err error), everySecond func() error) {
-	tick := time.NewTicker(time.Second)
-	defer tick.Stop()
-	ready := make(chan struct{})
-	close(ready)
-	for failures := 0; ctx.Err() == nil; {
-		next := st.Changed()
-		progress, err := step()
-		w.failure.Store(&err)
-		switch {
-		case err != nil:
-			failures, next = failures+1, nil
-			w.log.Error("stalled", "error", err)
-		case failures > 0:
-			w.log.Info("recovered", "failures", failures)
-			failures = 0
-		}
-		if progress && err == nil {
-			next = ready
-		}
-		select {
-		case <-ctx.Done():
-		case <-next:
-		case <-w.woken:
-		case <-tick.C:
-			if tickErr := everySecond(); tickErr != nil && err == nil {
-				w.log.Error("upkeep failed", "error", tickErr)
+// mirrorTask writes a mirror, and calls onWritten after each batch.
+func mirrorTask(m *mirror.Mirror, loop *task.Loop, onWritten func()) task.Task {
+	steps := task.Steps{
+		Step: func() (bool, error) {
+			progress, err := m.Write()
+			if progress {
+				onWritten()
 			}
-		}
+			return progress, err
+		},
+		EverySecond: func() error {
+			flushErr := m.Flush()
+			scrubErr := m.Scrub()
+			return errors.Join(flushErr, scrubErr)
+		},
+	}
+	return task.Task{
+		Run: func(ctx context.Context) {
+			context.AfterFunc(ctx, m.Abandon)
+			loop.Run(ctx, steps)
+		},
+		Once: func(ctx context.Context) error {
+			if err := m.CatchUp(ctx); err != nil {
+				return fmt.Errorf("mirror %s: %w", m.Path(), err)
+			}
+			return nil
+		},
+	}
+}
+
+// timetableTask publishes timed records when they are due.
+func timetableTask(t *timetable.Timetable, log *slog.Logger) task.Task {
+	return task.Task{
+		Run:  func(ctx context.Context) { t.Run(ctx, log) },
+		Once: func(context.Context) error { return t.PublishDue() },
+	}
+}
+
+// responderTask sends the receipts for changes that have come to be served.
+func responderTask(r *receipt.Responder, loop *task.Loop) task.Task {
+	step := func() (bool, error) { return false, r.Respond() }
+	return task.Task{
+		Run:  func(ctx context.Context) { loop.Run(ctx, task.Steps{Step: step}) },
+		Once: func(context.Context) error { return r.Respond() },
 	}
 }

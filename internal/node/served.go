@@ -15,7 +15,7 @@ import (
 )
 
 func (n *Node) handleAsk(letter netmail.Message) error {
-	defer n.answering.wake()
+	defer n.answering.Wake()
 	return n.answerer.HandleRequest(letter)
 }
 
@@ -72,9 +72,9 @@ func holding(tx *store.Tx, w receipt.Target) (v store.Version, ok bool) {
 // refusal says why a change that is not held will not be either, or is nil.
 func (n *Node) refusal(tx *store.Tx, w receipt.Target) error {
 	switch a := w.Name.Area(); {
-	case !n.Carries(a):
+	case !n.Areas.Carries(a):
 		return receipt.Refusal(fmt.Sprintf("that node does not carry %s", a))
-	case n.ignores(a):
+	case n.Areas.Ignores(a):
 		return receipt.Refusal(fmt.Sprintf("no link of that node accepts %s", a))
 	}
 	rank := w.Rank
@@ -92,7 +92,7 @@ func (n *Node) refusal(tx *store.Tx, w receipt.Target) error {
 // heldBack returns the status records that the FNS server does not give yet.
 func (n *Node) heldBack(tx *store.Tx) (names []fnsl.Name) {
 	for _, a := range tx.Index.Areas() {
-		if _, kind := record.Split(a); kind != fnsl.Status || n.Config.HTTPListen == "" || !n.Carries(a) {
+		if _, kind := record.Split(a); kind != fnsl.Status || n.Config.HTTPListen == "" || !n.Areas.Carries(a) {
 			continue
 		}
 		for v := range tx.Index.Versions(a) {

@@ -61,12 +61,10 @@ func (n *Node) runSets(ctx context.Context) {
 		for _, set := range n.Sets.All() {
 			if !running[set] {
 				running[set] = true
-				workers.Go(func() { set.Run(ctx, n.answering.wake) })
+				workers.Go(func() { set.Run(ctx, n.answering.Wake) })
 			}
 		}
-		for _, link := range n.Links {
-			link.worker.wake()
-		}
+		n.Links.WakeAll()
 		select {
 		case <-ctx.Done():
 		case <-changed:

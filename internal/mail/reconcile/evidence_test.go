@@ -9,7 +9,7 @@ import (
 )
 
 func hasMatched(n *nodetest.Node) bool {
-	return nodetest.Must(store.Read(n.Store, n.Links[0].Reconciler.PeerStatuses))[0].Matched
+	return nodetest.Must(store.Read(n.Store, n.Links[0].Reconciler.KnownPeers))[0].Matched
 }
 
 // expectRefill leaves it to the rounds that b's peer opens by itself.

@@ -13,67 +13,84 @@ import (
 )
 
 const (
-	// listWhole is the size up to which an area is listed without buckets.
-	listWhole = 64
+	// maxUnbucketed is the size up to which an area is listed without buckets.
+	maxUnbucketed = 64
 	// maxItems keeps a message under wire.MaxBodySize. What is left over
 	// waits for the next round.
 	maxItems = 100_000
 )
 
-// exchange works out the answer to one message, from a snapshot of the store.
+// wholeArea selects the single bucket of an area that is divided by zero bits.
+var wholeArea = bitmap{1}
+
+// exchange works out the reply to one message, from a snapshot of the store.
 type exchange struct {
 	*peer
-	tx     *store.Tx
-	theirs *message
-	owed   uint64 // see memory
+	tx                 *store.Tx
+	theirs             *message
+	headAtFirstContact uint64 // as in savedState
 
 	reply    message
 	repairs  map[change.Area]*repairSet
-	itemRoom int
+	itemRoom int // how many more items the reply can list
 }
 
-// repairSet is what the peer lacks in one area.
-type repairSet struct {
-	repairs []pack.Repair
-	print   uint64 // the same for the same repairs
+// direction says which way the changes of an area can flow between the two sides.
+type direction struct {
+	sends    bool // from this node to the peer
+	receives bool // from the peer to this node
 }
 
-func (r *peer) answer(tx *store.Tx, theirs *message) *exchange {
-	x := &exchange{peer: r, tx: tx, theirs: theirs, repairs: map[change.Area]*repairSet{}, itemRoom: maxItems,
-		reply: message{Echo: theirs.Mark, Verdict: theirs.Verdict}}
-	if m := r.recall(tx); m.Store == theirs.Mark.Store {
-		x.owed = m.Owed
-	} else {
-		x.owed = tx.Log.Head()
+// compareAll compares each area of a message with the store.
+func (p *peer) compareAll(tx *store.Tx, theirs *message) *exchange {
+	x := &exchange{
+		peer:               p,
+		tx:                 tx,
+		theirs:             theirs,
+		headAtFirstContact: tx.Log.Head(),
+		reply:              message{Echo: theirs.Mark, Verdict: theirs.Verdict},
+		repairs:            map[change.Area]*repairSet{},
+		itemRoom:           maxItems,
 	}
-	standing := tx.Generation()
-	x.reply.Dated = theirs.Dated || standing.Bootstrapping && theirs.Mark.Store != "" && theirs.Echo.Store != standing.ID
-	if theirs.Opening && r.isBusy(tx) {
-		x.reply.Verdict.putOff()
+	if state := p.load(tx); state.StoreID == theirs.Mark.Store {
+		x.headAtFirstContact = state.HeadAtFirstContact
+	}
+	generation := tx.Generation()
+	meantForOtherStore := theirs.Mark.Store != "" && theirs.Echo.Store != generation.ID
+	x.reply.Outdated = theirs.Outdated || (generation.Bootstrapping && meantForOtherStore)
+	if theirs.Opening && p.isBusy(tx) {
+		x.reply.Verdict.postpone()
 		return x
 	}
 	listed := map[change.Area]bool{}
 	for i := range theirs.Areas {
-		// An area that this version cannot name is one that it does not share.
-		if a, err := change.ParseArea(theirs.Areas[i].Area); err == nil {
-			listed[a] = true
-			x.compare(a, &theirs.Areas[i])
+		a, err := change.ParseArea(theirs.Areas[i].Area)
+		if err != nil {
+			continue // a later version may have areas that this one does not know
 		}
+		listed[a] = true
+		x.compare(a, &theirs.Areas[i])
 	}
 	if theirs.Opening {
-		x.reply.Areas = append(x.reply.Areas, r.digests(tx, listed)...)
+		x.reply.Areas = append(x.reply.Areas, p.digests(tx, listed)...)
 	}
 	return x
 }
 
-// digests opens each shared area that holds something and is not yet listed.
-func (r *Reconciler) digests(tx *store.Tx, listed map[change.Area]bool) (sections []section) {
+// digests returns the first step for each area that holds something, crosses
+// the link, and is not yet listed.
+func (r *Reconciler) digests(tx *store.Tx, listed map[change.Area]bool) []section {
+	var sections []section
 	for _, a := range tx.Index.Areas() {
-		if s := r.section(tx, a, stepDigest); !listed[a] && (s.Sends || s.Accepts) {
-			sums, count := tx.Counts.Digest(a, 0)
-			s.Count, s.Sum = count, sums[0]
-			sections = append(sections, s)
+		s := r.section(tx, a, stepDigest)
+		crosses := s.Sends || s.Accepts
+		if listed[a] || !crosses {
+			continue
 		}
+		sums, count := tx.Counts.Digest(a, 0)
+		s.Count = count
+		s.Sum = sums[0]
+		sections = append(sections, s)
 	}
 	return sections
 }
@@ -89,15 +106,20 @@ func (r *Reconciler) section(tx *store.Tx, a change.Area, step step) section {
 	return s
 }
 
+// compare takes the next step for one area.
 func (x *exchange) compare(a change.Area, theirs *section) {
 	ours := x.section(x.tx, a, "")
-	gives, takes := ours.Sends && theirs.Accepts, ours.Accepts && theirs.Sends
-	if !gives && !takes {
+	flow := direction{
+		sends:    ours.Sends && theirs.Accepts,
+		receives: ours.Accepts && theirs.Sends,
+	}
+	if !flow.sends && !flow.receives {
 		return
 	}
 	if ours.Key != nil && theirs.Key != nil && !bytes.Equal(ours.Key, theirs.Key) {
 		network, _ := a.Parts()
-		x.reply.Verdict.Conflict = fmt.Sprintf("the two nodes have different keys for network %q; compare their root_keys and network_key", network)
+		x.reply.Verdict.Conflict = fmt.Sprintf("the two nodes have different keys for network %q; "+
+			"compare their root_keys and network_key", network)
 		return
 	}
 	switch theirs.Step {
@@ -106,54 +128,67 @@ func (x *exchange) compare(a change.Area, theirs *section) {
 	case stepBuckets:
 		x.onBuckets(a, theirs, &ours)
 	case stepItems:
-		x.onItems(a, theirs, &ours, gives, takes)
+		x.onItems(a, theirs, &ours, flow)
 	case stepWants:
-		if gives {
+		if flow.sends {
 			x.onWants(a, theirs)
 		}
 	}
 	if ours.Set != nil && theirs.Set != nil {
-		x.compareObjects(x.setIn(a), theirs, &ours, gives, takes)
+		x.compareObjects(x.setIn(a), theirs, &ours, flow)
 	}
 	if ours.Step != "" {
 		x.reply.Areas = append(x.reply.Areas, ours)
 	}
 }
 
+// onDigest replies to a digest that differs with bucket sums or, for a small
+// area, with the items themselves.
 func (x *exchange) onDigest(a change.Area, theirs, ours *section) {
-	switch total, count := x.tx.Counts.Digest(a, 0); {
-	case count == theirs.Count && total[0] == theirs.Sum:
-	case count <= listWhole:
-		x.list(a, ours, 0, bitmap{1})
-	default:
-		ours.Step, ours.Bits = stepBuckets, bitsFor(max(count, theirs.Count))
-		sums, _ := x.tx.Counts.Digest(a, ours.Bits)
-		for _, sum := range sums {
-			ours.Data = binary.BigEndian.AppendUint32(ours.Data, uint32(sum))
-		}
+	total, count := x.tx.Counts.Digest(a, 0)
+	if count == theirs.Count && total[0] == theirs.Sum {
+		return
+	}
+	if count <= maxUnbucketed {
+		x.list(a, ours, 0, wholeArea)
+		return
+	}
+	ours.Step = stepBuckets
+	ours.Bits = bitsFor(max(count, theirs.Count))
+	sums, _ := x.tx.Counts.Digest(a, ours.Bits)
+	for _, sum := range sums {
+		ours.Data = binary.BigEndian.AppendUint32(ours.Data, uint32(sum))
 	}
 }
 
+// onBuckets replies with the items of the buckets whose sums differ.
 func (x *exchange) onBuckets(a change.Area, theirs, ours *section) {
 	if x.hasBacklog(x.tx) {
-		x.reply.Verdict.putOff() // one has built up since the round opened, and would all be listed
+		// A backlog has built up since the round opened, and all of it would be listed.
+		x.reply.Verdict.postpone()
 		return
 	}
 	sums, count := x.tx.Counts.Digest(a, theirs.Bits)
-	differing, room, found := newBitmap(theirs.Bits), x.itemRoom, false
-	// Starting somewhere new each time gets round to every bucket.
-	start := int(uint64(x.Now().UnixNano()) * 0x9e3779b97f4a7c15 >> 48)
+	itemsPerBucket := count/len(sums) + 1
+	differing := newBitmap(theirs.Bits)
+	room := x.itemRoom
+	found := false
+	// Not every bucket may fit, so each round starts at a different one. The
+	// start is a hash of the clock, which keeps simulations repeatable.
+	const fibonacciHash = 0x9e3779b97f4a7c15
+	start := int(uint64(x.Now().UnixNano()) * fibonacciHash >> 48)
 	for i := range sums {
 		bucket := (start + i) % len(sums)
 		if uint32(sums[bucket]) == binary.BigEndian.Uint32(theirs.Data[sumSize*bucket:]) {
 			continue
 		}
 		if room <= 0 {
-			x.reply.Verdict.putOff()
+			x.reply.Verdict.postpone()
 			break
 		}
 		differing.set(bucket)
-		room, found = room-count/len(sums)-1, true
+		room -= itemsPerBucket
+		found = true
 	}
 	if found {
 		x.list(a, ours, theirs.Bits, differing)
@@ -165,22 +200,31 @@ func (x *exchange) onBuckets(a change.Area, theirs, ours *section) {
 func (x *exchange) held(a change.Area, bits int, buckets bitmap) iter.Seq2[item, *store.Version] {
 	return func(yield func(item, *store.Version) bool) {
 		for v := range x.tx.Index.Versions(a) {
-			if slot := v.SlotHash(); buckets.has(slot.Bucket(bits)) && !x.tx.Keys.IsFormer(v) && !yield(item{slot, x.tx.Keys.IsReplicated(v), v.Rank()}, v) {
+			slot := v.SlotHash()
+			if !buckets.has(slot.Bucket(bits)) || x.tx.Keys.IsFormer(v) {
+				continue
+			}
+			if !yield(item{slot: slot, offered: x.tx.Keys.IsReplicated(v), rank: v.Rank()}, v) {
 				return
 			}
 		}
 	}
 }
 
+// list makes our section a list of the items in some buckets.
 func (x *exchange) list(a change.Area, ours *section, bits int, buckets bitmap) {
-	ours.Step, ours.Bits, ours.Buckets = stepItems, bits, buckets
+	ours.Step = stepItems
+	ours.Bits = bits
+	ours.Buckets = buckets
 	for item := range x.held(a, bits, buckets) {
 		ours.Data = item.appendTo(ours.Data)
 		x.itemRoom--
 	}
 }
 
-func (x *exchange) onItems(a change.Area, theirs, ours *section, gives, takes bool) {
+// onItems notes a repair for each item that is newer here, and requests each
+// that is newer there.
+func (x *exchange) onItems(a change.Area, theirs, ours *section, flow direction) {
 	lacking := make(map[store.SlotHash]item, len(theirs.Data)/itemSize)
 	for their := range decodeItems(theirs.Data) {
 		lacking[their.slot] = their
@@ -193,24 +237,27 @@ func (x *exchange) onItems(a change.Area, theirs, ours *section, gives, takes bo
 		if order >= 0 {
 			delete(lacking, our.slot)
 		}
-		if order > 0 && our.offered && gives {
+		if order > 0 && our.offered && flow.sends {
 			x.repair(a, our.slot, v)
 		}
 	}
 	for their := range decodeItems(theirs.Data) {
-		if _, lacks := lacking[their.slot]; lacks && their.offered && takes {
-			ours.Step, ours.Data = stepWants, binary.BigEndian.AppendUint64(ours.Data, uint64(their.slot))
+		_, lacks := lacking[their.slot]
+		if lacks && their.offered && flow.receives {
+			ours.Step = stepWants
+			ours.Data = binary.BigEndian.AppendUint64(ours.Data, uint64(their.slot))
 		}
 	}
 }
 
+// onWants notes a repair for each item that the peer requests.
 func (x *exchange) onWants(a change.Area, theirs *section) {
 	wanted := map[store.SlotHash]bool{}
 	for slot := range slices.Chunk(theirs.Data, slotSize) {
 		wanted[store.SlotHash(binary.BigEndian.Uint64(slot))] = true
 	}
 	found := 0
-	for our, v := range x.held(a, 0, bitmap{1}) {
+	for our, v := range x.held(a, 0, wholeArea) {
 		if wanted[our.slot] && our.offered {
 			x.repair(a, our.slot, v)
 			found++
@@ -221,12 +268,17 @@ func (x *exchange) onWants(a change.Area, theirs *section) {
 	}
 }
 
+// repair notes that the peer lacks a version, unless that is still in transit.
 func (x *exchange) repair(a change.Area, slot store.SlotHash, v *store.Version) {
 	if v.Seq > x.theirs.Echo.Packed {
 		x.reply.Verdict.Unsure = true
-		// To a store that is filling this is no news, but may be what it has lost.
-		if _, mayBeOld := change.Follows(x.tx.Rules(), v.Name); (v.Seq <= x.owed || mayBeOld) && x.theirs.Standing != nil && x.theirs.Standing.Bootstrapping {
-			x.reply.Verdict.putOff()
+		// A peer that is bootstrapping must not take this round for a match if the
+		// version may be one that it had and lost. A version that is logged again
+		// after another may be older than its sequence number says.
+		_, mayBeRelogged := change.Follows(x.tx.Rules(), v.Name)
+		mayBeOld := v.Seq <= x.headAtFirstContact || mayBeRelogged
+		if mayBeOld && x.theirs.isBootstrapping() {
+			x.reply.Verdict.postpone()
 		}
 		return
 	}
@@ -236,5 +288,5 @@ func (x *exchange) repair(a change.Area, slot store.SlotHash, v *store.Version) 
 		x.repairs[a] = set
 	}
 	set.repairs = append(set.repairs, pack.RepairOf(x.tx, v))
-	set.print += uint64(slot) * (2*v.Seq + 1)
+	set.fingerprint += uint64(slot) * (2*v.Seq + 1)
 }

@@ -160,7 +160,7 @@ func TestLostBacklogFollowsItsProbeOnce(t *testing.T) {
 	h.expectInStep(t, 2*backlog+probes)
 }
 
-func TestOperatorMendsAtOnceWhatLaterMailHasPassed(t *testing.T) {
+func TestOperatorRepairsAtOnceWhatLaterMailHasPassed(t *testing.T) {
 	h, primary, b, _ := newHub(t)
 	h.carry()
 	h.losing = true

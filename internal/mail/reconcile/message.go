@@ -7,6 +7,7 @@ import (
 	"math/bits"
 	"slices"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -22,30 +23,28 @@ type message struct {
 	// another try.
 	Trust string `json:"trust"`
 
-	// Standing is absent from the messages of the first release.
-	Standing *Advertisement `json:"standing,omitempty"`
+	// Advertisement is absent from the messages of an older node.
+	Advertisement *neighbour.Advertisement `json:"standing,omitempty"`
 
 	Mark mark `json:"mark"` // the sender's
-	Echo mark `json:"echo"` // the reader's, from the message that this answers
-	// Dated says that the round began before one side's store was known to the
+	Echo mark `json:"echo"` // the reader's, from the message that this replies to
+	// Outdated says that the round began before one side's store was known to the
 	// other. It may have lain in a spool since before a wipe or a restore.
-	Dated bool `json:"dated,omitempty"`
+	Outdated bool `json:"dated,omitempty"`
 
 	Verdict verdict   `json:"verdict,omitzero"`
 	Areas   []section `json:"areas,omitempty"`
 }
 
-// Advertisement is what a node says of itself in each message.
-type Advertisement struct {
-	Bootstrapping bool `json:"filling,omitempty"` // it has yet to catch up
-	Alone         bool `json:"alone,omitempty"`   // no other link or source has more for it
-	Mute          bool `json:"mute,omitempty"`    // it sends no area over this link
-	// Takes lists what it takes besides records and statements.
-	Takes []string `json:"takes,omitempty"`
+func (m *message) closesRound() bool { return !m.Opening && len(m.Areas) == 0 }
+
+// isBootstrapping reports whether the sender says that it has yet to catch up.
+func (m *message) isBootstrapping() bool {
+	return m.Advertisement != nil && m.Advertisement.Bootstrapping
 }
 
-// mark is what a side had sent when it wrote a message. An answer can only be
-// held against that much: the rest was still on its way.
+// mark is what a side had sent when it wrote a message. The reply is judged only
+// against that much, since anything later was still in transit.
 type mark struct {
 	Packed  uint64 `json:"packed"`  // the link's cursor
 	Repairs uint64 `json:"repairs"` // how many times repairs have been queued
@@ -60,14 +59,26 @@ type verdict struct {
 	Request string `json:"request,omitempty"`
 
 	Repaired int    `json:"repaired,omitempty"`
-	Unsure   bool   `json:"unsure,omitempty"`   // changes were on their way
-	Partial  bool   `json:"partial,omitempty"`  // and so not all that was due was compared, or resent
-	Conflict string `json:"conflict,omitempty"` // what no repair can mend
+	Unsure   bool   `json:"unsure,omitempty"`   // changes were in transit
+	Partial  bool   `json:"partial,omitempty"`  // some comparisons or repairs were postponed
+	Conflict string `json:"conflict,omitempty"` // a difference that resending cannot repair
 }
 
-// putOff notes that some of the work is left to another round.
-func (v *verdict) putOff() { v.Unsure, v.Partial = true, true }
+// postpone notes that some of the work is left to another round.
+func (v *verdict) postpone() {
+	v.Unsure = true
+	v.Partial = true
+}
 
+// isFinal reports whether a follow-up round would have nothing to add.
+func (v *verdict) isFinal() bool {
+	if v.Repaired > 0 {
+		return false
+	}
+	return !v.Unsure || v.Conflict != ""
+}
+
+// step says how far the comparison of an area has got.
 type step string
 
 // The steps, in order. A small area skips stepBuckets.
@@ -102,11 +113,20 @@ const (
 	slotSize = 8
 	itemSize = slotSize + 1 + len(store.Rank{})
 
-	maxSections = 4096
+	maxSections    = 4096
+	maxIDLength    = 64
+	maxTakesLength = 64 << 10
 )
 
+func (m *message) isOversized() bool {
+	if m.Advertisement != nil && len(fmt.Sprint(m.Advertisement.Takes)) > maxTakesLength {
+		return true
+	}
+	return len(m.Areas) > maxSections || len(m.Verdict.Request) > maxIDLength || len(m.Mark.Store) > maxIDLength
+}
+
 func (m *message) validate() error {
-	if len(m.Areas) > maxSections || max(len(m.Verdict.Request), len(m.Mark.Store)) > 64 || m.Standing != nil && len(fmt.Sprint(m.Standing.Takes)) > 64<<10 {
+	if m.isOversized() {
 		return fmt.Errorf("%w: too many areas, or too long a request", netmail.ErrMalformed)
 	}
 	seen := map[string]bool{}
@@ -120,7 +140,10 @@ func (m *message) validate() error {
 }
 
 func (s *section) wellFormed() bool {
-	if s.Bits < 0 || s.Bits > store.LeafBits || s.Set != nil && !s.setIsWellFormed() {
+	if s.Bits < 0 || s.Bits > store.LeafBits {
+		return false
+	}
+	if s.Set != nil && !s.setIsWellFormed() {
 		return false
 	}
 	switch s.Step {
@@ -144,6 +167,7 @@ func bitsFor(count int) int {
 	return min(store.LeafBits, bits.Len(uint(count/itemsPerBucket)))
 }
 
+// bitmap has a bit for each bucket of an area.
 type bitmap []byte
 
 func newBitmap(bits int) bitmap { return make(bitmap, (1<<bits+7)/8) }
@@ -164,13 +188,20 @@ func (i item) appendTo(b []byte) []byte {
 	if i.offered {
 		offered = 1
 	}
-	return append(append(binary.BigEndian.AppendUint64(b, uint64(i.slot)), offered), i.rank[:]...)
+	b = binary.BigEndian.AppendUint64(b, uint64(i.slot))
+	b = append(b, offered)
+	return append(b, i.rank[:]...)
 }
 
 func decodeItems(data []byte) iter.Seq[item] {
 	return func(yield func(item) bool) {
 		for b := range slices.Chunk(data, itemSize) {
-			if !yield(item{store.SlotHash(binary.BigEndian.Uint64(b)), b[slotSize] == 1, store.Rank(b[slotSize+1:])}) {
+			decoded := item{
+				slot:    store.SlotHash(binary.BigEndian.Uint64(b)),
+				offered: b[slotSize] == 1,
+				rank:    store.Rank(b[slotSize+1:]),
+			}
+			if !yield(decoded) {
 				return
 			}
 		}

@@ -10,80 +10,101 @@ import (
 )
 
 // Another tosser may pass netmail on at once and keep echomail for hours, so
-// what a node behind it lacks may still be coming. This file tells lost from late.
+// what a node behind it lacks may still be coming. This file tells lost changes
+// from late ones. It resends a single change as a probe: if the probe arrives
+// and the earlier changes do not, those were lost.
 
-// patience is how long nothing must have arrived before a probe is sent.
-const patience = 5 * time.Second
+// stallTime is how long nothing must have arrived before loss is suspected.
+const stallTime = 5 * time.Second
 
-// watch follows what a peer lacks in one area from round to round.
-type watch struct {
-	// Of the first Packed entries, Lacking were missing at the time Since.
+// lossDetector follows what a peer lacks in one area from round to round.
+type lossDetector struct {
+	// At the time Since, the peer lacked Lacking of the first Packed log entries.
 	Packed  uint64    `json:"packed,omitempty"`
 	Lacking int       `json:"lacking,omitempty"`
 	Since   time.Time `json:"since,omitzero"`
-	// Probes are those of them that were resent alone, after so many Refills.
-	Probes  []uint64 `json:"probes,omitempty"`
-	Refills uint64   `json:"refills,omitempty"`
+	// Probes are the sequence numbers of those that have been resent as probes.
+	Probes []uint64 `json:"probes,omitempty"`
+	// Refills is the link's count of refills when the observation began. Another
+	// refill makes it worthless.
+	Refills uint64 `json:"refills,omitempty"`
 }
 
-// overdue returns the repairs that are known to be lost, or else those that are
-// suspected, of which one is worth sending as a probe. It may return neither.
-func (x *exchange) overdue(m *memory, w *watch, a change.Area, repairs []pack.Repair) (set *repairSet, known bool) {
-	if m.RefillsThen == m.Refills {
-		had := m.Had
+// overdue returns the repairs that are known to be lost, with isLost true, or
+// else those that are suspected, of which one is worth sending as a probe. It
+// returns nil if all of them may just be late.
+func (x *exchange) overdue(
+	state *savedState, d *lossDetector, a change.Area, repairs []pack.Repair,
+) (set *repairSet, isLost bool) {
+	if state.RefillsAtConfirmed == state.Refills {
+		confirmed := state.Confirmed
 		if x.reply.Verdict.Request != "" {
-			had = max(had, x.newestArrival(a, repairs))
+			confirmed = max(confirmed, x.newestArrival(a, repairs))
 		}
-		if lost := upTo(repairs, had); len(lost.repairs) > 0 {
+		if lost := upTo(repairs, confirmed); len(lost.repairs) > 0 {
 			return lost, true
 		}
 	}
-	missed := upTo(repairs, w.Packed)
-	arrived := 0
-	for _, probe := range w.Probes {
-		if !slices.ContainsFunc(missed.repairs, func(r pack.Repair) bool { return r.Seq() == probe }) {
-			arrived++
+
+	missing := upTo(repairs, d.Packed)
+	probesArrived := 0
+	for _, probe := range d.Probes {
+		if !slices.ContainsFunc(missing.repairs, func(r pack.Repair) bool { return r.Seq() == probe }) {
+			probesArrived++
 		}
 	}
-	switch count := len(missed.repairs); {
-	case count == 0 || count != w.Lacking-arrived || w.Refills != m.Refills:
-		*w = watch{Packed: x.theirs.Echo.Packed, Lacking: len(repairs), Since: x.Now(), Refills: m.Refills}
-	case arrived > 0:
-		return missed, true // a probe went behind them, and has come alone
-	case x.Now().Sub(w.Since).Abs() >= patience:
-		return missed, false
+	isStalled := len(missing.repairs) > 0 && len(missing.repairs) == d.Lacking-probesArrived
+	switch {
+	case !isStalled || d.Refills != state.Refills:
+		*d = lossDetector{
+			Packed:  x.theirs.Echo.Packed,
+			Lacking: len(repairs),
+			Since:   x.Now(),
+			Refills: state.Refills,
+		}
+	case probesArrived > 0:
+		return missing, true
+	case x.Now().Sub(d.Since).Abs() >= stallTime:
+		return missing, false
 	}
 	return nil, false
 }
 
-// probe picks the newest repair that has not been a probe, in case the peer
-// refuses one.
-func (w *watch) probe(repairs []pack.Repair, now time.Time) []pack.Repair {
-	i := max(0, len(repairs)-1-len(w.Probes))
-	if w.Since = now; !slices.Contains(w.Probes, repairs[i].Seq()) {
-		w.Probes = append(w.Probes, repairs[i].Seq())
+// pickProbe returns the newest repair that has not been a probe yet, since the
+// peer may be rejecting the earlier probes.
+func (d *lossDetector) pickProbe(repairs []pack.Repair, now time.Time) []pack.Repair {
+	i := max(0, len(repairs)-1-len(d.Probes))
+	d.Since = now
+	if !slices.Contains(d.Probes, repairs[i].Seq()) {
+		d.Probes = append(d.Probes, repairs[i].Seq())
 	}
 	return repairs[i : i+1]
 }
 
-// newestArrival returns the last entry of an area that we sent and the peer has.
-func (x *exchange) newestArrival(a change.Area, lacking []pack.Repair) (seq uint64) {
+// newestArrival returns the sequence number of the last entry in an area that
+// we sent and the peer has, or zero if that is not known.
+func (x *exchange) newestArrival(a change.Area, lacking []pack.Repair) uint64 {
 	if x.reply.Verdict.Partial {
-		return 0 // it may lack more
+		return 0 // the peer may lack more than was found
 	}
 	lacks := make(map[uint64]bool, len(lacking))
 	for _, repair := range lacking {
 		lacks[repair.Seq()] = true
 	}
-	for our, v := range x.held(a, 0, bitmap{1}) {
-		if our.offered && v.Seq > seq && v.Seq <= x.theirs.Echo.Packed && !lacks[v.Seq] && x.tx.Log.Change(v).Trail.From != x.Link {
-			seq = v.Seq
+	var newest uint64
+	for our, v := range x.held(a, 0, wholeArea) {
+		if v.Seq <= newest || lacks[v.Seq] {
+			continue
+		}
+		wasPacked := our.offered && v.Seq <= x.theirs.Echo.Packed
+		if wasPacked && x.tx.Log.Change(v).Trail.From != x.Link {
+			newest = v.Seq
 		}
 	}
-	return seq
+	return newest
 }
 
-// upTo returns the repairs of the first entries of the log, in its order.
+// upTo returns the repairs up to a sequence number, in the order of the log.
 func upTo(repairs []pack.Repair, seq uint64) *repairSet {
 	repairs = slices.DeleteFunc(slices.Clone(repairs), func(r pack.Repair) bool { return r.Seq() > seq })
 	slices.SortFunc(repairs, func(a, b pack.Repair) int { return slices.Compare(a[:], b[:]) })
@@ -91,5 +112,5 @@ func upTo(repairs []pack.Repair, seq uint64) *repairSet {
 	for _, repair := range repairs {
 		sum.Write(repair[:])
 	}
-	return &repairSet{repairs, sum.Sum64()}
+	return &repairSet{repairs: repairs, fingerprint: sum.Sum64()}
 }

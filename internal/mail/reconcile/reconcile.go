@@ -1,6 +1,7 @@
-// Package reconcile finds and mends what store-and-forward has lost. Two
+// Package reconcile finds and repairs what store-and-forward has lost. Two
 // neighbours compare digests by netmail, narrow a difference down to buckets
-// and then to records, and send those again. docs/wire-format.md has the steps.
+// and then to records, and send those again. One such conversation is a round.
+// docs/wire-format.md has its steps.
 package reconcile
 
 import (
@@ -10,6 +11,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
@@ -17,79 +19,108 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// Reconciler works one link. It is safe for concurrent use once its fields are
-// set, and opens no round until it is told when.
+// Advertiser supplies what a node says of itself in each message to a link.
+type Advertiser interface {
+	Advertisement(tx *store.Tx, link pkt.Address) neighbour.Advertisement
+	// Trust returns a text that changes whenever the node may accept something
+	// from the link that it rejected before.
+	Trust(tx *store.Tx, link pkt.Address) string
+}
+
+// Reconciler runs the rounds over one link. It is safe for concurrent use once
+// its fields are set, and opens no round until Schedule or Open is called.
 type Reconciler struct {
 	Link pkt.Address
-	// Peers is the link itself, or the nodes behind it to open rounds with. Any
-	// other node that asks through a link that is not a peer is answered.
+	// Peers is the link itself, or the nodes behind it to open rounds with. If
+	// the link is not itself a peer, any other node behind it is answered too.
 	Peers   []pkt.Address
 	Every   time.Duration
 	Accepts store.Filter
-	// Trust returns a text that changes with what the node would take.
-	Trust    func(*store.Tx) string
-	Standing func(*store.Tx) Advertisement
 
-	Store  *store.Store
-	Sets   *sets.Registry
-	Packer *pack.Packer
-	Post   *netmail.Router
-	Log    *slog.Logger
-	Now    func() time.Time
+	Advertiser Advertiser
+	Store      *store.Store
+	Sets       *sets.Registry
+	Packer     *pack.Packer
+	Router     *netmail.Router
+	Log        *slog.Logger
+	Now        func() time.Time
 
 	mu    sync.Mutex
-	peers []*peer // Peers, then those that have asked
+	peers []*peer // one for each of Peers, then the nodes that have asked
 }
 
-// maxCallers bounds the nodes behind a link that are answered unasked.
-const maxCallers = 256
+// maxUnconfigured bounds the nodes that are answered without being in Peers.
+const maxUnconfigured = 256
 
-func (r *Reconciler) all() []*peer {
+// allPeers returns the configured peers, followed by those that have asked.
+func (r *Reconciler) allPeers() []*peer {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, address := range r.Peers[min(len(r.peers), len(r.Peers)):] {
-		r.peers = append(r.peers, &peer{Reconciler: r, address: address})
-	}
+	r.initPeers()
 	return r.peers
 }
 
-func (r *Reconciler) named() []*peer { return r.all()[:len(r.Peers)] }
-
-// peerAt returns the peer that a letter is from, or nil if it gets no answer.
-func (r *Reconciler) peerAt(address pkt.Address) *peer {
-	r.all()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if i := slices.IndexFunc(r.peers, func(p *peer) bool { return p.address == address }); i >= 0 {
-		return r.peers[i]
+// initPeers makes the configured peers on first use. The caller holds r.mu.
+func (r *Reconciler) initPeers() {
+	if len(r.peers) > 0 {
+		return
 	}
-	if address == r.Link || slices.Contains(r.Peers, r.Link) || len(r.peers) >= len(r.Peers)+maxCallers {
-		return nil
+	for _, address := range r.Peers {
+		r.peers = append(r.peers, &peer{Reconciler: r, address: address, configured: true})
 	}
-	r.peers = append(r.peers, &peer{Reconciler: r, address: address, caller: true})
-	return r.peers[len(r.peers)-1]
 }
 
-// Handle takes the next step of the round that a letter belongs to.
-func (r *Reconciler) Handle(letter netmail.Message) error {
-	if p := r.peerAt(letter.From); p != nil {
-		return p.handle(letter)
+func (r *Reconciler) configuredPeers() []*peer { return r.allPeers()[:len(r.Peers)] }
+
+// linkIsPeer is false if the link is another tosser, with the peers behind it.
+func (r *Reconciler) linkIsPeer() bool { return slices.Contains(r.Peers, r.Link) }
+
+// peerAt returns the peer with an address, or nil if that node gets no response.
+func (r *Reconciler) peerAt(address pkt.Address) *peer {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.initPeers()
+	for _, p := range r.peers {
+		if p.address == address {
+			return p
+		}
 	}
-	r.Log.Warn("ignored a request to reconcile; to allow it, name the sender in reconcile_with", "from", letter.From, "link", r.Link)
-	return nil
+	isFull := len(r.peers) >= len(r.Peers)+maxUnconfigured
+	if address == r.Link || r.linkIsPeer() || isFull {
+		return nil
+	}
+	p := &peer{Reconciler: r, address: address}
+	r.peers = append(r.peers, p)
+	return p
+}
+
+// Handle takes the next step of the round that a message belongs to.
+func (r *Reconciler) Handle(mail netmail.Message) error {
+	p := r.peerAt(mail.From)
+	if p == nil {
+		r.Log.Warn("ignored a request to reconcile; to allow it, name the sender in reconcile_with",
+			"from", mail.From, "link", r.Link)
+		return nil
+	}
+	return p.handle(mail)
 }
 
 // Schedule sets when the next rounds open.
 func (r *Reconciler) Schedule(after time.Duration) {
-	for _, p := range r.named() {
+	for _, p := range r.configuredPeers() {
 		p.schedule(after)
 	}
 }
 
-// OpenDueRounds opens the rounds that are due once the link has taken all its mail, so
-// that they never pile up for a link that is down.
+// OpenDueRounds opens the rounds that are due. It waits until the link has taken
+// all its mail, so that rounds never pile up for a link that is down.
 func (r *Reconciler) OpenDueRounds() error {
-	due := slices.DeleteFunc(slices.Clone(r.named()), func(p *peer) bool { return !p.isDue() })
+	var due []*peer
+	for _, p := range r.configuredPeers() {
+		if p.isDue() {
+			due = append(due, p)
+		}
+	}
 	if len(due) == 0 {
 		return nil
 	}
@@ -99,21 +130,24 @@ func (r *Reconciler) OpenDueRounds() error {
 	if err != nil || busy {
 		return err
 	}
-	if spooled, err := r.Packer.Spooled(); err != nil || len(spooled) > 0 {
+	spooled, err := r.Packer.Spooled()
+	if err != nil || len(spooled) > 0 {
 		return err
 	}
-	for _, p := range due {
-		err = errors.Join(err, p.open(""))
-	}
-	return err
+	return openRounds(due, "")
 }
 
 // Open starts a round with each peer now, at the operator's request.
-func (r *Reconciler) Open() (err error) {
-	for _, p := range r.named() {
-		err = errors.Join(err, p.open("operator"))
+func (r *Reconciler) Open() error {
+	return openRounds(r.configuredPeers(), "operator")
+}
+
+func openRounds(peers []*peer, request string) error {
+	var errs []error
+	for _, p := range peers {
+		errs = append(errs, p.open(request))
 	}
-	return err
+	return errors.Join(errs...)
 }
 
 // isBusy reports whether so much is unsent that a comparison would say nothing.
@@ -121,7 +155,8 @@ func (r *Reconciler) isBusy(tx *store.Tx) bool {
 	return r.hasBacklog(tx) || pack.PendingRepairs(tx, r.Link) > 0
 }
 
+// hasBacklog ignores the few entries that a steady stream always leaves unpacked.
 func (r *Reconciler) hasBacklog(tx *store.Tx) bool {
-	const trickle = 1000
-	return tx.Log.Head() > r.Packer.Position()+trickle
+	const maxUnpacked = 1000
+	return tx.Log.Head() > r.Packer.Position()+maxUnpacked
 }

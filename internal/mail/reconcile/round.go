@@ -1,154 +1,227 @@
 package reconcile
 
 import (
-	"cmp"
 	"sync"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/sys/backoff"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// peer is the rounds with one node.
+// maxConflictLength bounds the text of a conflict that a peer reports.
+const maxConflictLength = 300
+
+// peer runs the rounds with one node.
 type peer struct {
 	*Reconciler
-	address pkt.Address
-	caller  bool // it is only answered
+	address    pkt.Address
+	configured bool // if false, the node is answered but never asked
 
-	listeners sync.Map // request → chan verdict
+	listeners sync.Map // request → chan verdict, for ForceRounds
 
-	mu       sync.Mutex
-	due      time.Time
-	setbacks int  // rounds in a row that have not agreed
-	pleaded  bool // it was last told that this node is filling
-
-	conflicted time.Time // since when every round has found a conflict
+	mu            sync.Mutex
+	due           time.Time // when the next round opens; zero for never
+	retries       int       // how many rounds in a row have needed a follow-up
+	conflictSince time.Time // every round since then has found a conflict
+	// mayBeWaiting is true if the peer was last told that this node is
+	// bootstrapping, and may be waiting to hear that it has caught up.
+	mayBeWaiting bool
 }
 
-func (r *peer) schedule(after time.Duration) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.due = r.Now().Add(after)
+// isDirect is false for a peer that lies behind another tosser.
+func (p *peer) isDirect() bool { return p.address == p.Link }
+
+func (p *peer) schedule(after time.Duration) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.due = p.Now().Add(after)
 }
 
-func (r *peer) isDue() bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	// A peer that is filling too may be waiting to hear that this node no longer is.
-	return !r.due.IsZero() && (!r.Now().Before(r.due) || r.pleaded && !r.Store.IsBootstrapping())
+func (p *peer) isDue() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.due.IsZero() {
+		return false
+	}
+	if p.mayBeWaiting && !p.Store.IsBootstrapping() {
+		return true
+	}
+	return !p.Now().Before(p.due)
 }
 
-func (r *peer) open(request string) error {
-	r.schedule(r.Every)
-	return r.Store.Update(func(tx *store.Tx) error {
-		m := r.recall(tx)
-		return r.send(tx, m, message{Opening: true, Echo: mark{Store: m.Store}, Verdict: verdict{Request: request}, Areas: r.digests(tx, nil)})
+// open sends the first message of a round. The request is empty unless an
+// operator has asked for it.
+func (p *peer) open(request string) error {
+	p.schedule(p.Every)
+	return p.Store.Update(func(tx *store.Tx) error {
+		state := p.load(tx)
+		opening := message{
+			Opening: true,
+			Echo:    mark{Store: state.StoreID},
+			Verdict: verdict{Request: request},
+			Areas:   p.digests(tx, nil),
+		}
+		return p.send(tx, state, opening)
 	})
 }
 
-func (r *peer) send(tx *store.Tx, m memory, out message) error {
-	standing := r.Standing(tx)
-	r.mu.Lock()
-	r.pleaded = standing.Bootstrapping && (m.Standing == nil || m.Standing.Bootstrapping)
-	r.mu.Unlock()
-	out.Standing, out.Trust, out.Mark = &standing, r.Trust(tx), mark{r.Packer.Position(), m.Repairs, tx.Generation().ID}
-	return netmail.Send(r.Post, tx, r.Link, r.address, wire.Reconcile, out)
+// send adds what every message says of its sender, and queues the message.
+func (p *peer) send(tx *store.Tx, state savedState, out message) error {
+	ours := p.Advertiser.Advertisement(tx, p.Link)
+	peerHasCaughtUp := state.Advertisement != nil && !state.Advertisement.Bootstrapping
+	p.mu.Lock()
+	p.mayBeWaiting = ours.Bootstrapping && !peerHasCaughtUp
+	p.mu.Unlock()
+
+	out.Advertisement = &ours
+	out.Trust = p.Advertiser.Trust(tx, p.Link)
+	out.Mark = mark{Packed: p.Packer.Position(), Repairs: state.Repairs, Store: tx.Generation().ID}
+	return netmail.Send(p.Router, tx, p.Link, p.address, wire.Reconcile, out)
 }
 
-func (r *peer) handle(letter netmail.Message) error {
-	theirs, err := netmail.Open[message](letter)
-	if err == nil {
-		err = theirs.validate()
-	}
+// handle responds to one message of a round.
+func (p *peer) handle(mail netmail.Message) error {
+	theirs, err := netmail.Open[message](mail)
 	if err != nil {
 		return err
 	}
-	theirs.Verdict.Conflict = printable.Clip(theirs.Verdict.Conflict, 300)
-	compared := theirs.Echo.Packed // how much of the log the round speaks for
+	if err := theirs.validate(); err != nil {
+		return err
+	}
+	theirs.Verdict.Conflict = printable.Clip(theirs.Verdict.Conflict, maxConflictLength)
+
+	// The round covers our log up to this position.
+	compared := theirs.Echo.Packed
 	if theirs.Opening {
-		compared = r.Packer.Position()
+		compared = p.Packer.Position()
 	}
-	x, err := store.Read(r.Store, func(tx *store.Tx) *exchange { return r.answer(tx, &theirs) })
+	// The comparison can take long, so it runs in a read transaction.
+	x, err := store.Read(p.Store, func(tx *store.Tx) *exchange { return p.compareAll(tx, &theirs) })
 	if err != nil {
 		return err
 	}
-	closedByPeer, closed := !theirs.Opening && len(theirs.Areas) == 0, len(x.reply.Areas) == 0
-	err = r.Store.Update(func(tx *store.Tx) error {
-		m := r.recall(tx)
-		if was, is := m.Standing, theirs.Standing; was != nil && is != nil && was.Bootstrapping && (!is.Bootstrapping || is.Alone && !was.Alone) {
-			m.Matched = "" // with what it had before it was filled
-		}
-		m.Heard, m.Standing, m.Store, m.Owed = r.Now(), theirs.Standing, theirs.Mark.Store, x.owed
-		x.queueRepairs(tx, &m)
+	closed := len(x.reply.Areas) == 0
+	err = p.Store.Update(func(tx *store.Tx) error {
+		state := p.load(tx)
+		state.noteHeard(&theirs, p.Now())
+		state.HeadAtFirstContact = x.headAtFirstContact
+		x.queueRepairs(tx, &state)
 		if closed {
-			m.conclude(&x.reply, r.Now(), tx.Generation().ID, compared)
+			state.noteClosed(&x.reply, p.Now(), tx.Generation().ID, compared)
 		}
-		r.remember(tx, m)
+		p.save(tx, state)
 		tx.NotifyOnCommit()
-		if closedByPeer {
+		if theirs.closesRound() {
 			return nil
 		}
-		return r.send(tx, m, x.reply)
+		return p.send(tx, state, x.reply)
 	})
-	if err == nil && closed {
-		bothFilling := theirs.Standing != nil && theirs.Standing.Bootstrapping && r.Store.IsBootstrapping()
-		r.followUp(x.reply.Verdict, bothFilling || x.reply.Dated, closedByPeer)
-		r.announce(x.reply.Verdict)
-	} else if err == nil {
-		r.schedule(r.Every)
+	if err != nil {
+		return err
 	}
-	return err
+	if !closed {
+		p.schedule(p.Every)
+		return nil
+	}
+	p.logVerdict(x.reply.Verdict)
+	p.scheduleFollowUp(&theirs, &x.reply)
+	p.notifyListeners(x.reply.Verdict)
+	return nil
 }
 
-func (m *memory) conclude(last *message, now time.Time, storeID string, compared uint64) {
+// noteHeard records what a message says of its sender.
+func (s *savedState) noteHeard(theirs *message, now time.Time) {
+	if hasGainedChanges(s.Advertisement, theirs.Advertisement) {
+		s.MatchedStoreID = "" // the match was with less than the peer has now
+	}
+	s.Heard = now
+	s.Advertisement = theirs.Advertisement
+	s.StoreID = theirs.Mark.Store
+}
+
+// hasGainedChanges reports whether a peer that was bootstrapping has since
+// caught up, or has got all that its other links have.
+func hasGainedChanges(before, after *neighbour.Advertisement) bool {
+	if before == nil || after == nil || !before.Bootstrapping {
+		return false
+	}
+	becameAlone := after.Alone && !before.Alone
+	return !after.Bootstrapping || becameAlone
+}
+
+// noteClosed records the result of a round, given its last message.
+func (s *savedState) noteClosed(last *message, now time.Time, storeID string, compared uint64) {
 	v := last.Verdict
 	v.Request = ""
-	if m.Last = v; v == (verdict{}) {
-		m.LastAgreement, m.Tries = now, nil
+	s.Last = v
+	agreed := v == verdict{}
+	if agreed {
+		s.LastAgreement = now
+		s.Attempts = nil
 	}
-	// Under a steady stream that is as near as two nodes come.
-	if v == (verdict{}) || v == (verdict{Unsure: true}) && m.Standing != nil {
-		m.Had, m.RefillsThen = compared, m.Refills
-		if !last.Dated {
-			m.Matched = storeID
-		}
+	// Under a steady stream, two nodes always differ by what is in transit. An
+	// older node does not say whether that is the only reason for being unsure.
+	onlyInTransit := v == verdict{Unsure: true} && s.Advertisement != nil
+	if !agreed && !onlyInTransit {
+		return
+	}
+	s.Confirmed = compared
+	s.RefillsAtConfirmed = s.Refills
+	if !last.Outdated {
+		s.MatchedStoreID = storeID
 	}
 }
 
-// followUp checks soon whether repairs have worked, the peer has caught up or a
-// conflict has passed, as one does when a round crosses a new certificate. It does
-// so ever less soon while that is not so. One side waits longer, so that the
-// other's round comes first.
-func (r *peer) followUp(v verdict, awaitsEvidence, second bool) {
+func (p *peer) logVerdict(v verdict) {
 	switch {
 	case v.Repaired > 0:
-		r.Log.Info("digests differed", "link", r.Link, "resent", v.Repaired)
+		p.Log.Info("digests differed", "link", p.Link, "resent", v.Repaired)
 	case v.Conflict != "":
-		r.Log.Warn("cannot agree", "link", r.Link, "reason", v.Conflict)
+		p.Log.Warn("cannot agree", "link", p.Link, "reason", v.Conflict)
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
+}
+
+// scheduleFollowUp sets the time of the next round after one has closed. Unless
+// the sides agreed, it comes soon and then backs off: repairs need confirming,
+// a peer may be about to catch up, and a conflict may pass, as it does when a
+// round overlaps the arrival of a new certificate.
+func (p *peer) scheduleFollowUp(theirs, reply *message) {
+	v := reply.Verdict
+	bothBootstrapping := theirs.isBootstrapping() && p.Store.IsBootstrapping()
+	needsEvidence := v.Unsure || bothBootstrapping || reply.Outdated
+	inconclusive := needsEvidence && v.Conflict == ""
+	policy := backoff.Policy{Min: time.Second, Max: p.Every}
+
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	if v.Request != "" {
-		r.setbacks = 0
+		p.retries = 0
 	}
-	pause := r.Every
-	if v.Repaired > 0 || (v.Unsure || awaitsEvidence) && v.Conflict == "" {
-		pause = min(pause, time.Second<<min(r.setbacks, 20))
-		r.setbacks++
+	delay := p.Every
+	if v.Repaired > 0 || inconclusive {
+		p.retries++
+		delay = policy.Delay(p.retries)
 	} else {
-		r.setbacks = 0
+		p.retries = 0
 	}
+
 	if v.Conflict == "" {
-		r.conflicted = time.Time{}
+		p.conflictSince = time.Time{}
 	} else {
-		r.conflicted = cmp.Or(r.conflicted, r.Now())
-		pause = min(pause, max(time.Second, r.Now().Sub(r.conflicted)))
+		if p.conflictSince.IsZero() {
+			p.conflictSince = p.Now()
+		}
+		delay = min(delay, policy.DelayByAge(p.Now().Sub(p.conflictSince)))
 	}
-	if second {
-		pause += min(pause, time.Minute)
+
+	// One side waits longer, so that the two do not open rounds together.
+	if theirs.closesRound() {
+		delay += min(delay, time.Minute)
 	}
-	r.due = r.Now().Add(pause)
+	p.due = p.Now().Add(delay)
 }

@@ -2,66 +2,101 @@ package reconcile
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 )
 
-// Digests compare the text of a set's latest release. Two more steps, which
-// follow where those agree, see to its objects.
+// Digests compare only the text of a set's latest release. Where those agree,
+// two more steps compare its objects.
 const (
-	stepShipped step = "shipped" // Set alone: the reader is to look at it
-	stepLack    step = "lack"    // Lack
+	stepShipped step = "shipped" // Set: the sender's inventory, for the reader to check
+	stepLack    step = "lack"    // Lack: the objects that the sender requests
 )
 
+// setIn returns the set whose area this is, or nil.
 func (r *Reconciler) setIn(a change.Area) *sets.Set {
-	if name, isSet := a.Set(); isSet && r.Sets != nil {
-		return r.Sets.Find(name)
+	name, isSet := a.Set()
+	if !isSet || r.Sets == nil {
+		return nil
 	}
-	return nil
+	return r.Sets.Find(name)
 }
 
 func (s *section) setIsWellFormed() bool {
-	return s.Set != nil && len(s.Set.Whole) <= sets.MaxWhole && (s.Step == stepLack) == (s.Lack != nil) &&
-		(s.Lack == nil || len(s.Lack.Missing) <= sets.MaxMissing)
+	if len(s.Set.Whole) > sets.MaxWhole {
+		return false
+	}
+	if s.Step != stepLack {
+		return s.Lack == nil
+	}
+	return s.Lack != nil && len(s.Lack.Missing) <= sets.MaxMissing
 }
 
-func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, gives, takes bool) {
+// compareObjects takes the next step for the objects of a set.
+func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, flow direction) {
 	// What one node behind another tosser has says nothing of the others there.
-	direct, verdict := x.address == x.Link, &x.reply.Verdict
-	if gives && direct {
+	if flow.sends && x.isDirect() {
 		set.Sender(x.Link).HandleInventory(*theirs.Set)
 		ours.Set = new(set.Sender(x.Link).Inventory())
 	}
-	if theirs.Step == stepLack {
-		if gives && set.Sender(x.Link).Repair(*theirs.Set, *theirs.Lack) {
-			verdict.Repaired++
-		} else if gives && set.Sender(x.Link).IsOverResendBudget() {
-			verdict.Conflict = fmt.Sprintf("%s has been resent the set %s ten times over within an hour, which is the limit; the rest follows later", x.address, set.Name)
+	switch theirs.Step {
+	case stepLack:
+		if flow.sends {
+			x.onLack(set, theirs)
 		}
-		return
+	case stepDigest, stepShipped:
+		if ours.Step == "" {
+			x.onInventory(set, theirs, ours, flow)
+		}
 	}
-	if ours.Step != "" || theirs.Step != stepDigest && theirs.Step != stepShipped {
-		return
+}
+
+// onLack queues the objects that the peer requests, within the resend budget.
+func (x *exchange) onLack(set *sets.Set, theirs *section) {
+	queued := set.Sender(x.Link).Repair(*theirs.Set, *theirs.Lack)
+	if queued {
+		x.reply.Verdict.Repaired++
+	} else if set.Sender(x.Link).IsOverResendBudget() {
+		x.reply.Verdict.Conflict = fmt.Sprintf("%s has been resent the set %s ten times over within an hour, "+
+			"which is the limit; the rest follows later", x.address, set.Name)
 	}
-	here, there := ours.Set.Has(), theirs.Set.Has()
-	if order := here.Compare(there); gives && order > 0 || takes && order < 0 {
+}
+
+// onInventory requests the objects that this node lacks, or else has the peer
+// check our inventory if the two sides differ on what has been sent.
+func (x *exchange) onInventory(set *sets.Set, theirs, ours *section, flow direction) {
+	verdict := &x.reply.Verdict
+	here := ours.Set.Has()
+	there := theirs.Set.Has()
+	peerIsBehind := flow.sends && here.Compare(there) > 0
+	peerIsAhead := flow.receives && here.Compare(there) < 0
+	if peerIsBehind || peerIsAhead {
 		verdict.Unsure = true
 	}
-	// Such a tosser may also send netmail ahead of the parcels.
-	const patience = 5 * time.Second
-	if takes && (direct || verdict.Request != "" || set.History.IsQuietFor(patience)) {
+
+	if flow.receives && !x.mayBeInTransit(set) {
 		var err error
-		if ours.Lack, err = set.History.RepairRequest(*theirs.Set); err != nil {
+		ours.Lack, err = set.History.RepairRequest(*theirs.Set)
+		if err != nil {
 			x.Log.Error("cannot tell what a set lacks", "set", set.Name, "error", err)
 		}
 	}
-	theyLack, theyWouldSend := gives && ours.Set.Shipped.Compare(there) > 0, takes && direct && theirs.Set.Shipped.Compare(here) < 0
-	switch {
-	case ours.Lack != nil:
-		ours.Step, verdict.Unsure = stepLack, true
-	case theirs.Step == stepDigest && (theyLack || theyWouldSend):
+	if ours.Lack != nil {
+		ours.Step = stepLack
+		verdict.Unsure = true
+		return
+	}
+
+	peerLacksSent := flow.sends && ours.Set.Shipped.Compare(there) > 0
+	peerWouldResend := flow.receives && x.isDirect() && theirs.Set.Shipped.Compare(here) < 0
+	if theirs.Step == stepDigest && (peerLacksSent || peerWouldResend) {
 		ours.Step = stepShipped
 	}
+}
+
+// mayBeInTransit reports whether objects may still be coming, because another
+// tosser can send netmail ahead of them. An operator's request does not wait.
+func (x *exchange) mayBeInTransit(set *sets.Set) bool {
+	return !x.isDirect() && x.reply.Verdict.Request == "" && !set.History.IsQuietFor(stallTime)
 }

@@ -32,6 +32,13 @@ func (p Policy) Delay(failures int) time.Duration {
 	return min(delay, p.Max)
 }
 
+// DelayByAge returns how long to wait when attempts have been failing for some
+// time: as long again. Unlike a count of failures, the age does not grow faster
+// when something else causes extra attempts.
+func (p Policy) DelayByAge(age time.Duration) time.Duration {
+	return min(max(age, p.Min), p.Max)
+}
+
 // Jitter shortens a delay by up to a third, so that two nodes that failed
 // together do not try again together.
 func Jitter(delay time.Duration) time.Duration {

@@ -29,6 +29,15 @@ func TestTheMaximumAlsoLimitsTheFirstDelay(t *testing.T) {
 	}
 }
 
+func TestDelayByAgeStaysWithinTheBounds(t *testing.T) {
+	policy := Policy{Min: time.Second, Max: time.Minute}
+	for age, want := range map[time.Duration]time.Duration{0: time.Second, 5 * time.Second: 5 * time.Second, time.Hour: time.Minute} {
+		if got := policy.DelayByAge(age); got != want {
+			t.Errorf("at the age of %v the delay is %v, want %v", age, got, want)
+		}
+	}
+}
+
 func TestJitterTakesOffAtMostAThird(t *testing.T) {
 	for range 1000 {
 		if got := Jitter(3 * time.Second); got < 2*time.Second || got > 3*time.Second {

@@ -49,7 +49,7 @@ var mutations = []mutation{
 		"if !s.active || !f.needsRepair()", "if ON || !s.active || !f.needsRepair()",
 		"has not caught up, and (wrote|removed)"},
 	{"a store is never filling", "node",
-		"return n.hasCaughtUp(", "return ON || n.hasCaughtUp(",
+		"caughtUp, err := store.Read(b.store, hasCaughtUp)", "caughtUp, err := store.Read(b.store, hasCaughtUp); caughtUp = ON || caughtUp",
 		"denies addresses with no evidence"},
 	{"a removed root key still vouches for its certificate", "replica/record",
 		"if !ok || tx.Keys.IsFormer(&v) {", "if !ok || !ON && tx.Keys.IsFormer(&v) {",

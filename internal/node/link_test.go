@@ -18,7 +18,7 @@ import (
 func TestTimedRecordFollowsAsSoonAsTheLinkSaysThatItTakesSuch(t *testing.T) {
 	a, b := nodetest.Pair(t, "", "")
 	a.Publish(nodetest.Demo().Certificate(1))
-	a.Check(a.ReviewBootstrap())
+	a.Check(a.Bootstrap.Review())
 	nodetest.Exchange(a, b)
 	a.Check(a.Links[0].Reconciler.Open())
 	b.Toss(a.MailFor(b)...)
@@ -45,7 +45,7 @@ func TestSetFollowsAsSoonAsTheLinkSaysThatItTakesIt(t *testing.T) {
 		pair[0].WriteFile("shop.pub.pem", keyfile.EncodePublic(nodetest.Must(x509.MarshalPKIXPublicKey(public))))
 		pair[0].Restart("[[set]]\nname = \"shop\"\nkeys = [\"shop.pub.pem\"]\nmirror = \"shop\"\n" + nodetest.Link(pair[1].Config.Addresses[0].String(), ""))
 	}
-	a.Check(a.ReviewBootstrap())
+	a.Check(a.Bootstrap.Review())
 	a.Check(a.Links[0].Reconciler.Open())
 	b.Toss(a.MailFor(b)...)
 

@@ -82,18 +82,18 @@ func (w *network) run(turns int, step time.Duration, pairs ...[2]int) {
 			nodetest.Exchange(a.Node, b.Node)
 		}
 		for _, s := range w.stations {
-			s.Check(s.ReviewBootstrap())
+			s.Check(s.Bootstrap.Review())
 			s.Mirrored(shopName)
 			s.Clock = s.Clock.Add(step)
 		}
 	}
 }
 
-func (w *network) expectFilling(t *testing.T, want ...bool) {
+func (w *network) expectBootstrapping(t *testing.T, want ...bool) {
 	t.Helper()
 	for i, s := range w.stations {
 		if got := s.Status().Filling; got != want[i] {
-			t.Fatalf("%s is filling: %v, want %v", s.Config.Addresses[0], got, want[i])
+			t.Fatalf("%s is bootstrapping: %v, want %v", s.Config.Addresses[0], got, want[i])
 		}
 	}
 }
@@ -103,7 +103,7 @@ func (w *network) expectFilling(t *testing.T, want ...bool) {
 func withPast(t *testing.T, size int, link string, pairs ...[2]int) (w *network, backups [][]byte) {
 	w = newNetwork(t, size, link, pairs...)
 	w.run(4, time.Second, pairs...)
-	w.expectFilling(t, make([]bool, size)...)
+	w.expectBootstrapping(t, make([]bool, size)...)
 	for _, s := range w.stations {
 		backups = append(backups, s.backup())
 	}
@@ -116,16 +116,16 @@ var chain, ring = [][2]int{{0, 1}, {1, 2}}, [][2]int{{0, 1}, {1, 2}, {2, 0}}
 
 func TestLoneNodeHasNobodyToWaitFor(t *testing.T) {
 	if nodetest.New(t, "1:100/1", "").Status().Filling {
-		t.Error("it is filling")
+		t.Error("it is bootstrapping")
 	}
 }
 
 func TestNewNodesDoNotVouchForEachOther(t *testing.T) {
 	w := newNetwork(t, 3, worked, chain...)
 	w.run(5, time.Hour, chain[1])
-	w.expectFilling(t, false, true, true)
+	w.expectBootstrapping(t, false, true, true)
 	w.run(4, time.Second, chain...)
-	w.expectFilling(t, false, false, false)
+	w.expectBootstrapping(t, false, false, false)
 }
 
 func TestCatchingUpInTheMiddleOfARoundIsPassedOn(t *testing.T) {
@@ -133,26 +133,26 @@ func TestCatchingUpInTheMiddleOfARoundIsPassedOn(t *testing.T) {
 	hub, leaf := w.stations[1], w.stations[2]
 	hub.Check(hub.Links[1].Reconciler.OpenDueRounds())
 	leaf.Toss(hub.MailFor(leaf.Node)...)
-	hub.Check(hub.TrustStore())
+	hub.Check(hub.Bootstrap.Skip())
 	hub.Toss(leaf.MailFor(hub.Node)...)
 	w.run(1, 0, chain[1])
-	w.expectFilling(t, false, false, false)
+	w.expectBootstrapping(t, false, false, false)
 }
 
-func TestUpgradedOrRestartedNodeIsNotFilling(t *testing.T) {
+func TestUpgradedOrRestartedNodeIsNotBootstrapping(t *testing.T) {
 	w, _ := withPast(t, 2, worked, chain[0])
 	b := w.stations[1]
 	b.Restart(b.tables)
 	b.start()
-	w.expectFilling(t, false, false)
+	w.expectBootstrapping(t, false, false)
 
 	first := nodetest.New(t, "1:100/2", b.tables)
 	first.Check(first.Store.Update(func(tx *store.Tx) error {
-		store.Save(tx, "standing", store.Generation{}) // the first release kept none
+		store.Save(tx, "standing", store.Generation{}) // an older node kept none
 		return nil
 	}))
 	if first.Restart(b.tables); first.Status().Filling {
-		t.Error("an upgraded node is filling")
+		t.Error("an upgraded node is bootstrapping")
 	}
 }
 
@@ -162,10 +162,10 @@ func TestStalePublisherWaitsForWhatLiesBehindAStaleHub(t *testing.T) {
 	w.stations[0].start()
 	w.stations[1].restore(backups[1])
 	w.run(5, 10*time.Second, chain[0])
-	w.expectFilling(t, true, true, false)
+	w.expectBootstrapping(t, true, true, false)
 	w.stations[0].Expect(shopName, nil)
 	w.run(8, 10*time.Second, chain...)
-	w.expectFilling(t, false, false, false)
+	w.expectBootstrapping(t, false, false, false)
 	for _, s := range w.stations {
 		s.Expect(shopName, nil)
 	}
@@ -181,9 +181,9 @@ func TestNetworkRestoredAsAWholeComesBack(t *testing.T) {
 			for i, s := range w.stations {
 				s.restore(backups[i])
 			}
-			w.expectFilling(t, true, true, true)
+			w.expectBootstrapping(t, true, true, true)
 			w.run(8, c.step, c.pairs...)
-			w.expectFilling(t, false, false, false)
+			w.expectBootstrapping(t, false, false, false)
 		})
 	}
 }
@@ -196,12 +196,12 @@ func TestOnlyAWholeDeliveryFillsAStaleNodeThatCannotAsk(t *testing.T) {
 			b.restore(backups[1])
 			a.Publish(nodetest.Demo().Lookup("news", 1))
 			b.Toss(a.MailFor(b.Node)...)
-			w.expectFilling(t, false, true)
+			w.expectBootstrapping(t, false, true)
 			b.Expect(shopName, nil)
 
 			a.Check(a.Links[0].Packer.ResendAll())
 			b.Toss(a.MailFor(b.Node)...)
-			w.expectFilling(t, false, false)
+			w.expectBootstrapping(t, false, false)
 			b.Expect(shopName, nil)
 			b.Expect("demo.lookup.news.fnsl", nodetest.Demo().Lookup("news", 1))
 		})
@@ -213,6 +213,6 @@ func TestTrustedStoreOverridesTheMirror(t *testing.T) {
 	b := w.stations[1]
 	b.restore(backups[1])
 	b.Expect(shopName, nil)
-	b.Check(b.TrustStore())
+	b.Check(b.Bootstrap.Skip())
 	b.Expect(shopName, nodetest.Demo().Lookup("shop", 1))
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-func TestLetterIsBoundedBeforeItIsDecoded(t *testing.T) {
+func TestMessageIsBoundedBeforeItIsDecoded(t *testing.T) {
 	type large struct{ Padding [512]byte }
 	for _, member := range []string{"{}", "null"} {
 		body := "[" + strings.Repeat(member+",", 400_001) + member + "]"

@@ -1,0 +1,156 @@
+// Package netmail routes netmail, our own and that in transit, into a durable
+// queue for each link. Netmail between fnsrelay nodes is called control mail,
+// and its body is JSON.
+package netmail
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"slices"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
+	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/sys/version"
+	"github.com/fnsrelay/fnsrelay/pkt"
+	"github.com/fnsrelay/fnsrelay/route"
+)
+
+// ErrMalformed marks control mail that its handler cannot read.
+var ErrMalformed = errors.New("malformed control mail")
+
+// Message is control mail as it arrives.
+type Message struct {
+	From, To pkt.Address
+	Link     pkt.Address // the link that it came by
+	Hops     int         // how many systems it has left
+	Body     []byte
+}
+
+// Open decodes the body of a message.
+func Open[T any](m Message) (T, error) {
+	var content T
+	// Two bytes of JSON can ask for hundreds of bytes of memory.
+	const (
+		maxObjects = 20_000
+		maxValues  = 400_000
+	)
+	objects := bytes.Count(m.Body, []byte("{"))
+	values := bytes.Count(m.Body, []byte(","))
+	if objects > maxObjects || values > maxValues {
+		return content, fmt.Errorf("%w: it has too many members", ErrMalformed)
+	}
+	if err := json.Unmarshal(m.Body, &content); err != nil {
+		return content, fmt.Errorf("%w: %w", ErrMalformed, err)
+	}
+	return content, nil
+}
+
+// Router chooses the link for each piece of netmail and queues it there.
+type Router struct {
+	Table *route.Table
+	// IsUp breaks the tie between links with equally good routes.
+	IsUp func(link pkt.Address) bool
+	Now  func() time.Time
+}
+
+// NextHop returns the link that netmail for an address leaves by.
+func (r *Router) NextHop(to pkt.Address) (pkt.Address, error) {
+	return r.choose(to, r.Table.NextHops(to))
+}
+
+// choose returns the first of the hops that is up, or else the first.
+func (r *Router) choose(to pkt.Address, hops []pkt.Address) (pkt.Address, error) {
+	if len(hops) == 0 {
+		return pkt.Address{}, fmt.Errorf("no route to %s: add it, or a pattern such as \"%d:*\", to the routes of a [[link]]",
+			to, to.Zone)
+	}
+	if i := slices.IndexFunc(hops, r.IsUp); i >= 0 {
+		return hops[i], nil
+	}
+	return hops[0], nil
+}
+
+// ReplyRoute returns the link to respond to a message by: the one that it came by,
+// which is known to work, unless the routes say otherwise.
+func (r *Router) ReplyRoute(m Message) pkt.Address {
+	hops := r.Table.NextHops(m.From)
+	hop, err := r.choose(m.From, hops)
+	if err != nil || slices.Contains(hops, m.Link) {
+		return m.Link
+	}
+	return hop
+}
+
+// Send queues control mail on a link. If the queue is full the mail is dropped
+// and counted: whoever needs a response sends the request again.
+func Send[T any](r *Router, tx *store.Tx, link, to pkt.Address, topic wire.Topic, content T) error {
+	body, err := json.Marshal(content)
+	if err != nil {
+		return err
+	}
+	queue := QueueOf(tx, link)
+	if queue.isFull(controlMail) {
+		tx.Stats.Add(store.Totals{Dropped: 1})
+		return nil
+	}
+	from := r.Table.Local(to)
+	return wire.NewComposer(from, to, r.Now()).Netmail(topic, body, func(m *pkt.Message) error {
+		r.Table.Relay(m, from, to, link, r.Now(), wire.Program, version.Short())
+		return queue.add(m, controlMail, r.Now())
+	})
+}
+
+// Onward returns the link for a message in transit, or why there is none.
+func (r *Router) Onward(m *pkt.Message, to, cameBy pkt.Address) (pkt.Address, error) {
+	hops := r.Table.NextHops(to)
+	others := slices.DeleteFunc(slices.Clone(hops), func(hop pkt.Address) bool { return hop == cameBy })
+	switch {
+	case r.Table.Looped(m):
+		return pkt.Address{}, fmt.Errorf("routing loop: netmail for %s has been here before; check the routes along %v",
+			to, m.Vias())
+	case len(hops) > 0 && len(others) == 0:
+		return pkt.Address{}, fmt.Errorf("routing loop: netmail for %s would go straight back to %s; check the routes on both",
+			to, cameBy)
+	}
+	if len(others) > 1 && isAboutReceipts(m) {
+		// A gate that is up may have lost its own uplink. Each repeat of a request
+		// has a new MSGID, so rotating by that lets it try another route.
+		hash := crc32.ChecksumIEEE([]byte(wire.MsgID(m)))
+		turn := int(hash>>8) % len(others)
+		others = append(others[turn:], others[:turn]...)
+	}
+	return r.choose(to, others)
+}
+
+func isAboutReceipts(m *pkt.Message) bool {
+	payload, err := wire.Decode(m)
+	if err != nil {
+		return false
+	}
+	return payload.Topic == wire.Ask || payload.Topic == wire.Receipt
+}
+
+// Forward queues a message in transit on a link, changed only in its Via lines
+// and in its addressing for a gate or a fakenet.
+func (r *Router) Forward(tx *store.Tx, link pkt.Address, m *pkt.Message, from, to pkt.Address) error {
+	queue := QueueOf(tx, link)
+	kind := otherMail
+	if wire.IsOurs(m) {
+		kind = controlMail
+	}
+	if queue.isFull(kind) {
+		if kind == otherMail {
+			return fmt.Errorf("the netmail queue for %s is full; it drains when that link takes its mail", link)
+		}
+		// Control mail is dropped, because its sender repeats it, whereas an error
+		// would keep its whole file in the inbound.
+		tx.Stats.Add(store.Totals{Dropped: 1})
+		return nil
+	}
+	r.Table.Relay(m, from, to, link, r.Now(), wire.Program, version.Short())
+	return queue.add(m, kind, r.Now())
+}
