@@ -66,7 +66,7 @@ func TestLinksOfAHubShareTheSegmentsOfABacklog(t *testing.T) {
 	hub := newSharingHub(t, "1:100/2", "1:100/3", "1:100/4", "1:100/5", "2:100/6", "1:100/1.1")
 	var made []int
 	for link, size := range []int{4 << 20, 4 << 20, 500 << 10, 64 << 10, 4 << 20, 4 << 20} {
-		leaf, applied := hub.fill(link, size, hub.Carries)
+		leaf, applied := hub.fill(link, size, hub.Areas.Carries)
 		if leaf.Expect("demo.lookup.bulk699.fnsl", demo.Lookup("bulk699", 1)); applied != 703 {
 			t.Errorf("link %d got %d records", link, applied)
 		}
@@ -80,7 +80,7 @@ func TestLinksOfAHubShareTheSegmentsOfABacklog(t *testing.T) {
 func TestSharedSegmentsBringNoAreaThatALinkDoesNotTake(t *testing.T) {
 	t.Parallel()
 	hub := newSharingHub(t, "1:100/2", "1:100/3")
-	hub.fill(0, 4<<20, hub.Carries)
+	hub.fill(0, 4<<20, hub.Areas.Carries)
 	leaf, applied := hub.fill(1, 4<<20, func(a change.Area) bool { return a.String() != "FNS.DEMO.ERROR" })
 	if leaf.Expect("demo.error.704.fnsl", nil); applied != 702 {
 		t.Errorf("it got %d records", applied)

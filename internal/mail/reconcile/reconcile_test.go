@@ -158,7 +158,7 @@ func TestNodesThatCannotAgreeSaySoAndStopResending(t *testing.T) {
 func TestConflictOfARoundThatCrossesANewKeyPassesByItself(t *testing.T) {
 	a, b := nodetest.Pair(t, "", "")
 	a.Publish(demo.Certificate(1), demo.Lookup("shop", 1))
-	a.Check(errors.Join(a.TrustStore(), b.TrustStore()))
+	a.Check(errors.Join(a.Bootstrap.Skip(), b.Bootstrap.Skip()))
 	nodetest.Exchange(a, b)
 	expectAgreement(t, a, b)
 	renewed := sample.Network{Name: demo.Name, Root: demo.Root, Key: demo.Root}

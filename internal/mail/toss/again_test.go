@@ -13,7 +13,7 @@ import (
 func TestRetryStillAsksForAPasswordInASharedInbound(t *testing.T) {
 	b, mail := sampleMail(t, nodetest.Link("1:100/3", "")+"[spool]\ninbound = \"shared\"")
 	b.WriteFile("shared/"+mail.Name, mail.Content)
-	nodetest.Must(b.TossInbounds(context.Background()))
+	nodetest.Must(b.Inbounds.Toss(context.Background()))
 	item := expectSetAside(t, b, "shared inbound")
 	nodetest.Must(b.Tosser.Retry(context.Background(), item.Path, item.From))
 	expectSetAside(t, b, "shared inbound")

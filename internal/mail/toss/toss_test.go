@@ -201,7 +201,7 @@ func TestUnfinishedRecordIsGivenUpAfterAWeek(t *testing.T) {
 	b.Toss(files[0])
 	for _, want := range []int{1, 0} {
 		b.Clock = b.Clock.Add(4 * 24 * time.Hour)
-		b.Check(b.Expire())
+		b.Check(b.Maintenance.Expire())
 		if report := b.Status(); report.Unfinished != want || int(report.Totals.Dropped) != 1-want {
 			t.Fatalf("%d unfinished, %d dropped", report.Unfinished, report.Totals.Dropped)
 		}

@@ -21,14 +21,14 @@ func (s *session) askHub(ctx context.Context, request HubRequest) (none, error) 
 	err := s.withLink(request.Link, func(n *node.Node, link *node.Link) (err error) {
 		commands := request.Commands
 		if len(commands) == 0 {
-			commands, err = n.Subscription(link, request.Rescan)
+			commands, err = link.AreaFix.Subscription(request.Rescan)
 			if err != nil {
 				return err
 			}
 		}
 		ctx, cancel := context.WithTimeout(ctx, 10*time.Second) // a reload has to wait for this
 		defer cancel()
-		return n.AskHub(ctx, link, commands)
+		return link.AreaFix.Submit(ctx, commands)
 	})
 	return none{}, err
 }
@@ -48,7 +48,7 @@ func (s *session) awaitHub(ctx context.Context, request peerRequest) (last areaf
 		if err != nil {
 			return err
 		}
-		client := n.AreaFix(link)
+		client := link.AreaFix
 		last, err = client.LastExchange()
 		if err != nil {
 			return err

@@ -34,7 +34,7 @@ func (s *session) held(_ context.Context, request HeldRequest) (HeldResponse, er
 	err := n.Store.View(func(tx *store.Tx) error {
 		names := request.Names
 		for _, area := range tx.Index.Areas() {
-			if n.Carries(area) && isAudited(area) {
+			if n.Areas.Carries(area) && isAudited(area) {
 				names = append(names, sample(tx, area, request.Sample)...)
 			}
 		}

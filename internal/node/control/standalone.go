@@ -114,7 +114,7 @@ func (s *standalone) Report() (status.Report, error) {
 	for _, m := range s.node.Mirrors {
 		m.Probe()
 	}
-	if err := s.node.ReviewBootstrap(); err != nil {
+	if err := s.node.Bootstrap.Review(); err != nil {
 		return status.Report{}, err
 	}
 	return s.node.Report()

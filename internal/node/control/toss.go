@@ -66,8 +66,8 @@ func (s *session) tossInbound(ctx context.Context, request tossInboundRequest) (
 	n, release := s.useNode()
 	defer release()
 	if !request.DryRun {
-		report.Report, err = n.TossInbounds(ctx)
-		report.Left, report.Strays = n.Stuck()
+		report.Report, err = n.Inbounds.Toss(ctx)
+		report.Left, report.Strays = n.Inbounds.Stuck()
 		report.noteFailure(err)
 		return report, nil
 	}
@@ -75,7 +75,7 @@ func (s *session) tossInbound(ctx context.Context, request tossInboundRequest) (
 	if err != nil {
 		return report, err
 	}
-	report.Report, err = n.PreviewInbounds(ctx, tosser)
+	report.Report, err = n.Inbounds.Preview(ctx, tosser)
 	report.noteFailure(err)
 	return report, nil
 }

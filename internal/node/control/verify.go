@@ -63,7 +63,7 @@ func startCheck(ctx context.Context, n *node.Node, m *mirror.Mirror, request Ver
 		return check, nil
 	}
 	adoptErr := m.Adopt()
-	err := errors.Join(adoptErr, n.ReviewBootstrap())
+	err := errors.Join(adoptErr, n.Bootstrap.Review())
 	if err == nil {
 		err = m.CatchUp(ctx)
 	}
@@ -120,7 +120,7 @@ func (s *session) trustStore(context.Context, none) (none, error) {
 	for _, m := range n.Mirrors {
 		_ = m.CheckGeneration() // so that the trust also covers a loss that only a mirror knows of
 	}
-	return none{}, n.TrustStore()
+	return none{}, n.Bootstrap.Skip()
 }
 
 // TrustStore has the node treat its store as complete, even if it has not caught up.

@@ -31,7 +31,7 @@ func TestStaleStoreExtendsNoWithdrawalToARenewal(t *testing.T) {
 		t.Error("a stale store has signed a withdrawal")
 	}
 	trust := nodetest.Must(store.Read(n.Store, n.Intake.Trust))
-	if n.Check(n.TrustStore()); nodetest.Must(store.Read(n.Store, n.Intake.Trust)) == trust {
+	if n.Check(n.Bootstrap.Skip()); nodetest.Must(store.Read(n.Store, n.Intake.Trust)) == trust {
 		t.Error("nothing tells the source to offer the file again")
 	}
 	if !renewalChangesTheLog() || isServed(n, shop) {

@@ -208,7 +208,7 @@ func TestTimedRecordIsNoSignThatARestoredNodeHasCaughtUp(t *testing.T) {
 		return nil
 	}))
 	advance(n, at)
-	if n.Check(n.ReviewBootstrap()); !n.Store.IsBootstrapping() {
+	if n.Check(n.Bootstrap.Review()); !n.Store.IsBootstrapping() {
 		t.Error("the store is trusted again, though the operator has done nothing")
 	}
 }

@@ -75,7 +75,7 @@ func checkArchive(t *testing.T, old archive) {
 		t.Errorf("the old digest does not agree: %+v", link)
 	}
 
-	must(hub.TossInbounds(t.Context()))
+	must(hub.Inbounds.Toss(t.Context()))
 	expect(hub, "arriving")
 
 	for _, address := range stickAddresses {

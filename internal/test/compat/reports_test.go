@@ -22,7 +22,7 @@ func makeReportArchive(t *testing.T) []byte {
 	primary, b := nodetest.Pair(t, oneWay, oneWay)
 	primary.Clock, b.Clock = reportedAt, reportedAt
 	primary.Publish(nodetest.Demo().Certificate(1), nodetest.Demo().Lookup("shop", 1))
-	primary.Check(primary.ReviewBootstrap())
+	primary.Check(primary.Bootstrap.Review())
 	primary.Check(primary.Mirrors[0].CatchUp(t.Context()))
 	primary.Check(primary.PiggybackReports(primary.Links[0]))
 	for _, file := range primary.MailFor(b) {
@@ -42,7 +42,7 @@ func checkReportArchive(t *testing.T, old archive) {
 		if b.Restart(nodetest.Link(primaryAddress, oneWay)); kept == "in the mail" {
 			b.Toss(old.filesIn("stick")...)
 		} else {
-			b.Check(b.TrustStore()) // a copy counts as restored
+			b.Check(b.Bootstrap.Skip()) // a copy counts as restored
 		}
 		b.Check(b.RunOnce(t.Context()))
 		nodes := b.Status().Nodes

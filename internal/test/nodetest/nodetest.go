@@ -237,6 +237,6 @@ func (n *Node) Expect(name fnsl.Name, want []byte) {
 
 // Status returns the node's report, as the command would.
 func (n *Node) Status() status.Report {
-	n.Check(n.ReviewBootstrap())
+	n.Check(n.Bootstrap.Review())
 	return Must(n.Report())
 }
