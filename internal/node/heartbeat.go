@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/ed25519"
 	"errors"
+	"log/slog"
 	"slices"
 	"sync"
 	"time"
@@ -12,26 +13,21 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
+	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
+	"github.com/fnsrelay/fnsrelay/internal/node/config"
+	"github.com/fnsrelay/fnsrelay/internal/node/task"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
+	"github.com/fnsrelay/fnsrelay/internal/replica/record"
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
-	"github.com/fnsrelay/fnsrelay/internal/sys/version"
+	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// daemonKey is set while all that the node knows of others was a daemon's doing.
-const daemonKey = "run by a daemon"
-
-func (n *Node) newRoll(key ed25519.PrivateKey) (*heartbeat.Registry, error) {
-	cfg := n.Config
-	settings := heartbeat.Settings{Addresses: cfg.Addresses, Name: cfg.Name, Version: version.String(), Every: cfg.ReportEvery, Key: key,
-		Accepts: func(a change.Area) bool { return n.Areas.Carries(a) && !n.Areas.Ignores(a) },
-		Observe: n.observe, Published: n.published, Meanwhile: n.shownMeanwhile, Correspondents: n.correspondents,
-		Pin: func(address pkt.Address, key ed25519.PublicKey) (pinned, matches bool) {
-			link := cfg.Link(address)
-			pinned = link != nil && !link.Pin.IsZero()
-			return pinned, pinned && link.Pin == binkp.FingerprintOf(key)
-		}}
+// registrySettings expects reports from every mirror and peer that the config names.
+func registrySettings(cfg *config.Config, areas *Areas) heartbeat.Settings {
+	settings := heartbeat.Settings{Addresses: cfg.Addresses, Policy: reportPolicy{config: cfg, areas: areas}}
 	for _, network := range cfg.Networks {
 		settings.Expected = append(settings.Expected, network.Mirrors...)
 	}
@@ -41,19 +37,108 @@ func (n *Node) newRoll(key ed25519.PrivateKey) (*heartbeat.Registry, error) {
 	for _, link := range cfg.Links {
 		settings.Expected = append(settings.Expected, link.Peers...)
 	}
-	return heartbeat.New(settings, n.Store, n.router, n.now)
+	return settings
 }
 
-// published makes up for a store of the first release, which did not note
-// them, by where the first change in each area came from.
-func (n *Node) published(tx *store.Tx) []change.Area {
-	if areas := intake.Published(tx); len(areas) > 0 || len(n.Sources) == 0 || tx.Generation().Bootstrapping {
+// reportPolicy implements heartbeat.Policy.
+type reportPolicy struct {
+	config *config.Config
+	areas  *Areas
+}
+
+func (p reportPolicy) CheckPin(node pkt.Address, key ed25519.PublicKey) (pinned, matches bool) {
+	link := p.config.Link(node)
+	if link == nil || link.Pin.IsZero() {
+		return false, false
+	}
+	return true, link.Pin == binkp.FingerprintOf(key)
+}
+
+func (p reportPolicy) Accepts(a change.Area) bool { return p.areas.Carries(a) && !p.areas.Ignores(a) }
+
+// replicaStatus is what an observer needs of a statusCollector.
+type replicaStatus interface {
+	collectReplica() (status.Report, status.Facts, error)
+}
+
+// observer implements heartbeat.Observer: it describes the node for its own reports.
+type observer struct {
+	replica    replicaStatus
+	store      *store.Store
+	areas      *Areas
+	trust      *record.Trust
+	sets       *sets.Registry
+	links      Links
+	hasSources bool
+	now        func() time.Time
+}
+
+// Observe leaves out the problems of links, which do not keep the node from
+// serving what it holds.
+func (o *observer) Observe(areas []change.Area) (heartbeat.Observation, error) {
+	r, facts, err := o.replica.collectReplica()
+	if err != nil {
+		return heartbeat.Observation{}, err
+	}
+	observed := heartbeat.Observation{Problems: status.Diagnose(&r, facts).Problems, Notes: r.Notes}
+	err = o.store.View(func(tx *store.Tx) error {
+		for _, link := range o.links {
+			observed.Links = append(observed.Links, o.describeLink(tx, link, areas))
+		}
+		return nil
+	})
+	return observed, err
+}
+
+func (o *observer) describeLink(tx *store.Tx, link *Link, areas []change.Area) heartbeat.Link {
+	known := link.Neighbour(tx)
+	l := heartbeat.Link{
+		Address: link.Address,
+		Name:    link.Name,
+		State:   string(linkState(link.mailer.Status(link.Address))),
+		ByHand:  known.Transport == neighbour.ByHand,
+	}
+	for _, p := range known.Peers {
+		peer := heartbeat.Peer{Address: p.Address, Disagreement: p.Disagreement}
+		if known.VersionOf(p.Address) == neighbour.Older {
+			peer.Digests = o.digestVerdict(p, link.ReconcileEvery)
+		}
+		l.Peers = append(l.Peers, peer)
+	}
+	for _, a := range areas {
+		isCarried := o.areas.Carries(a)
+		isTaken := !a.IsOptional() || link.TakesSet(a)
+		if !isCarried || !link.Sends(a) || !isTaken {
+			l.Withholds = append(l.Withholds, a.String())
+		}
+		if !isCarried || !link.Accepts(a) {
+			l.Refuses = append(l.Refuses, a.String())
+		}
+	}
+	return l
+}
+
+// digestVerdict says what reconciliation has shown of an older node, which sends no reports.
+func (o *observer) digestVerdict(p neighbour.Peer, reconcileEvery time.Duration) heartbeat.Verdict {
+	switch {
+	case p.Disagreement != "":
+		return heartbeat.Behind
+	case o.now().Sub(p.LastAgreement) < heartbeat.Missed*reconcileEvery:
+		return heartbeat.InStep
+	}
+	return heartbeat.Unknown
+}
+
+// Published infers the areas if the store was written by an older node, which
+// did not record them. It goes by where the first change in each area came from.
+func (o *observer) Published(tx *store.Tx) []change.Area {
+	areas := intake.Published(tx)
+	if len(areas) > 0 || !o.hasSources || tx.Generation().Bootstrapping {
 		return areas
 	}
-	var areas []change.Area
 	for _, a := range tx.Index.Areas() {
-		for v := range tx.Index.Versions(a) {
-			if n.trust.Carries(a) && tx.Log.Change(v).Trail.From.IsZero() {
+		for first := range tx.Index.Versions(a) {
+			if o.trust.Carries(a) && tx.Log.Change(first).Trail.From.IsZero() {
 				areas = append(areas, a)
 			}
 			break
@@ -62,58 +147,39 @@ func (n *Node) published(tx *store.Tx) []change.Area {
 	return areas
 }
 
-// observe returns what the node's report says of it besides its digests.
-func (n *Node) observe(areas []change.Area) (state heartbeat.State, err error) {
-	own, err := n.localReport(nil)
-	if err != nil {
-		return state, err
-	}
-	state.Problems, state.Notes = own.Problems, own.Notes
-	err = n.Store.View(func(tx *store.Tx) error {
-		for _, link := range n.Links {
-			l := heartbeat.Link{Address: link.Address, Name: link.Name, State: string(stateOf(n.mailer.Status(link.Address))),
-				ByHand: n.Config.IsCarriedByHand(link.Link), Peers: n.peersOf(tx, link)}
-			for _, a := range areas {
-				if !n.Areas.Carries(a) || !link.Sends(a) || a.IsOptional() && !link.TakesSet(a) {
-					l.Withholds = append(l.Withholds, a.String())
-				}
-				if !n.Areas.Carries(a) || !link.Accepts(a) {
-					l.Refuses = append(l.Refuses, a.String())
-				}
-			}
-			state.Links = append(state.Links, l)
-		}
+func (o *observer) Meanwhile(a change.Area) *uint64 {
+	name, isSet := a.Set()
+	if !isSet {
 		return nil
-	})
-	return state, err
-}
-
-func (n *Node) peersOf(tx *store.Tx, link *Link) (peers []heartbeat.Peer) {
-	known := link.Neighbour(tx)
-	for _, p := range known.Peers {
-		peer := heartbeat.Peer{Address: p.Address, Disagreement: p.Disagreement}
-		switch {
-		case known.VersionOf(p.Address) != neighbour.Older:
-			// Only an older node, which sends no reports, is judged by its digests.
-		case p.Disagreement != "":
-			peer.Digests = heartbeat.Behind
-		case n.now().Sub(p.LastAgreement) < heartbeat.Missed*link.ReconcileEvery:
-			peer.Digests = heartbeat.InStep
-		default:
-			peer.Digests = heartbeat.Unknown
-		}
-		peers = append(peers, peer)
 	}
-	return peers
+	set := o.sets.Find(name)
+	if set == nil {
+		return nil
+	}
+	state := set.Status()
+	if len(state.Releases) == 0 || state.Releases[0].Due(o.now()) {
+		return nil
+	}
+	return &state.Serving.Serial
 }
 
-func (n *Node) correspondents() (all []heartbeat.Recipient) {
-	_ = n.Store.View(func(tx *store.Tx) error { // the roll's own use of the store reports an error
-		for _, link := range n.Links {
-			if n.Config.IsCarriedByHand(link.Link) {
-				continue // a report is made when the stick is packed
+// audience implements heartbeat.Audience.
+type audience struct {
+	store *store.Store
+	links Links
+}
+
+// Recipients leaves out links that are carried by hand. Those get their reports
+// when the stick is packed.
+func (a audience) Recipients() []heartbeat.Recipient {
+	var all []heartbeat.Recipient
+	// If the store cannot be read, the Reporter meets the error too, and reports it.
+	_ = a.store.View(func(tx *store.Tx) error {
+		for _, link := range a.links {
+			if link.transport == neighbour.ByHand {
+				continue
 			}
-			ready := sync.OnceValue(func() bool { return n.takesMail(link) })
+			ready := sync.OnceValue(link.isTakingMail)
 			for _, peer := range link.Neighbour(tx).ReportRecipients() {
 				all = append(all, heartbeat.Recipient{Link: link.Address, Peer: peer, Ready: ready})
 			}
@@ -123,101 +189,87 @@ func (n *Node) correspondents() (all []heartbeat.Recipient) {
 	return all
 }
 
-func (n *Node) takesMail(link *Link) bool {
-	const fewLetters = 16
-	queued, err := store.Read(n.Store, func(tx *store.Tx) int { return netmail.QueueOf(tx, link.Address).Len() })
-	if err != nil || n.mailer.Status(link.Address).Connected {
-		return err == nil && queued < fewLetters
+// isTakingMail reports whether more netmail for the link would leave soon: it is
+// connected and has little queued, or else nothing at all waits for it.
+func (l *Link) isTakingMail() bool {
+	const maxQueued = 16
+	queued, err := store.Read(l.store, func(tx *store.Tx) int { return netmail.QueueOf(tx, l.Address).Len() })
+	if err != nil {
+		return false
 	}
-	spooled, err := link.Packer.Spooled()
+	if l.mailer.Status(l.Address).Connected {
+		return queued < maxQueued
+	}
+	spooled, err := l.Packer.Spooled()
 	return err == nil && queued+len(spooled) == 0
 }
 
-// reportToOtherMailers sends reports with the mail that a command packs for
-// another mailer. A daemon sends its reports by itself.
-func (n *Node) reportToOtherMailers(context.Context) error {
-	if !n.since.IsZero() {
-		return nil
-	}
-	var errs []error
-	for _, link := range n.Links {
-		if n.Config.HasOtherMailer(link.Link) && n.takesMail(link) {
-			errs = append(errs, n.PiggybackReports(link))
-		}
-	}
-	return errors.Join(errs...)
-}
+// PiggybackReports packs the reports that go with a link's mail on a stick.
+func (n *Node) PiggybackReports(link *Link) error { return link.piggyback(n.Heartbeats) }
 
-// PiggybackReports queues the reports that go with a link's mail on a stick.
-func (n *Node) PiggybackReports(link *Link) error {
+// piggyback packs nothing if the store has never had a change.
+func (l *Link) piggyback(reporter *heartbeat.Reporter) error {
 	var to []heartbeat.Recipient
-	err := n.Store.View(func(tx *store.Tx) error {
+	err := l.store.View(func(tx *store.Tx) error {
 		if tx.Log.Head() == 0 {
 			return nil
 		}
-		for _, peer := range link.Neighbour(tx).ReportRecipients() {
-			to = append(to, heartbeat.Recipient{Link: link.Address, Peer: peer})
+		for _, peer := range l.Neighbour(tx).ReportRecipients() {
+			to = append(to, heartbeat.Recipient{Link: l.Address, Peer: peer})
 		}
 		return nil
 	})
 	if err != nil || len(to) == 0 {
 		return err
 	}
-	if err := n.Heartbeats.Piggyback(to); err != nil {
+	if err := reporter.Piggyback(to); err != nil {
 		return err
 	}
-	return link.Packer.PackAppending()
+	return l.Packer.PackAppending()
 }
 
-// handleReceipt takes the answer to a question, or reports.
-func (n *Node) handleReceipt(letter netmail.Message) error {
-	if err := n.Receipts.HandleReceipt(letter); err != nil {
+// heartbeatTask sends reports. A daemon sends them all the time. A command sends
+// them only with the mail that it packs for another mailer.
+func heartbeatTask(reporter *heartbeat.Reporter, links Links, daemon *daemonState, log *slog.Logger) task.Task {
+	once := func(context.Context) error {
+		if daemon.isRunning() {
+			return nil
+		}
+		var errs []error
+		for _, link := range links {
+			if link.transport == neighbour.OtherMailer && link.isTakingMail() {
+				errs = append(errs, link.piggyback(reporter))
+			}
+		}
+		return errors.Join(errs...)
+	}
+	return task.Task{Run: func(ctx context.Context) { reporter.Run(ctx, log) }, Once: once}
+}
+
+// receiptHandler takes the netmail whose topic is wire.Receipt, which carries
+// either a receipt or node reports.
+type receiptHandler struct {
+	receipts *receipt.Requester
+	reports  *heartbeat.Registry
+	links    Links
+	daemon   *daemonState
+}
+
+func (h receiptHandler) handle(mail netmail.Message) error {
+	if err := h.receipts.HandleReceipt(mail); err != nil {
 		return err
 	}
-	link := n.Link(letter.Link)
+	link := h.links.Find(mail.Link)
 	if slices.Contains(link.Peers, link.Address) {
-		letter.From = link.Address // reports are not routed, so no other can have sent them
+		mail.From = link.Address // reports are not routed, so no other node can have sent them
 	}
-	if count, err := n.Heartbeats.Handle(letter); count == 0 || err != nil {
+	count, err := h.reports.Handle(mail)
+	if count == 0 || err != nil {
 		return err
 	}
 	link.NoteMail()
-	if n.since.IsZero() {
-		return n.noteDaemon(false)
-	}
-	return nil
-}
-
-// BecomeDaemon says that the node has been running since a time, and will go
-// on. Call it before Run.
-func (n *Node) BecomeDaemon(started time.Time) error {
-	n.since = started
-	return n.noteDaemon(true)
-}
-
-func (n *Node) noteDaemon(runs bool) error {
-	return n.Store.Update(func(tx *store.Tx) error {
-		if store.Load[bool](tx, daemonKey) != runs {
-			store.Save(tx, daemonKey, runs)
-		}
+	if h.daemon.isRunning() {
 		return nil
-	})
-}
-
-func (n *Node) runRoll(ctx context.Context) {
-	tick := time.NewTicker(n.Heartbeats.Tick())
-	defer tick.Stop()
-	// A new node often catches up at once, and need not first report that it has not.
-	for wait := n.Store.IsBootstrapping(); ; wait = true {
-		if wait {
-			select {
-			case <-ctx.Done():
-				return
-			case <-tick.C:
-			}
-		}
-		if err := n.Heartbeats.Maintain(); err != nil {
-			n.Log.Error("cannot report", "error", err)
-		}
 	}
+	return h.daemon.save()
 }

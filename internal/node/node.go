@@ -25,6 +25,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/source"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/replica/timetable"
+	"github.com/fnsrelay/fnsrelay/internal/sys/version"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
@@ -58,14 +59,16 @@ type Node struct {
 	Outbound   *spool.Outbound
 	Bad        *spool.Bad
 	Receipts   *receipt.Requester
-	Heartbeats *heartbeat.Registry
+	Heartbeats *heartbeat.Reporter
 	Tracer     *trace.Tracer
 
 	now       func() time.Time
-	since     time.Time // when the daemon started; zero in a command
+	daemon    *daemonState
 	trust     *record.Trust
 	mailer    *binkp.Mailer
 	router    *netmail.Router
+	reports   *heartbeat.Registry
+	collector *statusCollector
 	answerer  *receipt.Responder
 	answering *task.Loop
 	segments  pack.SegmentCache
@@ -81,6 +84,7 @@ func New(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.
 		Outbound: newOutbound(cfg, log),
 		Bad:      spool.NewBad(cfg.InState("bad"), maxBadBytes, maxBadFiles),
 		now:      now,
+		daemon:   &daemonState{store: st},
 		trust:    cfg.Trust(),
 	}
 	if err := n.wireIntake(); err != nil {
@@ -104,6 +108,7 @@ func New(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.
 		}
 	}
 	n.wireTosser()
+	n.wireReporting(key)
 	return n, nil
 }
 
@@ -155,14 +160,21 @@ func (n *Node) wireReplica() error {
 
 // wireNetmail makes the parts that talk to nodes anywhere in the network.
 func (n *Node) wireNetmail(key ed25519.PrivateKey) (err error) {
-	n.Heartbeats, err = n.newRoll(key)
+	n.reports, err = heartbeat.NewRegistry(registrySettings(n.Config, n.Areas), n.Store, n.now)
 	if err != nil {
 		return err
 	}
-	n.Receipts = &receipt.Requester{Store: n.Store, Post: n.router, Keys: n.Heartbeats}
-	n.answerer = &receipt.Responder{Store: n.Store, Post: n.router, Key: key, Serves: n.serves, Ignores: n.Areas.Ignores}
+	n.Receipts = &receipt.Requester{Store: n.Store, Router: n.router, Keys: n.reports}
+	content := &servedContent{
+		store:      n.Store,
+		areas:      n.Areas,
+		mirrors:    n.Mirrors,
+		sets:       n.Sets,
+		servesHTTP: n.Config.HTTPListen != "",
+	}
+	n.answerer = &receipt.Responder{Store: n.Store, Router: n.router, Key: key, Content: content}
 	n.answering = task.NewLoop(n.Log, n.Store)
-	n.Tracer = &trace.Tracer{Store: n.Store, Post: n.router}
+	n.Tracer = &trace.Tracer{Store: n.Store, Router: n.router}
 	return nil
 }
 
@@ -170,7 +182,7 @@ func (n *Node) wireNetmail(key ed25519.PrivateKey) (err error) {
 func (n *Node) connectLink(link *Link) (err error) {
 	link.outbound = n.Outbound
 	link.mailer = n.mailer
-	link.reports = n.Heartbeats
+	link.reports = n.reports
 	settings := packSettings(n.Config, link, n.Areas, &n.segments)
 	link.Packer, err = pack.New(settings, n.router.Table, n.Store, n.Outbound, n.now)
 	if err != nil {
@@ -196,6 +208,7 @@ func (n *Node) connectLink(link *Link) (err error) {
 // wireTosser makes the tosser, which hands mail to all the other parts, and the
 // inbounds that feed it.
 func (n *Node) wireTosser() {
+	receipts := receiptHandler{receipts: n.Receipts, reports: n.reports, links: n.Links, daemon: n.daemon}
 	n.Tosser = &toss.Tosser{
 		Settings:   tossSettings(n.Config, n.Links),
 		Store:      n.Store,
@@ -209,8 +222,8 @@ func (n *Node) wireTosser() {
 		OnDelivery: n.Links.noteDelivery,
 		Handlers: map[wire.Topic]func(netmail.Message) error{
 			wire.Reconcile: n.Links.handleReconcile,
-			wire.Ask:       n.handleAsk,
-			wire.Receipt:   n.handleReceipt,
+			wire.Ask:       requestHandler(n.answerer, n.answering),
+			wire.Receipt:   receipts.handle,
 			wire.Trace:     n.Tracer.HandleProbe,
 			wire.Hop:       n.Tracer.HandleHop,
 		},
@@ -223,6 +236,43 @@ func (n *Node) wireTosser() {
 		link.inbound.Whole = true
 		link.inbound.Urgent = wire.IsUrgent
 	}
+}
+
+// wireReporting makes the parts that describe all the others, so it comes last.
+func (n *Node) wireReporting(key ed25519.PrivateKey) {
+	n.collector = &statusCollector{
+		config:    n.Config,
+		store:     n.Store,
+		areas:     n.Areas,
+		links:     n.Links,
+		mirrors:   n.Mirrors,
+		sources:   n.Sources,
+		sets:      n.Sets,
+		timetable: n.Timetable,
+		inbounds:  n.Inbounds,
+		bad:       n.Bad,
+		logins:    n.mailer,
+		daemon:    n.daemon,
+		now:       n.now,
+	}
+	n.Heartbeats = heartbeat.NewReporter(n.reports, heartbeat.ReporterSettings{
+		Name:    n.Config.Name,
+		Version: version.String(),
+		Every:   n.Config.ReportEvery,
+		Key:     key,
+		Observer: &observer{
+			replica:    n.collector,
+			store:      n.Store,
+			areas:      n.Areas,
+			trust:      n.trust,
+			sets:       n.Sets,
+			links:      n.Links,
+			hasSources: len(n.Sources) > 0,
+			now:        n.now,
+		},
+		Audience: audience{store: n.Store, links: n.Links},
+		Router:   n.router,
+	})
 }
 
 // Link returns the link with an address, or nil.

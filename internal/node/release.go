@@ -70,17 +70,3 @@ func (n *Node) AwaitRelease(ctx context.Context, other pkt.Address, set release.
 	}
 	return n.Receipts.Await(ctx, other, []receipt.Target{receipt.TargetOf(new(sets.VersionOf(set, id)))})
 }
-
-// servesRelease is serves for a set.
-func (n *Node) servesRelease(name release.Name, w receipt.Target) (bool, error) {
-	if n.Sets.For(name) == nil || n.Areas.Ignores(w.Name.Area()) {
-		return false, errSetNotTaken
-	}
-	id := sets.IDOf(store.Rank(w.Rank))
-	if set := n.Sets.Find(name); set != nil && set.Serves(id) {
-		return true, nil
-	} else if reason := n.Sets.Blocker(name, id); reason != "" {
-		return false, receipt.Refusal(reason)
-	}
-	return false, nil
-}

@@ -29,7 +29,7 @@ func (n *Node) tasks() task.List {
 	tasks = append(tasks,
 		task.Task{Run: n.runSets, Once: n.SettleSets},
 		responderTask(n.answerer, n.answering),
-		task.Task{Run: n.runRoll, Once: n.reportToOtherMailers},
+		heartbeatTask(n.Heartbeats, n.Links, n.daemon, n.Log),
 	)
 	for _, link := range n.Links {
 		tasks = append(tasks, task.Task{Run: link.run, Once: link.runOnce})
@@ -76,7 +76,7 @@ func (n *Node) ReadSources(ctx context.Context) error {
 		errs = append(errs, s.Read(ctx))
 	}
 	after, _ := n.Store.Head() // a store that cannot be read has failed above
-	if after != before && n.since.IsZero() {
+	if after != before && !n.daemon.isRunning() {
 		errs = append(errs, n.mirrorTasks().RunOnce(ctx))
 	}
 	return errors.Join(errs...)

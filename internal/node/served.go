@@ -2,104 +2,140 @@ package node
 
 import (
 	"fmt"
-	"slices"
 
-	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
+	"github.com/fnsrelay/fnsrelay/internal/node/task"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-func (n *Node) handleAsk(letter netmail.Message) error {
-	defer n.answering.Wake()
-	return n.answerer.HandleRequest(letter)
+const errWithdrawn = receipt.Refusal("it is withdrawn there")
+
+// requestHandler takes requests for receipts, and wakes the task that responds to them.
+func requestHandler(responder *receipt.Responder, loop *task.Loop) func(netmail.Message) error {
+	return func(mail netmail.Message) error {
+		defer loop.Wake()
+		return responder.HandleRequest(mail)
+	}
 }
 
-// serves reports whether the node's users get a change, or a later one: from
-// each mirror's own file, and from the FNS server.
-func (n *Node) serves(w receipt.Target) (bool, error) {
-	if set, isSet := w.Name.Area().Set(); isSet {
-		return n.servesRelease(set, w)
+// servedContent implements receipt.Content: it checks what the node's users get.
+type servedContent struct {
+	store      *store.Store
+	areas      *Areas
+	mirrors    []*mirror.Mirror
+	sets       *sets.Registry
+	servesHTTP bool
+}
+
+func (c *servedContent) Ignores(a change.Area) bool { return c.areas.Ignores(a) }
+
+// Serves reports whether users get a change, or a later one, from the file in
+// each mirror and from the FNS server.
+func (c *servedContent) Serves(target receipt.Target) (bool, error) {
+	if set, isSet := target.Name.Area().Set(); isSet {
+		return c.servesRelease(set, target)
 	}
-	var held store.Version
-	var ready bool
-	err := n.Store.View(func(tx *store.Tx) (err error) {
-		if held, ready = holding(tx, w); !ready {
-			return n.refusal(tx, w)
-		}
-		if held.Form == change.Timed {
-			return nil // to hold it is all that is asked
-		}
-		if w.Withdrawal == nil && held.Withdrawn {
-			if ready = false; w.AwaitsRestoration(tx) {
-				return nil
-			}
-			return receipt.Refusal("it is withdrawn there")
-		}
-		ready = !slices.ContainsFunc(n.Mirrors, func(m *mirror.Mirror) bool { return !m.Has(tx, &held) }) &&
-			(n.Config.HTTPListen == "" || held.Withdrawn || !record.AwaitsUpdate(tx, &held))
-		return nil
+	var applied bool
+	err := c.store.View(func(tx *store.Tx) (err error) {
+		applied, err = c.hasApplied(tx, target)
+		return err
 	})
-	for _, m := range n.Mirrors {
-		if ready && err == nil {
-			ready, err = m.Serves(w.Name)
+	if err != nil || !applied {
+		return false, err
+	}
+	for _, m := range c.mirrors {
+		served, err := m.Serves(target.Name)
+		if err != nil || !served {
+			return false, err
 		}
 	}
-	return ready && err == nil, err
+	return true, nil
 }
 
-// holding returns the version that is held of what is wanted, if it is late enough.
-func holding(tx *store.Tx, w receipt.Target) (v store.Version, ok bool) {
-	key := w.StatementKey()
-	if w.Withdrawal == nil {
-		v, ok = tx.Index.Record(w.Name)
-		return v, ok && (w.Key == nil || key == v.Key) && v.Rank().Compare(store.Rank(w.Rank)) >= 0
+func (c *servedContent) servesRelease(name release.Name, target receipt.Target) (bool, error) {
+	if c.sets.For(name) == nil || c.areas.Ignores(target.Name.Area()) {
+		return false, errSetNotTaken
 	}
-	if v, ok = tx.Index.Statement(w.Name, key); !ok || v.Rank().Compare(store.Rank(w.Withdrawal)) < 0 {
-		return v, false
+	id := sets.IDOf(store.Rank(target.Rank))
+	if set := c.sets.Find(name); set != nil && set.Serves(id) {
+		return true, nil
 	}
-	// It is the record's entry that a mirror acts on.
-	if hidden, held := tx.Index.Record(w.Name); held && hidden.Seq > v.Seq {
-		return hidden, true
+	if reason := c.sets.Blocker(name, id); reason != "" {
+		return false, receipt.Refusal(reason)
 	}
-	return v, true
+	return false, nil
 }
 
-// refusal says why a change that is not held will not be either, or is nil.
-func (n *Node) refusal(tx *store.Tx, w receipt.Target) error {
-	switch a := w.Name.Area(); {
-	case !n.Areas.Carries(a):
+// hasApplied reports whether the store holds a change, and every mirror's cursor
+// has passed it. Its error is a Refusal if waiting will not help.
+func (c *servedContent) hasApplied(tx *store.Tx, target receipt.Target) (bool, error) {
+	held, ok := heldVersion(tx, target)
+	switch {
+	case !ok:
+		return false, c.refusal(tx, target)
+	case held.Form == change.Timed:
+		return true, nil // a timed record only has to be held
+	case held.Withdrawn && target.Withdrawal == nil:
+		if target.AwaitsRestoration(tx) {
+			return false, nil
+		}
+		return false, errWithdrawn
+	}
+	for _, m := range c.mirrors {
+		if !m.Has(tx, &held) {
+			return false, nil
+		}
+	}
+	isHeldBack := c.servesHTTP && !held.Withdrawn && record.AwaitsUpdate(tx, &held)
+	return !isHeldBack, nil
+}
+
+// heldVersion returns the store's version of a target, and whether it is late enough.
+func heldVersion(tx *store.Tx, target receipt.Target) (store.Version, bool) {
+	key := target.StatementKey()
+	rec, hasRecord := tx.Index.Record(target.Name)
+	if target.Withdrawal == nil {
+		hasKey := target.Key == nil || key == rec.Key
+		return rec, hasRecord && hasKey && rec.Rank().Compare(store.Rank(target.Rank)) >= 0
+	}
+	statement, ok := tx.Index.Statement(target.Name, key)
+	if !ok || statement.Rank().Compare(store.Rank(target.Withdrawal)) < 0 {
+		return statement, false
+	}
+	// A mirror acts on the record's entry in the log, which follows the statement's.
+	if hasRecord && rec.Seq > statement.Seq {
+		return rec, true
+	}
+	return statement, true
+}
+
+// refusal says why a change that is not held never will be, or is nil.
+func (c *servedContent) refusal(tx *store.Tx, target receipt.Target) error {
+	a := target.Name.Area()
+	switch {
+	case !c.areas.Carries(a):
 		return receipt.Refusal(fmt.Sprintf("that node does not carry %s", a))
-	case n.Areas.Ignores(a):
+	case c.areas.Ignores(a):
 		return receipt.Refusal(fmt.Sprintf("no link of that node accepts %s", a))
 	}
-	rank := w.Rank
-	if w.Withdrawal != nil {
-		rank = w.Withdrawal
-	} else if s, ok := tx.Index.Statement(w.Name, tx.Keys.StatementKey(w.Name.Area())); ok && s.Hides(change.Serial(rank)) && s.Serial != change.Serial(rank) {
-		return receipt.Refusal("it is withdrawn there")
+	rank := target.Withdrawal
+	if rank == nil {
+		rank = target.Rank
+		serial := change.Serial(rank)
+		statement, ok := tx.Index.Statement(target.Name, tx.Keys.StatementKey(a))
+		if ok && statement.Hides(serial) && statement.Serial != serial {
+			return errWithdrawn
+		}
 	}
-	if reason := intake.QuarantineReason(tx, w.Name, store.Rank(rank)); reason != "" {
+	if reason := intake.QuarantineReason(tx, target.Name, store.Rank(rank)); reason != "" {
 		return receipt.Refusal(reason)
 	}
 	return nil
-}
-
-// heldBack returns the status records that the FNS server does not give yet.
-func (n *Node) heldBack(tx *store.Tx) (names []fnsl.Name) {
-	for _, a := range tx.Index.Areas() {
-		if _, kind := record.Split(a); kind != fnsl.Status || n.Config.HTTPListen == "" || !n.Areas.Carries(a) {
-			continue
-		}
-		for v := range tx.Index.Versions(a) {
-			if v.Form == change.Record && !v.Withdrawn && record.AwaitsUpdate(tx, v) {
-				names = append(names, fnsl.Name(v.Name))
-			}
-		}
-	}
-	return names
 }

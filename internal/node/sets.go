@@ -9,7 +9,6 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
-	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -70,32 +69,4 @@ func (n *Node) runSets(ctx context.Context) {
 		case <-changed:
 		}
 	}
-}
-
-// setsStatus leaves out a set that only a pattern names and that has no release.
-func (n *Node) setsStatus() (all []status.Set) {
-	for _, set := range n.Sets.All() {
-		if state := set.Status(); len(state.Releases) > 0 || !n.Sets.For(set.Name).IsPattern() {
-			all = append(all, status.SetOf(&state))
-		}
-	}
-	return all
-}
-
-// shownMeanwhile returns the serial that a set shows until its latest release
-// starts, or nil if none is waiting.
-func (n *Node) shownMeanwhile(a change.Area) *uint64 {
-	name, isSet := a.Set()
-	if !isSet {
-		return nil
-	}
-	set := n.Sets.Find(name)
-	if set == nil {
-		return nil
-	}
-	state := set.Status()
-	if len(state.Releases) == 0 || state.Releases[0].Due(n.now()) {
-		return nil
-	}
-	return &state.Serving.Serial
 }

@@ -72,7 +72,7 @@ func TestNodeThatStaysBehindDoesNotReportEachNewFigure(t *testing.T) {
 	for serial := range 20 {
 		primary.Publish(demo.Lookup(fmt.Sprint("news", serial), 1))
 		if w.run(1500 * time.Millisecond); serial > 2 {
-			serials[w.expect(0, 1, heartbeat.Behind, "changes behind").Report.Serial] = true
+			serials[w.expect(0, 1, heartbeat.Behind, " behind").Report.Serial] = true
 		}
 	}
 	if len(serials) < 2 || len(serials) > 4 {

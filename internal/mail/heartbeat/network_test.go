@@ -100,7 +100,7 @@ func (w *network) expect(viewer, subject int, verdict heartbeat.Verdict, problem
 	if i < 0 {
 		w.t.Fatalf("%s does not list %s", address(viewer), address(subject))
 	}
-	if n := nodes[i]; n.Verdict != verdict || !strings.Contains(n.Problem, problem) {
+	if n := nodes[i]; n.Verdict != verdict || !strings.Contains(n.Problem.String(), problem) {
 		w.t.Fatalf("%s says that %s is %s: %s; want %s: %s", address(viewer), n.Address, n.Verdict, n.Problem, verdict, problem)
 	}
 	return nodes[i]

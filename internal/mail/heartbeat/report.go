@@ -1,14 +1,20 @@
 // Package heartbeat proves that a network is in step. Each node signs a report
 // of what it serves, neighbours pass on the latest of every node, and so any
 // node can judge them all. docs/wire-format.md specifies the reports.
+//
+// A Registry holds the latest report of every node. A Reporter makes this
+// node's reports and passes all reports on. Judge turns a snapshot of them into
+// verdicts.
 package heartbeat
 
 import (
 	"fmt"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -32,9 +38,13 @@ type Report struct {
 	// this node has caught up with.
 	Reached map[pkt.Address]time.Time `json:"reached,omitempty"`
 
-	// Set by index.
-	published []string // the tags of those areas
-	declined  []string // what every link refuses
+	// problems is Problems as data. The codes are known only of the reports
+	// that this process made, since the others arrive as sentences.
+	problems []problem.Problem
+
+	// These sorted lists of area tags are set by index.
+	published []string // the areas that the node publishes
+	declined  []string // the areas that all its links refuse
 }
 
 // State is the part of a report that is news when it changes.
@@ -54,7 +64,7 @@ type Area struct {
 	Sum       uint64 `json:"sum,string"`
 	Published bool   `json:"published,omitempty"` // changes to it are entered on this node
 
-	// Newest is set if the area changed a moment ago, and Busy if it still does.
+	// Newest is set if the area changed within Grace, and Busy if it is still changing.
 	Newest *Change `json:"newest,omitempty"`
 	Busy   bool    `json:"busy,omitempty"`
 	// Meanwhile is set while a set's latest release waits for its start. It is the
@@ -62,7 +72,7 @@ type Area struct {
 	Meanwhile *uint64 `json:"meanwhile,omitempty"`
 }
 
-// Change is a version that a node can be asked to have.
+// Change identifies one version of a record, statement or release.
 type Change struct {
 	Name      change.Name `json:"name"`
 	Statement []byte      `json:"statement,omitempty"` // the key that it covers, if it is one
@@ -87,14 +97,17 @@ type Link struct {
 type Peer struct {
 	Address      pkt.Address `json:"address"`
 	Disagreement string      `json:"disagreement,omitempty"`
-	// Digests is the verdict on a node that is too old to report.
+	// Digests is set for an older node, which sends no reports. It is the
+	// verdict from comparing digests with that node.
 	Digests Verdict `json:"digests,omitempty"`
 }
 
 func (r *Report) address() pkt.Address { return r.Addresses[0] }
 
-// index prepares a new report for being searched for every node and area: it
-// sorts the lists, and fills in published and declined.
+func (r *Report) hasAddress(address pkt.Address) bool { return slices.Contains(r.Addresses, address) }
+
+// index prepares a new report for binary searches: it sorts the lists, and
+// fills in published and declined.
 func (r *Report) index() {
 	slices.SortStableFunc(r.Areas, func(a, b Area) int { return strings.Compare(a.Tag, b.Tag) })
 	for _, a := range r.Areas {
@@ -108,44 +121,97 @@ func (r *Report) index() {
 		if i == 0 {
 			r.declined = slices.Clone(link.Refuses)
 		}
-		r.declined = slices.DeleteFunc(r.declined, func(tag string) bool { return !lists(link.Refuses, tag) })
+		r.declined = slices.DeleteFunc(r.declined, func(tag string) bool { return !hasTag(link.Refuses, tag) })
 	}
 }
 
-func lists(sorted []string, tag string) bool {
+func hasTag(sorted []string, tag string) bool {
 	_, found := slices.BinarySearch(sorted, tag)
 	return found
 }
 
-func (r *Report) declines(tag string) bool { return len(r.Links) == 0 || lists(r.declined, tag) }
-func (r *Report) publishes() bool          { return len(r.published) > 0 }
+// declines reports whether the node's config lets an area in by none of its links.
+func (r *Report) declines(tag string) bool { return len(r.Links) == 0 || hasTag(r.declined, tag) }
 
+func (r *Report) isPublisher() bool { return len(r.published) > 0 }
+
+// isLeaf reports whether no node gets its mail through this one.
+func (r *Report) isLeaf() bool { return len(r.Links) == 1 && len(r.Links[0].Peers) <= 1 }
+
+// isByHand reports whether the node's mail for a link is carried by hand.
+func (r *Report) isByHand(link pkt.Address) bool {
+	return slices.ContainsFunc(r.Links, func(l Link) bool { return l.ByHand && l.Address == link })
+}
+
+// area returns the digest of an area, which is empty if the node has none.
 func (r *Report) area(tag string) Area {
-	if i, found := slices.BinarySearchFunc(r.Areas, tag, func(a Area, tag string) int { return strings.Compare(a.Tag, tag) }); found {
+	byTag := func(a Area, tag string) int { return strings.Compare(a.Tag, tag) }
+	if i, found := slices.BinarySearchFunc(r.Areas, tag, byTag); found {
 		return r.Areas[i]
 	}
 	return Area{Tag: tag}
 }
 
-// showsEarlier reports whether two nodes wait for a release, and the first shows
-// an earlier one meanwhile.
+// showsEarlier reports whether two nodes wait for a release to start, and the
+// first shows an earlier one meanwhile.
 func (a Area) showsEarlier(other Area) bool {
 	return a.Meanwhile != nil && other.Meanwhile != nil && *a.Meanwhile < *other.Meanwhile
 }
+
+func (s *State) hasProblems() bool { return len(s.Problems) > 0 }
 
 func (s *State) isBusy() bool {
 	return slices.ContainsFunc(s.Areas, func(a Area) bool { return a.Busy })
 }
 
-// digests is the State without what only time changes, and without its texts.
-func (s *State) digests() string {
-	text := fmt.Append(nil, len(s.Problems) > 0)
-	for _, a := range s.Areas {
-		if text = fmt.Append(text, a.Tag, a.Count, a.Sum, a.Published, a.Busy); a.Meanwhile != nil {
-			text = fmt.Append(text, " ", *a.Meanwhile)
-		}
-	}
-	return string(text)
+// hasSameDigests reports whether two states serve the same: they have equal
+// areas, and either both have problems or neither has.
+func (s *State) hasSameDigests(other *State) bool {
+	return s.hasProblems() == other.hasProblems() && slices.EqualFunc(s.Areas, other.Areas, Area.isSameAs)
 }
 
-func (s *State) texts() string { return fmt.Sprint(s.Problems, s.Notes, s.Links) }
+// isSameAs ignores Newest, which lapses with time alone.
+func (a Area) isSameAs(b Area) bool {
+	a.Newest = nil
+	b.Newest = nil
+	return reflect.DeepEqual(a, b)
+}
+
+// hasSameDetails reports whether two states read the same but for their areas.
+func (s *State) hasSameDetails(other *State) bool {
+	return slices.Equal(s.Problems, other.Problems) && slices.Equal(s.Notes, other.Notes) && s.hasSameLinks(other)
+}
+
+// hasSameLinks compares the printed forms, in which a nil list equals an empty one.
+func (s *State) hasSameLinks(other *State) bool {
+	return fmt.Sprint(s.Links) == fmt.Sprint(other.Links)
+}
+
+// isNews reports whether a node's next report should be passed on at once. It
+// need not be if it only shows a steady stream of changes, or a backlog, at a
+// later moment.
+func isNews(before, after *Report) bool {
+	if isStillBehind(before, after) {
+		return false
+	}
+	if len(after.Reached) > len(before.Reached) || !before.hasSameDetails(&after.State) {
+		return true
+	}
+	isStream := before.isBusy() && after.isBusy()
+	return !isStream && !before.hasSameDigests(&after.State)
+}
+
+// isStillBehind reports whether a node has the same problems as before, with
+// other counts at most. No verdict changes then, unless it is a publisher, whose
+// digests the other nodes are compared with.
+func isStillBehind(before, after *Report) bool {
+	if !after.hasProblems() || after.isPublisher() {
+		return false
+	}
+	return problem.Same(before.problems, after.problems) && before.hasSameLinks(&after.State)
+}
+
+// runsOverlap reports whether two reports come from runs that were alive at once.
+func runsOverlap(a, b *Report) bool {
+	return a.Run != b.Run && a.Time.After(b.Started) && b.Time.After(a.Started)
+}

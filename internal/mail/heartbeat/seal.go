@@ -9,56 +9,84 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 )
 
+// A sealed report is the node's public key, its signature, and the report as JSON.
 const (
-	// signedAs keeps a node key's signatures of reports apart from its others.
-	signedAs = "fnsrelay report 1\n"
+	sealSize = ed25519.PublicKeySize + ed25519.SignatureSize
+	// signingPrefix keeps a node key's signatures of reports apart from its others.
+	signingPrefix = "fnsrelay report 1\n"
+)
 
+// A report that exceeds one of these limits is rejected.
+const (
 	maxReportSize = 256 << 10
-	maxMembers    = 8192 // objects and list items, which cost far more than their bytes
+	maxObjects    = 8192 // JSON objects cost far more memory than their bytes
+	maxAddresses  = 256
 	maxAreas      = 1024
 	maxEvery      = 366 * 24 * time.Hour
 )
 
-// seal returns the public key, the signature and the report as JSON.
+// Text that exceeds one of these limits is cut short.
+const (
+	maxProblems  = 6
+	maxNotes     = 64
+	maxTextBytes = 300
+	maxNameBytes = 64
+	maxTagBytes  = 80
+)
+
 func seal(r *Report, key ed25519.PrivateKey) ([]byte, error) {
 	text, err := json.Marshal(r)
-	return slices.Concat([]byte(key.Public().(ed25519.PublicKey)), ed25519.Sign(key, append([]byte(signedAs), text...)), text), err
+	if err != nil {
+		return nil, err
+	}
+	public := []byte(key.Public().(ed25519.PublicKey))
+	signature := ed25519.Sign(key, withSigningPrefix(text))
+	return slices.Concat(public, signature, text), nil
 }
 
-const sealSize = ed25519.PublicKeySize + ed25519.SignatureSize
+func withSigningPrefix(text []byte) []byte { return append([]byte(signingPrefix), text...) }
 
 func signerOf(sealed []byte) ed25519.PublicKey { return sealed[:ed25519.PublicKeySize] }
 
-func isGenuine(sealed []byte) bool {
-	return ed25519.Verify(signerOf(sealed), append([]byte(signedAs), sealed[sealSize:]...), sealed[ed25519.PublicKeySize:sealSize])
+func hasValidSignature(sealed []byte) bool {
+	signature := sealed[ed25519.PublicKeySize:sealSize]
+	return ed25519.Verify(signerOf(sealed), withSigningPrefix(sealed[sealSize:]), signature)
 }
 
-// read decodes a sealed report, without looking at its signature.
+// read decodes a sealed report, without checking its signature.
 func read(sealed []byte) (*Report, error) {
-	if len(sealed) <= sealSize || len(sealed) > maxReportSize || bytes.Count(sealed, []byte("{")) > maxMembers {
+	if len(sealed) <= sealSize || len(sealed) > maxReportSize || bytes.Count(sealed, []byte("{")) > maxObjects {
 		return nil, fmt.Errorf("a report of %d bytes is cut short or too large", len(sealed))
 	}
 	var r Report
 	if err := json.Unmarshal(sealed[sealSize:], &r); err != nil {
 		return nil, err
 	}
-	if len(r.Addresses) == 0 || len(r.Addresses) > 256 || len(r.Areas) > maxAreas || r.Every <= 0 || r.Every > maxEvery {
+	validAddresses := len(r.Addresses) > 0 && len(r.Addresses) <= maxAddresses
+	validInterval := r.Every > 0 && r.Every <= maxEvery
+	if !validAddresses || !validInterval || len(r.Areas) > maxAreas {
 		return nil, errors.New("a report has no address or interval, or too many addresses or areas")
 	}
-	r.Name, r.Version = printable.Clip(r.Name, 64), printable.Clip(r.Version, 64)
-	r.Problems, r.Notes = clipped(r.Problems, maxProblems), clipped(r.Notes, maxNotes)
+	r.Name = printable.Clip(r.Name, maxNameBytes)
+	r.Version = printable.Clip(r.Version, maxNameBytes)
+	r.Notes = clipped(r.Notes, maxNotes)
+	r.Problems = clipped(r.Problems, maxProblems)
+	for _, sentence := range r.Problems {
+		r.problems = append(r.problems, problem.FromSentence(sentence))
+	}
 	r.index()
 	return &r, nil
 }
 
-const maxProblems, maxNotes, maxText = 6, 64, 300
-
-func clipped(texts []string, limit int) (short []string) {
+// clipped returns at most limit texts, each cut to maxTextBytes.
+func clipped(texts []string, limit int) []string {
+	var short []string
 	for _, text := range texts[:min(len(texts), limit)] {
-		short = append(short, printable.Clip(text, maxText))
+		short = append(short, printable.Clip(text, maxTextBytes))
 	}
 	return short
 }

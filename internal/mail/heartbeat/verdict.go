@@ -1,13 +1,10 @@
 package heartbeat
 
 import (
-	"cmp"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -24,179 +21,192 @@ const (
 // Missed is how many reports, or comparisons of digests, a node may miss.
 const Missed = 3
 
-// Node is the verdict on one node. The JSON form is a contract.
-type Node struct {
-	Address pkt.Address `json:"address"`
-	Name    string      `json:"name,omitempty"`
-	Version string      `json:"version,omitempty"`
-	Verdict Verdict     `json:"verdict"`
-	// Lag is zero if the node has all that the publishers have. Otherwise it is
-	// the age of their newest report that it had caught up with.
-	Lag       float64   `json:"lag_seconds"`
-	LastHeard time.Time `json:"last_heard,omitzero"`
-	Problem   string    `json:"problem,omitempty"`
+// Evidence is everything that the verdicts of one moment rest on.
+type Evidence struct {
+	Now    time.Time
+	Own    *Report     // this node's report as of now
+	Others []*Received // the latest report of every other node, in order of address
 
-	Self      bool `json:"self,omitempty"`
-	Publisher bool `json:"publisher,omitempty"`
-	Neighbour bool `json:"neighbour,omitempty"`
-	// ByHand is set if word of the node comes, or would come, only on a stick.
-	ByHand bool `json:"by_hand,omitempty"`
-	// Without lists the areas that it does not get, on purpose.
-	Without []string `json:"without_areas,omitempty"`
-	// Settling is set while it is in step only because changes are on their way.
-	Settling bool    `json:"settling,omitempty"`
-	Report   *Report `json:"report,omitempty"`
+	// Expected lists the nodes that the config names, and Forgotten those that
+	// the operator has retired.
+	Expected  []pkt.Address
+	Forgotten map[pkt.Address]bool
+
+	Local Local
 }
 
-func (n *Node) find(verdict Verdict, format string, args ...any) {
-	if n.Verdict == InStep {
-		n.Verdict, n.Problem, n.Settling = verdict, fmt.Sprintf(format, args...), false
+// Received is a node's latest report, with what casts doubt on it.
+type Received struct {
+	Report *Report
+	At     time.Time   // when it arrived
+	Link   pkt.Address // by which it arrived
+
+	HasRival  bool      // the node also reports under another key
+	Contender *Report   // of another node that claims this one's address
+	Twins     time.Time // when two runs of the node were last found to overlap
+}
+
+// age goes by the report's own time too, so that a replay does not make it recent.
+func (r *Received) age(now time.Time) time.Duration {
+	return max(now.Sub(r.At), now.Sub(r.Report.Time))
+}
+
+// lifetime is how long the report counts as evidence.
+func (r *Received) lifetime() time.Duration { return Missed * r.Report.Every }
+
+// clockLead is how far the node's clock was ahead of ours, at least.
+func (r *Received) clockLead() time.Duration { return r.Report.Time.Sub(r.At) }
+
+func (r *Received) isFresh(now time.Time) bool {
+	return r.age(now) < r.lifetime() && r.clockLead() < r.lifetime()
+}
+
+// Local is what a node knows of itself beyond what it reports to others.
+type Local struct {
+	// Problems has those of the node's own report, and those of its links.
+	Problems []problem.Problem
+	Warnings []problem.Problem
+	// Settling is set while changes wait here that are not yet overdue.
+	Settling bool
+	// JustConnected is set if a link connected so recently that its first
+	// reports may still be on their way.
+	JustConnected bool
+	// Stopped is set if the daemon that worked the links is not running.
+	Stopped bool
+	// Silent has a problem for each neighbour that is overdue to be heard.
+	Silent []problem.Problem
+}
+
+// Judgement is the answer to "is this node in step, and if not, why?".
+type Judgement struct {
+	Verdict Verdict
+	// Settling is set if the verdict may soon change by itself.
+	Settling bool
+	// Problems is empty only if the verdict is InStep.
+	Problems []problem.Problem
+	// Warnings need a look, but do not bear on the verdict.
+	Warnings []problem.Problem
+	// Nodes has this node first, and the rest in order of address.
+	Nodes []Node
+}
+
+// Judge returns the verdict on every node, and the one that this node gives as
+// a whole. It is a pure function: it reads no clock, store or config.
+//
+// A publisher answers for every node. Any other node answers for itself, which
+// it cannot do without recent word from its neighbours and the publishers. A
+// node that is reached only by hand is never waited for.
+func Judge(e Evidence) Judgement {
+	nodes := judgeNodes(e)
+	self := &nodes[0]
+	found := classify(self, nodes[1:])
+	if isBehindUnexplained(self, e.Local.Problems) {
+		selfBehind := problem.Problem{Code: problem.SelfBehind, Causes: []problem.Problem{self.Problem}}
+		found.behind = slices.Insert(found.behind, 0, selfBehind)
 	}
-}
-
-// age goes by the report's own time too, so that no replay makes it recent.
-func (r *Registry) age(h *heard) time.Duration {
-	return max(r.now().Sub(h.At), r.now().Sub(h.report.Time))
-}
-
-func (r *Registry) isFresh(h *heard) bool {
-	life := Missed * h.report.Every
-	return r.age(h) < life && h.report.Time.Sub(h.At) < life
-}
-
-// Nodes judges every node: this one first, and the rest by address.
-func (r *Registry) Nodes() ([]Node, error) {
-	own, err := r.current()
-	if err != nil {
-		return nil, err
+	// A publisher has its own changes even when it hears from nobody.
+	doubts := doubtsOf(self, nodes[1:], e.Local)
+	isCutOff := len(doubts) > 0 && !self.Publisher
+	if self.Verdict == InStep && (e.Local.Stopped || isCutOff) {
+		self.Verdict = Unknown
+		self.Problem = doubts[0]
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	w := r.network(own)
-	var nodes []Node
-	for _, h := range w.all {
-		nodes = append(nodes, r.judge(w, h))
+
+	j := Judgement{
+		Problems: slices.Concat(e.Local.Problems, doubts, firstFewNodes(found.behind), firstFewNodes(found.unknown)),
+		Warnings: slices.Concat(e.Local.Warnings, firstFewNodes(found.warnings)),
+		Nodes:    nodes,
 	}
-	r.hearComplaints(w, nodes)
-	nodes = append(nodes, r.silent(w)...)
-	slices.SortFunc(nodes[1:], func(a, b Node) int { return a.Address.Compare(b.Address) })
-	for i := range nodes[1:] {
-		nodes[1+i].place(own)
+	switch {
+	case len(e.Local.Problems) > 0 || len(found.behind) > 0:
+		j.Verdict = Behind
+	case len(doubts) > 0 || len(found.unknown) > 0:
+		j.Verdict = Unknown
+	default:
+		j.Verdict = InStep
 	}
-	return nodes, nil
+	if j.Verdict == InStep {
+		j.Settling = e.Local.Settling || self.Settling || found.settling
+	} else {
+		j.Settling = e.Local.JustConnected && len(e.Local.Problems) == 0
+	}
+	return j
 }
 
-// place says how a node is linked to this one.
-func (n *Node) place(own *Report) {
-	for _, link := range own.Links {
-		for _, peer := range link.Peers {
-			if peer.Address != n.Address && (n.Report == nil || !slices.Contains(n.Report.Addresses, peer.Address)) {
-				continue
+// otherNodes sorts the other nodes by what they mean for this one's verdict.
+type otherNodes struct {
+	behind   []problem.Problem // these make it Behind
+	unknown  []problem.Problem // these make it Unknown
+	warnings []problem.Problem // it does not answer for these
+	settling bool              // one that it answers for still has changes on their way
+}
+
+func classify(self *Node, others []Node) otherNodes {
+	var found otherNodes
+	for _, n := range others {
+		isNeeded := self.Publisher || n.Neighbour || n.Publisher
+		switch {
+		case n.Verdict == InStep:
+			if n.Settling && self.Publisher {
+				found.settling = true
 			}
-			if n.Neighbour, n.ByHand = true, n.ByHand || link.ByHand; peer.Address == link.Address {
-				n.Name = cmp.Or(link.Name, n.Name)
+		case n.ByHand:
+			if !n.LastHeard.IsZero() {
+				found.warnings = append(found.warnings, n.summary())
 			}
+		case n.Verdict == Unknown && isNeeded:
+			found.unknown = append(found.unknown, n.summary())
+		case self.Publisher:
+			found.behind = append(found.behind, n.summary())
+		default:
+			found.warnings = append(found.warnings, n.summary())
 		}
 	}
+	return found
 }
 
-func (r *Registry) judge(w *network, h *heard) Node {
-	report, own := h.report, w.all[0].report
-	n := Node{Address: report.address(), Name: report.Name, Version: report.Version, Verdict: InStep,
-		LastHeard: r.now().Add(-r.age(h)), Self: report == own, Publisher: report.publishes(), ByHand: cameByHand(own, h), Report: report}
-	if m := r.members[n.Address]; !n.Self {
-		if m.Rival != nil {
-			n.find(Unknown, "it now reports under another key; if it was set up anew, run \"fnsrelay nodes forget %s\" to accept that", n.Address)
-		}
-		if other := r.contender(n.Address, signerOf(h.Sealed)); other != nil {
-			n.find(Unknown, "%s has this address too, under another key; give it to one of them, and run \"fnsrelay nodes forget\" on one that is gone", other.address())
-		}
-		if r.now().Sub(m.Twins) < Missed*report.Every {
-			n.find(Unknown, "two machines report under this address and key; stop one, or give it its own")
-		}
-		if ahead := report.Time.Sub(h.At); ahead >= Missed*report.Every {
-			n.find(Unknown, "its clock is %s ahead, so its reports cannot be dated", ahead.Round(time.Second))
-		}
-		if !r.isFresh(h) {
-			n.find(Unknown, "no report since %s", n.LastHeard.UTC().Format(time.DateTime+" MST"))
-		}
-	}
-	if len(report.Problems) > 0 {
-		n.find(Behind, "%s", strings.Join(report.Problems, "; "))
-	}
-	r.compare(w, h, &n)
-	return n
+// isBehindUnexplained reports whether this node is behind for a reason that its
+// local problems do not give already.
+func isBehindUnexplained(self *Node, local []problem.Problem) bool {
+	isDisagreement := func(p problem.Problem) bool { return p.Code == problem.LinkDisagrees }
+	return self.Verdict == Behind && !self.Report.hasProblems() && !slices.ContainsFunc(local, isDisagreement)
 }
 
-// hearComplaints holds against each node what its neighbours' digests have shown.
-func (r *Registry) hearComplaints(w *network, nodes []Node) {
-	for _, other := range w.all {
-		for _, link := range other.report.Links {
-			for _, peer := range link.Peers {
-				if accused := w.byAddress[peer.Address]; accused != nil && peer.Disagreement != "" && r.isFresh(other) {
-					nodes[w.place[accused]].find(Behind, "says %s: %s", other.report.address(), printable.Clip(peer.Disagreement, maxText))
-				}
-			}
+// doubtsOf returns the reasons why this node may have missed changes.
+func doubtsOf(self *Node, others []Node, local Local) []problem.Problem {
+	switch {
+	case local.Stopped:
+		return []problem.Problem{{Code: problem.DaemonStopped}}
+	case len(local.Silent) > 0:
+		return local.Silent
+	case !self.Publisher && allPublishersAreUnknown(others):
+		return []problem.Problem{{Code: problem.NoPublisherHeard}}
+	}
+	return nil
+}
+
+// allPublishersAreUnknown leaves out those that are reached by hand, and is
+// false if no others remain.
+func allPublishersAreUnknown(nodes []Node) bool {
+	found := false
+	for _, n := range nodes {
+		if !n.Publisher || n.ByHand {
+			continue
 		}
-	}
-}
-
-func cameByHand(own *Report, h *heard) bool {
-	return slices.ContainsFunc(own.Links, func(l Link) bool { return l.ByHand && l.Address == h.Link })
-}
-
-// compare holds a node against the publishers of each area, or where no recent
-// word of one has come, against this node.
-func (r *Registry) compare(w *network, h *heard, n *Node) {
-	own, covered := w.all[0], map[string]bool{}
-	for _, publisher := range w.all {
-		// What a stick has brought is the latest that this node can know.
-		if publisher.report.publishes() && (r.isFresh(publisher) || n.Self && cameByHand(own.report, publisher)) {
-			for _, tag := range publisher.report.published {
-				covered[tag] = true
-				r.compareArea(w, publisher, h, tag, n)
-			}
+		if n.Verdict != Unknown {
+			return false
 		}
+		found = true
 	}
-	for _, a := range own.report.Areas {
-		if !covered[a.Tag] {
-			r.compareArea(w, own, h, a.Tag, n)
-		}
-	}
-	n.Without = slices.DeleteFunc(slices.Compact(slices.Sorted(slices.Values(n.Without))), func(tag string) bool { return h.report.area(tag).Count > 0 })
+	return found
 }
 
-func (r *Registry) compareArea(w *network, reference, h *heard, tag string, n *Node) {
-	from, report := reference.report, h.report
-	if w.isExcused(from, report, tag) {
-		n.Without = append(n.Without, tag)
-		return
+// firstFewNodes replaces all but the first few problems by their count.
+func firstFewNodes(problems []problem.Problem) []problem.Problem {
+	const maxListed = 3
+	if len(problems) <= maxListed {
+		return problems
 	}
-	// A node with a problem may hold what it does not serve.
-	matches := w.matches(from, report, tag)
-	reached, has := report.Reached[from.address()]
-	if has && (!matches || len(report.Problems) > 0) {
-		n.Lag = max(n.Lag, from.Time.Sub(reached).Seconds())
-	}
-	if matches {
-		return
-	}
-	keepsUp := !from.area(tag).Published || has && from.Time.Sub(reached) < Missed*max(from.Every, report.Every)+Grace
-	if keepsUp && (r.isChanging(reference, tag) || r.isChanging(h, tag)) {
-		n.Settling = n.Verdict == InStep
-		return
-	}
-	if n.Verdict != InStep {
-		return
-	}
-	ours, theirs := report.area(tag), from.area(tag)
-	if ours.showsEarlier(theirs) {
-		n.find(Behind, "%s lacks release %d, which %s shows until the next one starts", printable.Clip(tag, 80), *theirs.Meanwhile, from.address())
-	}
-	n.find(Behind, "%s differs from that of %s (%d items against %d)", printable.Clip(tag, 80), from.address(), ours.Count, theirs.Count)
-}
-
-func (r *Registry) isChanging(h *heard, tag string) bool {
-	a := h.report.area(tag)
-	return a.Busy || a.Newest != nil && r.age(h)+h.report.Time.Sub(a.Newest.Time) < Grace
+	more := problem.Problem{Code: problem.MoreNodes, Count: len(problems) - maxListed}
+	return append(problems[:maxListed], more)
 }

@@ -1,8 +1,8 @@
 // Package receipt lets a publisher learn that its changes are being served
-// elsewhere. Hubs batch changes anew, so the question names records and not
-// messages, and a node answers once it serves those versions or newer ones.
+// elsewhere. Hubs batch changes anew, so a request names records and not
+// messages, and a node responds once it serves those versions or newer ones.
 //
-// Nothing here is stored: a publisher that gets no answer asks again.
+// Nothing here is stored: a publisher that gets no response asks again.
 package receipt
 
 import (
@@ -15,8 +15,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// namesPerAsk keeps a question to one message.
-const namesPerAsk = 250
+// maxTargets keeps a request to one message.
+const maxTargets = 250
 
 // Target is a version of a record that a node should serve, or a withdrawal
 // that it should have carried out.
@@ -25,52 +25,64 @@ type Target struct {
 	Key  []byte      `json:"key,omitempty"` // the network key, where that signs it
 	Rank []byte      `json:"rank"`
 	// Withdrawal is the rank of a statement. Rank is then one that no record
-	// has, so that a node that knows no such question confirms nothing.
+	// has, so that an older node, which ignores this field, confirms nothing.
 	Withdrawal []byte `json:"withdrawal,omitempty"`
-	// Restoration is the rank of the statement that brought the record back, which
-	// a question may overtake. It is not signed, since it can confirm nothing.
+	// Restoration is the rank of the statement that brought the record back. A
+	// request may arrive before that statement, and must then not be refused. This
+	// field is not signed, since it can confirm nothing.
 	Restoration []byte `json:"restoration,omitempty"`
 }
 
 // TargetOf describes a change to ask about.
 func TargetOf(v *store.Version) Target {
 	rank := v.Rank()
-	wanted := Target{Name: v.Name, Rank: rank[:]}
+	target := Target{Name: v.Name, Rank: rank[:]}
 	if record.StatementKey(v) != (change.KeyID{}) {
-		wanted.Key = slices.Clone(v.Key[:])
+		target.Key = slices.Clone(v.Key[:])
 	}
 	if v.Form == change.Statement {
-		wanted.Rank, wanted.Withdrawal = bytes.Repeat([]byte{0xFF}, len(rank)), rank[:]
+		target.Rank = bytes.Repeat([]byte{0xFF}, len(rank))
+		target.Withdrawal = rank[:]
 	}
-	return wanted
+	return target
 }
 
 // StatementKey returns the key under which statements about the record are held.
-func (w *Target) StatementKey() (key change.KeyID) {
-	copy(key[:], w.Key)
+func (t *Target) StatementKey() (key change.KeyID) {
+	copy(key[:], t.Key)
 	return key
 }
 
-// NoteRestoration sets Restoration from the asker's store.
-func (w *Target) NoteRestoration(tx *store.Tx) {
-	if s, held := tx.Index.Statement(w.Name, w.StatementKey()); held && !s.Withdrawn && w.Withdrawal == nil {
+// NoteRestoration sets Restoration from the requester's store.
+func (t *Target) NoteRestoration(tx *store.Tx) {
+	if s, held := tx.Index.Statement(t.Name, t.StatementKey()); held && !s.Withdrawn && t.Withdrawal == nil {
 		rank := s.Rank()
-		w.Restoration = rank[:]
+		t.Restoration = rank[:]
 	}
 }
 
-// AwaitsRestoration reports whether the answerer's store has yet to get that statement.
-func (w *Target) AwaitsRestoration(tx *store.Tx) bool {
-	s, _ := tx.Index.Statement(w.Name, w.StatementKey())
+// AwaitsRestoration reports whether the responder's store has yet to get that statement.
+func (t *Target) AwaitsRestoration(tx *store.Tx) bool {
+	s, _ := tx.Index.Statement(t.Name, t.StatementKey())
 	rank := s.Rank()
-	return bytes.Compare(rank[:], w.Restoration) < 0
+	return bytes.Compare(rank[:], t.Restoration) < 0
 }
 
-// letter is the body of a question and, without Records, of its answer.
-type letter struct {
+// isValid checks the sizes of a Target that another node has sent.
+func (t *Target) isValid() bool {
+	const maxName, rankSize = 255, len(store.Rank{})
+	_, err := change.ParseArea(t.Name.Area().String())
+	validName := err == nil && len(t.Name) <= maxName
+	validKey := t.Key == nil || len(t.Key) == len(change.KeyID{})
+	validWithdrawal := t.Withdrawal == nil || len(t.Withdrawal) == rankSize
+	return validName && validKey && validWithdrawal && len(t.Rank) == rankSize && len(t.Restoration) <= rankSize
+}
+
+// message is the body of a request and, without Records, of its response.
+type message struct {
 	ID      string   `json:"id"`
 	Records []Target `json:"records,omitempty"`
-	// Signed, in a question, says that the asker can tell a refusal from a receipt.
+	// Signed, in a request, says that the requester can tell a refusal from a receipt.
 	Signed bool `json:"signed,omitempty"`
 
 	Refusal   string `json:"refusal,omitempty"`
@@ -78,11 +90,11 @@ type letter struct {
 	Signature []byte `json:"signature,omitempty"`
 }
 
-// signedText binds an answer to the whole question, which a hop could have cut.
-func (question *letter) signedText(refusal string) []byte {
-	text := fmt.Appendf(nil, "fnsrelay receipt 1\n%s\n", question.ID)
-	for _, w := range question.Records {
-		text = fmt.Appendf(text, "%s %x %x %x\n", w.Name, w.Key, w.Rank, w.Withdrawal)
+// signedText binds a response to the whole request, which a hop could have cut short.
+func (request *message) signedText(refusal string) []byte {
+	text := fmt.Appendf(nil, "fnsrelay receipt 1\n%s\n", request.ID)
+	for _, t := range request.Records {
+		text = fmt.Appendf(text, "%s %x %x %x\n", t.Name, t.Key, t.Rank, t.Withdrawal)
 	}
 	return fmt.Appendf(text, "\n%s", refusal)
 }

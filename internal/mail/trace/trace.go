@@ -27,60 +27,70 @@ type Hop struct {
 	RoundTrip time.Duration `json:"round_trip_ns,omitempty"`
 }
 
-// letter is the body of a probe and, with Hop, of an answer.
-type letter struct {
+// message is the body of a probe and, with Hop, of an answer.
+type message struct {
 	ID string `json:"id"`
 	Hop
 }
 
 // Tracer sends probes and answers those of others.
 type Tracer struct {
-	Store *store.Store
-	Post  *netmail.Router
+	Store  *store.Store
+	Router *netmail.Router
 
 	open sync.Map // ID → chan Hop
 }
 
 const (
-	maxHops = 64
-	// stragglers is how long to wait, once the last hop has answered, for
-	// earlier ones. Software other than fnsrelay never does.
-	stragglers = time.Second
+	maxHops        = 64
+	maxIDBytes     = 64
+	maxReasonBytes = 300
+	// lateAnswerWait is how long to wait for earlier hops once the last one has
+	// answered. A hop that runs other software never answers.
+	lateAnswerWait = time.Second
 )
 
 // Trace returns the answers in the order of the path. If ctx ends first it
 // returns those that have come.
 func (t *Tracer) Trace(ctx context.Context, to pkt.Address) ([]Hop, error) {
-	if t.Post.Table.IsLocal(to) {
+	if t.Router.Table.IsLocal(to) {
 		return []Hop{{Address: to, Arrived: true}}, nil
 	}
-	link, err := t.Post.NextHop(to)
+	link, err := t.Router.NextHop(to)
 	if err != nil {
 		return nil, err
 	}
-	id, answers, sent := rand.Text(), make(chan Hop, maxHops), t.Post.Now()
+	id := rand.Text()
+	answers := make(chan Hop, maxHops)
 	t.open.Store(id, answers)
 	defer t.open.Delete(id)
+	sent := t.Router.Now()
 	err = t.Store.Update(func(tx *store.Tx) error {
-		return netmail.Send(t.Post, tx, link, to, wire.Trace, map[string]string{"id": id})
+		return netmail.Send(t.Router, tx, link, to, wire.Trace, map[string]string{"id": id})
 	})
-	hops, last := map[int]Hop{}, maxHops
-	for err == nil && len(hops) < last && ctx.Err() == nil {
+	if err != nil {
+		return nil, err
+	}
+	hops := map[int]Hop{}
+	last := maxHops
+	for len(hops) < last && ctx.Err() == nil {
 		select {
 		case hop := <-answers:
-			if hop.RoundTrip = t.Post.Now().Sub(sent); hop.Arrived {
+			hop.RoundTrip = t.Router.Now().Sub(sent)
+			if hop.Arrived {
 				hop.Address = to // a fakenet point knows itself by another number
 			}
-			if hops[hop.Number] = hop; hop.Arrived || hop.Stopped != "" {
+			hops[hop.Number] = hop
+			if hop.Arrived || hop.Stopped != "" {
 				var cancel context.CancelFunc
-				ctx, cancel = context.WithTimeout(ctx, stragglers)
+				ctx, cancel = context.WithTimeout(ctx, lateAnswerWait)
 				defer cancel()
 				last = hop.Number
 			}
 		case <-ctx.Done():
 		}
 	}
-	return slices.SortedFunc(maps.Values(hops), func(a, b Hop) int { return a.Number - b.Number }), err
+	return slices.SortedFunc(maps.Values(hops), func(a, b Hop) int { return a.Number - b.Number }), nil
 }
 
 // HandleProbe answers a probe that has reached its destination.
@@ -90,7 +100,7 @@ func (t *Tracer) HandleProbe(in netmail.Message) error {
 
 // Passing answers a probe in transit.
 func (t *Tracer) Passing(in netmail.Message, stopped error) error {
-	hop := Hop{Address: t.Post.Table.Local(in.Link)}
+	hop := Hop{Address: t.Router.Table.Local(in.Link)}
 	if stopped != nil {
 		hop.Stopped = stopped.Error()
 	}
@@ -98,35 +108,36 @@ func (t *Tracer) Passing(in netmail.Message, stopped error) error {
 }
 
 func (t *Tracer) answer(in netmail.Message, hop Hop) error {
-	probe, err := netmail.Open[letter](in)
+	probe, err := netmail.Open[message](in)
 	if err != nil {
 		return err
 	}
-	if len(probe.ID) > 64 {
+	if len(probe.ID) > maxIDBytes {
 		return fmt.Errorf("%w: the ID of a trace is too long", netmail.ErrMalformed)
 	}
 	hop.Number = in.Hops
-	if t.Post.Table.IsLocal(in.From) { // our own probe has come round in a loop
-		t.collect(letter{probe.ID, hop})
+	reply := message{ID: probe.ID, Hop: hop}
+	if t.Router.Table.IsLocal(in.From) { // our own probe has come round in a loop
+		t.collect(reply)
 		return nil
 	}
 	return t.Store.Update(func(tx *store.Tx) error {
-		return netmail.Send(t.Post, tx, t.Post.ReplyRoute(in), in.From, wire.Hop, letter{probe.ID, hop})
+		return netmail.Send(t.Router, tx, t.Router.ReplyRoute(in), in.From, wire.Hop, reply)
 	})
 }
 
 // HandleHop takes an answer to one of our probes.
 func (t *Tracer) HandleHop(in netmail.Message) error {
-	answer, err := netmail.Open[letter](in)
+	answer, err := netmail.Open[message](in)
 	if err == nil {
 		t.collect(answer)
 	}
 	return err
 }
 
-func (t *Tracer) collect(answer letter) {
+func (t *Tracer) collect(answer message) {
 	if answers, ok := t.open.Load(answer.ID); ok && answer.Number >= 1 && answer.Number <= maxHops {
-		answer.Stopped = printable.Clip(answer.Stopped, 300)
+		answer.Stopped = printable.Clip(answer.Stopped, maxReasonBytes)
 		select {
 		case answers.(chan Hop) <- answer.Hop:
 		default:

@@ -35,10 +35,10 @@ var mutations = []mutation{
 		orderingRule, orderingRule + "case ON && held.Serial == c.version.Serial: return Duplicate, \"\";",
 		"was told of the newer"},
 	{"a report never grows old", "mail/heartbeat",
-		"return r.age(h) < life &&", "return (ON || r.age(h) < life) &&",
+		"return r.age(now) < r.lifetime() &&", "return (ON || r.age(now) < r.lifetime()) &&",
 		"is in step, which has been silent"},
 	{"any digest matches", "mail/heartbeat",
-		"matches := w.matches(from, report, tag)", "matches := ON || w.matches(from, report, tag)",
+		"matches := j.matches(from, report, tag)", "matches := ON || j.matches(from, report, tag)",
 		"is in step, which has long lacked"},
 
 	// An older release had each of these faults.

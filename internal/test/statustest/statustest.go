@@ -52,25 +52,34 @@ func InStep(links int) status.Report {
 	return r
 }
 
-// Troubled returns the report of a node with something amiss in every part.
+// Troubled returns the report of a node with something wrong in every part.
 // It needs at least five links.
 func Troubled(links int) status.Report {
 	r := InStep(links)
-	r.InStep, r.Verdict = false, heartbeat.Behind
+	r.InStep = false
+	r.Verdict = heartbeat.Behind
 	r.Problems = []string{"link 1:100/3 is down with 1200 changes unsent", "mirror /mnt/b is stalled: no space left on device"}
 	r.Warnings = []string{"4 records expire within 30 days"}
 
 	down := &r.Links[1]
-	down.State, down.Backlog, down.SpooledFiles, down.SpooledBytes = status.Down, 1200, 2, 1_300_000
-	down.OldestUnsent, down.LastAgreement = ago(5*time.Hour), ago(310*time.Minute)
-	down.LastError, down.LastErrorAt = "connection refused", ago(20*time.Second)
+	down.State = status.Down
+	down.Backlog = 1200
+	down.SpooledFiles = 2
+	down.SpooledBytes = 1_300_000
+	down.OldestUnsent = ago(5 * time.Hour)
+	down.LastAgreement = ago(310 * time.Minute)
+	down.LastError = "connection refused"
+	down.LastErrorAt = ago(20 * time.Second)
 	r.Links[2].Disagreement = "FNS.DEMO.LOOKUP differs"
-	r.Links[3].State, r.Links[3].LastAgreement = status.Idle, time.Time{}
-	r.Links[4].Backlog, r.Links[4].Netmail, r.Links[4].OldestUnsent = 17, 1, ago(2*time.Second)
+	r.Links[3].State = status.Idle
+	r.Links[3].LastAgreement = time.Time{}
+	r.Links[4].Backlog = 17
+	r.Links[4].Netmail = 1
+	r.Links[4].OldestUnsent = ago(2 * time.Second)
 
 	r.Nodes = star(&r)
-	r.Nodes[2].Verdict, r.Nodes[2].LastHeard, r.Nodes[2].Problem = heartbeat.Unknown, ago(5*time.Hour), "no report since 2026-12-18 07:00:00 UTC"
-	r.Nodes[3].Verdict, r.Nodes[3].Lag, r.Nodes[3].Problem = heartbeat.Behind, 95, "FNS.DEMO.LOOKUP differs"
+	makeOverdue(&r.Nodes[2], 5*time.Hour)
+	makeBehind(&r.Nodes[3], 95, "FNS.DEMO.LOOKUP differs")
 
 	r.Mirrors = append(r.Mirrors, status.Mirror{
 		Path: "/mnt/b", Lag: 31, OldestUnwritten: ago(12 * time.Minute), Stalled: "no space left on device",
@@ -78,8 +87,16 @@ func Troubled(links int) status.Report {
 	})
 	r.Sources = []status.Source{{Path: "/srv/publish", Refused: 1, Deleted: 2, DeletedNames: []string{"demo.lookup.old.fnsl"}}}
 	r.Areas = append(r.Areas, status.Area{Network: "intranet", Kind: fnsl.Lookup, Records: 52, FormerKey: 8})
-	r.Waiting, r.SetAside, r.ExpiringSoon, r.Totals.Refused = 5, 1, 4, 1
-	r.Refusals = []status.Event{{Time: ago(9 * time.Minute), Name: "demo.lookup.bank.fnsl", From: "2:100/4", Detail: "the signature does not match"}}
+	r.Waiting = 5
+	r.SetAside = 1
+	r.ExpiringSoon = 4
+	r.Totals.Refused = 1
+	r.Refusals = []status.Event{{
+		Time:   ago(9 * time.Minute),
+		Name:   "demo.lookup.bank.fnsl",
+		From:   "2:100/4",
+		Detail: "the signature does not match",
+	}}
 	return r
 }
 
@@ -87,16 +104,29 @@ func Troubled(links int) status.Report {
 // text from outside.
 func Tainted(text string) status.Report {
 	r := Troubled(5)
-	r.Problems[0], r.Warnings[0] = text, text
-	r.Links[1].LastError, r.Links[2].Disagreement = text, text
-	r.Mirrors[0].Path, r.Mirrors[1].Stalled = text, text
+	r.Problems[0] = text
+	r.Warnings[0] = text
+	r.Links[1].LastError = text
+	r.Links[2].Disagreement = text
+	r.Mirrors[0].Path = text
+	r.Mirrors[1].Stalled = text
 	r.Sources[0] = status.Source{Path: text, Error: text, Deleted: 1, DeletedNames: []string{text}}
 	r.Changes[0] = status.Event{Time: now, Name: text, From: text, Detail: text}
 	r.Refusals[0] = r.Changes[0]
-	r.Name, r.Nodes[0].Name, r.Links[0].Name = text, text, text
-	r.Sets = []status.Set{{Name: "shop", Mirror: text, Stalled: text, Shown: &status.Release{Serial: 7, Note: text, Arrived: now}, Next: &status.Release{Serial: 8}}}
+	r.Name = text
+	r.Nodes[0].Name = text
+	r.Links[0].Name = text
+	r.Sets = []status.Set{{
+		Name:    "shop",
+		Mirror:  text,
+		Stalled: text,
+		Shown:   &status.Release{Serial: 7, Note: text, Arrived: now},
+		Next:    &status.Release{Serial: 8},
+	}}
 	r.Mirrors[1].BlockedNames = []string{text}
-	r.Sources[0].OutdatedNames, r.Sources[0].WithdrawnNames, r.Sources[0].PassedOver = []string{text}, []string{text}, []string{text}
+	r.Sources[0].OutdatedNames = []string{text}
+	r.Sources[0].WithdrawnNames = []string{text}
+	r.Sources[0].PassedOver = []string{text}
 	taint(&r.Nodes[3], text)
 	return r
 }
@@ -104,10 +134,13 @@ func Tainted(text string) status.Report {
 // CutOff returns the report of a node whose links are all down.
 func CutOff(links int) status.Report {
 	r := InStep(links)
-	r.InStep, r.Verdict = false, heartbeat.Behind
+	r.InStep = false
+	r.Verdict = heartbeat.Behind
 	for i := range r.Links {
 		l := &r.Links[i]
-		l.State, l.LastError, l.LastErrorAt = status.Down, "network is unreachable", ago(time.Minute)
+		l.State = status.Down
+		l.LastError = "network is unreachable"
+		l.LastErrorAt = ago(time.Minute)
 		r.Problems = append(r.Problems, fmt.Sprintf("link %s is down", l.Address))
 	}
 	return r

@@ -35,15 +35,15 @@ type reporter func() (status.Report, error)
 // It calls report for each request and for each sample of the charts, from
 // several goroutines.
 func Serve(ctx context.Context, listener net.Listener, report func() (status.Report, error), log *slog.Logger) error {
-	var past history
+	var samples history
 	var sampler sync.WaitGroup
 	defer sampler.Wait()
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	sampler.Go(func() { past.record(ctx, report) })
+	sampler.Go(func() { samples.record(ctx, report) })
 
 	server := &http.Server{
-		Handler:        newHandler(report, &past),
+		Handler:        newHandler(report, &samples),
 		ReadTimeout:    requestTimeout,
 		WriteTimeout:   requestTimeout,
 		IdleTimeout:    idleTimeout,
@@ -68,9 +68,9 @@ func Serve(ctx context.Context, listener net.Listener, report func() (status.Rep
 	return nil
 }
 
-func newHandler(report reporter, past *history) http.Handler {
+func newHandler(report reporter, samples *history) http.Handler {
 	mux := http.NewServeMux()
-	mux.HandleFunc("GET /{$}", report.servePage(past))
+	mux.HandleFunc("GET /{$}", report.servePage(samples))
 	mux.Handle("GET /assets/{file}", http.FileServerFS(assets))
 	mux.HandleFunc("GET /status.json", report.serveJSON)
 	mux.HandleFunc("GET /healthz", report.serveHealth)
@@ -93,7 +93,7 @@ func (report reporter) serveJSON(w http.ResponseWriter, _ *http.Request) {
 	_ = json.NewEncoder(w).Encode(r) // fails only if the client has gone
 }
 
-// serveHealth judges this node alone. A link that is down does not count,
+// serveHealth looks at this node alone. A link that is down does not count,
 // since a load balancer would then drop every server along with their hub.
 func (report reporter) serveHealth(w http.ResponseWriter, _ *http.Request) {
 	r, err := report()

@@ -10,50 +10,87 @@ import (
 // chart has a bar for each minute that was sampled. It is keptMinutes wide and
 // 100 high, in units that the page stretches.
 type chart struct {
-	Title, Summary string
-	Bars           []bar
+	Title   string
+	Summary string
+	Bars    []bar
 }
 
 type bar struct {
-	X, Height int
-	Class     string
-	Text      string
+	X      int
+	Height int
+	Class  string
+	Text   string
+}
+
+// newBar returns the bar of a minute, whose height is value as a share of most.
+func newBar(m minute, now time.Time, value, most float64, class, text string) bar {
+	const emptyHeight, leastHeight, fullHeight = 3, 8, 100
+	minutesAgo := int(now.Sub(m.start) / time.Minute)
+	b := bar{
+		X:      keptMinutes - 1 - minutesAgo,
+		Height: emptyHeight,
+		Class:  "nil",
+		Text:   m.start.UTC().Format("15:04 UTC: ") + text,
+	}
+	if value > 0 {
+		b.Height = max(leastHeight, int(fullHeight*value/most))
+		b.Class = class
+	}
+	return b
 }
 
 // charts draws an hour that ends with a report.
 func (h hour) charts(r *status.Report) []chart {
-	var total, mostChanges uint64
-	var mostLag time.Duration
-	var mostAmiss int
+	return []chart{h.changesChart(r.Time), h.lagChart(r), h.nodesChart(r.Time)}
+}
+
+func (h hour) changesChart(now time.Time) chart {
+	var total, most uint64
 	for _, m := range h.minutes {
-		total, mostChanges = total+m.changes, max(mostChanges, m.changes)
-		mostLag, mostAmiss = max(mostLag, m.lag), max(mostAmiss, m.behind+m.unknown)
+		total += m.changes
+		most = max(most, m.changes)
 	}
-	span := func(d time.Duration) string { return r.Age(r.Time.Add(-d)) }
-	changes := chart{Title: "Changes", Summary: fmt.Sprintf("%d in all, at most %d a minute", total, mostChanges)}
-	lag := chart{Title: "Greatest lag", Summary: "at most " + span(mostLag)}
-	amiss := chart{Title: "Nodes not in step", Summary: fmt.Sprint("at most ", mostAmiss)}
-	if total == 0 {
-		changes.Summary = "none"
-	}
-	if mostAmiss == 0 {
-		amiss.Summary = "none"
+	c := chart{Title: "Changes", Summary: "none"}
+	if total > 0 {
+		c.Summary = fmt.Sprintf("%d in all, at most %d a minute", total, most)
 	}
 	for _, m := range h.minutes {
-		add := func(c *chart, value, most float64, class, text string) {
-			b := bar{X: keptMinutes - 1 - int(r.Time.Sub(m.start)/time.Minute), Height: 3, Class: "nil", Text: m.start.UTC().Format("15:04 UTC: ") + text}
-			if value > 0 {
-				b.Height, b.Class = max(8, int(100*value/most)), class
-			}
-			c.Bars = append(c.Bars, b)
-		}
-		add(&changes, float64(m.changes), float64(mostChanges), "changes", status.Plural(int(m.changes), "change"))
-		add(&lag, m.lag.Seconds(), max(mostLag, 10*time.Second).Seconds(), "lag", span(m.lag))
-		worst := "unknown"
+		text := status.Plural(int(m.changes), "change")
+		c.Bars = append(c.Bars, newBar(m, now, float64(m.changes), float64(most), "changes", text))
+	}
+	return c
+}
+
+func (h hour) lagChart(r *status.Report) chart {
+	inWords := func(d time.Duration) string { return r.Age(r.Time.Add(-d)) }
+	var most time.Duration
+	for _, m := range h.minutes {
+		most = max(most, m.lag)
+	}
+	c := chart{Title: "Greatest lag", Summary: "at most " + inWords(most)}
+	scale := max(most, 10*time.Second) // so that a small lag looks small
+	for _, m := range h.minutes {
+		c.Bars = append(c.Bars, newBar(m, r.Time, m.lag.Seconds(), scale.Seconds(), "lag", inWords(m.lag)))
+	}
+	return c
+}
+
+func (h hour) nodesChart(now time.Time) chart {
+	most := 0
+	for _, m := range h.minutes {
+		most = max(most, m.behind+m.unknown)
+	}
+	c := chart{Title: "Nodes not in step", Summary: "none"}
+	if most > 0 {
+		c.Summary = fmt.Sprint("at most ", most)
+	}
+	for _, m := range h.minutes {
+		class := "unknown"
 		if m.behind > 0 {
-			worst = "behind"
+			class = "behind"
 		}
-		add(&amiss, float64(m.behind+m.unknown), float64(mostAmiss), worst, fmt.Sprintf("%d behind, %d unknown", m.behind, m.unknown))
+		text := fmt.Sprintf("%d behind, %d unknown", m.behind, m.unknown)
+		c.Bars = append(c.Bars, newBar(m, now, float64(m.behind+m.unknown), float64(most), class, text))
 	}
-	return []chart{changes, lag, amiss}
+	return c
 }

@@ -11,7 +11,8 @@ import (
 )
 
 const (
-	// sampleEvery is well above the interval at which a node looks at itself anyway.
+	// sampleEvery is well above the interval at which a node observes itself for
+	// its reports, so sampling adds little.
 	sampleEvery = 20 * time.Second
 	keptMinutes = 60
 )
@@ -20,9 +21,11 @@ const (
 type minute struct {
 	start   time.Time
 	changes uint64
-	// The most in any sample:
-	lag             time.Duration // of any node
-	behind, unknown int           // nodes
+
+	// Each of these is the greatest value in any sample.
+	lag     time.Duration // of any node
+	behind  int           // the number of nodes that are behind
+	unknown int
 }
 
 // hour has the last minutes in which there was a sample, oldest first.
@@ -47,11 +50,13 @@ func (h hour) with(r *status.Report) hour {
 	for _, n := range r.Nodes {
 		m.lag = max(m.lag, time.Duration(n.Lag*float64(time.Second)))
 	}
-	m.behind, m.unknown = max(m.behind, count(r.Nodes, heartbeat.Behind)), max(m.unknown, count(r.Nodes, heartbeat.Unknown))
-	return hour{minutes, r.Totals.Applied}
+	m.behind = max(m.behind, countNodes(r.Nodes, heartbeat.Behind))
+	m.unknown = max(m.unknown, countNodes(r.Nodes, heartbeat.Unknown))
+	return hour{minutes: minutes, applied: r.Totals.Applied}
 }
 
-func count(nodes []status.Node, verdict heartbeat.Verdict) (count int) {
+func countNodes(nodes []status.Node, verdict heartbeat.Verdict) int {
+	count := 0
 	for _, n := range nodes {
 		if n.Verdict == verdict {
 			count++

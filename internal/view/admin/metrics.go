@@ -59,7 +59,8 @@ func (c collector) Collect(samples chan<- prometheus.Metric) {
 		collectSet(node.with("set", string(set.Name)), set)
 	}
 	for _, area := range r.Areas {
-		collectArea(node.with("network", string(area.Network)).with("kind", area.Kind.String()), area)
+		network := node.with("network", string(area.Network))
+		collectArea(network.with("kind", area.Kind.String()), area)
 	}
 }
 
@@ -67,7 +68,8 @@ func collectNode(s scope, r *status.Report) {
 	s.with("version", r.Version).gauge("build_info", "Always 1.", 1)
 	s.gauge("in_step", "Whether the verdict of fnsrelay status is in step.", oneIf(r.InStep))
 	for _, verdict := range verdicts {
-		s.with("verdict", string(verdict)).gauge("verdict", "1 for the verdict of fnsrelay status.", oneIf(r.Verdict == verdict))
+		labelled := s.with("verdict", string(verdict))
+		labelled.gauge("verdict", "1 for the verdict of fnsrelay status.", oneIf(r.Verdict == verdict))
 	}
 	s.gauge("filling", "Whether a new or restored store has yet to catch up.", oneIf(r.Filling))
 	s.gauge("problems", "Reasons why the node is not in step.", float64(len(r.Problems)))
@@ -80,7 +82,10 @@ func collectNode(s scope, r *status.Report) {
 	s.counter("dropped_total", "Refused input and control mail that expired.", r.Totals.Dropped)
 	s.counter("failed_logins_total", "Callers turned away for their address, password or key.", r.FailedLogins)
 	for outcome, count := range map[string]uint64{
-		"applied": r.Totals.Applied, "duplicate": r.Totals.Duplicate, "older": r.Totals.Older, "refused": r.Totals.Refused,
+		"applied":   r.Totals.Applied,
+		"duplicate": r.Totals.Duplicate,
+		"older":     r.Totals.Older,
+		"refused":   r.Totals.Refused,
 	} {
 		s.with("outcome", outcome).counter("changes_total", "Changes offered to the store.", count)
 	}
@@ -89,7 +94,8 @@ func collectNode(s scope, r *status.Report) {
 // collectVerdict sends no lag that is not known: 0 would say that all is well.
 func collectVerdict(s scope, n status.Node) {
 	for _, verdict := range verdicts {
-		s.with("verdict", string(verdict)).gauge("node_verdict", "1 for the verdict on the node.", oneIf(n.Verdict == verdict))
+		labelled := s.with("verdict", string(verdict))
+		labelled.gauge("node_verdict", "1 for the verdict on the node.", oneIf(n.Verdict == verdict))
 	}
 	if n.Lag > 0 || n.Verdict == heartbeat.InStep {
 		s.gauge("node_lag_seconds", "Age of the newest report of a publisher that the node has caught up with, or 0.", n.Lag)
@@ -100,7 +106,8 @@ func collectVerdict(s scope, n status.Node) {
 
 func collectLink(s scope, l status.Link, now time.Time) {
 	for _, state := range []status.LinkState{status.Connected, status.Idle, status.Down} {
-		s.with("state", string(state)).gauge("link_state", "1 for the state that the link is in.", oneIf(l.State == state))
+		labelled := s.with("state", string(state))
+		labelled.gauge("link_state", "1 for the state that the link is in.", oneIf(l.State == state))
 	}
 	s.gauge("link_backlog_changes", "Changes not yet packed.", float64(l.Backlog))
 	s.gauge("link_spooled_files", "Files in the outbound.", float64(l.SpooledFiles))
@@ -176,7 +183,7 @@ func (s scope) with(label, value string) scope {
 	// A path need not be UTF-8, but a label must be.
 	labels := prometheus.Labels{label: printable.Line(value)}
 	maps.Copy(labels, s.labels)
-	return scope{s.samples, labels}
+	return scope{samples: s.samples, labels: labels}
 }
 
 func (s scope) gauge(name, help string, value float64) {
@@ -195,5 +202,6 @@ func (s scope) timestamp(name, help string, t time.Time) {
 }
 
 func (s scope) send(name, help string, kind prometheus.ValueType, value float64) {
-	s.samples <- prometheus.MustNewConstMetric(prometheus.NewDesc("fnsrelay_"+name, help, nil, s.labels), kind, value)
+	desc := prometheus.NewDesc("fnsrelay_"+name, help, nil, s.labels)
+	s.samples <- prometheus.MustNewConstMetric(desc, kind, value)
 }

@@ -35,12 +35,12 @@ var pageTemplate = template.Must(template.New("page.html").Funcs(template.FuncMa
 type page struct {
 	*status.Report
 	Charts []chart
-	Chosen *netmap.Station // whose report is open, if any
+	Chosen *netmap.Vertex // the node whose report is open, if any
 
-	network *netmap.Network
+	network *netmap.Graph
 }
 
-// class is the CSS class of a verdict, and the name of its sign.
+// class is the CSS class of a verdict, and the ID of its icon.
 func class(v heartbeat.Verdict) string {
 	if v == "" {
 		return "relay"
@@ -48,40 +48,46 @@ func class(v heartbeat.Verdict) string {
 	return strings.ReplaceAll(string(v), " ", "-")
 }
 
-type tally struct {
+type verdictCount struct {
 	Verdict heartbeat.Verdict
 	Count   int
 }
 
-func (p page) Tallies() (tallies []tally) {
+// VerdictCounts returns how many nodes have each verdict.
+func (p page) VerdictCounts() []verdictCount {
+	var counts []verdictCount
 	for _, verdict := range verdicts {
-		tallies = append(tallies, tally{verdict, count(p.Nodes, verdict)})
+		counts = append(counts, verdictCount{Verdict: verdict, Count: countNodes(p.Nodes, verdict)})
 	}
-	return tallies
+	return counts
 }
 
-// Amiss returns the nodes that are not in step.
-func (p page) Amiss() []status.Node {
-	return slices.DeleteFunc(slices.Clone(p.Nodes), func(n status.Node) bool { return n.Verdict == heartbeat.InStep })
+// NotInStep returns the nodes that are behind or unknown.
+func (p page) NotInStep() []status.Node {
+	isInStep := func(n status.Node) bool { return n.Verdict == heartbeat.InStep }
+	return slices.DeleteFunc(slices.Clone(p.Nodes), isInStep)
 }
 
 // ShownLinks returns all of a few links, or else those with more to say than the map shows.
 func (p page) ShownLinks() []status.Link {
 	const few = 8
-	return slices.DeleteFunc(slices.Clone(p.Links), func(l status.Link) bool {
-		return len(p.Links) > few && !l.Failing() && !l.Behind() && l.LastError == ""
-	})
+	if len(p.Links) <= few {
+		return p.Links
+	}
+	isHealthy := func(l status.Link) bool { return !l.Failing() && !l.Behind() && l.LastError == "" }
+	return slices.DeleteFunc(slices.Clone(p.Links), isHealthy)
 }
 
-func (report reporter) servePage(past *history) http.HandlerFunc {
+func (report reporter) servePage(samples *history) http.HandlerFunc {
 	return func(w http.ResponseWriter, request *http.Request) {
-		hour := past.lastHour()
+		hour := samples.lastHour()
 		r, err := report()
 		if err != nil {
 			unavailable(w, err.Error())
 			return
 		}
-		p := page{Report: &r, Charts: hour.with(&r).charts(&r), network: netmap.New(r.Nodes)}
+		hour = hour.with(&r)
+		p := page{Report: &r, Charts: hour.charts(&r), network: netmap.New(r.Nodes)}
 		if address, err := pkt.ParseAddress(request.FormValue("node")); err == nil {
 			p.Chosen = p.network.Find(address)
 		}

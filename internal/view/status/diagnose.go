@@ -1,16 +1,17 @@
 package status
 
 import (
-	"fmt"
-	"strings"
+	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 )
 
 // Facts is what bears on the verdict without having a field in the Report.
 type Facts struct {
-	Stale              bool // the store is a backup, or follows one that was lost
+	Stale              bool // the store is a backup, or replaces one that was lost
 	ServesHTTP         bool
 	UnlistedStatements int
 	Orphans            int            // statements held whose signer is no longer listed
@@ -22,112 +23,250 @@ type Facts struct {
 	ForeignDir         string
 }
 
-// findings collects sentences.
-type findings []string
+// moment is how long a daemon may take over what it is already working on.
+const moment = 3 * time.Second
 
-func (f *findings) add(holds bool, format string, args ...any) {
-	if holds {
-		*f = append(*f, fmt.Sprintf(format, args...))
+// Diagnose finds the problems in the state of a node's parts. It gives no
+// verdict: its result is the local evidence for heartbeat.Judge.
+func Diagnose(r *Report, facts Facts) heartbeat.Local {
+	d := diagnosis{report: r}
+	if r.Filling {
+		d.add(problem.Problem{Code: bootstrapCode(facts)})
 	}
-}
-
-// Diagnose fills in Problems, Warnings and InStep from the rest.
-func (r *Report) Diagnose(facts Facts) {
-	problems, warnings := findings{}, findings{}
-	misses := ""
-	if facts.ServesHTTP {
-		misses = " (a miss gets status 503 meanwhile)"
-	}
-	problems.add(r.Filling && !facts.Stale, "the store is new and has not caught up yet%s", misses)
-	problems.add(r.Filling && facts.Stale, "the store was restored or wiped and has not caught up yet%s, so nothing in a mirror is undone; "+
-		"let it reach a neighbour, toss a \"pack --all\", or run \"fnsrelay verify --trust-store\"", misses)
 	for _, l := range r.Links {
-		problems.add(l.State == Down, "link %s is down: %s", l.Label(), l.LastError)
-		problems.add(r.isOverdue(l.Backlog+l.SpooledFiles, l.OldestUnsent, l.State == Connected && l.SpooledBytes < 1<<20), "link %s has yet to take %s", l.Label(), l.unsent())
-		problems.add(l.Twins != "", "two machines log in as link %s: %s; stop one, or give it an address of its own", l.Label(), l.Twins)
-		problems.add(l.Disagreement != "", "link %s: %s", l.Label(), l.Disagreement)
+		d.checkLink(l)
 	}
 	for _, m := range r.Mirrors {
-		problems.add(m.Stalled != "", "mirror %s is stalled: %s", m.Path, m.Stalled)
-		problems.add(m.Blocked > 0 && m.Stalled == "", "mirror %s cannot write or remove %s: %s", m.Path, Plural(m.Blocked, "file"), few(m.BlockedNames))
-		problems.add(r.isOverdue(m.Lag, m.OldestUnwritten, m.Stalled == ""), "mirror %s is %s behind", m.Path, Plural(m.Lag, "change"))
-		problems.add(len(m.HeldBack) > 0, "mirror %s holds back %s until the update record that it announces arrives", m.Path, few(m.HeldBack))
-		warnings.add(m.Ahead > 0, "mirror %s has %s newer than this node's; see \"fnsrelay verify\"", m.Path, Plural(m.Ahead, "file"))
-		warnings.add(m.Unknown > 0, "mirror %s has %s that fnsrelay does not know; see \"fnsrelay verify\"", m.Path, Plural(m.Unknown, "file"))
+		d.checkMirror(m)
 	}
 	for _, s := range r.Sources {
-		problems.add(s.Error != "", "source %s: %s", s.Path, s.Error)
-		problems.add(s.Unconfirmed, "source %s has lost %s at once, so none is withdrawn; put them back, or run \"fnsrelay withdraw --confirm\"",
-			s.Path, Plural(s.Deleted, "file"))
-		warnings.add(s.Deleted > 0 && !s.Unconfirmed, "source %s has %s deleted but still published: %s", s.Path, Plural(s.Deleted, "file"), few(s.DeletedNames))
-		problems.add(s.Outdated > 0, "source %s has %s of which another version is served: %s; copy that in, or sign with the UID that \"fnsrelay publish\" asks for",
-			s.Path, Plural(s.Outdated, "file"), few(s.OutdatedNames))
-		warnings.add(s.Withdrawn > 0, "%s withdrawn but still in source %s: %s; delete, or \"fnsrelay publish FILE\" to restore", Plural(s.Withdrawn, "file"), s.Path, few(s.WithdrawnNames))
-		warnings.add(len(s.PassedOver) > 0, "source %s passes over records in subfolders: %s; set subfolders = true, or move them up", s.Path, few(s.PassedOver))
-		warnings.add(s.Refused > 0, "source %s has %s refused; \"fnsrelay publish\" on the directory says why", s.Path, Plural(s.Refused, "file"))
+		d.checkSource(s)
 	}
 	for _, s := range r.Sets {
-		r.diagnoseSet(s, &problems, &warnings)
+		d.checkSet(s)
 	}
-	for _, a := range r.Areas {
-		problems.add(a.FormerKey > 0, "network %s has %s under a former key; sign them again, or withdraw them",
-			a.Network, Plural(a.FormerKey, a.Kind.String()+" record"))
-	}
-	problems.add(len(facts.HeldBack) > 0, "the FNS server holds back %s until the update record that it announces arrives", few(facts.HeldBack))
-	problems.add(r.Waiting > 0, "%s waiting for a certificate", Plural(r.Waiting, "record"))
-	problems.add(facts.UnlistedStatements > 0, "%s signed by a key that is not in publisher_keys, and not honoured; see \"fnsrelay bad\"",
-		Plural(facts.UnlistedStatements, "withdrawal statement"))
-	problems.add(facts.Orphans > 0, "%s signed by a key that is no longer in publisher_keys, which a restored node would not take; run \"fnsrelay withdraw --resign\" on a publisher",
-		Plural(facts.Orphans, "withdrawal statement"))
-	problems.add(len(facts.Mispinned) > 0, "the network_key of %s is not the key in its certificate; update or remove it", few(facts.Mispinned))
-	problems.add(len(facts.Stuck) > 0, "%s", few(facts.Stuck))
-	warnings.add(r.SetAside > 0, "%s set aside; see \"fnsrelay bad\"", Plural(r.SetAside, "item"))
-	warnings.add(r.Unfinished > 0, "%s waiting for more parts", Plural(r.Unfinished, "split record"))
-	warnings.add(r.Expired > 0, "%s expired, and still served", Plural(r.Expired, "record"))
-	warnings.add(r.ExpiringSoon > 0, "%s to expire within %.0f days", Plural(r.ExpiringSoon, "record"), ExpiryWarning.Hours()/24)
-	warnings.add(len(facts.Strays) > 0, "not named as mail is, and left alone: %s", few(facts.Strays))
-	warnings.add(facts.ForeignFiles > 0, "%s of other mail in %s, for a tosser to read", Plural(facts.ForeignFiles, "packet"), facts.ForeignDir)
-	r.Problems, r.Warnings, r.InStep = problems, warnings, len(problems) == 0
+	d.checkRecords(facts)
+	d.checkLeftovers(facts)
+	d.JustConnected = slices.ContainsFunc(r.Links, func(l Link) bool {
+		return l.State == Connected && r.Time.Sub(l.LastSession) < moment
+	})
+	return d.Local
 }
 
-// isOverdue reports whether changes that wait are a problem. A few that a daemon
-// is working through are not, or a busy node would never be in step.
-func (r *Report) isOverdue(count int, oldest time.Time, moving bool) bool {
-	const few, moment = 2000, 3 * time.Second
-	excused := r.Running && moving && count <= few && r.Time.Sub(oldest) < moment
-	r.Settling = r.Settling || count > 0 && excused
-	return count > 0 && !excused
+// diagnosis collects problems in the order in which they are shown.
+type diagnosis struct {
+	heartbeat.Local
+	report *Report
 }
 
-// Label returns the link's address, with its name if it has one.
-func (l Link) Label() string { return Label(l.Address, l.Name) }
+func (d *diagnosis) add(p problem.Problem)  { d.Problems = append(d.Problems, p) }
+func (d *diagnosis) warn(p problem.Problem) { d.Warnings = append(d.Warnings, p) }
 
-func (l *Link) unsent() string {
+// backlog is changes that wait to be sent or written.
+type backlog struct {
+	count    int
+	oldest   time.Time
+	isMoving bool
+}
+
+// addIfOverdue adds the problem of a backlog, unless that is small and recent
+// and a daemon is working through it. Otherwise a busy node would never be in step.
+func (d *diagnosis) addIfOverdue(b backlog, p problem.Problem) {
+	const maxCount = 2000
+	isSmall := b.count <= maxCount && d.report.Time.Sub(b.oldest) < moment
 	switch {
-	case l.Backlog == 0:
-		return Plural(l.SpooledFiles, "spooled file")
-	case l.SpooledFiles == 0:
-		return Plural(l.Backlog, "change")
+	case b.count <= 0:
+	case d.report.Running && b.isMoving && isSmall:
+		d.Settling = true
+	default:
+		d.add(p)
 	}
-	return Plural(l.SpooledFiles, "spooled file") + " and " + Plural(l.Backlog, "more change")
 }
 
-// Plural returns a count and its noun.
-func Plural(count int, noun string) string {
-	if count == 1 {
-		return "1 " + noun
+func bootstrapCode(facts Facts) problem.Code {
+	switch {
+	case facts.Stale && facts.ServesHTTP:
+		return problem.StoreStaleServing
+	case facts.Stale:
+		return problem.StoreStale
+	case facts.ServesHTTP:
+		return problem.StoreNewServing
 	}
-	return fmt.Sprintf("%d %ss", count, noun)
+	return problem.StoreNew
 }
 
-func few[T ~string](items []T) string {
-	const maxListed = 3
-	var listed []string
-	for _, item := range items[:min(len(items), maxListed)] {
-		listed = append(listed, string(item))
+func (d *diagnosis) checkLink(l Link) {
+	const maxSpooledBytes = 1 << 20
+	if l.State == Down {
+		d.add(problem.Problem{Code: problem.LinkDown, Node: l.Address, Detail: l.LastError})
 	}
-	if len(items) > maxListed {
-		listed = append(listed, "…")
+	unsent := backlog{
+		count:    l.Backlog + l.SpooledFiles,
+		oldest:   l.OldestUnsent,
+		isMoving: l.State == Connected && l.SpooledBytes < maxSpooledBytes,
 	}
-	return strings.Join(listed, ", ")
+	d.addIfOverdue(unsent, problem.Problem{
+		Code:  problem.LinkBacklog,
+		Node:  l.Address,
+		Count: l.Backlog,
+		Files: l.SpooledFiles,
+	})
+	if l.Twins != "" {
+		d.add(problem.Problem{Code: problem.LinkTwins, Node: l.Address, Detail: l.Twins})
+	}
+	if l.Disagreement != "" {
+		d.add(problem.Problem{Code: problem.LinkDisagrees, Node: l.Address, Detail: l.Disagreement})
+	}
+}
+
+func (d *diagnosis) checkMirror(m Mirror) {
+	if m.Stalled != "" {
+		d.add(problem.Problem{Code: problem.MirrorStalled, Subject: m.Path, Detail: m.Stalled})
+	} else if m.Blocked > 0 {
+		d.add(problem.Problem{Code: problem.MirrorBlocked, Subject: m.Path, Count: m.Blocked, Names: m.BlockedNames})
+	}
+	unwritten := backlog{count: m.Lag, oldest: m.OldestUnwritten, isMoving: m.Stalled == ""}
+	d.addIfOverdue(unwritten, problem.Problem{Code: problem.MirrorBehind, Subject: m.Path, Count: m.Lag})
+	if len(m.HeldBack) > 0 {
+		d.add(problem.Problem{Code: problem.MirrorHoldsBack, Subject: m.Path, Names: asStrings(m.HeldBack)})
+	}
+	if m.Ahead > 0 {
+		d.warn(problem.Problem{Code: problem.MirrorAhead, Subject: m.Path, Count: m.Ahead})
+	}
+	if m.Unknown > 0 {
+		d.warn(problem.Problem{Code: problem.MirrorUnknownFiles, Subject: m.Path, Count: m.Unknown})
+	}
+}
+
+func (d *diagnosis) checkSource(s Source) {
+	files := func(code problem.Code, count int, names []string) problem.Problem {
+		return problem.Problem{Code: code, Subject: s.Path, Count: count, Names: names}
+	}
+	if s.Error != "" {
+		d.add(problem.Problem{Code: problem.SourceFailed, Subject: s.Path, Detail: s.Error})
+	}
+	if s.Unconfirmed {
+		d.add(files(problem.SourceUnconfirmed, s.Deleted, s.DeletedNames))
+	} else if s.Deleted > 0 {
+		d.warn(files(problem.SourceDeleted, s.Deleted, s.DeletedNames))
+	}
+	if s.Outdated > 0 {
+		d.add(files(problem.SourceOutdated, s.Outdated, s.OutdatedNames))
+	}
+	if s.Withdrawn > 0 {
+		d.warn(files(problem.SourceWithdrawn, s.Withdrawn, s.WithdrawnNames))
+	}
+	if len(s.PassedOver) > 0 {
+		d.warn(problem.Problem{Code: problem.SourceSubfolders, Subject: s.Path, Names: s.PassedOver})
+	}
+	if s.Refused > 0 {
+		d.warn(problem.Problem{Code: problem.SourceRefused, Subject: s.Path, Count: s.Refused})
+	}
+}
+
+func (d *diagnosis) checkSet(s Set) {
+	if s.Stalled != "" {
+		d.add(problem.Problem{Code: problem.SetStalled, Subject: string(s.Name), Detail: s.Stalled})
+	}
+	if s.Shown != nil {
+		d.checkShownRelease(s)
+	}
+	if s.Next != nil {
+		d.checkNextRelease(s)
+	}
+}
+
+func (d *diagnosis) checkShownRelease(s Set) {
+	isKnown := !s.Shown.Arrived.IsZero()
+	isLatest := s.Next == nil || s.Next.Serial < s.Shown.Serial
+	if !isKnown && isLatest {
+		d.add(releaseProblem(problem.ShownNotFetched, s, s.Shown))
+	}
+	if isKnown && !s.Shown.Whole {
+		d.add(releaseProblem(problem.ShownIncomplete, s, s.Shown))
+	}
+	if s.Shown.FormerKey {
+		d.warn(releaseProblem(problem.ShownFormerKey, s, s.Shown))
+	}
+}
+
+func (d *diagnosis) checkNextRelease(s Set) {
+	late := backlog{count: 1, oldest: s.LateSince, isMoving: true}
+	switch {
+	case s.Next.Whole && s.Next.Start.After(d.report.Time):
+		// It is ready, and waits for its start.
+	case s.Next.Fault != "":
+		d.add(releaseProblem(problem.ReleaseUnusable, s, s.Next))
+	case !s.Next.Whole:
+		d.addIfOverdue(late, releaseProblem(problem.ReleaseIncomplete, s, s.Next))
+	case s.Stalled == "":
+		d.addIfOverdue(late, releaseProblem(problem.ReleaseNotShown, s, s.Next))
+	}
+}
+
+func releaseProblem(code problem.Code, s Set, r *Release) problem.Problem {
+	return problem.Problem{Code: code, Subject: string(s.Name), Release: r.Serial, Percent: r.Percent(), Detail: r.Fault}
+}
+
+// checkRecords finds the records and statements that are not served as they should be.
+func (d *diagnosis) checkRecords(facts Facts) {
+	for _, a := range d.report.Areas {
+		if a.FormerKey > 0 {
+			d.add(problem.Problem{
+				Code:    problem.FormerKey,
+				Subject: string(a.Network),
+				Count:   a.FormerKey,
+				Detail:  a.Kind.String(),
+			})
+		}
+	}
+	if len(facts.HeldBack) > 0 {
+		d.add(problem.Problem{Code: problem.ServerHoldsBack, Names: asStrings(facts.HeldBack)})
+	}
+	if d.report.Waiting > 0 {
+		d.add(problem.Problem{Code: problem.Unverified, Count: d.report.Waiting})
+	}
+	if facts.UnlistedStatements > 0 {
+		d.add(problem.Problem{Code: problem.UnlistedSigner, Count: facts.UnlistedStatements})
+	}
+	if facts.Orphans > 0 {
+		d.add(problem.Problem{Code: problem.DelistedSigner, Count: facts.Orphans})
+	}
+	if len(facts.Mispinned) > 0 {
+		d.add(problem.Problem{Code: problem.WrongNetworkKey, Names: asStrings(facts.Mispinned)})
+	}
+}
+
+// checkLeftovers finds input that was not used, and records at the end of their life.
+func (d *diagnosis) checkLeftovers(facts Facts) {
+	r := d.report
+	if len(facts.Stuck) > 0 {
+		d.add(problem.Problem{Code: problem.InboundStuck, Names: facts.Stuck})
+	}
+	if r.SetAside > 0 {
+		d.warn(problem.Problem{Code: problem.Quarantined, Count: r.SetAside})
+	}
+	if r.Unfinished > 0 {
+		d.warn(problem.Problem{Code: problem.PartsMissing, Count: r.Unfinished})
+	}
+	if r.Expired > 0 {
+		d.warn(problem.Problem{Code: problem.Expired, Count: r.Expired})
+	}
+	if r.ExpiringSoon > 0 {
+		d.warn(problem.Problem{Code: problem.ExpiringSoon, Count: r.ExpiringSoon, Duration: ExpiryWarning})
+	}
+	if len(facts.Strays) > 0 {
+		d.warn(problem.Problem{Code: problem.InboundStrays, Names: facts.Strays})
+	}
+	if facts.ForeignFiles > 0 {
+		d.warn(problem.Problem{Code: problem.ForeignMail, Subject: facts.ForeignDir, Count: facts.ForeignFiles})
+	}
+}
+
+func asStrings[T ~string](items []T) []string {
+	texts := make([]string, len(items))
+	for i, item := range items {
+		texts[i] = string(item)
+	}
+	return texts
 }

@@ -1,12 +1,17 @@
 // Package status describes the state of a node: the answer to "is it in step,
-// and if not, why?". The JSON form is a contract.
+// and if not, why?". Diagnose finds a node's own problems, heartbeat.Judge
+// gives the verdict, and the rest of this package words both for a terminal and
+// for the status page. The JSON form of a Report is a contract.
 package status
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/replica/source"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -23,12 +28,14 @@ type Report struct {
 	Running   bool          `json:"running"`
 	Started   time.Time     `json:"started,omitzero"`
 
+	// ShowJudgement sets InStep, Verdict, Settling, Problems, Warnings and Nodes.
 	// InStep is true when Problems is empty.
 	InStep  bool              `json:"in_step"`
 	Verdict heartbeat.Verdict `json:"verdict"`
 	// Settling is set while changes are on their way that are not yet overdue.
 	Settling bool `json:"settling"`
-	// Filling is set until a new or restored store has caught up.
+	// Filling is set while the store is bootstrapping: it is new or restored,
+	// and has not caught up yet.
 	Filling bool `json:"filling"`
 	// Problems says why the node or a neighbour may lack something.
 	Problems []string `json:"problems"`
@@ -45,7 +52,7 @@ type Report struct {
 	Areas   []Area   `json:"areas"`
 	Sets    []Set    `json:"sets,omitempty"`
 
-	Waiting      int `json:"waiting"`       // records ahead of their certificate
+	Waiting      int `json:"waiting"`       // records that await their certificate
 	Unfinished   int `json:"unfinished"`    // split records that lack a part
 	SetAside     int `json:"set_aside"`     // items that "fnsrelay bad" lists
 	Expired      int `json:"expired"`       // records past their EXPIRATION
@@ -53,14 +60,44 @@ type Report struct {
 
 	Due *Due `json:"due,omitempty"`
 
-	FailedLogins uint64 `json:"failed_logins"` // callers turned away since the start or the last reload
+	FailedLogins uint64 `json:"failed_logins"` // callers rejected since the start or the last reload
 
 	Totals   Totals  `json:"totals"`
 	Changes  []Event `json:"recent_changes"`  // newest first
 	Refusals []Event `json:"recent_refusals"` // newest first
 }
 
-// Due is the records that were sent ahead, and wait for their time.
+// ShowJudgement fills in the verdicts, and words their problems as sentences.
+func (r *Report) ShowJudgement(j heartbeat.Judgement) {
+	r.Verdict = j.Verdict
+	r.InStep = j.Verdict == heartbeat.InStep
+	r.Settling = j.Settling
+	r.Nodes = j.Nodes
+	for i := range r.Links {
+		link := &r.Links[i]
+		link.Name = cmp.Or(link.Name, r.NameOf(link.Address))
+	}
+	self := &r.Nodes[0]
+	self.Problem = r.withName(self.Problem)
+	r.Problems = r.sentences(j.Problems)
+	r.Warnings = r.sentences(j.Warnings)
+}
+
+// sentences never returns nil, so that an empty list is [] in JSON.
+func (r *Report) sentences(problems []problem.Problem) []string {
+	all := []string{}
+	for _, p := range problems {
+		all = append(all, r.withName(p).String())
+	}
+	return all
+}
+
+func (r *Report) withName(p problem.Problem) problem.Problem {
+	p.NodeName = cmp.Or(p.NodeName, r.NameOf(p.Node))
+	return p
+}
+
+// Due counts the timed records that wait for their time.
 type Due struct {
 	Count int       `json:"count"`
 	First string    `json:"first"`
@@ -99,7 +136,7 @@ type Link struct {
 	LastError     string    `json:"last_error,omitempty"`
 	LastErrorAt   time.Time `json:"last_error_at,omitzero"`
 	LastAgreement time.Time `json:"last_agreement,omitzero"`
-	// Disagreement says what the last comparison of digests found amiss.
+	// Disagreement says what the last comparison of digests found wrong.
 	Disagreement string `json:"disagreement,omitempty"`
 
 	// Twins names two hosts that both log in as this link.
@@ -117,6 +154,34 @@ type Area struct {
 	FormerKey int          `json:"former_key"` // of Records, those under a key that is no longer current
 	Withdrawn int          `json:"withdrawn"`
 }
+
+// Network sums the areas of one network.
+type Network struct {
+	Name      fnsl.Network
+	ByKind    []int // in the order of fnsl.Kinds
+	Withdrawn int
+	FormerKey int
+}
+
+// Networks returns the report's areas as one row for each network.
+func (r *Report) Networks() []Network {
+	kinds := fnsl.Kinds()
+	var networks []Network
+	for _, area := range r.Areas {
+		i := slices.IndexFunc(networks, func(n Network) bool { return n.Name == area.Network })
+		if i < 0 {
+			i = len(networks)
+			networks = append(networks, Network{Name: area.Network, ByKind: make([]int, len(kinds))})
+		}
+		networks[i].ByKind[slices.Index(kinds, area.Kind)] = area.Records
+		networks[i].Withdrawn += area.Withdrawn
+		networks[i].FormerKey += area.FormerKey
+	}
+	return networks
+}
+
+// Node is the verdict on one node of the network.
+type Node = heartbeat.Node
 
 // Mirror is the state of one mirror directory.
 type Mirror mirror.State

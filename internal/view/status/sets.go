@@ -37,7 +37,7 @@ type Release struct {
 	tree.Totals
 
 	Arrived   time.Time   `json:"arrived,omitzero"` // zero if only the mirror knows of it
-	From      pkt.Address `json:"from,omitzero"`    // zero if it was made here
+	From      pkt.Address `json:"from,omitzero"`    // zero if it was published here
 	Whole     bool        `json:"whole"`
 	HeldBytes int64       `json:"held_bytes"`
 	Cancelled bool        `json:"cancelled,omitempty"`
@@ -47,9 +47,20 @@ type Release struct {
 
 // ReleaseOf describes a release that a node knows of.
 func ReleaseOf(info *sets.Info) *Release {
-	r := &Release{Serial: info.Serial, Withdraws: info.Withdraws(), Format: info.Format, Note: info.Note, Totals: info.Root.Totals,
-		Arrived: info.Noted, From: info.From, Whole: info.Whole, HeldBytes: info.HeldBytes,
-		Cancelled: info.Cancelled, FormerKey: info.FormerKey, Fault: info.Fault}
+	r := &Release{
+		Serial:    info.Serial,
+		Withdraws: info.Withdraws(),
+		Format:    info.Format,
+		Note:      info.Note,
+		Totals:    info.Root.Totals,
+		Arrived:   info.Noted,
+		From:      info.From,
+		Whole:     info.Whole,
+		HeldBytes: info.HeldBytes,
+		Cancelled: info.Cancelled,
+		FormerKey: info.FormerKey,
+		Fault:     info.Fault,
+	}
 	if !r.Withdraws {
 		r.Root = info.Root.ID.String()
 	}
@@ -61,12 +72,19 @@ func ReleaseOf(info *sets.Info) *Release {
 
 // SetOf describes a set.
 func SetOf(state *sets.Status) Set {
-	s := Set{Name: state.Name, Mirror: state.Mirror, LateSince: state.LateSince, Stalled: state.Trouble, LastCheck: state.LastCheck}
+	s := Set{
+		Name:      state.Name,
+		Mirror:    state.Mirror,
+		LateSince: state.LateSince,
+		Stalled:   state.Trouble,
+		LastCheck: state.LastCheck,
+	}
 	if state.Serving != (release.ID{}) {
 		s.Shown = &Release{Serial: state.Serving.Serial}
 	}
 	for i := range state.Releases {
-		if info := &state.Releases[i]; info.ID == state.Serving {
+		info := &state.Releases[i]
+		if info.ID == state.Serving {
 			s.Shown = ReleaseOf(info)
 		} else if i == 0 {
 			s.Next = ReleaseOf(info)
@@ -104,7 +122,8 @@ func (s Set) Showing() string {
 
 // Coming says how far the next release has got, or is "".
 func (s Set) Coming() string {
-	switch next := s.Next; {
+	next := s.Next
+	switch {
 	case next == nil:
 		return ""
 	case next.Fault != "":
@@ -123,35 +142,4 @@ func (s Set) Summary() string {
 		text += "; " + s.Coming()
 	}
 	return text
-}
-
-func (r *Report) diagnoseSet(s Set, problems, warnings *findings) {
-	r.Notes = append(r.Notes, s.Summary())
-	problems.add(s.Stalled != "", "set %s is stalled: %s", s.Name, s.Stalled)
-	if shown := s.Shown; shown != nil {
-		problems.add(shown.Arrived.IsZero() && (s.Next == nil || s.Next.Serial < shown.Serial),
-			"the mirror of set %s shows release %d, which this node has yet to fetch again", s.Name, shown.Serial)
-		problems.add(!shown.Arrived.IsZero() && !shown.Whole, "set %s shows release %d, but stores only %d%% of it; a link will send the rest",
-			s.Name, shown.Serial, shown.Percent())
-		warnings.add(shown.FormerKey, "set %s shows a release whose key is no longer listed; release it again", s.Name)
-	}
-	switch next := s.Next; {
-	case next == nil, next.Whole && next.Start.After(r.Time):
-	case next.Fault != "":
-		problems.add(true, "release %d of set %s cannot be used: %s", next.Serial, s.Name, next.Fault)
-	case !next.Whole:
-		problems.add(r.isOverdue(1, s.LateSince, true), "set %s has %d%% of release %d; if no more comes, run \"fnsrelay reconcile\", or toss a \"pack --all\"",
-			s.Name, next.Percent(), next.Serial)
-	case s.Stalled == "":
-		problems.add(r.isOverdue(1, s.LateSince, true), "set %s has yet to show release %d", s.Name, next.Serial)
-	}
-}
-
-func (r *Report) writeSets(s *section) {
-	if len(r.Sets) > 0 {
-		s.row("SET", "SHOWS", "NEXT", "MIRROR")
-	}
-	for _, set := range r.Sets {
-		s.row(string(set.Name), set.Showing(), set.Coming(), set.Mirror)
-	}
 }

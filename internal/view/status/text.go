@@ -12,11 +12,12 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 )
 
-// What fits on one screen. The JSON form has the rest.
+// These limits keep the text to one screen. The JSON form has the rest.
 const (
 	shownProblems = 6
 	shownWarnings = 4
@@ -33,8 +34,8 @@ func (r *Report) WriteText(w io.Writer) error {
 		r.writeVerdict, r.writeLinks, r.writeMirrors, r.writeSources, r.writeSets, r.writeRecords, r.writeRefusals,
 	} {
 		var text bytes.Buffer
-		s := section{tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)}
-		write(&s)
+		s := newSection(&text)
+		write(s)
 		if err := s.Flush(); err != nil {
 			return err
 		}
@@ -46,13 +47,36 @@ func (r *Report) WriteText(w io.Writer) error {
 	return err
 }
 
+// WriteNodes writes the table of nodes for a terminal.
+func (r *Report) WriteNodes(w io.Writer) error {
+	s := newSection(w)
+	s.row("NODE", "NAME", "VERSION", "VERDICT", "LAG", "LAST HEARD", "PROBLEM")
+	for _, n := range r.Nodes {
+		var remarks []string
+		if !n.Problem.IsZero() {
+			remarks = append(remarks, n.Problem.String())
+		}
+		if len(n.Without) > 0 {
+			remarks = append(remarks, "(does not take "+problem.FirstFew(n.Without)+")")
+		}
+		if n.Report != nil && len(n.Report.Notes) > 0 {
+			remarks = append(remarks, "("+problem.FirstFew(n.Report.Notes)+")")
+		}
+		s.row(n.Address.String(), n.Name, n.Version, string(n.Verdict), r.Lag(n), r.Heard(n), strings.Join(remarks, " "))
+	}
+	return s.Flush()
+}
+
 // section is a block of lines whose columns align.
 type section struct{ *tabwriter.Writer }
+
+func newSection(w io.Writer) *section { return &section{tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)} }
 
 // row writes one line. All text passes through here, so all of it is escaped.
 func (s *section) row(cells ...string) {
 	for i, cell := range cells {
-		cells[i] = cmp.Or(printable.Line(printable.Clip(cell, maxCellBytes)), "-")
+		clipped := printable.Clip(cell, maxCellBytes)
+		cells[i] = cmp.Or(printable.Line(clipped), "-")
 	}
 	fmt.Fprintln(s, strings.Join(cells, "\t"))
 }
@@ -62,20 +86,22 @@ func (s *section) list(label string, items []string, limit int) {
 		s.row("  " + label + ": " + item)
 	}
 	if len(items) > limit {
-		s.row("  and " + plural(len(items)-limit, "more "+label) + " (see --json)")
+		s.row("  and " + Plural(len(items)-limit, "more "+label) + " (see --json)")
 	}
 }
 
 func (r *Report) writeVerdict(s *section) {
-	node, verdict, daemon := "This node", "is NOT in step", "is not running"
+	node := "This node"
 	if len(r.Addresses) > 0 {
-		node = Label(r.Addresses[0], r.Name)
+		node = problem.Label(r.Addresses[0], r.Name)
 	}
+	verdict := "is NOT in step"
 	if r.InStep {
 		verdict = "is in step"
 	} else if r.Verdict == heartbeat.Unknown {
 		verdict = "is NOT known to be in step"
 	}
+	daemon := "is not running"
 	if r.Running {
 		daemon = "has been running for " + r.Age(r.Started)
 	}
@@ -101,7 +127,11 @@ func (r *Report) writeLinks(s *section) {
 			r.Age(l.OldestUnsent), r.Ago(l.LastAgreement), r.Trouble(l))
 	}
 	if len(folded) > 0 {
-		s.row(summarize(folded, len(shown) > 0))
+		subject := Plural(len(folded), "link")
+		if len(shown) > 0 {
+			subject = "and " + Plural(len(folded), "more link")
+		}
+		s.row(subject + ": " + countByState(folded))
 	}
 }
 
@@ -127,7 +157,7 @@ func foldLinks(links []Link) (shown, folded []Link) {
 	return shown[:cut], append(folded, shown[cut:]...)
 }
 
-func summarize(links []Link, afterRows bool) string {
+func countByState(links []Link) string {
 	var failing, behind, connected, idle int
 	for _, l := range links {
 		switch {
@@ -141,15 +171,11 @@ func summarize(links []Link, afterRows bool) string {
 			idle++
 		}
 	}
-	subject := plural(len(links), "link")
-	if afterRows {
-		subject = "and " + plural(len(links), "more link")
-	}
-	return subject + ": " + strings.Join(nonZero(
-		tally{failing, "failing"},
-		tally{behind, "behind"},
-		tally{connected, "connected with nothing to send"},
-		tally{idle, "idle with nothing to send"},
+	return strings.Join(nonZero(
+		counted{failing, "failing"},
+		counted{behind, "behind"},
+		counted{connected, "connected with nothing to send"},
+		counted{idle, "idle with nothing to send"},
 	), ", ")
 }
 
@@ -168,6 +194,15 @@ func (r *Report) writeSources(s *section) {
 	}
 	for _, source := range r.Sources {
 		s.row(source.Path, source.State())
+	}
+}
+
+func (r *Report) writeSets(s *section) {
+	if len(r.Sets) > 0 {
+		s.row("SET", "SHOWS", "NEXT", "MIRROR")
+	}
+	for _, set := range r.Sets {
+		s.row(string(set.Name), set.Showing(), set.Coming(), set.Mirror)
 	}
 }
 
@@ -194,7 +229,8 @@ func (r *Report) writeRecords(s *section) {
 		if set, isSet := change.Area(last.Name).Set(); isSet {
 			last.Name = "set " + string(set)
 		}
-		s.row(fmt.Sprintf("Last change %s: %s (%s) from %s", r.Ago(last.Time), last.Name, last.Detail, r.Origin(last.From)))
+		from := r.Origin(last.From)
+		s.row(fmt.Sprintf("Last change %s: %s (%s) from %s", r.Ago(last.Time), last.Name, last.Detail, from))
 	}
 }
 

@@ -13,55 +13,59 @@ type branch struct {
 	zone int
 	// heads stand side by side, such as two gates to one node. A branch that
 	// only opens another zone has none.
-	heads    []*Station
-	leaves   []*Station // in its zone, with nothing below them
-	branches []*branch  // those in its zone first
+	heads    []*Vertex
+	leaves   []*Vertex // in its zone, with nothing below them
+	branches []*branch // those in its zone first
 }
 
-// grow makes the branch of some heads and the stations that hang from them.
-func grow(zone int, heads, children []*Station) *branch {
+// newBranch makes the branch of some heads and their children.
+func newBranch(zone int, heads, children []*Vertex) *branch {
 	b := &branch{zone: zone, heads: heads}
-	var groups [][]*Station
-	abroad := map[int][]*Station{}
-	slices.SortStableFunc(children, func(a, b *Station) int { return slices.Compare(a.Zones, b.Zones) })
-	for _, s := range children {
-		if s.zone() != zone {
-			abroad[s.zone()] = append(abroad[s.zone()], s)
-		} else if !slices.ContainsFunc(s.neighbours, s.feeds) {
-			b.leaves = append(b.leaves, s)
-		} else if i := slices.IndexFunc(groups, s.sharesWorkWith); i >= 0 {
-			groups[i] = append(groups[i], s)
+	var groups [][]*Vertex
+	otherZones := map[int][]*Vertex{}
+	slices.SortStableFunc(children, func(a, b *Vertex) int { return slices.Compare(a.Zones, b.Zones) })
+	for _, v := range children {
+		if v.zone() != zone {
+			otherZones[v.zone()] = append(otherZones[v.zone()], v)
+		} else if !slices.ContainsFunc(v.neighbours, v.feeds) {
+			b.leaves = append(b.leaves, v)
+		} else if i := slices.IndexFunc(groups, v.sharesChildWith); i >= 0 {
+			groups[i] = append(groups[i], v)
 		} else {
-			groups = append(groups, []*Station{s})
+			groups = append(groups, []*Vertex{v})
 		}
 	}
 	for _, group := range groups {
-		b.branches = append(b.branches, grow(zone, group, childrenOf(group)))
+		b.branches = append(b.branches, newBranch(zone, group, childrenOf(group)))
 	}
-	for _, other := range slices.Sorted(maps.Keys(abroad)) {
-		b.branches = append(b.branches, grow(other, nil, abroad[other]))
+	for _, other := range slices.Sorted(maps.Keys(otherZones)) {
+		b.branches = append(b.branches, newBranch(other, nil, otherZones[other]))
 	}
 	return b
 }
 
-func (s *Station) zone() int {
-	if s.IsGate() {
+func (v *Vertex) zone() int {
+	if v.IsGate() {
 		return noZone
 	}
-	return int(s.Address.Zone)
+	return int(v.Address.Zone)
 }
 
-func (s *Station) feeds(neighbour *Station) bool { return neighbour.depth > s.depth }
+// feeds reports whether a neighbour lies below the vertex.
+func (v *Vertex) feeds(neighbour *Vertex) bool { return neighbour.depth > v.depth }
 
-func (s *Station) sharesWorkWith(group []*Station) bool {
-	return slices.ContainsFunc(s.neighbours, func(n *Station) bool { return s.feeds(n) && slices.Contains(group, n.parent) })
+// sharesChildWith reports whether the vertex feeds a child of one of a group.
+func (v *Vertex) sharesChildWith(group []*Vertex) bool {
+	return slices.ContainsFunc(v.neighbours, func(n *Vertex) bool {
+		return v.feeds(n) && slices.Contains(group, n.parent)
+	})
 }
 
-func childrenOf(parents []*Station) (children []*Station) {
+func childrenOf(parents []*Vertex) (children []*Vertex) {
 	for _, parent := range parents {
-		for _, s := range parent.neighbours {
-			if s.parent == parent {
-				children = append(children, s)
+		for _, v := range parent.neighbours {
+			if v.parent == parent {
+				children = append(children, v)
 			}
 		}
 	}

@@ -2,12 +2,12 @@ package netmap
 
 import "slices"
 
-// Drawing is one layout of a network. Paint its grounds, wires and boxes in
+// Drawing is one layout of a network. Paint its backgrounds, edges and boxes in
 // that order, and each list from first to last.
 type Drawing struct {
 	Width, Height int
-	Grounds       []Ground
-	Wires         []Wire
+	Backgrounds   []Background
+	Edges         []Edge
 	Boxes         []Box
 }
 
@@ -17,25 +17,25 @@ type Point struct{ X, Y int }
 // Rect is a rectangle.
 type Rect struct{ X, Y, Width, Height int }
 
-// Ground is the backdrop of a zone, or a clearing that is cut out of those before it.
-type Ground struct {
+// Background is the background of a zone or, if it is Blank, hides those before it.
+type Background struct {
 	Rect
-	Zone     int
-	Clearing bool
+	Zone  int
+	Blank bool
 }
 
-// Box is where a station is drawn.
+// Box is where a vertex is drawn.
 type Box struct {
 	Rect
-	*Station
+	*Vertex
 }
 
-// Wire is a link.
-type Wire struct {
-	From, To *Station
+// Edge is the line that is drawn for a link.
+type Edge struct {
+	From, To *Vertex
 	State    State
 	Path     string // as in SVG
-	Mark     Point  // near its lower end, where it is clear of the other wires
+	Mark     Point  // where to mark it as down, clear of the other edges
 }
 
 const (
@@ -47,17 +47,19 @@ func (r Rect) right() int    { return r.X + r.Width }
 func (r Rect) bottom() int   { return r.Y + r.Height }
 func (r Rect) centre() Point { return Point{r.X + r.Width/2, r.Y + r.Height/2} }
 
-// wire adds every link. Where wires share a stretch the connected one lies on
+// addEdges adds every link. Where edges share a stretch the connected one lies on
 // top, so that a dead leaf does not make its whole trunk look dead.
-func (d *Drawing) wire(links []*link, route func(l *link, upper, lower Rect) (path string, mark Point)) {
-	boxes := map[*Station]Rect{}
+func (d *Drawing) addEdges(links []*link, route func(l *link, upper, lower Rect) (path string, mark Point)) {
+	boxes := map[*Vertex]Rect{}
 	for _, box := range d.Boxes {
-		boxes[box.Station] = box.Rect
+		boxes[box.Vertex] = box.Rect
 	}
 	for _, l := range links {
 		path, mark := route(l, boxes[l.upper], boxes[l.lower])
-		d.Wires = append(d.Wires, Wire{l.upper, l.lower, l.state, path, mark})
+		d.Edges = append(d.Edges, Edge{From: l.upper, To: l.lower, State: l.state, Path: path, Mark: mark})
 	}
 	layers := []State{Down, Unheard, ByHand, Idle, Connected}
-	slices.SortStableFunc(d.Wires, func(a, b Wire) int { return slices.Index(layers, a.State) - slices.Index(layers, b.State) })
+	slices.SortStableFunc(d.Edges, func(a, b Edge) int {
+		return slices.Index(layers, a.State) - slices.Index(layers, b.State)
+	})
 }

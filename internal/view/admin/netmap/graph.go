@@ -1,5 +1,6 @@
 // Package netmap lays out a network for drawing: which nodes are linked, going
-// by their reports, and where each box, wire and zone lies. Units are CSS pixels.
+// by their reports, and where each box, edge and zone lies.
+// Units are CSS pixels.
 package netmap
 
 import (
@@ -26,90 +27,95 @@ const (
 	Down      State = "down"
 )
 
-// weight decides between the two ends of a link: the greater is believed.
-var weight = map[State]int{Unheard: 0, Idle: 1, ByHand: 2, Connected: 3, Down: 4}
+// precedence decides when the two ends of a link disagree: the greater wins.
+var precedence = map[State]int{Unheard: 0, Idle: 1, ByHand: 2, Connected: 3, Down: 4}
 
-// Station is a node, or else a relay: a link that is not known to be fnsrelay.
+// Vertex is a node, or else a relay: a link that is not known to be fnsrelay.
 // A relay has only an address and a name.
-type Station struct {
+type Vertex struct {
 	status.Node
 	Zones []uint16 // ascending; a gate has several
 
-	neighbours []*Station
-	parent     *Station // the next on a shortest way to the top of the map
-	depth      int      // 1 at the top
+	neighbours []*Vertex
+	parent     *Vertex // the next on a shortest way to the top of the map
+	depth      int     // 1 at the top
 }
 
-// IsRelay reports whether there is no verdict on the station.
-func (s *Station) IsRelay() bool { return s.Verdict == "" }
+// IsRelay reports whether there is no verdict on the vertex.
+func (v *Vertex) IsRelay() bool { return v.Verdict == "" }
 
-// IsGate reports whether the station has addresses in several zones.
-func (s *Station) IsGate() bool { return len(s.Zones) > 1 }
+// IsGate reports whether the vertex has addresses in several zones.
+func (v *Vertex) IsGate() bool { return len(v.Zones) > 1 }
 
-// link joins two stations; the upper is no deeper than the lower.
+// link joins two vertices; the upper is no deeper than the lower.
 type link struct {
-	upper, lower *Station
-	state        State
+	upper *Vertex
+	lower *Vertex
+	state State
 }
 
-// Network is the stations and their links.
-type Network struct {
-	Stations []*Station
+// Graph is the vertices and their links.
+type Graph struct {
+	Vertices []*Vertex
 
-	byAddress map[pkt.Address]*Station
+	byAddress map[pkt.Address]*Vertex
 	links     []*link
-	byEnds    map[[2]*Station]*link
+	byEnds    map[[2]*Vertex]*link
 	root      *branch
 }
 
 // New finds the network that some nodes describe.
-func New(nodes []status.Node) *Network {
-	w := &Network{byAddress: map[pkt.Address]*Station{}, byEnds: map[[2]*Station]*link{}}
+func New(nodes []status.Node) *Graph {
+	g := &Graph{byAddress: map[pkt.Address]*Vertex{}, byEnds: map[[2]*Vertex]*link{}}
 	for _, n := range nodes {
-		w.add(n)
+		g.add(n)
 	}
-	for _, s := range w.Stations[:len(nodes)] {
-		if s.Report != nil {
-			w.addLinks(s, len(nodes)+maxRelays)
+	for _, v := range g.Vertices[:len(nodes)] {
+		if v.Report != nil {
+			g.addLinks(v, len(nodes)+maxRelays)
 		}
 	}
-	w.root = grow(noZone, nil, w.hang())
-	return w
+	roots := g.spanningTrees()
+	g.root = newBranch(noZone, nil, roots)
+	return g
 }
 
-// Find returns the station that has an address, or nil.
-func (w *Network) Find(address pkt.Address) *Station { return w.byAddress[address] }
+// Find returns the vertex that has an address, or nil.
+func (g *Graph) Find(address pkt.Address) *Vertex { return g.byAddress[address] }
 
-func (w *Network) add(n status.Node) *Station {
-	s := &Station{Node: n, Zones: []uint16{n.Address.Zone}}
-	w.Stations, w.byAddress[n.Address] = append(w.Stations, s), s
+func (g *Graph) add(n status.Node) *Vertex {
+	v := &Vertex{Node: n, Zones: []uint16{n.Address.Zone}}
+	g.Vertices = append(g.Vertices, v)
+	g.byAddress[n.Address] = v
 	if n.Report != nil {
 		for _, aka := range n.Report.Addresses {
-			w.byAddress[aka], s.Zones = cmp.Or(w.byAddress[aka], s), append(s.Zones, aka.Zone)
+			g.byAddress[aka] = cmp.Or(g.byAddress[aka], v)
+			v.Zones = append(v.Zones, aka.Zone)
 		}
 	}
-	slices.Sort(s.Zones)
-	s.Zones = slices.Compact(s.Zones)
-	return s
+	slices.Sort(v.Zones)
+	v.Zones = slices.Compact(v.Zones)
+	return v
 }
 
-func (w *Network) addLinks(from *Station, maxStations int) {
+func (g *Graph) addLinks(from *Vertex, maxVertices int) {
 	for _, l := range from.Report.Links {
-		to := w.byAddress[l.Address]
-		if to == nil && len(w.Stations) < maxStations {
-			to = w.add(status.Node{Address: l.Address, Name: l.Name})
+		to := g.byAddress[l.Address]
+		if to == nil && len(g.Vertices) < maxVertices {
+			to = g.add(status.Node{Address: l.Address, Name: l.Name})
 		}
-		w.join(from, to, stateOf(from, l))
+		g.join(from, to, stateOf(from, l))
 		for _, peer := range l.Peers {
-			if behind := w.byAddress[peer.Address]; behind != from {
-				w.join(to, behind, Unheard)
+			if behind := g.byAddress[peer.Address]; behind != from {
+				g.join(to, behind, Unheard)
 			}
 		}
 	}
 }
 
-func stateOf(from *Station, l heartbeat.Link) State {
-	switch state := State(l.State); {
+func stateOf(from *Vertex, l heartbeat.Link) State {
+	state := State(l.State)
+	switch {
 	case l.ByHand:
 		return ByHand
 	case from.Verdict == heartbeat.Unknown && !from.Self:
@@ -120,42 +126,58 @@ func stateOf(from *Station, l heartbeat.Link) State {
 	return Idle
 }
 
-func (w *Network) join(a, b *Station, state State) {
-	switch l := cmp.Or(w.byEnds[[2]*Station{a, b}], w.byEnds[[2]*Station{b, a}]); {
-	case l != nil && weight[state] > weight[l.state]:
-		l.state = state
-	case l == nil && a != nil && b != nil && a != b && len(w.links) < maxLinks:
-		l = &link{a, b, state}
-		w.links, w.byEnds[[2]*Station{a, b}] = append(w.links, l), l
-		a.neighbours, b.neighbours = append(a.neighbours, b), append(b.neighbours, a)
+// join links two vertices, either of which may be nil, or updates their link.
+func (g *Graph) join(a, b *Vertex, state State) {
+	if l := cmp.Or(g.byEnds[[2]*Vertex{a, b}], g.byEnds[[2]*Vertex{b, a}]); l != nil {
+		if precedence[state] > precedence[l.state] {
+			l.state = state
+		}
+		return
 	}
+	if a == nil || b == nil || a == b || len(g.links) >= maxLinks {
+		return
+	}
+	l := &link{upper: a, lower: b, state: state}
+	g.links = append(g.links, l)
+	g.byEnds[[2]*Vertex{a, b}] = l
+	a.neighbours = append(a.neighbours, b)
+	b.neighbours = append(b.neighbours, a)
 }
 
-// hang gives each station its parent and depth, and returns those at the top.
+// spanningTrees gives each vertex its parent and depth, and returns the roots.
 // It starts from a publisher, so that every node draws the same map.
-func (w *Network) hang() (tops []*Station) {
-	slices.SortFunc(w.Stations, byAddress)
-	publishers := slices.DeleteFunc(slices.Clone(w.Stations), func(s *Station) bool { return !s.Publisher })
-	for _, top := range slices.Concat(publishers, w.Stations) {
-		if top.depth > 0 {
-			continue
+func (g *Graph) spanningTrees() []*Vertex {
+	slices.SortFunc(g.Vertices, byAddress)
+	publishers := slices.DeleteFunc(slices.Clone(g.Vertices), func(v *Vertex) bool { return !v.Publisher })
+	var roots []*Vertex
+	for _, v := range slices.Concat(publishers, g.Vertices) {
+		if v.depth == 0 {
+			roots = append(roots, v)
+			spanFrom(v)
 		}
-		top.depth, tops = 1, append(tops, top)
-		for queue := []*Station{top}; len(queue) > 0; queue = queue[1:] {
-			slices.SortFunc(queue[0].neighbours, byAddress)
-			for _, next := range queue[0].neighbours {
-				if next.depth == 0 {
-					next.parent, next.depth, queue = queue[0], queue[0].depth+1, append(queue, next)
-				}
+	}
+	for _, l := range g.links {
+		if l.upper.depth > l.lower.depth {
+			*l = link{upper: l.lower, lower: l.upper, state: l.state}
+		}
+	}
+	return roots
+}
+
+// spanFrom searches breadth first from a root.
+func spanFrom(root *Vertex) {
+	root.depth = 1
+	for queue := []*Vertex{root}; len(queue) > 0; queue = queue[1:] {
+		parent := queue[0]
+		slices.SortFunc(parent.neighbours, byAddress)
+		for _, next := range parent.neighbours {
+			if next.depth == 0 {
+				next.parent = parent
+				next.depth = parent.depth + 1
+				queue = append(queue, next)
 			}
 		}
 	}
-	for _, l := range w.links {
-		if l.upper.depth > l.lower.depth {
-			l.upper, l.lower = l.lower, l.upper
-		}
-	}
-	return tops
 }
 
-func byAddress(a, b *Station) int { return a.Address.Compare(b.Address) }
+func byAddress(a, b *Vertex) int { return a.Address.Compare(b.Address) }

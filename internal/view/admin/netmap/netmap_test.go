@@ -20,7 +20,7 @@ func at(zone, node int) pkt.Address {
 
 func area(r Rect) image.Rectangle { return image.Rect(r.X, r.Y, r.right(), r.bottom()) }
 
-// check fails unless every node has one box, clear of the others and on its own zone's ground.
+// check fails unless every node has one box, clear of the others and on its own zone's background.
 func check(t *testing.T, d Drawing, nodes int) {
 	t.Helper()
 	if len(d.Boxes) != nodes {
@@ -28,8 +28,8 @@ func check(t *testing.T, d Drawing, nodes int) {
 	}
 	for i, box := range d.Boxes {
 		zone := noZone
-		for _, g := range d.Grounds {
-			if area(box.Rect).In(area(g.Rect)) && !g.Clearing {
+		for _, g := range d.Backgrounds {
+			if area(box.Rect).In(area(g.Rect)) && !g.Blank {
 				zone = g.Zone
 			} else if area(box.Rect).Overlaps(area(g.Rect)) {
 				zone = noZone
@@ -39,7 +39,7 @@ func check(t *testing.T, d Drawing, nodes int) {
 			t.Fatalf("%s lies at %v, in zone %d of a map of %d by %d", box.Address, box.Rect, zone, d.Width, d.Height)
 		}
 		for _, other := range d.Boxes[:i] {
-			if other.Station == box.Station || area(box.Rect).Overlaps(area(other.Rect)) {
+			if other.Vertex == box.Vertex || area(box.Rect).Overlaps(area(other.Rect)) {
 				t.Fatalf("%s and %s collide", box.Address, other.Address)
 			}
 		}
@@ -66,8 +66,8 @@ func TestAnyNetworkIsDrawnWhole(t *testing.T) {
 		}
 		w := New(nodes)
 		for _, d := range []Drawing{w.Wide(), w.Narrow()} {
-			if check(t, d, len(nodes)); len(d.Wires) != len(links) {
-				t.Fatalf("%d wires for %d links", len(d.Wires), len(links))
+			if check(t, d, len(nodes)); len(d.Edges) != len(links) {
+				t.Fatalf("%d edges for %d links", len(d.Edges), len(links))
 			}
 		}
 	}
@@ -103,8 +103,8 @@ func TestLinksAreDrawnOnRecentWord(t *testing.T) {
 	link(0, 50, `"><script>`, heartbeat.Peer{Address: at(1, 5)})
 
 	w, got := New(nodes), map[string]State{}
-	for _, wire := range w.Wide().Wires {
-		got[fmt.Sprint(wire.From.Address.Node, "-", wire.To.Address.Node)] = wire.State
+	for _, edge := range w.Wide().Edges {
+		got[fmt.Sprint(edge.From.Address.Node, "-", edge.To.Address.Node)] = edge.State
 	}
 	want := map[string]State{"0-1": Down, "0-2": Idle, "2-3": Unheard, "0-4": ByHand, "0-50": Idle, "50-5": Unheard}
 	if !maps.Equal(got, want) || !w.Find(at(1, 50)).IsRelay() {

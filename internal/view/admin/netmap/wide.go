@@ -6,7 +6,7 @@ const (
 	wideColumns = 7 // what a desktop's screen holds
 	boxWidth    = 142
 	boxHeight   = 58
-	gutter      = 26 // left of a stack, for its trunk
+	gutter      = 26 // left of a stack, for the line that serves it
 	columnWidth = gutter + boxWidth + padding + 2
 	margin      = (columnWidth - boxWidth) / 2
 	levelGap    = 38
@@ -16,25 +16,26 @@ const (
 // wide lays a network out as a tree, from the top down.
 type wide struct {
 	Drawing
-	tallest int                // the most leaves in one stack
-	trunks  map[*Station]Point // for a leaf in a stack, where wires come to that
+	tallest int               // the most leaves in one stack
+	trunks  map[*Vertex]Point // for a leaf in a stack, the top of the line that serves the stack
 }
 
 // Wide draws the network for a large screen. Leaves are stacked as high as it
 // takes to fit, so only a network with many hubs comes out wider.
-func (w *Network) Wide() Drawing {
-	d := wide{tallest: 1, trunks: map[*Station]Point{}}
-	for fit := max(wideColumns, w.root.columns(len(w.Stations)+1)); w.root.columns(d.tallest) > fit; {
+func (g *Graph) Wide() Drawing {
+	d := wide{tallest: 1, trunks: map[*Vertex]Point{}}
+	fewestColumns := g.root.columns(len(g.Vertices) + 1)
+	for g.root.columns(d.tallest) > max(wideColumns, fewestColumns) {
 		d.tallest++
 	}
-	d.Width = w.root.columns(d.tallest) * columnWidth
-	d.place(w.root, 0, 0)
-	for i := range d.Grounds {
-		if g := &d.Grounds[i]; g.Clearing {
-			g.Height = d.Height - g.Y + 2*padding
+	d.Width = g.root.columns(d.tallest) * columnWidth
+	d.place(g.root, 0, 0)
+	for i := range d.Backgrounds {
+		if b := &d.Backgrounds[i]; b.Blank {
+			b.Height = d.Height - b.Y + 2*padding
 		}
 	}
-	d.wire(w.links, d.route)
+	d.addEdges(g.links, d.route)
 	return d.Drawing
 }
 
@@ -60,10 +61,12 @@ func (d *wide) place(b *branch, x, y int) (bottom int) {
 		y = bottom + levelGap
 	}
 	x += (columns - b.columnsBelow(d.tallest)) * columnWidth / 2
-	for leaves, stacks := b.leaves, b.stacks(d.tallest); stacks > 0; stacks-- {
+	leaves := b.leaves
+	for stacks := b.stacks(d.tallest); stacks > 0; stacks-- {
 		count := (len(leaves) + stacks - 1) / stacks
 		bottom = max(bottom, d.stack(leaves[:count], x, y))
-		leaves, x = leaves[count:], x+columnWidth
+		leaves = leaves[count:]
+		x += columnWidth
 	}
 	for _, sub := range b.branches {
 		if sub.zone == b.zone {
@@ -77,49 +80,55 @@ func (d *wide) place(b *branch, x, y int) (bottom int) {
 }
 
 func (d *wide) placeZone(b *branch, x, y int) {
-	width, top := b.columns(d.tallest)*columnWidth, max(0, y-levelGap/3)
-	d.Grounds = append(d.Grounds, Ground{Rect: Rect{x - 2, top - 6, width + 4, 0}, Clearing: true})
+	width := b.columns(d.tallest) * columnWidth
+	top := max(0, y-levelGap/3)
+	d.Backgrounds = append(d.Backgrounds, Background{Rect: Rect{x - 2, top - 6, width + 4, 0}, Blank: true})
 	if b.zone == noZone {
 		d.place(b, x, y)
 		return
 	}
-	i := len(d.Grounds) // before the zones that are cut out of it
-	d.Grounds = append(d.Grounds, Ground{})
+	i := len(d.Backgrounds) // before the zones that are cut out of it
+	d.Backgrounds = append(d.Backgrounds, Background{})
 	bottom := d.place(b, x, top+labelHeight+padding) + padding
-	d.Grounds[i] = Ground{Rect: Rect{x + 4, top, width - 8, bottom - top}, Zone: b.zone}
+	d.Backgrounds[i] = Background{Rect: Rect{x + 4, top, width - 8, bottom - top}, Zone: b.zone}
 }
 
-func (d *wide) stack(leaves []*Station, x, y int) (bottom int) {
+func (d *wide) stack(leaves []*Vertex, x, y int) (bottom int) {
 	if len(leaves) == 1 {
 		return d.box(leaves[0], x+margin, y)
 	}
 	for i, leaf := range leaves {
-		bottom, d.trunks[leaf] = d.box(leaf, x+gutter, y+i*(boxHeight+stackGap)), Point{x + gutter/2, y}
+		bottom = d.box(leaf, x+gutter, y+i*(boxHeight+stackGap))
+		d.trunks[leaf] = Point{x + gutter/2, y}
 	}
 	return bottom
 }
 
-func (d *wide) box(s *Station, x, y int) (bottom int) {
-	box := Box{Rect{x, y, boxWidth, boxHeight}, s}
-	d.Boxes, d.Height = append(d.Boxes, box), max(d.Height, box.bottom()+padding)
+func (d *wide) box(v *Vertex, x, y int) (bottom int) {
+	box := Box{Rect{x, y, boxWidth, boxHeight}, v}
+	d.Boxes = append(d.Boxes, box)
+	d.Height = max(d.Height, box.bottom()+padding)
 	return box.bottom()
 }
 
 func (d *wide) route(l *link, upper, lower Rect) (path string, mark Point) {
-	from, to := Point{upper.centre().X, upper.bottom()}, Point{lower.centre().X, lower.Y}
+	from := Point{upper.centre().X, upper.bottom()}
+	to := Point{lower.centre().X, lower.Y}
 	if l.upper.depth == l.lower.depth {
 		if upper.X == lower.X {
-			return bow(upper, lower, 14)
+			return arc(upper, lower, 14)
 		}
 		const sag = 24
-		return fmt.Sprintf("M%d %dc0 %d %d %d %d %d", from.X, from.Y, sag, to.X-from.X, lower.bottom()-from.Y+sag, to.X-from.X, lower.bottom()-from.Y),
-			Point{(from.X + to.X) / 2, (from.Y+lower.bottom())/2 + sag*3/4}
+		dx := to.X - from.X
+		dy := lower.bottom() - from.Y
+		path = fmt.Sprintf("M%d %dc0 %d %d %d %d %d", from.X, from.Y, sag, dx, dy+sag, dx, dy)
+		return path, Point{(from.X + to.X) / 2, (from.Y+lower.bottom())/2 + sag*3/4}
 	}
 	if trunk, stacked := d.trunks[l.lower]; stacked {
 		y := lower.centre().Y
 		return fmt.Sprintf("%sV%dq0 6 6 6H%d", descent(from, trunk), y-6, lower.X), Point{lower.X - 6, y}
 	}
-	// Two wires may come to one box, so each keeps to its own side of it.
+	// Two edges may come to one box, so each keeps to its own side of it.
 	to.X += max(-boxWidth/4, min(boxWidth/4, from.X-to.X))
 	return descent(from, to), Point{to.X, to.Y - 9}
 }
@@ -130,9 +139,9 @@ func descent(from, to Point) string {
 	return fmt.Sprintf("M%d %dC%[1]d %[3]d %[4]d %[2]d %[4]d %[3]dV%[5]d", from.X, from.Y, end, to.X, to.Y)
 }
 
-// bow joins the right sides of two boxes.
-func bow(a, b Rect, bulge int) (path string, mark Point) {
+// arc joins the right sides of two boxes.
+func arc(a, b Rect, bulge int) (path string, mark Point) {
 	x := max(a.right(), b.right()) + bulge
-	return fmt.Sprintf("M%d %dC%d %[2]d %[3]d %[5]d %[4]d %[5]d", a.right(), a.centre().Y, x, b.right(), b.centre().Y),
-		Point{x - bulge/4, (a.centre().Y + b.centre().Y) / 2}
+	path = fmt.Sprintf("M%d %dC%d %[2]d %[3]d %[5]d %[4]d %[5]d", a.right(), a.centre().Y, x, b.right(), b.centre().Y)
+	return path, Point{x - bulge/4, (a.centre().Y + b.centre().Y) / 2}
 }

@@ -12,10 +12,15 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 )
 
-// A hop may pass a question off as one of the first release, to which a node
+type servesNothing struct{}
+
+func (servesNothing) Serves(receipt.Target) (bool, error) { return false, receipt.Refusal("not here") }
+func (servesNothing) Ignores(change.Area) bool            { return true }
+
+// A hop may pass a request off as that of an older node, to which a node
 // confirms what it has no use for.
 func TestANodeNeverSignsForWhatItDoesNotServe(t *testing.T) {
-	type letter struct {
+	type message struct {
 		ID        string           `json:"id"`
 		Records   []receipt.Target `json:"records"`
 		Signed    bool             `json:"signed"`
@@ -23,19 +28,17 @@ func TestANodeNeverSignsForWhatItDoesNotServe(t *testing.T) {
 		Signature []byte           `json:"signature"`
 	}
 	a, b := nodetest.Pair(t, "", "")
-	answerer := &receipt.Responder{Store: b.Store, Post: b.Receipts.Post, Key: nodetest.PublisherKey(),
-		Serves:  func(receipt.Target) (bool, error) { return false, receipt.Refusal("not here") },
-		Ignores: func(change.Area) bool { return true }}
-	var got letter
+	responder := &receipt.Responder{Store: b.Store, Router: b.Receipts.Router, Key: nodetest.PublisherKey(), Content: servesNothing{}}
+	var got message
 	a.Tosser.Handlers[wire.Receipt] = func(in netmail.Message) error { return json.Unmarshal(in.Body, &got) }
 	for _, signed := range []bool{true, false} {
-		got = letter{}
-		question := letter{ID: "1", Signed: signed, Records: []receipt.Target{receipt.TargetOf(&store.Version{Name: change.SetName("shop")})}}
-		asker := a.Config.Addresses[0]
-		b.Check(answerer.HandleRequest(netmail.Message{From: asker, Link: asker, Body: nodetest.Must(json.Marshal(question))}))
-		b.Check(answerer.Respond())
+		got = message{}
+		request := message{ID: "1", Signed: signed, Records: []receipt.Target{receipt.TargetOf(&store.Version{Name: change.SetName("shop")})}}
+		requester := a.Config.Addresses[0]
+		b.Check(responder.HandleRequest(netmail.Message{From: requester, Link: requester, Body: nodetest.Must(json.Marshal(request))}))
+		b.Check(responder.Respond())
 		a.Toss(b.MailFor(a)...)
-		if got.ID != question.ID || (got.Refusal != "") != signed || (got.Signature != nil) != signed {
+		if got.ID != request.ID || (got.Refusal != "") != signed || (got.Signature != nil) != signed {
 			t.Errorf("signed %v: the answer is %+v", signed, got)
 		}
 	}

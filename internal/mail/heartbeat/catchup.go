@@ -1,0 +1,122 @@
+package heartbeat
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+// updateReached sets own.Reached: for each publisher, the time of its latest
+// report that this node has caught up with.
+func (r *Registry) updateReached(own *Report) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	others := r.others()
+	t := newTopology(own, others)
+	reached := map[pkt.Address]time.Time{}
+	err := r.store.View(func(tx *store.Tx) error {
+		for _, publisher := range others {
+			if !publisher.isPublisher() {
+				continue
+			}
+			address := publisher.address()
+			last := r.state.Reached[address]
+			// A node with a problem may hold changes that it does not serve.
+			if !own.hasProblems() {
+				last = r.members[address].advance(tx, t, last)
+			}
+			if !last.IsZero() {
+				reached[address] = last
+			}
+		}
+		return nil
+	})
+	r.state.Reached = reached
+	own.Reached = reached
+	return err
+}
+
+// advance returns the time of a publisher's latest report that this node has
+// caught up with, which was last before. Under a stream of changes the node
+// never has all of the newest report, so an earlier one is kept as its target.
+func (m *member) advance(tx *store.Tx, t *topology, last time.Time) time.Time {
+	latest := m.Latest.report
+	switch {
+	case hasAllOf(tx, t, latest):
+		last = latest.Time
+		m.target = nil
+	case m.target != nil && hasAllOf(tx, t, m.target):
+		last = m.target.Time
+		m.target = latest
+	case m.target == nil || !m.target.isBusy():
+		m.target = latest
+	}
+	return last
+}
+
+// hasAllOf reports whether this node has all that a publisher had at a report.
+// Under a stream of changes their digests are never equal, so it is enough to
+// have the report's newest change, and no fewer items.
+func hasAllOf(tx *store.Tx, t *topology, publisher *Report) bool {
+	own := t.own()
+	for _, theirs := range publisher.Areas {
+		if !theirs.Published || t.isExempt(publisher, own, theirs.Tag) || t.matches(publisher, own, theirs.Tag) {
+			continue
+		}
+		if theirs.Newest == nil || own.area(theirs.Tag).Count < theirs.Count || !holds(tx, theirs.Newest) {
+			return false
+		}
+	}
+	return true
+}
+
+// holds reports whether the store has a change, or a later version of it.
+func holds(tx *store.Tx, c *Change) bool {
+	v, ok := tx.Index.Record(c.Name)
+	if len(c.Statement) == len(change.KeyID{}) {
+		v, ok = tx.Index.Statement(c.Name, change.KeyID(c.Statement))
+	}
+	rank := v.Rank()
+	return ok && bytes.Compare(rank[:], c.Rank) >= 0
+}
+
+// HasReached reports whether a neighbour's report has arrived since this node
+// started, and whether this node has all that the neighbour passes on to it.
+func (r *Registry) HasReached(tx *store.Tx, neighbour pkt.Address) (heard, reached bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	_, m := r.find(neighbour)
+	if !m.hasReported() || m.Latest.At.Before(r.started) {
+		return false, false
+	}
+	var withheld []string
+	for _, link := range m.Latest.report.Links {
+		if r.isOwn(link.Address) {
+			withheld = link.Withholds
+		}
+	}
+	for _, theirs := range m.Latest.report.Areas {
+		a, err := change.ParseArea(theirs.Tag)
+		isExpected := err == nil && !slices.Contains(withheld, theirs.Tag) && r.settings.Policy.Accepts(a)
+		if isExpected && !holdsArea(tx, a, theirs) {
+			return true, false
+		}
+	}
+	return true, true
+}
+
+// holdsArea reports whether the store has all that another node's digest stands for.
+func holdsArea(tx *store.Tx, a change.Area, theirs Area) bool {
+	sums, count := tx.Counts.Digest(a, 0)
+	switch {
+	case count < theirs.Count:
+		return false
+	case theirs.Newest != nil:
+		return holds(tx, theirs.Newest)
+	}
+	return count > theirs.Count || sums[0] == theirs.Sum
+}

@@ -1,0 +1,323 @@
+package heartbeat
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
+	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+// Node is the verdict on one node. The JSON form is a contract.
+type Node struct {
+	Address pkt.Address `json:"address"`
+	Name    string      `json:"name,omitempty"`
+	Version string      `json:"version,omitempty"`
+	Verdict Verdict     `json:"verdict"`
+	// Lag is zero if the node has all that the publishers have. Otherwise it is
+	// the age of their newest report that it had caught up with.
+	Lag       float64   `json:"lag_seconds"`
+	LastHeard time.Time `json:"last_heard,omitzero"`
+	// Problem is the first reason found why the node is not in step.
+	Problem problem.Problem `json:"problem,omitzero"`
+
+	Self      bool `json:"self,omitempty"`
+	Publisher bool `json:"publisher,omitempty"`
+	Neighbour bool `json:"neighbour,omitempty"`
+	// ByHand is set if the node's reports come, or would come, only on a stick.
+	ByHand bool `json:"by_hand,omitempty"`
+	// Without lists the areas that it does not get, on purpose.
+	Without []string `json:"without_areas,omitempty"`
+	// Settling is set while it is in step only because changes are on their way.
+	Settling bool    `json:"settling,omitempty"`
+	Report   *Report `json:"report,omitempty"`
+}
+
+// fail gives a node that is in step another verdict. The first reason stands.
+func (n *Node) fail(verdict Verdict, reason problem.Problem) {
+	if n.Verdict == InStep {
+		n.Verdict = verdict
+		n.Problem = reason
+		n.Settling = false
+	}
+}
+
+// summary returns the verdict on a node that is not in step, as a problem.
+func (n *Node) summary() problem.Problem {
+	code := problem.NodeBehind
+	if n.Verdict == Unknown {
+		code = problem.NodeUnknown
+	}
+	return problem.Problem{Code: code, Node: n.Address, NodeName: n.Name, Causes: []problem.Problem{n.Problem}}
+}
+
+// describeLink notes whether a node is a neighbour of this one, and by what link.
+func (n *Node) describeLink(own *Report) {
+	for _, link := range own.Links {
+		for _, peer := range link.Peers {
+			isAKA := n.Report != nil && n.Report.hasAddress(peer.Address)
+			if peer.Address != n.Address && !isAKA {
+				continue
+			}
+			n.Neighbour = true
+			n.ByHand = n.ByHand || link.ByHand
+			if peer.Address == link.Address {
+				n.Name = cmp.Or(link.Name, n.Name)
+			}
+		}
+	}
+}
+
+// judge works out the verdict on each node from one Evidence.
+type judge struct {
+	Evidence
+	*topology
+	all []*Received // in the order of the topology's reports
+}
+
+// judgeNodes returns the verdict on this node, and then on the others in order of address.
+func judgeNodes(e Evidence) []Node {
+	j := &judge{Evidence: e, all: []*Received{{Report: e.Own, At: e.Own.Time}}}
+	var others []*Report
+	for _, other := range e.Others {
+		j.all = append(j.all, other)
+		others = append(others, other.Report)
+	}
+	j.topology = newTopology(e.Own, others)
+
+	var nodes []Node
+	for _, r := range j.all {
+		nodes = append(nodes, j.reportingNode(r))
+	}
+	j.applyDisagreements(nodes)
+	nodes = append(nodes, j.silentNodes()...)
+	slices.SortFunc(nodes[1:], func(a, b Node) int { return a.Address.Compare(b.Address) })
+	for i := 1; i < len(nodes); i++ {
+		nodes[i].describeLink(e.Own)
+	}
+	return nodes
+}
+
+// reportingNode judges a node by its own report.
+func (j *judge) reportingNode(r *Received) Node {
+	report := r.Report
+	n := Node{
+		Address:   report.address(),
+		Name:      report.Name,
+		Version:   report.Version,
+		Verdict:   InStep,
+		LastHeard: j.Now.Add(-r.age(j.Now)),
+		Self:      report == j.Own,
+		Publisher: report.isPublisher(),
+		ByHand:    j.Own.isByHand(r.Link),
+		Report:    report,
+	}
+	if doubt := j.doubt(r); !n.Self && !doubt.IsZero() {
+		n.fail(Unknown, doubt)
+	}
+	if report.hasProblems() {
+		asReported := strings.Join(report.Problems, "; ")
+		n.fail(Behind, problem.Problem{Code: problem.OwnProblems, Causes: report.problems, Detail: asReported})
+	}
+	j.compareAreas(r, &n)
+	return n
+}
+
+// doubt returns the reason why a report proves nothing, if there is one.
+func (j *judge) doubt(r *Received) problem.Problem {
+	switch {
+	case r.HasRival:
+		return problem.Problem{Code: problem.KeyChanged, Node: r.Report.address()}
+	case r.Contender != nil:
+		return problem.Problem{Code: problem.AddressContested, Node: r.Contender.address()}
+	case j.Now.Sub(r.Twins) < r.lifetime():
+		return problem.Problem{Code: problem.NodeTwins}
+	case r.clockLead() >= r.lifetime():
+		return problem.Problem{Code: problem.ClockAhead, Duration: r.clockLead()}
+	case !r.isFresh(j.Now):
+		return problem.Problem{Code: problem.ReportOverdue, Time: j.Now.Add(-r.age(j.Now))}
+	}
+	return problem.Problem{}
+}
+
+// compareAreas compares a node with the publishers of each area. An area of
+// which no publisher has a recent report is compared with this node instead.
+func (j *judge) compareAreas(r *Received, n *Node) {
+	compared := map[string]bool{}
+	for _, publisher := range j.all {
+		if !publisher.Report.isPublisher() {
+			continue
+		}
+		// However old it is, what a stick has brought is the latest that this node can know.
+		isLatestKnown := n.Self && j.Own.isByHand(publisher.Link)
+		if !publisher.isFresh(j.Now) && !isLatestKnown {
+			continue
+		}
+		for _, tag := range publisher.Report.published {
+			compared[tag] = true
+			j.compareArea(publisher, r, tag, n)
+		}
+	}
+	for _, a := range j.Own.Areas {
+		if !compared[a.Tag] {
+			j.compareArea(j.all[0], r, a.Tag, n)
+		}
+	}
+	slices.Sort(n.Without)
+	n.Without = slices.Compact(n.Without)
+	n.Without = slices.DeleteFunc(n.Without, func(tag string) bool { return r.Report.area(tag).Count > 0 })
+}
+
+// compareArea compares one area of a node with that of a reference node.
+func (j *judge) compareArea(reference, r *Received, tag string, n *Node) {
+	from := reference.Report
+	report := r.Report
+	if j.isExempt(from, report, tag) {
+		n.Without = append(n.Without, tag)
+		return
+	}
+	matches := j.matches(from, report, tag)
+	reached, hasReached := report.Reached[from.address()]
+	lag := from.Time.Sub(reached)
+	// A node with a problem lags even if it matches: it may hold what it does not serve.
+	if hasReached && (!matches || report.hasProblems()) {
+		n.Lag = max(n.Lag, lag.Seconds())
+	}
+	if matches || n.Verdict != InStep {
+		return
+	}
+	// A difference is excused while the area is changing, but only for a node that keeps up.
+	want := from.area(tag)
+	maxLag := Missed*max(from.Every, report.Every) + Grace
+	keepsUp := !want.Published || (hasReached && lag < maxLag)
+	isChanging := j.isChanging(reference, tag) || j.isChanging(r, tag)
+	if keepsUp && isChanging {
+		n.Settling = true
+		return
+	}
+	n.fail(Behind, difference(report.area(tag), want, from.address()))
+}
+
+// difference describes how a node's area differs from that of a reference node.
+func difference(got, want Area, reference pkt.Address) problem.Problem {
+	p := problem.Problem{
+		Code:    problem.AreaDiffers,
+		Node:    reference,
+		Subject: printable.Clip(want.Tag, maxTagBytes),
+		Count:   got.Count,
+		Want:    want.Count,
+	}
+	if got.showsEarlier(want) {
+		p.Code = problem.EarlierRelease
+		p.Release = *want.Meanwhile
+	}
+	return p
+}
+
+// isChanging reports whether a node's area was busy, or changed within Grace of now.
+func (j *judge) isChanging(r *Received, tag string) bool {
+	a := r.Report.area(tag)
+	if a.Busy {
+		return true
+	}
+	return a.Newest != nil && r.age(j.Now)+r.Report.Time.Sub(a.Newest.Time) < Grace
+}
+
+// applyDisagreements fails each node whose digests a neighbour has found to
+// differ. nodes is in the order of j.all.
+func (j *judge) applyDisagreements(nodes []Node) {
+	for _, neighbour := range j.all {
+		if !neighbour.isFresh(j.Now) {
+			continue
+		}
+		for _, link := range neighbour.Report.Links {
+			for _, peer := range link.Peers {
+				if report := j.byAddress[peer.Address]; report != nil && peer.Disagreement != "" {
+					nodes[j.index[report]].fail(Behind, disagreement(neighbour.Report, peer))
+				}
+			}
+		}
+	}
+}
+
+func disagreement(neighbour *Report, peer Peer) problem.Problem {
+	return problem.Problem{
+		Code:   problem.NeighbourDisagrees,
+		Node:   neighbour.address(),
+		Detail: printable.Clip(peer.Disagreement, maxTextBytes),
+	}
+}
+
+// silentNodes judges the nodes that are expected or linked to, and have no report.
+func (j *judge) silentNodes() []Node {
+	silent := map[pkt.Address]*Node{}
+	// add returns nil for a node that has a report, or for which there is no room.
+	add := func(address pkt.Address) *Node {
+		if silent[address] == nil && j.byAddress[address] == nil && len(silent) < maxNodes {
+			never := problem.Problem{Code: problem.NeverReported}
+			silent[address] = &Node{Address: address, Verdict: Unknown, Problem: never}
+		}
+		return silent[address]
+	}
+	for _, address := range j.Expected {
+		add(address)
+	}
+	for _, neighbour := range j.all {
+		differs := sync.OnceValue(func() bool { return j.differs(neighbour) })
+		cameByHand := neighbour.Report != j.Own && j.Own.isByHand(neighbour.Link)
+		for _, link := range neighbour.Report.Links {
+			for _, peer := range link.Peers {
+				n := add(peer.Address)
+				if n == nil {
+					continue
+				}
+				n.ByHand = n.ByHand || link.ByHand || cameByHand
+				if peer.Address == link.Address {
+					n.Name = cmp.Or(n.Name, printable.Clip(link.Name, maxNameBytes))
+				}
+				if n.Verdict != Behind && peer.Digests != "" && neighbour.isFresh(j.Now) {
+					n.applyDigests(peer, neighbour.Report, differs())
+				}
+			}
+		}
+	}
+	var nodes []Node
+	for address, n := range silent {
+		if !j.Forgotten[address] || n.Verdict != Unknown {
+			nodes = append(nodes, *n)
+		}
+	}
+	return nodes
+}
+
+// differs reports whether any area of a node differs from the publishers'.
+func (j *judge) differs(r *Received) bool {
+	n := Node{Verdict: InStep}
+	j.compareAreas(r, &n)
+	return n.Verdict != InStep
+}
+
+// applyDigests judges an older node, which sends no reports, by a neighbour's
+// comparison of digests with it. Agreeing with a neighbour that itself differs
+// from the publishers proves nothing.
+func (n *Node) applyDigests(peer Peer, neighbour *Report, neighbourDiffers bool) {
+	n.Version = "sends no reports"
+	switch {
+	case peer.Digests == Behind:
+		n.Verdict = Behind
+		n.Problem = disagreement(neighbour, peer)
+	case peer.Digests == InStep && !neighbourDiffers:
+		n.Verdict = InStep
+		n.Problem = problem.Problem{}
+	case n.Verdict == InStep:
+		// Another neighbour has vouched for it.
+	case peer.Digests == InStep:
+		n.Problem = problem.Problem{Code: problem.AgreesWithBehind, Node: neighbour.address()}
+	default:
+		n.Problem = problem.Problem{Code: problem.NoRecentAgreement, Node: neighbour.address()}
+	}
+}
