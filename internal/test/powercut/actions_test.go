@@ -22,17 +22,17 @@ import (
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
-func start(*rig) error { return nil }
+func start(*runner) error { return nil }
 
 func publish(records ...*record) action {
-	return func(r *rig) error { return r.publishAt(r.subject, records) }
+	return func(r *runner) error { return r.publishAt(r.subject, records) }
 }
 
 func peerPublishes(records ...*record) action {
-	return func(r *rig) error { return r.publishAt(r.peer, records) }
+	return func(r *runner) error { return r.publishAt(r.peer, records) }
 }
 
-func (r *rig) publishAt(n *node.Node, records []*record) error {
+func (r *runner) publishAt(n *node.Node, records []*record) error {
 	batch := intake.Batch{Publishing: &intake.Publishing{}}
 	for _, record := range records {
 		r.want[record.name] = record
@@ -42,7 +42,7 @@ func (r *rig) publishAt(n *node.Node, records []*record) error {
 	return err
 }
 
-func withdrawShop(r *rig) error {
+func withdrawShop(r *runner) error {
 	r.want[shop] = nil
 	return r.subject.Store.Update(func(tx *store.Tx) error {
 		r.subject.Intake.Withdraw(tx, shop, []ed25519.PrivateKey{publisherKey})
@@ -50,7 +50,7 @@ func withdrawShop(r *rig) error {
 	})
 }
 
-func writeMirror(r *rig) error {
+func writeMirror(r *runner) error {
 	if err := r.subject.Mirrors[0].CatchUp(context.Background()); err != nil {
 		return err
 	}
@@ -61,14 +61,14 @@ func writeMirror(r *rig) error {
 	return r.subject.Flush()
 }
 
-// writeMirrorOvertaken withdraws a record once the mirror has begun a large batch,
+// writeMirrorWithPriorityChange withdraws a record once the mirror has begun a large batch,
 // and holds that up until the withdrawal is on disk, or a step has failed.
-func writeMirrorOvertaken(r *rig) error {
+func writeMirrorWithPriorityChange(r *runner) error {
 	var withdrawErr error
 	withdraw := sync.OnceFunc(func() {
 		before := r.disk.dirSyncs.Load()
 		withdrawErr = withdrawShop(r)
-		for began := time.Now(); withdrawErr == nil && r.disk.dirSyncs.Load() == before && !r.disk.hasStruck(); runtime.Gosched() {
+		for began := time.Now(); withdrawErr == nil && r.disk.dirSyncs.Load() == before && !r.disk.hasFailed(); runtime.Gosched() {
 			if time.Since(began) > testenv.Patience {
 				withdrawErr = errors.New("the withdrawal waits for the batch")
 			}
@@ -76,16 +76,17 @@ func writeMirrorOvertaken(r *rig) error {
 	})
 	r.disk.beforeSyncAll = withdraw
 	err := r.subject.Mirrors[0].CatchUp(context.Background())
-	if r.disk.beforeSyncAll = nil; err != nil || withdrawErr != nil {
+	r.disk.beforeSyncAll = nil
+	if err != nil || withdrawErr != nil {
 		return errors.Join(err, withdrawErr)
 	}
-	if !r.disk.hasStruck() && durable.CanSyncAll {
+	if !r.disk.hasFailed() && durable.CanSyncAll {
 		return writeMirror(r)
 	}
 	return errors.Join(withdrawShop(r), writeMirror(r)) // this attempt may have had no large batch
 }
 
-func pack(r *rig) error {
+func pack(r *runner) error {
 	for _, link := range r.subject.Links {
 		if err := link.Packer.FillWindow(context.Background()); err != nil {
 			return err
@@ -95,7 +96,7 @@ func pack(r *rig) error {
 }
 
 // send plays a mailer that delivers all of the subject's mail.
-func send(r *rig) error {
+func send(r *runner) error {
 	if err := pack(r); err != nil {
 		return err
 	}
@@ -112,33 +113,33 @@ func takeMail(from *node.Node, to pkt.Address, deliver func(spool.File)) error {
 	return from.Outbound.Done(to, items...)
 }
 
-func (r *rig) tossAtPeer(file spool.File) {
+func (r *runner) tossAtPeer(file spool.File) {
 	must(r.peer.Tosser.Toss(context.Background(), toss.File{Name: file.Name, Content: toss.Content(file.Content)}))
 }
 
-func peerPacks(r *rig) error { return r.peer.Links[0].Packer.FillWindow(context.Background()) }
+func peerPacks(r *runner) error { return r.peer.Links[0].Packer.FillWindow(context.Background()) }
 
 // peerSends is only for a disk that is sound.
-func peerSends(r *rig) error {
+func peerSends(r *runner) error {
 	check(peerPacks(r))
 	return takeMail(r.peer, subjectAddress, r.putInInbound)
 }
 
-func (r *rig) putInInbound(file spool.File) {
+func (r *runner) putInInbound(file spool.File) {
 	inbound := r.subject.Link(peerAddress).Inbound
 	check(durable.MkdirAll(inbound, 0o770))
 	check(durable.CreateFile(filepath.Join(inbound, file.Name), file.Content, 0o660))
 }
 
-func tossInbound(r *rig) error {
+func tossInbound(r *runner) error {
 	_, err := r.subject.TossInbounds(context.Background())
 	return err
 }
 
-func (r *rig) stick() string { return filepath.Join(r.disk.platter.root, "stick") }
+func (r *runner) stick() string { return filepath.Join(r.disk.persisted.root, "stick") }
 
 // packToStick is the command, which opens the store itself.
-func packToStick(r *rig) error {
+func packToStick(r *runner) error {
 	r.stop()
 	client, err := control.Open(context.Background(), r.config, func() {})
 	if err != nil {
@@ -148,7 +149,7 @@ func packToStick(r *rig) error {
 }
 
 // carryStick checks the stick alone: a later send could make up for it.
-func carryStick(r *rig) error {
+func carryStick(r *runner) error {
 	for _, path := range must(toss.MailIn(r.stick())) {
 		r.tossAtPeer(spool.File{Name: filepath.Base(path), Content: must(os.ReadFile(path))})
 	}

@@ -15,7 +15,7 @@ import (
 
 // peerCalls has the peer deliver its mail over loopback. What the subject
 // acknowledges leaves the peer's outbound for good.
-func peerCalls(r *rig) error {
+func peerCalls(r *runner) error {
 	listener := must(net.Listen("tcp", "127.0.0.1:0"))
 	caller := newMailer(r.peer, subjectAddress, listener.Addr().String())
 	answerer := newMailer(r.subject, peerAddress, "")
@@ -36,6 +36,16 @@ func peerCalls(r *rig) error {
 }
 
 func newMailer(n *node.Node, other pkt.Address, host string) *binkp.Mailer {
-	return binkp.New(binkp.Config{Addresses: n.Config.Addresses, Outbound: n.Outbound, Log: slog.New(slog.DiscardHandler),
-		Links: []binkp.Link{{Address: other, Local: n.Config.Addresses[0], Host: host, Password: "secret", Inbound: n.Link(other).Inbound}}})
+	return binkp.New(binkp.Config{
+		Addresses: n.Config.Addresses,
+		Outbound:  n.Outbound,
+		Log:       slog.New(slog.DiscardHandler),
+		Links: []binkp.Link{{
+			Address:  other,
+			Local:    n.Config.Addresses[0],
+			Host:     host,
+			Password: "secret",
+			Inbound:  n.Link(other).Inbound,
+		}},
+	})
 }

@@ -25,8 +25,8 @@ import (
 var wholeMail sync.Map
 
 // checkImage looks at the subject's disk as a fault has left it.
-func (r *rig) checkImage() {
-	eachVisibleFile(r.disk.platter.root, func(path string) {
+func (r *runner) checkImage() {
+	eachVisibleFile(r.disk.persisted.root, func(path string) {
 		if path == node.StorePath(r.config) {
 			return // opening it is the test
 		}
@@ -44,7 +44,8 @@ func (r *rig) checkImage() {
 	r.checkSet()
 	files := readMirror(r.config)
 	for name, promised := range r.mirrored {
-		switch found := files[name]; {
+		found := files[name]
+		switch {
 		case promised == nil && found != nil:
 			fail("%s was reported as removed, and is back", name)
 		case promised != nil && r.want[name] != nil && releaseOf(found) < promised.release:
@@ -112,7 +113,7 @@ func subjectsIn(content []byte) (subjects []string) {
 
 // converge lets both nodes finish what they have on disk, and compares their
 // mirrors with all that was acknowledged.
-func (r *rig) converge() {
+func (r *runner) converge() {
 	for _, a := range []action{peerSends, tossInbound, send, writeMirror} {
 		check(r.attempt(a))
 	}

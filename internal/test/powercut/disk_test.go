@@ -33,21 +33,21 @@ var errPowerCut = errors.New("the power is off")
 type plan struct {
 	fault fault
 	step  int // counted from 1
-	// pretended is a kind of sync that the disk reports as done, and ignores.
-	pretended durable.Op
+	// ignoredSync is a kind of sync that the disk reports as done, and ignores.
+	ignoredSync durable.Op
 }
 
-// A disk stands between a node and a platter, and carries out a plan.
+// A disk stands between a node and a persistedTree, and carries out a plan.
 type disk struct {
-	mu      sync.Mutex
-	platter *platter
-	plan    plan
+	mu        sync.Mutex
+	persisted *persistedTree
+	plan      plan
 
-	armed     bool
-	steps     int    // since it was armed
-	struck    string // the step that was failed
-	full, off bool
-	lastNamed string // the path of the last rename or removal
+	armed      bool
+	steps      int    // since it was armed
+	failedStep string // the step that was failed
+	full, off  bool
+	lastNamed  string // the path of the last rename or removal
 
 	beforeSyncAll func() // may take steps of its own
 	dirSyncs      atomic.Int64
@@ -57,14 +57,14 @@ type disk struct {
 var disks sync.Map
 
 func newDisk(root string, p plan) *disk {
-	d := &disk{platter: newPlatter(root), plan: p}
+	d := &disk{persisted: newPersistedTree(root), plan: p}
 	disks.Store(root, d)
 	return d
 }
 
 func (d *disk) close() {
-	disks.Delete(d.platter.root)
-	d.platter.close()
+	disks.Delete(d.persisted.root)
+	d.persisted.close()
 }
 
 func intercept(op durable.Op, path string, run func() error) error {
@@ -88,9 +88,10 @@ func (d *disk) step(op durable.Op, path string, run func() error) error {
 	case d.full && (op == durable.OpWrite || op == durable.OpCommit):
 		return syscall.ENOSPC
 	case d.armed:
-		if d.steps++; d.steps == d.plan.step {
-			d.struck = fmt.Sprintf("%s %s", op, strings.TrimPrefix(path, d.platter.root))
-			return d.strike(op, path, run)
+		d.steps++
+		if d.steps == d.plan.step {
+			d.failedStep = fmt.Sprintf("%s %s", op, strings.TrimPrefix(path, d.persisted.root))
+			return d.injectFault(op, path, run)
 		}
 	}
 	return d.perform(op, path, run)
@@ -100,44 +101,45 @@ func (d *disk) perform(op durable.Op, path string, run func() error) error {
 	if op == durable.OpSyncDir {
 		defer d.dirSyncs.Add(1)
 	}
-	if err := run(); err != nil || op == d.plan.pretended {
+	if err := run(); err != nil || op == d.plan.ignoredSync {
 		return err
 	}
 	switch op {
 	case durable.OpSyncFile:
-		d.platter.syncFile(path)
+		d.persisted.syncFile(path)
 	case durable.OpSyncDir:
-		d.platter.syncDir(path)
+		d.persisted.syncDir(path)
 	case durable.OpSyncAll:
-		d.platter.syncAll()
+		d.persisted.syncAll()
 	case durable.OpCommit:
-		d.platter.at(path).committed = true
+		d.persisted.at(path).committed = true
 	case durable.OpRename, durable.OpRemove:
 		d.lastNamed = path
 	}
 	return nil
 }
 
-func (d *disk) strike(op durable.Op, path string, run func() error) error {
+func (d *disk) injectFault(op durable.Op, path string, run func() error) error {
 	switch d.plan.fault {
 	case errorLost:
 		if op == durable.OpSyncFile {
-			d.platter.at(path).spoilt = true
+			d.persisted.at(path).syncFailed = true
 		}
 		return syscall.EIO
 	case errorKept:
 		_ = d.perform(op, path, run) // the caller hears of a worse error
 		return syscall.EIO
 	case diskFull:
-		if d.full = true; op == durable.OpWrite {
+		d.full = true
+		if op == durable.OpWrite {
 			writeHalf(path, run)
 		}
 		return syscall.ENOSPC
 	case cutKeepingNames:
-		d.platter.syncAllDirs()
+		d.persisted.syncAllDirs()
 	case cutKeepingLastName:
 		if d.lastNamed != "" {
-			d.platter.syncEntry(d.lastNamed)
+			d.persisted.syncEntry(d.lastNamed)
 		}
 	}
 	d.off = true
@@ -150,14 +152,14 @@ func writeHalf(path string, write func() error) {
 	check(os.Truncate(path, (before+must(os.Stat(path)).Size())/2))
 }
 
-func (d *disk) hasStruck() bool {
+func (d *disk) hasFailed() bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return d.struck != ""
+	return d.failedStep != ""
 }
 
 // powerCycle forgets all that is unsynced. Nothing may have the files open.
 func (d *disk) powerCycle() {
-	d.platter.forget()
+	d.persisted.dropUnsynced()
 	d.off = false
 }

@@ -70,18 +70,35 @@ func (c *corpus) add(release int, body []byte) *record {
 var publisherKey = ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))
 
 func configure(dir string, address pkt.Address, links ...pkt.Address) *config.Config {
-	cfg := &config.Config{Addresses: []pkt.Address{address}, StateDir: filepath.Join(dir, "state"),
-		RootKeys: []*fnsl.PublicKey{nodetest.Demo().Root.Public()},
-		Networks: []config.Network{{Name: "demo", PublisherKeys: []ed25519.PublicKey{publisherKey.Public().(ed25519.PublicKey)}}},
-		Mirrors:  []config.Mirror{{Path: filepath.Join(dir, "mirror")}}}
-	cfg.Sets = []config.Set{{Rule: sets.Rule{Pattern: string(releasetest.Name), Keys: cfg.Networks[0].PublisherKeys,
-		Mirror: filepath.Join(dir, "sites/shop"), MaxSize: sets.DefaultMaxSize}}}
-	cfg.Spool = config.Spool{Inbound: cfg.InState("inbound"), Outbound: cfg.InState("outbound"), Foreign: cfg.InState("foreign")}
+	cfg := &config.Config{
+		Addresses: []pkt.Address{address},
+		StateDir:  filepath.Join(dir, "state"),
+		RootKeys:  []*fnsl.PublicKey{nodetest.Demo().Root.Public()},
+		Networks:  []config.Network{{Name: "demo", PublisherKeys: []ed25519.PublicKey{publisherKey.Public().(ed25519.PublicKey)}}},
+		Mirrors:   []config.Mirror{{Path: filepath.Join(dir, "mirror")}},
+	}
+	cfg.Sets = []config.Set{{Rule: sets.Rule{
+		Pattern: string(releasetest.Name),
+		Keys:    cfg.Networks[0].PublisherKeys,
+		Mirror:  filepath.Join(dir, "sites/shop"),
+		MaxSize: sets.DefaultMaxSize,
+	}}}
+	cfg.Spool = config.Spool{
+		Inbound:  cfg.InState("inbound"),
+		Outbound: cfg.InState("outbound"),
+		Foreign:  cfg.InState("foreign"),
+	}
 	for _, other := range links {
-		link := config.Link{Address: other, Peers: []pkt.Address{other}, ReconcileEvery: config.DefaultReconcileEvery, MaxBundleSize: config.MinBundleSize}
+		link := config.Link{
+			Address:        other,
+			Peers:          []pkt.Address{other},
+			ReconcileEvery: config.DefaultReconcileEvery,
+			MaxBundleSize:  config.MinBundleSize,
+		}
 		if other != farAddress {
 			link.SendAreas = must(route.ParseAreas([]string{"*"}))
-			link.AcceptAreas, link.SendSets = link.SendAreas, []string{"SET.*"}
+			link.AcceptAreas = link.SendAreas
+			link.SendSets = []string{"SET.*"}
 		}
 		cfg.Links = append(cfg.Links, link)
 	}

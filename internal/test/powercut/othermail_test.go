@@ -15,7 +15,13 @@ import (
 var brokenPacket = []byte("this is no packet")
 
 func message(subject, text string, to pkt.Address) *pkt.Message {
-	m := &pkt.Message{ToName: "Sysop", FromName: "Sysop", Subject: subject, Text: []byte(text), Date: pkt.FormatDate(time.Unix(0, 0))}
+	m := &pkt.Message{
+		ToName:   "Sysop",
+		FromName: "Sysop",
+		Subject:  subject,
+		Text:     []byte(text),
+		Date:     pkt.FormatDate(time.Unix(0, 0)),
+	}
 	if !to.IsZero() {
 		m.SetAddresses(peerAddress, to)
 	}
@@ -23,25 +29,25 @@ func message(subject, text string, to pkt.Address) *pkt.Message {
 }
 
 func arrives(messages ...*pkt.Message) action {
-	return func(r *rig) error {
+	return func(r *runner) error {
 		header := pkt.Header{From: peerAddress, To: subjectAddress, Created: time.Now()}
 		r.putInInbound(spool.File{Name: "00000001.pkt", Content: must(wire.Pack(header, messages...))})
 		return nil
 	}
 }
 
-func brokenPacketArrives(r *rig) error {
+func brokenPacketArrives(r *runner) error {
 	r.putInInbound(spool.File{Name: "00000002.pkt", Content: brokenPacket})
 	return nil
 }
 
-func peerOpensRound(r *rig) error { return r.peer.Links[0].Reconciler.Open() }
+func peerOpensRound(r *runner) error { return r.peer.Links[0].Reconciler.Open() }
 
 var netmail = scenario{
 	name:    "netmail",
 	given:   []action{arrives(message("in transit", "Hello\r", farAddress)), peerOpensRound, peerSends},
 	actions: []action{tossInbound, pack, send},
-	expect: func(r *rig) {
+	expect: func(r *runner) {
 		if !slices.Contains(r.farMail, "in transit") {
 			fail("the netmail in transit is lost")
 		}
@@ -61,7 +67,7 @@ var unusableMail = scenario{
 		message("echo", "AREA:CHAT\rHello\r", pkt.Address{}),
 		message("of a later version", "AREA:FNS.DEMO.PHONEBOOK\rHello\r", pkt.Address{}))},
 	actions: []action{tossInbound},
-	expect: func(r *rig) {
+	expect: func(r *runner) {
 		var foreign, bad []string
 		eachVisibleFile(r.config.Spool.Foreign, func(path string) {
 			foreign = append(foreign, subjectsIn(must(os.ReadFile(path)))...)

@@ -23,27 +23,55 @@ func scenarios() []scenario {
 	serving := []action{publish(c.first...), writeMirror}
 	return append(setScenarios(), []scenario{
 		{name: "store creation", actions: []action{publish(c.first...)}},
-		{name: "publish ahead of the certificate", given: []action{start},
-			actions: []action{publish(lookup), publish(itsCertificate)}},
-		{name: "pack and send", given: []action{publish(c.large, lookup, itsCertificate)},
-			actions: []action{pack, send}},
-		{name: "toss", given: []action{peerPublishes(c.large, lookup, itsCertificate), peerSends},
-			actions: []action{tossInbound}},
+		{
+			name:    "publish ahead of the certificate",
+			given:   []action{start},
+			actions: []action{publish(lookup), publish(itsCertificate)},
+		},
+		{
+			name:    "pack and send",
+			given:   []action{publish(c.large, lookup, itsCertificate)},
+			actions: []action{pack, send},
+		},
+		{
+			name:    "toss",
+			given:   []action{peerPublishes(c.large, lookup, itsCertificate), peerSends},
+			actions: []action{tossInbound},
+		},
 		netmail,
 		unusableMail,
 		{name: "new mirror", given: []action{publish(c.first...)}, actions: []action{writeMirror}},
-		{name: "small mirror batch", given: append(slices.Clip(serving), publish(c.second...)),
-			actions: []action{writeMirror}},
-		{name: "large mirror batch", given: append(slices.Clip(serving), publish(slices.Concat(c.crowd, c.second)...)),
-			actions: []action{writeMirror}},
-		{name: "withdrawal overtakes a batch", given: []action{publish(c.second...), writeMirror, publish(c.crowd...)},
-			actions: []action{writeMirrorOvertaken}, reliesOn: []durable.Op{durable.OpSyncDir}},
-		{name: "withdrawal", given: append(slices.Clip(serving), send),
-			actions: []action{withdrawShop, writeMirror}},
-		{name: "stick", given: []action{publish(c.large, lookup, itsCertificate)},
-			actions: []action{packToStick, carryStick}},
-		{name: "binkp", given: []action{peerPublishes(c.large, lookup, itsCertificate), peerPacks},
-			actions: []action{peerCalls}},
+		{
+			name:    "small mirror batch",
+			given:   append(slices.Clip(serving), publish(c.second...)),
+			actions: []action{writeMirror},
+		},
+		{
+			name:    "large mirror batch",
+			given:   append(slices.Clip(serving), publish(slices.Concat(c.crowd, c.second)...)),
+			actions: []action{writeMirror},
+		},
+		{
+			name:     "withdrawal overtakes a batch",
+			given:    []action{publish(c.second...), writeMirror, publish(c.crowd...)},
+			actions:  []action{writeMirrorWithPriorityChange},
+			reliesOn: []durable.Op{durable.OpSyncDir},
+		},
+		{
+			name:    "withdrawal",
+			given:   append(slices.Clip(serving), send),
+			actions: []action{withdrawShop, writeMirror},
+		},
+		{
+			name:    "stick",
+			given:   []action{publish(c.large, lookup, itsCertificate)},
+			actions: []action{packToStick, carryStick},
+		},
+		{
+			name:    "binkp",
+			given:   []action{peerPublishes(c.large, lookup, itsCertificate), peerPacks},
+			actions: []action{peerCalls},
+		},
 	}...)
 }
 
@@ -58,11 +86,11 @@ func TestEachStepFailsInTurn(t *testing.T) {
 			t.Run(s.name+"/"+string(fault), func(t *testing.T) {
 				t.Parallel()
 				for step := 1 + i%stride; ; step += stride {
-					struck, err := try(s, plan{fault: fault, step: step}, dir)
+					failedStep, err := try(s, plan{fault: fault, step: step}, dir)
 					if err != nil {
-						t.Fatalf("step %d (%s): %v", step, struck, err)
+						t.Fatalf("step %d (%s): %v", step, failedStep, err)
 					}
-					if struck == "" {
+					if failedStep == "" {
 						if step == 1 {
 							t.Error("the scenario has no durable step")
 						}
@@ -103,9 +131,9 @@ func TestAnIgnoredSyncIsCaught(t *testing.T) {
 	}
 }
 
-func isCaught(s scenario, pretended durable.Op, dir string) bool {
+func isCaught(s scenario, ignoredSync durable.Op, dir string) bool {
 	for step := 1; ; step++ {
-		if struck, err := try(s, plan{cutKeepingNothing, step, pretended}, dir); err != nil || struck == "" {
+		if failedStep, err := try(s, plan{cutKeepingNothing, step, ignoredSync}, dir); err != nil || failedStep == "" {
 			return err != nil
 		}
 	}

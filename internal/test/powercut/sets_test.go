@@ -28,7 +28,12 @@ func setScenarios() []scenario {
 		{name: "parcels", reliesOn: state, given: []action{peerReleases(1), peerSends}, actions: []action{tossInbound}},
 		{name: "first tree", reliesOn: tree, given: []action{releases(1)}, actions: []action{showSet}},
 		{name: "switch", reliesOn: tree, given: []action{releases(1), showSet, releases(2)}, actions: []action{showSet}},
-		{name: "withdrawn set", reliesOn: state[:0], given: []action{releases(1), showSet, releases(withdrawn)}, actions: []action{showSet}},
+		{
+			name:     "withdrawn set",
+			reliesOn: state[:0],
+			given:    []action{releases(1), showSet, releases(withdrawn)},
+			actions:  []action{showSet},
+		},
 		{name: "collection", reliesOn: state, given: history, actions: []action{collect}, expect: keepsReleasesWhole},
 	}
 }
@@ -44,14 +49,14 @@ func edition(number int) settest.Files {
 }
 
 func releases(number int) action {
-	return func(r *rig) error { return r.releaseAt(r.subject, number) }
+	return func(r *runner) error { return r.releaseAt(r.subject, number) }
 }
 
 func peerReleases(number int) action {
-	return func(r *rig) error { return r.releaseAt(r.peer, number) }
+	return func(r *runner) error { return r.releaseAt(r.peer, number) }
 }
 
-func (r *rig) releaseAt(n *node.Node, number int) error {
+func (r *runner) releaseAt(n *node.Node, number int) error {
 	if !slices.Contains(r.editions, number) {
 		r.editions = append(r.editions, number)
 	}
@@ -60,7 +65,7 @@ func (r *rig) releaseAt(n *node.Node, number int) error {
 
 func setOf(n *node.Node) *sets.Set { return n.Sets.Find(releasetest.Name) }
 
-func showSet(r *rig) error {
+func showSet(r *runner) error {
 	if err := setOf(r.subject).Advance(context.Background()); err != nil {
 		return err
 	}
@@ -68,9 +73,9 @@ func showSet(r *rig) error {
 	return nil
 }
 
-func collect(r *rig) error { return setOf(r.subject).Maintain() }
+func collect(r *runner) error { return setOf(r.subject).Maintain() }
 
-func keepsReleasesWhole(r *rig) {
+func keepsReleasesWhole(r *runner) {
 	must(setOf(r.subject).Verify(context.Background(), false))
 	kept := slices.DeleteFunc(setOf(r.subject).Status().Releases, func(kept sets.Info) bool { return !kept.Whole })
 	if len(kept) < sets.Kept {
@@ -79,13 +84,13 @@ func keepsReleasesWhole(r *rig) {
 }
 
 // checkSet finds one edition in the mirror, and none before the last reported as shown.
-func (r *rig) checkSet() {
+func (r *runner) checkSet() {
 	if !slices.ContainsFunc(r.editions, func(number int) bool { return edition(number).Compare(r.config.Sets[0].Mirror) == nil }) {
 		fail("the set is none of the editions %v: %v", r.editions, must(settest.Read(r.config.Sets[0].Mirror)))
 	}
 }
 
-func (r *rig) checkSetsAgree() {
+func (r *runner) checkSetsAgree() {
 	for _, n := range []*node.Node{r.subject, r.peer} {
 		check(setOf(n).Advance(context.Background()))
 		check(edition(r.editions[len(r.editions)-1]).Compare(n.Config.Sets[0].Mirror))

@@ -11,7 +11,7 @@ import (
 
 func TestOtherMailUnderTheSameNameDoesNotBlockAStick(t *testing.T) {
 	t.Cleanup(durable.Intercept(intercept))
-	takeTheName := func(r *rig) error {
+	takeTheName := func(r *runner) error {
 		name := must(r.subject.Outbound.Pending(peerAddress))[0].Name
 		check(os.Mkdir(r.stick(), 0o755))
 		return os.WriteFile(filepath.Join(r.stick(), name), brokenPacket, 0o644)

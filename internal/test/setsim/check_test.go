@@ -20,11 +20,13 @@ import (
 func (h *host) advance() {
 	h.check(h.set().Advance(context.Background()))
 	shown, err := checkout.Mirror(h.mirror()).Shown()
-	if h.check(err); shown.Release == h.shown {
+	h.check(err)
+	if shown.Release == h.shown {
 		return
 	}
 	r := h.made[shown.Release]
-	if h.tell("%s shows %s", h, shown.Release); r == nil || !r.Due(h.now) || r.ID.Compare(h.shown) < 0 {
+	h.logf("%s shows %s", h, shown.Release)
+	if r == nil || !r.Due(h.now) || r.ID.Compare(h.shown) < 0 {
 		h.t.Fatalf("%s went from %s to %s: %+v", h, h.shown, shown.Release, r)
 	}
 	h.shown = r.ID
@@ -42,8 +44,8 @@ func (h *host) advance() {
 	}
 }
 
-// upkeep checks that a collection leaves every kept release readable.
-func (h *host) upkeep() {
+// maintain checks that a collection leaves every kept release readable.
+func (h *host) maintain() {
 	h.check(h.set().Maintain())
 	reader := h.set().Reader()
 	for _, r := range h.set().Status().Releases {
@@ -72,7 +74,7 @@ func readTree(source tree.Source, dir tree.Ref, path string, into settest.Files)
 // heal loses no more mail. With no command the nodes must all come to show the
 // latest release, if a wipe has left it anywhere, and then fall quiet.
 func (w *world) heal() {
-	w.tell("healing")
+	w.logf("healing")
 	for _, m := range w.inFlight {
 		m.deliver()
 	}
@@ -86,11 +88,12 @@ func (w *world) heal() {
 	w.publish(w.events.IntN("publisher", 2), edit)
 	w.converge()
 	w.now = w.now.Add(3 * config.DefaultReconcileEvery)
-	if parcels := w.runUntilIdle(); parcels > 0 {
-		w.t.Fatalf("nodes that agree sent %d parcels", parcels)
+	if batches := w.runUntilIdle(); batches > 0 {
+		w.t.Fatalf("nodes that agree sent %d object batches", batches)
 	}
 	for _, h := range w.hosts {
-		if h.upkeep(); len(h.set().Status().Releases) > 4*sets.Kept {
+		h.maintain()
+		if len(h.set().Status().Releases) > 4*sets.Kept {
 			w.t.Fatalf("%s keeps %d releases", h, len(h.set().Status().Releases))
 		}
 	}
@@ -108,18 +111,19 @@ func (w *world) converge() {
 	}
 }
 
-func (w *world) runUntilIdle() (parcels int) {
+func (w *world) runUntilIdle() (batches int) {
 	for range 200 {
 		idle := true
 		w.now = w.now.Add(10 * time.Millisecond)
 		for _, l := range w.lanes {
 			l.from.advance()
 			for _, m := range l.send() {
-				parcels, idle = parcels+m.deliver().ObjectBatches, false
+				batches += m.deliver().ObjectBatches
+				idle = false
 			}
 		}
 		if idle {
-			return parcels
+			return batches
 		}
 	}
 	w.t.Fatal("the mail goes round for ever")

@@ -20,7 +20,7 @@ var randomEvents = []randomEvent{
 	{"send", 10, 16, (*world).sendAny},
 	{"receive", 10, 20, (*world).receive},
 	{"advance", 4, 8, func(w *world) { w.anyHost().advance() }},
-	{"maintain", 2, 5, func(w *world) { w.anyHost().upkeep() }},
+	{"maintain", 2, 5, func(w *world) { w.anyHost().maintain() }},
 	{"wait", 0, 2, (*world).waitLong},
 	{"restart", 0, 2, (*world).restartAny},
 }
@@ -114,7 +114,7 @@ func (w *world) receive() {
 	}
 	w.inFlight = slices.Delete(w.inFlight, i, i+1)
 	if w.events.OneIn("lost", 11) {
-		w.tell("%s → %s: lost", m.from, m.to)
+		w.logf("%s → %s: lost", m.from, m.to)
 		return
 	}
 	m.deliver()
@@ -156,7 +156,7 @@ func (w *world) publish(publisher int, intent intent) {
 	}
 	w.latest = &made{Signed: signed, files: files}
 	w.made[signed.ID] = w.latest
-	w.tell("%s releases (%s) %s, to start at %d", h, intent, signed.ID, d.Start)
+	w.logf("%s releases (%s) %s, to start at %d", h, intent, signed.ID, d.Start)
 }
 
 // edited draws from few contents, so that objects which one release drops are

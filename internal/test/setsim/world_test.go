@@ -77,7 +77,7 @@ func pick[T any](w *world, key string, options ...T) T {
 
 func (w *world) anyHost() *host { return pick(w, "host", w.hosts...) }
 
-func (w *world) tell(format string, args ...any) {
+func (w *world) logf(format string, args ...any) {
 	w.log = append(w.log, w.now.Format(time.TimeOnly)+" "+fmt.Sprintf(format, args...))
 }
 
@@ -135,9 +135,17 @@ func (w *world) newHost(address pkt.Address) *host {
 	dir := filepath.Join(w.dir, fmt.Sprint(address.Node))
 	first, _ := keyOf(0)
 	second, _ := keyOf(1)
-	cfg := &config.Config{Addresses: []pkt.Address{address}, StateDir: filepath.Join(dir, "state"), Sets: []config.Set{{Rule: sets.Rule{
-		Pattern: string(releasetest.Name), Keys: []ed25519.PublicKey{first, second}, Mirror: filepath.Join(dir, "www"), MaxSize: sets.DefaultMaxSize}}}}
-	cfg.Spool = config.Spool{Inbound: cfg.InState("inbound"), Outbound: cfg.InState("outbound"), Foreign: cfg.InState("foreign")}
+	cfg := &config.Config{
+		Addresses: []pkt.Address{address},
+		StateDir:  filepath.Join(dir, "state"),
+		Sets: []config.Set{{Rule: sets.Rule{
+			Pattern: string(releasetest.Name), Keys: []ed25519.PublicKey{first, second}, Mirror: filepath.Join(dir, "www"), MaxSize: sets.DefaultMaxSize}}},
+	}
+	cfg.Spool = config.Spool{
+		Inbound:  cfg.InState("inbound"),
+		Outbound: cfg.InState("outbound"),
+		Foreign:  cfg.InState("foreign"),
+	}
 	return &host{world: w, config: cfg}
 }
 
@@ -146,9 +154,16 @@ func (w *world) connect(a, b *host) {
 	w.check(err)
 	for _, l := range []lane{{a, b}, {b, a}} {
 		peer := l.to.address()
-		l.from.config.Links = append(l.from.config.Links, config.Link{Address: peer, Peers: []pkt.Address{peer},
-			ReconcileEvery: config.DefaultReconcileEvery, SendAreas: all, AcceptAreas: all, SendSets: pick(w, "send-sets", nil, []string{"SET.*"}),
-			Packing: pack.Bare, MaxBundleSize: pick(w, "bundle-size", config.MinBundleSize, config.DefaultBundleSize)})
+		l.from.config.Links = append(l.from.config.Links, config.Link{
+			Address:        peer,
+			Peers:          []pkt.Address{peer},
+			ReconcileEvery: config.DefaultReconcileEvery,
+			SendAreas:      all,
+			AcceptAreas:    all,
+			SendSets:       pick(w, "send-sets", nil, []string{"SET.*"}),
+			Packing:        pack.Bare,
+			MaxBundleSize:  pick(w, "bundle-size", config.MinBundleSize, config.DefaultBundleSize),
+		})
 		w.lanes = append(w.lanes, l)
 	}
 }
@@ -170,8 +185,9 @@ func (h *host) start() {
 
 // restart loses whatever the node has not saved and, with wipe, all its state.
 func (h *host) restart(wipe bool) {
-	h.tell("%s restarts; wiped: %t", h, wipe)
-	if h.check(h.node.Store.Close()); wipe {
+	h.logf("%s restarts; wiped: %t", h, wipe)
+	h.check(h.node.Store.Close())
+	if wipe {
 		h.check(os.RemoveAll(h.config.StateDir))
 	}
 	h.start()
@@ -182,7 +198,8 @@ func (l lane) send() (sent []mail) {
 	h := l.from
 	link := h.node.Link(l.to.address())
 	progress, err := link.Packer.Pack()
-	if h.check(err); !progress {
+	h.check(err)
+	if !progress {
 		h.check(link.Reconciler.OpenDueRounds())
 		_, err = link.Packer.Pack()
 		h.check(err)
@@ -200,9 +217,14 @@ func (l lane) send() (sent []mail) {
 
 func (m mail) deliver() toss.Report {
 	h := m.to
-	report, err := h.node.Tosser.Toss(context.Background(), toss.File{Name: m.Name, Content: toss.Content(m.Content), Link: m.from.address()})
-	h.tell("%s → %s: %d bytes, %d parcels, %d letters, %s", m.from, h, len(m.Content), report.ObjectBatches, report.Netmail, report.Counts)
-	if h.check(err); report.Refused > 0 {
+	report, err := h.node.Tosser.Toss(context.Background(), toss.File{
+		Name:    m.Name,
+		Content: toss.Content(m.Content),
+		Link:    m.from.address(),
+	})
+	h.logf("%s → %s: %d bytes, %d object batches, %d netmail messages, %s", m.from, h, len(m.Content), report.ObjectBatches, report.Netmail, report.Counts)
+	h.check(err)
+	if report.Refused > 0 {
 		h.t.Fatalf("%s refused %+v", h, report.Items)
 	}
 	return report

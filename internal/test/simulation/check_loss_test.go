@@ -14,9 +14,9 @@ import (
 type loss struct {
 	restored bool
 	left     map[subject]statement // in the backup
-	// madeGood is set once the node may have the evidence, or can have none.
-	madeGood bool
-	meant    map[*record]bool // published on purpose since
+	// recovered is set once the node may have the evidence, or can have none.
+	recovered bool
+	meant     map[*record]bool // published on purpose since
 }
 
 func (h *host) fallBackTo(b *backup, restored bool) {
@@ -25,7 +25,8 @@ func (h *host) fallBackTo(b *backup, restored bool) {
 			l.owed = l.from.told.shared(h.told)
 		}
 	}
-	h.told, h.contents = b.told, b.contents
+	h.told = b.told
+	h.contents = b.contents
 	h.loss = &loss{restored: restored, left: b.statements, meant: map[*record]bool{}}
 	if len(h.files) == 0 || !restored && !h.world.hasAttributes {
 		h.shown = newModel(nil) // the directory cannot tell what it has seen
@@ -53,52 +54,54 @@ func (h *host) suppliers() (lanes []*lane) {
 	return lanes
 }
 
-func (w *world) weighEvidence() {
+func (w *world) updateLosses() {
 	for _, h := range w.hosts {
-		if h.loss != nil && !h.loss.madeGood {
+		if h.loss != nil && !h.loss.recovered {
 			suppliers := h.suppliers()
-			h.loss.madeGood = len(suppliers) == 0 || slices.ContainsFunc(suppliers, func(l *lane) bool { return l.missing(l.owed) == "" })
+			h.loss.recovered = len(suppliers) == 0 || slices.ContainsFunc(suppliers, func(l *lane) bool { return l.missing(l.owed) == "" })
 		}
 	}
 }
 
-func (h *host) standing() store.Generation {
+func (h *host) storeGeneration() store.Generation {
 	return must(store.Read(h.node.Store, (*store.Tx).Generation))
 }
 
-func (h *host) reviewStanding() {
+func (h *host) reviewBootstrap() {
 	if h.loss == nil && !h.node.Store.IsBootstrapping() {
 		return
 	}
 	// With nothing left to tell it otherwise, a publisher is a new network's first node.
-	takenForNew := h.loss != nil && !h.loss.restored && slices.Contains(h.world.publishers[:], h) && !h.standing().Stale
-	h.world.weighEvidence()
+	takenForNew := h.loss != nil && !h.loss.restored && slices.Contains(h.world.publishers[:], h) && !h.storeGeneration().Stale
+	h.world.updateLosses()
 	wasFilling := h.node.Store.IsBootstrapping()
-	if check(h.node.ReviewBootstrap()); h.node.Store.IsBootstrapping() {
+	check(h.node.ReviewBootstrap())
+	if h.node.Store.IsBootstrapping() {
 		return
 	}
 	if wasFilling {
-		h.world.tell("%s has caught up", h)
+		h.world.logf("%s has caught up", h)
 	}
-	if h.loss != nil && !h.loss.madeGood && !takenForNew {
+	if h.loss != nil && !h.loss.recovered && !takenForNew {
 		l := h.suppliers()[0]
 		fail("%s denies addresses with no evidence: %s has yet to give back %s", h, l.from, l.missing(l.owed))
 	}
 	h.loss = nil
 }
 
-// canCatchUp reports whether a neighbour is fit to end the node's filling.
+// canCatchUp reports whether a neighbour is fit to end the node's bootstrapping.
 func (h *host) canCatchUp() bool {
 	return slices.ContainsFunc(h.suppliers(), func(l *lane) bool {
 		return len(l.sent) > 0 && !l.from.node.Store.IsBootstrapping() && l.from.told.era() == h.told.era()
 	})
 }
 
-// trustOneStore is an operator's word for a node that no neighbour can help.
+// trustOneStore has an operator declare a store up to date, on one node that no
+// neighbour can bring up to date.
 func (w *world) trustOneStore() (found bool) {
 	for _, h := range w.hosts {
 		if h.node.Store.IsBootstrapping() {
-			w.tell("%s is told to trust its store", h)
+			w.logf("%s is told to trust its store", h)
 			check(h.node.TrustStore())
 			h.loss = nil
 			return true

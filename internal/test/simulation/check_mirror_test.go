@@ -90,7 +90,8 @@ func (h *host) checkMirrorIsComplete() {
 			want = nil
 		}
 		_, exists := h.files[name]
-		switch found := h.file(name); {
+		found := h.file(name)
+		switch {
 		case !h.mirrors(name):
 		case exists && found == nil:
 			fail("%s: the mirror still has a false %s", h, name)

@@ -54,7 +54,7 @@ func (h *host) admitStatements(wanted func(statement) bool) {
 			signer := slices.IndexFunc(c.publishers[:], func(key ed25519.PrivateKey) bool { return parsed.Signer.Equal(key.Public()) })
 			s := statement{subject{parsed.Name, c.eras[parsed.Key]}, c.serials[parsed.UID], int(parsed.Counter), parsed.Withdraw, generation(signer)}
 			if wanted(s) {
-				w.tell("%s signs %v", h, s)
+				w.logf("%s signs %v", h, s)
 				w.declared[string(entry.Change.Body)] = s
 				h.told.learnStatement(s)
 			}
@@ -64,7 +64,7 @@ func (h *host) admitStatements(wanted func(statement) bool) {
 }
 
 // checkStore holds the store against the model. The model first learns what
-// the store holds, since that may have come in parts or in a damaged parcel:
+// the store holds, since that may have come in parts or in a damaged file:
 // so the store may know more than it was surely told, but never less, and never
 // less than it once knew.
 func (h *host) checkStore() {

@@ -40,7 +40,8 @@ func (h *host) verdicts() map[*host]heartbeat.Node {
 			continue // a damaged packet may name anyone
 		}
 		other := w.hosts[i]
-		if verdicts[other] = n; n.Verdict == heartbeat.InStep && other != h && w.now.Sub(h.news[other]) >= longestSilence {
+		verdicts[other] = n
+		if n.Verdict == heartbeat.InStep && other != h && w.now.Sub(h.news[other]) >= longestSilence {
 			fail("%s says that %s is in step, which has been silent for %s", h, other, w.now.Sub(h.news[other]))
 		}
 	}
@@ -48,7 +49,7 @@ func (h *host) verdicts() map[*host]heartbeat.Node {
 }
 
 // spreadReports gives reports the time to cross the network, and loses every
-// parcel that has a change in it. It reports whether all stores stood still.
+// file that has a change in it. It reports whether all stores stood still.
 func (w *world) spreadReports() (stoodStill bool) {
 	heads := func() (sum uint64) {
 		for _, h := range w.hosts {
@@ -64,7 +65,8 @@ func (w *world) spreadReports() (stoodStill bool) {
 			check(h.node.Heartbeats.Maintain())
 		}
 		for _, l := range w.lanes {
-			if l.encloseReports(); l.down {
+			l.encloseReports()
+			if l.down {
 				continue
 			}
 			l.pack()
@@ -87,7 +89,7 @@ func (l *lane) encloseReports() {
 // checkDifferencesShow lets the differences of the moment last for longer than
 // any node may overlook them.
 func (w *world) checkDifferencesShow() {
-	w.tell("a lull")
+	w.logf("a lull")
 	for _, h := range w.hosts {
 		h.writeMirror()
 	}
@@ -105,7 +107,7 @@ func (w *world) checkDifferencesShow() {
 				continue
 			}
 			if h.mirrorIsGone || h.node.Store.IsBootstrapping() {
-				fail("%s says that %s is in step, which is filling or has lost its mirror", viewer, h)
+				fail("%s says that %s is in step, which is bootstrapping or has lost its mirror", viewer, h)
 			}
 			for _, publisher := range w.publishers {
 				if _, heard := verdicts[publisher]; heard && hearsAll && h.lacksFrom(publisher) != "" {
@@ -166,7 +168,8 @@ func (w *world) checkAllAreInStep() {
 	for _, viewer := range w.hosts {
 		verdicts := viewer.verdicts()
 		for _, h := range w.hosts {
-			if n := verdicts[h]; w.reaches(h, viewer, fnsl.Lookup) && n.Verdict != heartbeat.InStep && !w.hasEmptyStickSender() {
+			n := verdicts[h]
+			if w.reaches(h, viewer, fnsl.Lookup) && n.Verdict != heartbeat.InStep && !w.hasEmptyStickSender() {
 				fail("all is quiet, and %s says of %s: %q, %s", viewer, h, n.Verdict, n.Problem)
 			}
 		}
@@ -177,12 +180,15 @@ func (w *world) checkAllAreInStep() {
 // that two ends disagree on, outdated sources, forgeries, records under former
 // keys, and a status record without its update.
 func (w *world) tidyUp() {
-	w.tell("tidying up")
+	w.logf("tidying up")
 	for _, l := range w.lanes {
-		l.sent, l.accepted, l.down = fnsl.Kinds(), fnsl.Kinds(), false
+		l.sent = fnsl.Kinds()
+		l.accepted = fnsl.Kinds()
+		l.down = false
 	}
 	for _, h := range w.hosts {
-		h.source, h.config.Sources = nil, nil
+		h.source = nil
+		h.config.Sources = nil
 		h.reload()
 	}
 	w.pass(2 * time.Second)
@@ -190,7 +196,7 @@ func (w *world) tidyUp() {
 	for _, h := range w.hosts {
 		for _, name := range slices.Sorted(maps.Keys(h.held)) {
 			if found := h.held[name]; !found.withdrawn && (name == statusName || !h.told.isCurrent(found.record)) {
-				desk{h}.withdraw(name)
+				operator{h}.withdraw(name)
 			}
 		}
 	}

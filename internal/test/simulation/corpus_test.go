@@ -108,8 +108,13 @@ func theCorpus(t *testing.T) *corpus {
 }
 
 func newCorpus() *corpus {
-	c := &corpus{versions: map[fnsl.Name][]*record{}, crowd: map[era][]*record{}, byBody: map[string]*record{},
-		eras: map[fnsl.KeyID]era{{}: anyEra}, serials: map[fnsl.UID]int{}}
+	c := &corpus{
+		versions: map[fnsl.Name][]*record{},
+		crowd:    map[era][]*record{},
+		byBody:   map[string]*record{},
+		eras:     map[fnsl.KeyID]era{{}: anyEra},
+		serials:  map[fnsl.UID]int{},
+	}
 	for _, key := range []*ed25519.PrivateKey{&c.publishers[0], &c.publishers[1], &c.publishers[2], &c.outsider} {
 		*key = ed25519.NewKeyFromSeed(randomBytes(ed25519.SeedSize))
 	}
@@ -122,7 +127,9 @@ func newCorpus() *corpus {
 	}
 	splitBinary := randomBytes(50 << 10) // more than the smallest bundle holds, once encoded
 	for serial := 1; serial <= lastSerial; serial++ {
-		n, player, binary := signers[eraOf(serial)], fnsl.PlayerVersion{1, 0, 0, uint16(serial)}, []byte("small")
+		n := signers[eraOf(serial)]
+		player := fnsl.PlayerVersion{1, 0, 0, uint16(serial)}
+		binary := []byte("small")
 		if serial == 3 {
 			binary = splitBinary
 		}
@@ -166,7 +173,8 @@ func (c *corpus) learn(e era, root generation, serial int, body []byte) *record 
 	parsed, signed := must(fnsl.Parse(body)), must(fnsl.SignedBytes(body))
 	gist := bytes.Replace(signed, []byte(parsed.UID.String()), nil, 1)
 	r := &record{parsed.Name, e, root, serial, sha256.Sum256(signed), sha256.Sum256(gist), body}
-	c.byBody[string(body)], c.serials[parsed.UID] = r, serial
+	c.byBody[string(body)] = r
+	c.serials[parsed.UID] = serial
 	return r
 }
 

@@ -20,17 +20,17 @@ func (w *world) waitLong() {
 }
 
 func (w *world) maintainAndReport() {
-	w.doChores()
+	w.maintain()
 	w.report()
 }
 
-// doChores is what the daemons do every second.
-func (w *world) doChores() {
+// maintain is what the daemons do every second.
+func (w *world) maintain() {
 	for _, h := range w.hosts {
 		if h.source != nil {
-			h.source.tend()
+			h.source.maintain()
 		}
-		h.reviewStanding()
+		h.reviewBootstrap()
 	}
 }
 
@@ -47,7 +47,8 @@ func (w *world) report() {
 func (w *world) send() {
 	l := w.anyLane()
 	l.encloseReports()
-	if l.pack(); !l.down {
+	l.pack()
+	if !l.down {
 		w.inFlight = append(w.inFlight, w.collect(l)...)
 	}
 }
@@ -76,7 +77,7 @@ func (w *world) receive() {
 	w.inFlight = slices.Delete(w.inFlight, i, i+1)
 	switch pick(w, "fate", weightedFates...) {
 	case lost:
-		w.tell("%s: %s is lost", p.lane, p.name)
+		w.logf("%s: %s is lost", p.lane, p.name)
 	case truncated:
 		w.deliverCutShort(p)
 	case altered:
@@ -96,14 +97,14 @@ func (w *world) receiveAgain() {
 		w.events.Skip()
 		return
 	}
-	w.tell("%s: a replay", l)
+	w.logf("%s: a replay", l)
 	w.deliver(l.history[w.events.IntN("file", len(l.history))])
 }
 
 func (w *world) partition() {
 	l := w.anyLane()
 	l.down = !l.down
-	w.tell("%s is down: %t", l, l.down)
+	w.logf("%s is down: %t", l, l.down)
 }
 
 // forge has a neighbour send a forged record, or an outsider's withdrawal.
@@ -112,13 +113,18 @@ func (w *world) forge() {
 	forgery := w.anyForgery()
 	c := change.Change{Form: change.Record, Body: forgery.body}
 	if forgery.name.Kind().RootSigned() && w.oneIn("withdrawal", 2) {
-		withdrawal := publisher.Statement{Name: forgery.name, UID: must(fnsl.Parse(forgery.body)).UID, Counter: 1, Withdraw: true}
+		withdrawal := publisher.Statement{
+			Name:     forgery.name,
+			UID:      must(fnsl.Parse(forgery.body)).UID,
+			Counter:  1,
+			Withdraw: true,
+		}
 		c = change.Change{Form: change.Statement, Body: withdrawal.Sign(w.corpus.outsider)}
 	}
-	w.tell("%s: a forgery about %s", l, forgery.name)
+	w.logf("%s: a forgery about %s", l, forgery.name)
 	header := pkt.Header{From: l.from.address(), To: l.to.address(), Created: w.now}
 	check(wire.NewComposer(header.From, header.To, w.now).Echomail(change.Name(forgery.name), c, nil, nil, func(m *pkt.Message) error {
-		w.deliver(&parcel{lane: l, name: "0000000f.pkt", content: must(wire.Pack(header, m))})
+		w.deliver(&mailFile{lane: l, name: "0000000f.pkt", content: must(wire.Pack(header, m))})
 		return nil
 	}))
 }
@@ -147,9 +153,9 @@ func (w *world) checkUp() {
 		check(h.node.Expire())
 	case "scrub":
 		h.writeMirror()
-		h.patrol()
+		h.scrub()
 	default:
-		w.tell("%s verifies its mirror", h)
+		w.logf("%s verifies its mirror", h)
 		check(h.node.Mirrors[0].Adopt())
 		h.mirrorIsGone = false
 		verify := h.node.Mirrors[0].NewCheck(mirror.CheckOptions{Repair: true})
@@ -176,8 +182,9 @@ func (w *world) editMirror() {
 	}
 	content := contents[w.events.IntN("content", len(contents))]
 	path := filepath.Join(h.mirrorDir(), string(name))
-	w.tell("%s: %s is edited to %d bytes: %s", h, name, len(content), w.corpus.byBody[content])
-	if h.files[name] = content; content == "" {
+	w.logf("%s: %s is edited to %d bytes: %s", h, name, len(content), w.corpus.byBody[content])
+	h.files[name] = content
+	if content == "" {
 		delete(h.files, name)
 		check(os.Remove(path))
 	} else {

@@ -69,7 +69,7 @@ func (w *world) play(name string) {
 	}
 	w.pass(time.Second)
 	randomEvents[i].play(w)
-	w.weighEvidence()
+	w.updateLosses()
 }
 
 // generate chooses the events of a history and plays them. A replay does not

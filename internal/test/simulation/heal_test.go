@@ -22,7 +22,7 @@ func (w *world) healAndCheck() {
 // heal ends every outage and lets time pass. With no command but those that
 // status asks for, the nodes must come to agree, and then fall quiet.
 func (w *world) heal() {
-	w.tell("healing")
+	w.logf("healing")
 	for _, h := range w.hosts {
 		if h.away != nil {
 			h.remountMirror()
@@ -49,7 +49,7 @@ func (w *world) heal() {
 		h.writeMirror()
 		for range 3 { // the rest of one round, and a whole one
 			w.pass(time.Minute)
-			h.patrol()
+			h.scrub()
 		}
 		h.checkMirrorIsComplete()
 	}
@@ -69,21 +69,22 @@ func (w *world) converge() {
 }
 
 // runUntilIdle carries mail without loss, with the clock all but stopped.
-func (w *world) runUntilIdle() (parcels, echomail int) {
+func (w *world) runUntilIdle() (files, echomail int) {
 	const maxPasses = 50
 	for range maxPasses {
-		before := parcels
+		before := files
 		w.pass(10 * time.Millisecond)
-		w.doChores()
+		w.maintain()
 		for _, l := range w.lanes {
 			l.pack()
 			for _, p := range w.collect(l) {
 				w.deliver(p)
-				parcels, echomail = parcels+1, echomail+p.echomail
+				files++
+				echomail += p.echomail
 			}
 		}
-		if parcels == before {
-			return parcels, echomail
+		if files == before {
+			return files, echomail
 		}
 	}
 	fail("the mail goes round for ever")
@@ -99,7 +100,7 @@ func (w *world) disagreement() string {
 	}
 	for _, h := range w.hosts {
 		if h.node.Store.IsBootstrapping() && h.canCatchUp() {
-			return fmt.Sprintf("%s is still filling", h)
+			return fmt.Sprintf("%s is still bootstrapping", h)
 		}
 	}
 	return ""
@@ -128,15 +129,15 @@ func (l *lane) missing(among model) string {
 func (w *world) checkQuiet() {
 	// Each side may open a round, which has at most six steps.
 	const stepsPerRound = 6
-	w.tell("all agree")
+	w.logf("all agree")
 	for range 2 { // since a conflict that is found for the first time gets a second look
 		w.pass(2 * config.DefaultReconcileEvery)
-		if parcels, echomail := w.runUntilIdle(); echomail > 0 || parcels == 0 || parcels > stepsPerRound*len(w.lanes) {
-			fail("nodes that agree sent %d files with %d changes when their timers fired", parcels, echomail)
+		if files, echomail := w.runUntilIdle(); echomail > 0 || files == 0 || files > stepsPerRound*len(w.lanes) {
+			fail("nodes that agree sent %d files with %d changes when their timers fired", files, echomail)
 		}
 	}
 	w.pass(config.DefaultReconcileEvery / 2)
-	if parcels, _ := w.runUntilIdle(); parcels > 0 {
-		fail("nodes that agree sent %d files before their timers fired", parcels)
+	if files, _ := w.runUntilIdle(); files > 0 {
+		fail("nodes that agree sent %d files before their timers fired", files)
 	}
 }

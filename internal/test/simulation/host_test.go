@@ -54,10 +54,11 @@ func (h *host) run(st *store.Store) {
 		link.Reconciler.Schedule(2 * time.Second)
 	}
 	h.checkMirrorError(h.node.Mirrors[0].CheckGeneration())
-	if h.checkStore(); h.source != nil {
+	h.checkStore()
+	if h.source != nil {
 		h.source.scan()
 	}
-	h.reviewStanding()
+	h.reviewBootstrap()
 }
 
 // kill stops the node with its cursors unsaved.
@@ -69,13 +70,13 @@ func (h *host) kill() {
 }
 
 func (h *host) restart() {
-	h.world.tell("%s restarts", h)
+	h.world.logf("%s restarts", h)
 	h.kill()
 	h.start()
 }
 
 func (h *host) wipe(mirrorToo bool) {
-	h.world.tell("%s is wiped; its mirror too: %t", h, mirrorToo)
+	h.world.logf("%s is wiped; its mirror too: %t", h, mirrorToo)
 	h.kill()
 	check(os.RemoveAll(h.config.StateDir))
 	if mirrorToo {
@@ -88,13 +89,13 @@ func (h *host) wipe(mirrorToo bool) {
 }
 
 func (h *host) backUp() {
-	h.world.tell("%s is backed up", h)
+	h.world.logf("%s is backed up", h)
 	check(h.node.Store.CopyTo(h.backupPath()))
 	h.backup = &backup{h.told.clone(), h.contents}
 }
 
 func (h *host) restore() {
-	h.world.tell("%s is restored from its backup", h)
+	h.world.logf("%s is restored from its backup", h)
 	h.kill()
 	check(os.Rename(h.backupPath(), node.StorePath(h.config)))
 	h.fallBackTo(h.backup, true)
@@ -102,6 +103,6 @@ func (h *host) restore() {
 	h.start()
 	if h.world.oneIn("scrub", 2) {
 		h.writeMirror()
-		h.patrol()
+		h.scrub()
 	}
 }

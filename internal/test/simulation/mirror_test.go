@@ -30,14 +30,15 @@ func (h *host) mirrors(name fnsl.Name) bool {
 
 func (h *host) writeMirror() {
 	progress, err := h.node.Mirrors[0].Write()
-	if h.checkMirrorError(err); progress {
-		h.world.tell("%s writes its mirror", h)
+	h.checkMirrorError(err)
+	if progress {
+		h.world.logf("%s writes its mirror", h)
 		h.checkMirror()
 	}
 }
 
-func (h *host) patrol() {
-	h.world.tell("%s patrols its mirror", h)
+func (h *host) scrub() {
+	h.world.logf("%s scrubs its mirror", h)
 	if err := h.node.Mirrors[0].Scrub(); !h.mirrorIsGone {
 		check(err)
 	}
@@ -58,23 +59,25 @@ func (h *host) checkMirrorError(err error) {
 func (h *host) remountMirror() {
 	elsewhere := h.mirrorDir() + ".away"
 	if h.away == nil {
-		h.world.tell("%s: the mirror is unmounted", h)
+		h.world.logf("%s: the mirror is unmounted", h)
 		check(os.Rename(h.mirrorDir(), elsewhere))
-		h.away, h.directory, h.mirrorIsGone = new(h.directory), newDirectory(), true
+		h.away = new(h.directory)
+		h.directory = newDirectory()
+		h.mirrorIsGone = true
 		h.writeMirror()
-		h.patrol()
+		h.scrub()
 		return
 	}
-	h.world.tell("%s: the mirror is mounted again", h)
+	h.world.logf("%s: the mirror is mounted again", h)
 	check(errors.Join(os.RemoveAll(h.mirrorDir()), os.Rename(elsewhere, h.mirrorDir())))
 	h.away, h.directory, h.mirrorIsGone = nil, *h.away, false
 	h.world.pass(time.Second)
 	if h.world.oneIn("scrub-first", 2) {
-		h.patrol()
+		h.scrub()
 		h.writeMirror()
 	} else {
 		h.writeMirror()
-		h.patrol()
+		h.scrub()
 	}
 	if stalled := must(store.Read(h.node.Store, h.node.Mirrors[0].State)).Stalled; stalled != "" {
 		fail("%s: the mirror is back, and still stalled: %s", h, stalled)

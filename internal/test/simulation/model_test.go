@@ -77,7 +77,8 @@ func (m model) learnStatement(s statement) {
 // era returns that of the newest certificate, or zero if no root key vouches
 // for one.
 func (m model) era() era {
-	if certificate := m.records[subject{certificateName, anyEra}]; certificate != nil && m.keys.roots.lists(certificate.root) {
+	certificate := m.records[subject{certificateName, anyEra}]
+	if certificate != nil && m.keys.roots.lists(certificate.root) {
 		return eraOf(certificate.serial)
 	}
 	return 0

@@ -30,17 +30,18 @@ func (s *source) failOrRecover() {
 		return // the loss of a lone file is a deletion
 	}
 	s.outage = pick(s.world, "outage", unmounted, mountPoint, emptied, emptied)
-	s.world.tell("%s: the source is %s", s, s.outage)
+	s.world.logf("%s: the source is %s", s, s.outage)
 	if s.outage == emptied {
 		for _, f := range sorted(s.files) {
 			check(os.Remove(filepath.Join(s.path, f.path())))
 			s.notice(f.path())
 			s.world.pass(time.Second)
-			s.tend()
+			s.maintain()
 		}
 		return
 	}
-	if check(os.Rename(s.path, s.path+".away")); s.outage == mountPoint {
+	check(os.Rename(s.path, s.path+".away"))
+	if s.outage == mountPoint {
 		check(os.Mkdir(s.path, 0o755))
 	}
 	s.scan()
@@ -49,7 +50,7 @@ func (s *source) failOrRecover() {
 func (s *source) recover() {
 	w := s.world
 	if s.outage != emptied {
-		w.tell("%s: the source is mounted again", s)
+		w.logf("%s: the source is mounted again", s)
 		check(errors.Join(os.RemoveAll(s.path), os.Rename(s.path+".away", s.path)))
 		s.outage = none
 		s.scan()
@@ -64,7 +65,7 @@ func (s *source) recover() {
 	for piece := range slices.Chunk(files, chunkSize) {
 		var paths []string
 		for _, f := range piece {
-			w.tell("%s: %s is copied back", s, f.record)
+			w.logf("%s: %s is copied back", s, f.record)
 			s.put(f)
 			paths = append(paths, f.path())
 		}

@@ -27,7 +27,9 @@ type keyring struct{ roots, publishers stage }
 // configure brings the config up to date with the world.
 func (h *host) configure() {
 	cfg, c := h.config, h.world.corpus
-	cfg.RootKeys, cfg.Networks[0].PublisherKeys, cfg.Links = nil, nil, nil
+	cfg.RootKeys = nil
+	cfg.Networks[0].PublisherKeys = nil
+	cfg.Links = nil
 	for _, key := range []generation{lasting, retiring, successor} {
 		if key != lasting && h.keys.roots.lists(key) {
 			cfg.RootKeys = append(cfg.RootKeys, c.roots[key])
@@ -47,7 +49,7 @@ func (h *host) configure() {
 }
 
 func (h *host) reload() {
-	h.world.weighEvidence()
+	h.world.updateLosses()
 	check(h.node.Flush())
 	h.run(h.node.Store)
 }
@@ -64,7 +66,7 @@ func (w *world) changeAreas() {
 	if end != "sender" {
 		l.accepted = areas
 	}
-	w.tell("%s now sends %v, accepts %v", l, l.sent, l.accepted)
+	w.logf("%s now sends %v, accepts %v", l, l.sent, l.accepted)
 	l.from.reload()
 	l.to.reload()
 }
@@ -73,27 +75,30 @@ func (w *world) changeAreas() {
 func (w *world) changeLink() {
 	a, b := w.anyHost(), w.anyHost()
 	isTheirs := func(l *lane) bool { return l.from == a && l.to == b || l.from == b && l.to == a }
-	switch linked, former := laneBetween(w.lanes, a, b), laneBetween(w.unlinked, a, b); {
+	linked, former := laneBetween(w.lanes, a, b), laneBetween(w.unlinked, a, b)
+	switch {
 	case a == b, linked != nil && len(w.lanes) == 2:
 		return
 	case linked != nil:
-		w.tell("%s is unlinked", linked)
-		w.lanes, w.unlinked = slices.DeleteFunc(w.lanes, isTheirs), append(w.unlinked, linked, linked.back)
-		w.inFlight = slices.DeleteFunc(w.inFlight, func(p *parcel) bool { return isTheirs(p.lane) })
+		w.logf("%s is unlinked", linked)
+		w.lanes = slices.DeleteFunc(w.lanes, isTheirs)
+		w.unlinked = append(w.unlinked, linked, linked.back)
+		w.inFlight = slices.DeleteFunc(w.inFlight, func(p *mailFile) bool { return isTheirs(p.lane) })
 	case former != nil:
-		w.tell("%s is linked again", former)
-		w.lanes, w.unlinked = append(w.lanes, former, former.back), slices.DeleteFunc(w.unlinked, isTheirs)
+		w.logf("%s is linked again", former)
+		w.lanes = append(w.lanes, former, former.back)
+		w.unlinked = slices.DeleteFunc(w.unlinked, isTheirs)
 	default:
 		w.connect(a, b)
-		w.tellOf(w.lanes[len(w.lanes)-2:])
+		w.logLanes(w.lanes[len(w.lanes)-2:])
 	}
 	a.reload()
 	b.reload()
 }
 
-func (w *world) tellOf(lanes []*lane) {
+func (w *world) logLanes(lanes []*lane) {
 	for _, l := range lanes {
-		w.tell("%s sends %v, accepts %v; by hand: %t", l, l.sent, l.accepted, l.byHand)
+		w.logf("%s sends %v, accepts %v; by hand: %t", l, l.sent, l.accepted, l.byHand)
 	}
 }
 
@@ -103,7 +108,7 @@ func (w *world) changeMirrorFilter() {
 	if !w.oneIn("all-kinds", 3) {
 		h.config.Mirrors[0].Kinds = w.someKinds()
 	}
-	w.tell("%s mirrors %v", h, h.config.Mirrors[0].Kinds)
+	w.logf("%s mirrors %v", h, h.config.Mirrors[0].Kinds)
 	h.reload()
 }
 
@@ -128,8 +133,8 @@ func (h *host) useKeys(keys keyring) {
 	if keys == h.keys {
 		return
 	}
-	h.world.tell("%s has the keys %+v", h, keys)
-	h.world.weighEvidence()
+	h.world.logf("%s has the keys %+v", h, keys)
+	h.world.updateLosses()
 	h.keys = keys
 	h.reload()
 	check(h.node.Store.View(func(tx *store.Tx) error {
@@ -144,7 +149,7 @@ func (h *host) useKeys(keys keyring) {
 
 // resign signs the node's statements again with the new publisher key.
 func (h *host) resign() {
-	h.world.tell("%s signs its statements again", h)
+	h.world.logf("%s signs its statements again", h)
 	must(h.node.Intake.Resign([]ed25519.PrivateKey{h.world.corpus.publishers[successor]}))
 	h.admitStatements(h.restates)
 	h.checkStore()
@@ -168,7 +173,8 @@ func (w *world) finishKeyChanges() {
 		furthest = keyring{max(furthest.roots, h.keys.roots), max(furthest.publishers, h.keys.publishers)}
 	}
 	for _, h := range w.hosts {
-		if h.useKeys(furthest); must(store.Read(h.node.Store, intake.CountOrphans)) > 0 {
+		h.useKeys(furthest)
+		if must(store.Read(h.node.Store, intake.CountOrphans)) > 0 {
 			h.resign()
 		}
 	}

@@ -44,10 +44,10 @@ type lane struct {
 	byHand         bool
 
 	down     bool
-	spooled  bool      // the outbound may hold something
-	history  []*parcel // all that ever left
-	onceSent filter    // by earlier configs, whose files may still be in the outbound
-	owed     model     // what the sender had of all that the receiver then lost
+	spooled  bool        // the outbound may hold something
+	history  []*mailFile // all that ever left
+	onceSent filter      // by earlier configs, whose files may still be in the outbound
+	owed     model       // what the sender had of all that the receiver then lost
 }
 
 func (l *lane) carries(kind fnsl.Kind) bool { return l.sent.passes(kind) && l.accepted.passes(kind) }
@@ -104,7 +104,11 @@ func (w *world) addHost(address pkt.Address) *host {
 		BinkpListen: "127.0.0.1:0", // makes links with a password count as live; no mailer runs
 		Networks:    []config.Network{{Name: network}},
 		Mirrors:     []config.Mirror{{Path: filepath.Join(dir, "mirror")}}}
-	cfg.Spool = config.Spool{Inbound: cfg.InState("inbound"), Outbound: cfg.InState("outbound"), Foreign: cfg.InState("foreign")}
+	cfg.Spool = config.Spool{
+		Inbound:  cfg.InState("inbound"),
+		Outbound: cfg.InState("outbound"),
+		Foreign:  cfg.InState("foreign"),
+	}
 	h := &host{world: w, dir: dir, config: cfg, directory: newDirectory(), news: news{}}
 	h.told = newModel(&h.keys)
 	w.hosts = append(w.hosts, h)
@@ -113,21 +117,28 @@ func (w *world) addHost(address pkt.Address) *host {
 
 func (w *world) connect(a, b *host) {
 	there, back := w.addLane(a, b), w.addLane(b, a)
-	there.back, back.back = back, there
+	there.back = back
+	back.back = there
 	if w.oneIn("one-way", 5) {
-		back.sent, back.accepted = nil, nil
+		back.sent = nil
+		back.accepted = nil
 	}
 	if w.oneIn("by-hand", 8) {
-		there.byHand, back.byHand = true, true
+		there.byHand = true
+		back.byHand = true
 	}
 }
 
 var packings = map[string]pack.Packing{"deflate": pack.Deflate, "zstd": pack.Zstd, "bare": pack.Bare}
 
 func (w *world) addLane(from, to *host) *lane {
-	l := &lane{from: from, to: to, sent: w.randomFilter(),
+	l := &lane{
+		from:          from,
+		to:            to,
+		sent:          w.randomFilter(),
 		packing:       packings[pick(w, "packing", "deflate", "zstd", "bare", "bare")],
-		maxBundleSize: pick(w, "bundle-size", config.MinBundleSize, config.MinBundleSize, config.DefaultBundleSize)}
+		maxBundleSize: pick(w, "bundle-size", config.MinBundleSize, config.MinBundleSize, config.DefaultBundleSize),
+	}
 	l.accepted = l.sent
 	if w.oneIn("ends-differ", 4) {
 		l.accepted = w.randomFilter() // the two operators disagree
@@ -159,8 +170,15 @@ func (w *world) someKinds() []fnsl.Kind {
 // settings returns the link in the sender's config.
 func (l *lane) settings() config.Link {
 	peer := l.to.address()
-	link := config.Link{Address: peer, Peers: []pkt.Address{peer}, ReconcileEvery: config.DefaultReconcileEvery,
-		SendAreas: l.sent.areas(), AcceptAreas: l.back.accepted.areas(), Packing: l.packing, MaxBundleSize: l.maxBundleSize}
+	link := config.Link{
+		Address:        peer,
+		Peers:          []pkt.Address{peer},
+		ReconcileEvery: config.DefaultReconcileEvery,
+		SendAreas:      l.sent.areas(),
+		AcceptAreas:    l.back.accepted.areas(),
+		Packing:        l.packing,
+		MaxBundleSize:  l.maxBundleSize,
+	}
 	if !l.byHand {
 		link.Password = "secret"
 	}

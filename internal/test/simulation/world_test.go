@@ -30,7 +30,7 @@ type world struct {
 	publishers [2]*host
 	lanes      []*lane
 	unlinked   []*lane // taken out of the configs
-	inFlight   []*parcel
+	inFlight   []*mailFile
 
 	// What the publishers have done: nothing else may ever be held.
 	published map[*record]bool
@@ -120,7 +120,7 @@ func (w *world) planRootKey() {
 }
 
 func (w *world) start() {
-	w.tellOf(w.lanes)
+	w.logLanes(w.lanes)
 	for _, h := range w.hosts {
 		h.start()
 	}
@@ -133,7 +133,7 @@ func (w *world) close() {
 	_ = os.RemoveAll(w.dir)
 }
 
-func (w *world) tell(format string, args ...any) {
+func (w *world) logf(format string, args ...any) {
 	w.log = append(w.log, fmt.Sprintf(format, args...))
 }
 

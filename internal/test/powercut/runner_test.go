@@ -22,9 +22,10 @@ var (
 	farAddress     = pkt.Address{Zone: 2, Net: 100, Node: 2, Point: 1} // a link with no node behind it
 )
 
-// A rig is the subject, a node on a disk that will fail, and its sound peer.
-// They never reconcile unasked, which would mend a loss and so hide it.
-type rig struct {
+// A runner plays one scenario on two nodes: the subject, whose disk will fail, and
+// a peer whose disk is sound. They never reconcile unasked, which
+// would repair a loss and so hide it.
+type runner struct {
 	disk    *disk
 	config  *config.Config
 	subject *node.Node // nil while it is stopped
@@ -38,13 +39,13 @@ type rig struct {
 
 // An action is something that a node does and, by returning nil, acknowledges.
 // It is repeated until then, and never after.
-type action func(*rig) error
+type action func(*runner) error
 
 type scenario struct {
 	name    string
 	given   []action // done without faults
 	actions []action
-	expect  func(*rig) // besides equal and complete mirrors
+	expect  func(*runner) // besides equal and complete mirrors
 	// reliesOn lists the syncs that it cannot do without, if not the usual ones.
 	reliesOn []durable.Op
 }
@@ -66,13 +67,18 @@ func must[T any](value T, err error) T {
 
 // try plays a scenario in a new directory under parent. It returns the step
 // that was failed, or "" if the scenario has fewer than the plan asks for.
-func try(s scenario, p plan, parent string) (struck string, err error) {
+func try(s scenario, p plan, parent string) (failedStep string, err error) {
 	dir := must(os.MkdirTemp(parent, ""))
 	defer os.RemoveAll(dir)
 	root := filepath.Join(dir, "subject")
 	check(os.Mkdir(root, 0o755))
-	r := &rig{disk: newDisk(root, p), config: configure(root, subjectAddress, peerAddress, farAddress), want: map[fnsl.Name]*record{}, editions: []int{0},
-		peer: must(open(configure(filepath.Join(dir, "peer"), peerAddress, subjectAddress)))}
+	r := &runner{
+		disk:     newDisk(root, p),
+		config:   configure(root, subjectAddress, peerAddress, farAddress),
+		want:     map[fnsl.Name]*record{},
+		editions: []int{0},
+		peer:     must(open(configure(filepath.Join(dir, "peer"), peerAddress, subjectAddress))),
+	}
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
@@ -84,20 +90,20 @@ func try(s scenario, p plan, parent string) (struck string, err error) {
 		r.stop()
 		_ = r.peer.Store.Close()
 		r.disk.close()
-		struck = r.disk.struck
+		failedStep = r.disk.failedStep
 	}()
 	r.play(s)
 	return "", nil
 }
 
-func (r *rig) play(s scenario) {
+func (r *runner) play(s scenario) {
 	for _, a := range s.given {
 		check(r.attempt(a))
 	}
 	r.disk.armed = true
 	for _, a := range s.actions {
-		struckBefore := r.disk.hasStruck()
-		if err := r.attempt(a); r.disk.hasStruck() != struckBefore {
+		failedBefore := r.disk.hasFailed()
+		if err := r.attempt(a); r.disk.hasFailed() != failedBefore {
 			r.recoverFrom(a, err)
 		} else {
 			check(err)
@@ -111,9 +117,9 @@ func (r *rig) play(s scenario) {
 	}
 }
 
-// recoverFrom sees a struck action through, and then cuts the power before a
+// recoverFrom sees a failed action through, and then cuts the power before a
 // later sync can cover for one that the second attempt left out.
-func (r *rig) recoverFrom(a action, err error) {
+func (r *runner) recoverFrom(a action, err error) {
 	if r.disk.off {
 		r.cutPower()
 	} else {
@@ -126,7 +132,7 @@ func (r *rig) recoverFrom(a action, err error) {
 	r.cutPower()
 }
 
-func (r *rig) attempt(a action) (err error) {
+func (r *runner) attempt(a action) (err error) {
 	if r.subject == nil {
 		if r.subject, err = open(r.config); err != nil {
 			return err
@@ -135,14 +141,14 @@ func (r *rig) attempt(a action) (err error) {
 	return a(r)
 }
 
-func (r *rig) stop() {
+func (r *runner) stop() {
 	if r.subject != nil {
 		_ = r.subject.Store.Close()
 		r.subject = nil
 	}
 }
 
-func (r *rig) cutPower() {
+func (r *runner) cutPower() {
 	r.stop()
 	r.disk.powerCycle()
 	r.checkImage()

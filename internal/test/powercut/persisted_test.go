@@ -8,10 +8,10 @@ import (
 	"syscall"
 )
 
-// A platter knows which part of a real directory tree would outlive a power
+// A persistedTree knows which part of a real directory tree would outlive a power
 // cut: each file's content as of its last sync, and each directory's entries as
 // of its own.
-type platter struct {
+type persistedTree struct {
 	root   string
 	inodes map[uint64]*inode
 }
@@ -23,25 +23,27 @@ type inode struct {
 	entries map[string]*inode
 	content []byte
 	target  string // of a symbolic link, which is on disk with its name
-	// committed spares copying a database: it changes only in a commit, so the
-	// file as it stands is what was synced.
+	// committed marks a database. It changes only in a commit, so the file as it
+	// stands is what was synced, and content need not hold a copy.
 	committed bool
-	// spoilt follows a failed fsync, which drops the pages: another succeeds,
-	// and writes nothing.
-	spoilt bool
+	// syncFailed is set by a failed fsync. The kernel then drops the dirty pages,
+	// so a second fsync succeeds and writes nothing.
+	syncFailed bool
 }
 
-// newPlatter starts with an empty directory.
-func newPlatter(root string) *platter { return &platter{root: root, inodes: map[uint64]*inode{}} }
+// newPersistedTree starts with an empty directory.
+func newPersistedTree(root string) *persistedTree {
+	return &persistedTree{root: root, inodes: map[uint64]*inode{}}
+}
 
-func (p *platter) close() {
+func (p *persistedTree) close() {
 	for _, n := range p.inodes {
 		_ = n.open.Close()
 	}
 }
 
 // at returns what path names now, or nil.
-func (p *platter) at(path string) *inode {
+func (p *persistedTree) at(path string) *inode {
 	info, err := os.Lstat(path)
 	if err != nil {
 		return nil
@@ -70,33 +72,34 @@ func (n *inode) read() []byte {
 	return content
 }
 
-func (p *platter) syncFile(path string) {
-	if n := p.at(path); !n.spoilt && !n.committed && n.target == "" {
+func (p *persistedTree) syncFile(path string) {
+	if n := p.at(path); !n.syncFailed && !n.committed && n.target == "" {
 		n.content = n.read()
 	}
 }
 
-func (p *platter) syncDir(dir string) {
+func (p *persistedTree) syncDir(dir string) {
 	clear(p.at(dir).entries)
 	for _, entry := range must(os.ReadDir(dir)) {
 		p.syncEntry(filepath.Join(dir, entry.Name()))
 	}
 }
 
-func (p *platter) syncEntry(path string) {
+func (p *persistedTree) syncEntry(path string) {
 	dir, name := p.at(filepath.Dir(path)), filepath.Base(path)
 	if dir == nil {
 		return
 	}
-	if dir.entries[name] = p.at(path); dir.entries[name] == nil {
+	dir.entries[name] = p.at(path)
+	if dir.entries[name] == nil {
 		delete(dir.entries, name)
 	}
 }
 
-func (p *platter) syncAllDirs() { p.walk(p.syncDir, func(string) {}) }
-func (p *platter) syncAll()     { p.walk(p.syncDir, p.syncFile) }
+func (p *persistedTree) syncAllDirs() { p.walk(p.syncDir, func(string) {}) }
+func (p *persistedTree) syncAll()     { p.walk(p.syncDir, p.syncFile) }
 
-func (p *platter) walk(visitDir, visitFile func(path string)) {
+func (p *persistedTree) walk(visitDir, visitFile func(path string)) {
 	check(filepath.WalkDir(p.root, func(path string, entry fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
@@ -109,14 +112,14 @@ func (p *platter) walk(visitDir, visitFile func(path string)) {
 	}))
 }
 
-// forget makes the tree what is on disk. Directories stay in place: a mirror
+// dropUnsynced makes the tree what is on disk. Directories stay in place: a mirror
 // would take a new one for a reason to start again, and so hide any loss.
-func (p *platter) forget() {
+func (p *persistedTree) dropUnsynced() {
 	p.restoreDir(p.root, p.at(p.root))
 	p.syncAllDirs()
 }
 
-func (p *platter) restoreDir(path string, dir *inode) {
+func (p *persistedTree) restoreDir(path string, dir *inode) {
 	for _, entry := range must(os.ReadDir(path)) {
 		child := filepath.Join(path, entry.Name())
 		if n := p.at(child); n != dir.entries[entry.Name()] || !n.intact() {
@@ -124,7 +127,8 @@ func (p *platter) restoreDir(path string, dir *inode) {
 		}
 	}
 	for name, n := range dir.entries {
-		switch child := filepath.Join(path, name); {
+		child := filepath.Join(path, name)
+		switch {
 		case n.mode.IsDir():
 			check(os.MkdirAll(child, n.mode.Perm()))
 			p.restoreDir(child, n)
@@ -140,7 +144,7 @@ func (n *inode) intact() bool {
 	return n.mode.IsDir() || n.target != "" || n.committed || string(n.read()) == string(n.content)
 }
 
-func (p *platter) restoreFile(path string, n *inode) {
+func (p *persistedTree) restoreFile(path string, n *inode) {
 	content := n.content
 	if n.committed {
 		content = n.read()
@@ -148,5 +152,6 @@ func (p *platter) restoreFile(path string, n *inode) {
 	check(os.WriteFile(path, content, 0o600))
 	check(os.Chmod(path, n.mode.Perm()))
 	restored := p.at(path)
-	restored.content, restored.committed = content, n.committed
+	restored.content = content
+	restored.committed = n.committed
 }
