@@ -53,14 +53,14 @@ func TestSetFollowsAsSoonAsTheLinkSaysThatItTakesIt(t *testing.T) {
 	draft := nodetest.Must(releasetest.New(a.Node, a.Clock))
 	a.Check(draft.Fill(settest.Files{"index": "first"}, t.TempDir()))
 	nodetest.Must(draft.Issue(key))
-	a.Check(a.SettleSets(t.Context()))
+	a.Check(a.Releases.Settle(t.Context()))
 	if nodetest.Must(a.Links[0].Packer.Pack()); len(nodetest.Must(a.Links[0].Packer.Spooled())) > 0 {
 		t.Fatal("it was packed for a link that might set it aside")
 	}
 
 	// The parcels that the link is owed carry the release, so no further round is needed.
 	nodetest.Exchange(b, a)
-	b.Check(b.SettleSets(t.Context()))
+	b.Check(b.Releases.Settle(t.Context()))
 	if got, err := os.ReadFile(b.Path("shop/index")); string(got) != "first" {
 		t.Errorf("the link shows %q: %v", got, err)
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/node/task"
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
@@ -46,6 +47,7 @@ type Node struct {
 	Areas       *Areas
 	Intake      *intake.Intake
 	Sets        *sets.Registry
+	Releases    *Releases
 	Timetable   *timetable.Timetable
 	Mirrors     []*mirror.Mirror
 	Sources     []*source.Source
@@ -53,14 +55,15 @@ type Node struct {
 	Maintenance *Maintenance
 
 	// Mail to and from other nodes.
-	Links      Links
-	Inbounds   *Inbounds
-	Tosser     *toss.Tosser
-	Outbound   *spool.Outbound
-	Bad        *spool.Bad
-	Receipts   *receipt.Requester
-	Heartbeats *heartbeat.Reporter
-	Tracer     *trace.Tracer
+	Links         Links
+	Inbounds      *Inbounds
+	Tosser        *toss.Tosser
+	Outbound      *spool.Outbound
+	Bad           *spool.Bad
+	Receipts      *receipt.Requester
+	ReleaseWaiter *ReleaseWaiter
+	Heartbeats    *heartbeat.Reporter
+	Tracer        *trace.Tracer
 
 	now       func() time.Time
 	daemon    *daemonState
@@ -124,11 +127,14 @@ func (n *Node) wireIntake() (err error) {
 	if err != nil {
 		return err
 	}
-	if err := n.openSets(); err != nil {
+	n.Sets, err = sets.Open(n.Config.InState("sets"), n.Config.SetRules(), n.Log, n.now)
+	if err != nil {
 		return err
 	}
+	n.Intake.Register(change.Release, n.Sets)
 	n.Areas = &Areas{config: n.Config, trust: n.trust, sets: n.Sets}
-	return nil
+	n.Releases = &Releases{sets: n.Sets, intake: n.Intake}
+	return n.Releases.restore(n.Config, n.Store)
 }
 
 // wireReplica makes the mirrors, the sources, and the parts that look after the store.
@@ -165,6 +171,7 @@ func (n *Node) wireNetmail(key ed25519.PrivateKey) (err error) {
 		return err
 	}
 	n.Receipts = &receipt.Requester{Store: n.Store, Router: n.router, Keys: n.reports}
+	n.ReleaseWaiter = &ReleaseWaiter{links: n.Links, receipts: n.Receipts}
 	content := &servedContent{
 		store:      n.Store,
 		areas:      n.Areas,

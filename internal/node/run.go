@@ -27,7 +27,7 @@ func (n *Node) tasks() task.List {
 	)
 	tasks = append(tasks, n.mirrorTasks()...)
 	tasks = append(tasks,
-		task.Task{Run: n.runSets, Once: n.SettleSets},
+		n.Releases.task(n.Links, n.answering),
 		responderTask(n.answerer, n.answering),
 		heartbeatTask(n.Heartbeats, n.Links, n.daemon, n.Log),
 	)

@@ -38,7 +38,7 @@ func (w *network) release(content string, start int64) *release.Signed {
 	draft := nodetest.Must(releasetest.New(primary.Node, primary.Clock))
 	primary.Check(draft.Fill(settest.Files{"index": content}, w.t.TempDir()))
 	draft.Start = start
-	defer func() { primary.Check(errors.Join(primary.SettleSets(w.t.Context()), primary.ReviewBootstrap())) }()
+	defer func() { primary.Check(errors.Join(primary.Releases.Settle(w.t.Context()), primary.ReviewBootstrap())) }()
 	return nodetest.Must(draft.Issue(setKey))
 }
 
@@ -55,7 +55,7 @@ func (w *network) carry() {
 	w.wait(2 * heartbeat.Grace)
 	primary.Check(primary.PiggybackReports(primary.Links[0]))
 	b.Toss(primary.MailFor(b)...)
-	b.Check(b.SettleSets(w.t.Context()))
+	b.Check(b.Releases.Settle(w.t.Context()))
 }
 
 func TestReleaseThatIsLostAheadOfATimedOneIsADifference(t *testing.T) {
@@ -77,7 +77,7 @@ func TestReleasesThatKeepComingDoNotExcuseANodeThatGetsNoFiles(t *testing.T) {
 	for i := range 5 {
 		w.wait(time.Second)
 		b.Offer(nil, change.Release, w.release(fmt.Sprint(i), 0).Text)
-		if b.Check(b.SettleSets(t.Context())); i == 0 {
+		if b.Check(b.Releases.Settle(t.Context())); i == 0 {
 			w.expect(1, 1, heartbeat.InStep, "")
 		}
 	}

@@ -128,7 +128,7 @@ func (s *session) awaitRelease(ctx context.Context, request setRequest[awaitedRe
 		mirrors := slices.Clone(n.Config.MirrorsOf(change.SetArea(request.Set)))
 		slices.SortFunc(mirrors, pkt.Address.Compare)
 		errs := askMirrors(mirrors, func(mirror pkt.Address) error {
-			return n.AwaitRelease(ctx, mirror, request.Set, request.Value.ID)
+			return n.ReleaseWaiter.Await(ctx, mirror, request.Set, request.Value.ID)
 		})
 		carriesSet := func(err error) bool { return !node.GoesWithoutSet(err) }
 		set := n.Config.Set(request.Set)

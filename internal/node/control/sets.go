@@ -200,7 +200,7 @@ func (s *session) release(_ context.Context, request setRequest[[]byte]) (none, 
 	}
 	n, done := s.useNode()
 	defer done()
-	return none{}, n.Release(text)
+	return none{}, n.Releases.Publish(text)
 }
 
 // Release enters a signed release, whose objects the node must already have.

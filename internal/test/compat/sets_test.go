@@ -57,7 +57,7 @@ func makeSetArchive(t *testing.T) []byte {
 func checkSetArchive(t *testing.T, old archive) {
 	shows := func(n *nodetest.Node, number int) {
 		t.Helper()
-		n.Check(n.SettleSets(t.Context()))
+		n.Check(n.Releases.Settle(t.Context()))
 		n.Check(edition(number).Compare(n.Path("shop")))
 	}
 	primary, b := setNode(t, primaryAddress, hubAddress, &old), setNode(t, hubAddress, primaryAddress, nil)

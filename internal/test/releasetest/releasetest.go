@@ -60,7 +60,7 @@ func (d *Draft) Issue(key ed25519.PrivateKey) (*release.Signed, error) {
 	if err != nil {
 		return nil, err
 	}
-	return signed, d.node.Release(signed.Text)
+	return signed, d.node.Releases.Publish(signed.Text)
 }
 
 // Release releases files or, if they are nil, withdraws the set.
