@@ -146,6 +146,7 @@ func pageOpensAReport(b browser) {
 }
 
 func pageFitsTheScreen(b browser) {
+	testenv.Slow(b, "it lays out large pages in the browser")
 	for name, report := range map[string]status.Report{
 		"1": statustest.InStep(0), "3": statustest.InStep(2), "6": statustest.Troubled(5), "40": statustest.Gated(),
 		"long": statustest.Tainted(strings.Repeat("x", 300)),
@@ -175,6 +176,7 @@ func pageFitsTheScreen(b browser) {
 }
 
 func pageKeepsTextAsText(b browser) {
+	testenv.Slow(b, "it waits for the page to refresh")
 	const markup = `"></title></svg></td><em onclick="document.title='ran'">&amp;</em><script>document.title='ran'</script>`
 	n := startNode(b.T, statustest.Tainted("harmless"))
 	n.url += "/?node=2:100/4"
@@ -212,6 +214,7 @@ func pageKeepsTextAsText(b browser) {
 }
 
 func pageFollowsTheNode(b browser) {
+	testenv.Slow(b, "it waits for the page to refresh")
 	address, err := loopback.FreeAddress()
 	if err != nil {
 		b.Fatal(err)
