@@ -15,7 +15,8 @@ import (
 // rsyncDaemon serves the scratch directory, and returns the URL of a directory
 // in it.
 func (b *bench) rsyncDaemon() (urlOf func(dir string) string, stop func()) {
-	address, config := must(loopback.FreeAddress()), filepath.Join(b.folder("rsyncd"), "rsyncd.conf")
+	address := must(loopback.FreeAddress())
+	config := filepath.Join(b.folder("rsyncd"), "rsyncd.conf")
 	host, port, _ := net.SplitHostPort(address)
 	text := fmt.Sprintf("use chroot = no\nreverse lookup = no\nlog file = /dev/null\n[bench]\npath = %s\nread only = no\n", b.dir)
 	if os.Geteuid() == 0 {
@@ -36,14 +37,23 @@ func (b *bench) awaitListener(address string) {
 
 var rsyncBytes = regexp.MustCompile(`Total bytes (?:sent|received): (\d+)`)
 
-// copies is the runs of one way to copy.
+// rsyncTraffic returns the bytes sent and received, from the output of rsync --stats.
+func rsyncTraffic(stats string) (bytes int) {
+	for _, match := range rsyncBytes.FindAllStringSubmatch(stats, -1) {
+		bytes += must(strconv.Atoi(match[1]))
+	}
+	return bytes
+}
+
+// copies holds the time and the traffic of each run of one tool.
 type copies struct {
 	times []time.Duration
 	bytes []int
 }
 
 func (c *copies) add(took time.Duration, bytes int) {
-	c.times, c.bytes = append(c.times, took), append(c.bytes, bytes)
+	c.times = append(c.times, took)
+	c.bytes = append(c.bytes, bytes)
 }
 
 func (b *bench) rsyncCopy(source string, urlOf func(string) string, flags ...string) (took time.Duration, bytes int) {
@@ -54,17 +64,14 @@ func (b *bench) rsyncCopy(source string, urlOf func(string) string, flags ...str
 	b.output("sync")
 	took = time.Since(began)
 	checkIdentical(source, target)
-	for _, match := range rsyncBytes.FindAllStringSubmatch(stats, -1) {
-		bytes += must(strconv.Atoi(match[1]))
-	}
-	return took, bytes
+	return took, rsyncTraffic(stats)
 }
 
-func (b *bench) relayCopy(source string, count int, slow bool) (took time.Duration, bytes int) {
+func (b *bench) relayCopy(source string, count int, speed linkSpeed) (took time.Duration, bytes int) {
 	r := b.newRelay(source, count)
 	defer r.stop()
 	mirror := r.addBehind(r.primary)
-	if slow {
+	if speed == overSlowLine {
 		r.slowDown(r.primary, mirror)
 	}
 	r.start(mirror)
@@ -74,9 +81,9 @@ func (b *bench) relayCopy(source string, count int, slow bool) (took time.Durati
 	return took, int(link.BytesSent + link.BytesReceived)
 }
 
-// byTurns runs each of two so many times, and neither always first, so that
-// a slow spell of the machine, or its slowing as the cache fills, falls on both.
-func byTurns(runs int, first, second func()) {
+// alternate runs both functions so many times, and swaps their order each time.
+// That way a machine that slows down affects both alike.
+func alternate(runs int, first, second func()) {
 	for range runs {
 		first()
 		second()
@@ -84,17 +91,19 @@ func byTurns(runs int, first, second func()) {
 	}
 }
 
-// race copies a source to an empty mirror.
-func (b *bench) race(rsyncFlags ...string) (ours, theirs copies) {
+// compareCopies copies a source to an empty mirror, with both tools.
+func (b *bench) compareCopies(rsyncFlags ...string) (ours, theirs copies) {
 	source := b.source(b.records)
 	urlOf, stop := b.rsyncDaemon()
 	defer stop()
-	byTurns(b.runs, func() { ours.add(b.relayCopy(source, b.records, false)) }, func() { theirs.add(b.rsyncCopy(source, urlOf, rsyncFlags...)) })
+	copyOurs := func() { ours.add(b.relayCopy(source, b.records, overLoopback)) }
+	copyTheirs := func() { theirs.add(b.rsyncCopy(source, urlOf, rsyncFlags...)) }
+	alternate(b.runs, copyOurs, copyTheirs)
 	return ours, theirs
 }
 
 func (b *bench) bulk() {
-	ours, theirs := b.race("-az")
+	ours, theirs := b.compareCopies("-az")
 	b.table.add(fmt.Sprintf("%d records to an empty mirror, until on disk", b.records), spread(ours.times),
 		"`rsync -az` and sync: "+spread(theirs.times), ratio(median(ours.times), median(theirs.times))+" the time")
 	b.table.add("Bytes on the wire, a record", strconv.Itoa(median(ours.bytes)/b.records),
@@ -102,7 +111,7 @@ func (b *bench) bulk() {
 }
 
 func (b *bench) fsync() {
-	ours, theirs := b.race("-az", "--fsync")
+	ours, theirs := b.compareCopies("-az", "--fsync")
 	b.table.add("The bulk copy, against an rsync that syncs as it goes", spread(ours.times),
 		"`rsync -az --fsync`: "+spread(theirs.times), ratio(median(theirs.times), median(ours.times))+" faster")
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/tool/sample"
 )
 
-// corpus is distinct signed lookups. Signing takes far longer than copying,
+// A corpus is a supply of distinct signed lookups. Signing takes far longer than copying,
 // so they are kept between runs, a block to a file.
 type corpus struct {
 	*sample.Network
@@ -34,7 +34,8 @@ func openCorpus(ctx context.Context, dir string) *corpus {
 		}
 		return must(fnsl.ParsePrivateKey(must(os.ReadFile(path))))
 	}
-	return &corpus{&sample.Network{Name: "demo", Root: key("root.pem"), Key: key("network.pem")}, ctx, dir}
+	network := &sample.Network{Name: "demo", Root: key("root.pem"), Key: key("network.pem")}
+	return &corpus{Network: network, ctx: ctx, dir: dir}
 }
 
 func gateOf(i int) string { return fmt.Sprintf("site%07d", i) }

@@ -29,7 +29,7 @@ type changer struct {
 }
 
 func (b *bench) newChanger(source string, count int) *changer {
-	return &changer{b, source, rand.New(rand.NewPCG(1, 2)).Perm(count)}
+	return &changer{bench: b, source: source, unused: rand.New(rand.NewPCG(1, 2)).Perm(count)}
 }
 
 // prepare writes new versions beside the source, and returns their paths.
@@ -39,7 +39,8 @@ func (c *changer) prepare(count int) (paths []string) {
 	}
 	numbers, dir := c.unused[:count], c.folder("changes")
 	c.unused = c.unused[count:]
-	check(cluster.Put(dir, c.corpus.sign(numbers, func(number int) int { return number + 1e9 })...))
+	records := c.corpus.sign(numbers, func(number int) int { return number + 1e9 })
+	check(cluster.Put(dir, records...))
 	for _, number := range numbers {
 		paths = append(paths, filepath.Join(dir, fileOf(number)))
 	}
@@ -100,8 +101,16 @@ func (c *changer) measure(mirror string, count int, interval time.Duration, alon
 	return delays
 }
 
+// steady measures changes that come at 500 a second.
+func (c *changer) steady(mirror string, count int) []time.Duration {
+	const alone = false
+	return c.measure(mirror, count, 2*time.Millisecond, alone)
+}
+
+// alone measures changes that come one at a time.
 func (c *changer) alone(mirror string, count int) []time.Duration {
-	return c.measure(mirror, count, 30*time.Millisecond, true)
+	const alone = true
+	return c.measure(mirror, count, 30*time.Millisecond, alone)
 }
 
 func medianAndTail(delays []time.Duration) string {
@@ -111,12 +120,13 @@ func medianAndTail(delays []time.Duration) string {
 func (b *bench) lsyncdDelays(c *changer) []time.Duration {
 	urlOf, stopRsync := b.rsyncDaemon()
 	defer stopRsync()
-	target, config := b.folder("lsyncd"), filepath.Join(b.folder("lsyncd-config"), "config.lua")
+	target := b.folder("lsyncd")
+	config := filepath.Join(b.folder("lsyncd-config"), "config.lua")
 	check(os.WriteFile(config, fmt.Appendf(nil,
 		"sync { default.rsync, source = %q, target = %q, delay = 0, rsync = { archive = true, compress = true } }\n",
 		c.source, urlOf(target)), 0o600))
 	defer b.background("lsyncd", "-nodaemon", "-log", "scarce", config)()
-	// It watches before it makes its first copy.
+	// lsyncd starts to watch before its first copy, so it is ready once that is done.
 	b.awaitFile(filepath.Join(target, fileOf(b.records-1)))
 	must(cluster.AwaitEqual(b.ctx, c.source, target))
 	delays := c.alone(target, 100)
@@ -143,7 +153,8 @@ func (b *bench) keepWriting() (stop func()) {
 	return func() {
 		close(done)
 		<-stopped
-		check(errors.Join(f.Close(), os.Remove(f.Name())))
+		check(f.Close())
+		check(os.Remove(f.Name()))
 	}
 }
 
@@ -159,14 +170,16 @@ func (b *bench) delay() {
 	r.start(last)
 	r.copyTo(last)
 	ours := c.alone(last.Path("www"), 500)
-	b.table.add(fmt.Sprintf("One change, with %d held: median", b.records), brief(median(ours)), "lsyncd, delay=0: "+brief(median(theirs)),
+	b.table.add(fmt.Sprintf("One change, with %d held: median", b.records), brief(median(ours)),
+		"lsyncd, delay=0: "+brief(median(theirs)),
 		ratio(median(theirs), median(ours))+" sooner")
 	oursTail, theirTail := quantile(ours, 0.99), quantile(theirs, 0.99)
 	b.table.add("The same: p99", brief(oursTail), "lsyncd: "+brief(theirTail), ratio(theirTail, oursTail)+" sooner")
-	b.table.add("Under 500 changes a second", medianAndTail(c.measure(last.Path("www"), 5000, 2*time.Millisecond, false)), "", "")
+	b.table.add("Under 500 changes a second", medianAndTail(c.steady(last.Path("www"), 5000)), "", "")
 	stopWriting := b.keepWriting()
-	b.table.add("Beside a program that writes without pause: one change", medianAndTail(c.alone(last.Path("www"), 100)), "", "")
-	b.table.add("The same, under 500 changes a second", medianAndTail(c.measure(last.Path("www"), 2500, 2*time.Millisecond, false)), "", "")
+	b.table.add("Beside a program that writes without pause: one change",
+		medianAndTail(c.alone(last.Path("www"), 100)), "", "")
+	b.table.add("The same, under 500 changes a second", medianAndTail(c.steady(last.Path("www"), 2500)), "", "")
 	stopWriting()
 
 	for hops := 2; hops <= 3; hops++ {
@@ -175,7 +188,8 @@ func (b *bench) delay() {
 		r.start(next, last)
 		last = next
 		r.awaitFilled(last)
-		b.table.add("One change over "+strconv.Itoa(hops)+" hops, each with a mirror", medianAndTail(c.alone(last.Path("www"), 200)), "", "")
+		b.table.add("One change over "+strconv.Itoa(hops)+" hops, each with a mirror",
+			medianAndTail(c.alone(last.Path("www"), 200)), "", "")
 	}
 	must(cluster.AwaitEqual(b.ctx, c.source, last.Path("www")))
 }

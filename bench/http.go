@@ -57,7 +57,10 @@ func checkServes(address, dir string, count int) {
 		response, err := http.Get("http://" + address + "/" + fileOf(i))
 		check(err)
 		body, err := io.ReadAll(response.Body)
-		if check(errors.Join(err, response.Body.Close())); !bytes.Equal(body, must(os.ReadFile(filepath.Join(dir, fileOf(i))))) {
+		check(err)
+		check(response.Body.Close())
+		want := must(os.ReadFile(filepath.Join(dir, fileOf(i))))
+		if !bytes.Equal(body, want) {
 			check(fmt.Errorf("%s serves something else for %s", address, fileOf(i)))
 		}
 	}
@@ -67,7 +70,9 @@ func checkServes(address, dir string, count int) {
 func (b *bench) http() {
 	r := b.newRelay(b.source(b.records), b.records)
 	defer r.stop()
-	server, ours, theirs := r.addBehind(r.primary), must(loopback.FreeAddress()), must(loopback.FreeAddress())
+	server := r.addBehind(r.primary)
+	ours := must(loopback.FreeAddress())
+	theirs := must(loopback.FreeAddress())
 	server.Tables += fmt.Sprintf("\n[http]\nlisten = %q\n", ours)
 	r.start(server)
 	r.copyTo(server)
@@ -81,13 +86,18 @@ func (b *bench) http() {
 	checkServes(ours, r.source, b.records)
 	checkServes(theirs, r.source, b.records)
 
-	for _, mode := range []struct {
+	modes := []struct {
 		name  string
 		flags []string
-	}{{"with keep-alive", nil}, {"a connection each", []string{"-H", "Connection: close"}}} {
+	}{
+		{name: "with keep-alive"},
+		{name: "a connection each", flags: []string{"-H", "Connection: close"}},
+	}
+	for _, mode := range modes {
 		var ourRates, theirRates []float64
 		for range b.runs {
-			ourRates, theirRates = append(ourRates, b.wrk(script, ours, mode.flags...)), append(theirRates, b.wrk(script, theirs, mode.flags...))
+			ourRates = append(ourRates, b.wrk(script, ours, mode.flags...))
+			theirRates = append(theirRates, b.wrk(script, theirs, mode.flags...))
 		}
 		b.table.add("Random lookups a second, "+mode.name, fmt.Sprintf("%.0f", median(ourRates)),
 			fmt.Sprintf("nginx: %.0f", median(theirRates)), ratio(median(ourRates), median(theirRates)))

@@ -45,7 +45,8 @@ func (b *bench) hub() {
 		if run == 0 {
 			then = b.idleHub
 		}
-		one, many = append(one, b.hubCPU(source, count, 1, nil)), append(many, b.hubCPU(source, count, links, then))
+		one = append(one, b.hubCPU(source, count, 1, nil))
+		many = append(many, b.hubCPU(source, count, links, then))
 	}
 	b.table.add(fmt.Sprintf("A hub's CPU for %d records to %d links", count, links), spread(many),
 		"to one link: "+spread(one), ratio(median(many), median(one)))

@@ -39,9 +39,15 @@ type part struct {
 }
 
 var parts = []part{
-	{"bulk", (*bench).bulk}, {"fsync", (*bench).fsync}, {"delay", (*bench).delay},
-	{"slow", (*bench).slow}, {"overtake", (*bench).overtake},
-	{"hub", (*bench).hub}, {"http", (*bench).http}, {"sets", (*bench).sets}, {"million", (*bench).million},
+	{"bulk", (*bench).bulk},
+	{"fsync", (*bench).fsync},
+	{"delay", (*bench).delay},
+	{"slow", (*bench).slow},
+	{"overtake", (*bench).overtake},
+	{"hub", (*bench).hub},
+	{"http", (*bench).http},
+	{"sets", (*bench).sets},
+	{"million", (*bench).million},
 }
 
 func main() {
@@ -69,9 +75,11 @@ func must[T any](value T, err error) T {
 func run() (err error) {
 	cache, _ := os.UserCacheDir()
 	b := new(bench)
-	only := flag.String("only", "bulk,fsync,delay,slow,overtake,hub,http,sets", "the parts to run, of bulk, fsync, delay, slow, overtake, hub, http, sets and million")
+	only := flag.String("only", "bulk,fsync,delay,slow,overtake,hub,http,sets",
+		"the parts to run, of bulk, fsync, delay, slow, overtake, hub, http, sets and million")
 	scratch := flag.String("dir", "/var/tmp", "where to work; it should be on a real disk")
-	corpusDir := flag.String("cache", filepath.Join(cache, "fnsrelay-bench"), "where to keep the signed records between runs")
+	corpusDir := flag.String("cache", filepath.Join(cache, "fnsrelay-bench"),
+		"where to keep the signed records between runs")
 	flag.StringVar(&b.program, "program", "", "the fnsrelay executable (default: build it)")
 	flag.IntVar(&b.records, "records", 100_000, "how many records; the million part uses ten times as many")
 	flag.IntVar(&b.runs, "runs", 5, "how many runs each median is taken over")
@@ -102,7 +110,7 @@ func run() (err error) {
 	if !*keep {
 		defer os.RemoveAll(b.dir)
 	}
-	check(os.Chmod(b.dir, 0o755)) // nginx's workers are another user's
+	check(os.Chmod(b.dir, 0o755)) // nginx's workers run as another user
 	if b.program == "" {
 		b.program = filepath.Join(b.dir, "fnsrelay")
 		b.output("go", "build", "-o", b.program, "github.com/fnsrelay/fnsrelay/cmd/fnsrelay")
@@ -153,7 +161,7 @@ func (b *bench) background(name string, args ...string) (stop func()) {
 	}
 }
 
-// pollEvery is seldom enough to take no CPU to speak of from what is measured.
+// pollEvery is long enough that polling takes almost no CPU from what is measured.
 const pollEvery = 50 * time.Millisecond
 
 // await polls until done reports true.

@@ -45,9 +45,11 @@ func (b *bench) scaleOf(count int) (s scale) {
 func (b *bench) million() {
 	small, large := b.scaleOf(b.records), b.scaleOf(10*b.records)
 	with, against := fmt.Sprintf("With %d records: ", 10*b.records), fmt.Sprintf("with %d: ", b.records)
-	b.table.add(with+"time a record", brief(large.perRecord), against+brief(small.perRecord), ratio(large.perRecord, small.perRecord))
+	b.table.add(with+"time a record", brief(large.perRecord), against+brief(small.perRecord),
+		ratio(large.perRecord, small.perRecord))
 	b.table.add(with+"one change, median", brief(large.delay), against+brief(small.delay), ratio(large.delay, small.delay))
 	b.table.add(with+"peak anonymous memory", fmt.Sprint(large.memory, " MB"), fmt.Sprint(against, small.memory, " MB"), "")
 	b.table.add(with+"ready after a restart", brief(large.ready), against+brief(small.ready), "")
-	b.table.add(with+"idle CPU, over a minute", fmt.Sprintf("%.2f %%", large.idle), fmt.Sprintf("%s%.2f %%", against, small.idle), "")
+	b.table.add(with+"idle CPU, over a minute", fmt.Sprintf("%.2f %%", large.idle),
+		fmt.Sprintf("%s%.2f %%", against, small.idle), "")
 }

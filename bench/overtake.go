@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
@@ -20,15 +19,17 @@ type twoHops struct {
 	lone      string
 }
 
-func (b *bench) newTwoHops(source string, count int, slow bool, tables func(leaf bool) string) *twoHops {
+// newTwoHops adds the TOML in tables to the primary and the hub, and that in
+// leafTables to the leaf.
+func (b *bench) newTwoHops(source string, count int, speed linkSpeed, tables, leafTables string) *twoHops {
 	t := &twoHops{relay: b.newRelay(source, count), lone: b.folder("lone")}
-	t.primary.Tables += fmt.Sprintf("[[source]]\npath = %q\n", t.lone) + tables(false)
+	t.primary.Tables += fmt.Sprintf("[[source]]\npath = %q\n", t.lone) + tables
 	t.hub = t.add()
-	t.hub.Tables = tables(false)
+	t.hub.Tables = tables
 	check(t.primary.CallsPinned(t.hub))
 	t.leaf = t.addBehind(t.hub)
-	t.leaf.Tables += tables(true)
-	if slow {
+	t.leaf.Tables += leafTables
+	if speed == overSlowLine {
 		t.slowDown(t.primary, t.hub)
 		t.slowDown(t.hub, t.leaf)
 	}
@@ -36,9 +37,9 @@ func (b *bench) newTwoHops(source string, count int, slow bool, tables func(leaf
 	return t
 }
 
-// pester publishes a new record every half second, from when the leaf has its
+// trickle publishes a new record every half second, from when the leaf has its
 // certificate until stop, which returns how long each took.
-func (t *twoHops) pester(records [][]byte) (stop func() []time.Duration) {
+func (t *twoHops) trickle(records [][]byte) (stop func() []time.Duration) {
 	done, result := make(chan struct{}), make(chan []time.Duration, 1)
 	has := func(name string) bool {
 		_, err := os.Stat(t.leaf.Path("www", name))
@@ -58,7 +59,8 @@ func (t *twoHops) pester(records [][]byte) (stop func() []time.Duration) {
 			}
 			name, began := string(must(fnsl.Parse(records[0])).Name), time.Now()
 			check(cluster.Put(t.lone, records[0]))
-			for records = records[1:]; !has(name) && time.Since(began) < time.Minute; {
+			records = records[1:]
+			for !has(name) && time.Since(began) < time.Minute {
 				time.Sleep(5 * time.Millisecond)
 			}
 			delays = append(delays, time.Since(began))
@@ -70,26 +72,22 @@ func (t *twoHops) pester(records [][]byte) (stop func() []time.Duration) {
 	}
 }
 
-func (b *bench) copyRecordsPestered(source string, slow bool, lone [][]byte) (time.Duration, []time.Duration) {
-	t := b.newTwoHops(source, b.records, slow, func(bool) string { return "" })
+func (b *bench) copyRecordsWithChanges(source string, speed linkSpeed, lone [][]byte) (time.Duration, []time.Duration) {
+	t := b.newTwoHops(source, b.records, speed, "", "")
 	defer t.stop()
-	stop := t.pester(lone)
+	stop := t.trickle(lone)
 	took, _ := t.copyTo(t.leaf)
 	return took, stop()
 }
 
-func (b *bench) copySetPestered(slow bool, lone [][]byte) (time.Duration, []time.Duration) {
-	t := b.newTwoHops(b.source(1), 1, slow, func(leaf bool) string {
-		table := "\n[[set]]\nname = \"tree\"\nkeys = [\"../publisher.pub.pem\"]\n"
-		if leaf {
-			table += "mirror = \"tree\"\n"
-		}
-		return table
-	})
+func (b *bench) copySetWithChanges(speed linkSpeed, lone [][]byte) (time.Duration, []time.Duration) {
+	const table = "\n[[set]]\nname = \"tree\"\nkeys = [\"../publisher.pub.pem\"]\n"
+	t := b.newTwoHops(b.source(1), 1, speed, table, table+"mirror = \"tree\"\n")
 	defer t.stop()
 	t.copyTo(t.leaf)
-	began, stop := time.Now(), t.pester(lone)
-	b.output(b.program, "--config", t.primary.ConfigPath(), "release", "tree", filepath.Join(strings.TrimSpace(b.output("go", "env", "GOROOT")), "src"),
+	began := time.Now()
+	stop := t.trickle(lone)
+	b.output(b.program, "--config", t.primary.ConfigPath(), "release", "tree", b.goSources(),
 		"--key", filepath.Join(t.Dir, "publisher.pem"))
 	b.awaitFile(t.leaf.Path("tree"))
 	return time.Since(began), stop()
@@ -104,29 +102,35 @@ func (b *bench) overtake() {
 	}
 	lone := b.corpus.sign(numbers, func(number int) int { return number })
 	source := b.source(b.records)
-	copyRecords := func(slow bool, lone [][]byte) (time.Duration, []time.Duration) {
-		return b.copyRecordsPestered(source, slow, lone)
+	copyRecords := func(speed linkSpeed, lone [][]byte) (time.Duration, []time.Duration) {
+		return b.copyRecordsWithChanges(source, speed, lone)
 	}
-	for _, c := range []struct {
+	cases := []struct {
 		what string
-		copy func(slow bool, lone [][]byte) (time.Duration, []time.Duration)
-	}{{fmt.Sprint(b.records, " records"), copyRecords}, {"a set", b.copySetPestered}} {
-		for _, slow := range []bool{false, true} {
+		copy func(speed linkSpeed, lone [][]byte) (time.Duration, []time.Duration)
+	}{
+		{what: fmt.Sprint(b.records, " records"), copy: copyRecords},
+		{what: "a set", copy: b.copySetWithChanges},
+	}
+	for _, c := range cases {
+		for _, speed := range []linkSpeed{overLoopback, overSlowLine} {
 			where, runs := "on loopback", b.runs
-			if slow {
-				where, runs = "at 8 Mbit/s", 1 // the line decides, so one run is like the next
+			if speed == overSlowLine {
+				where = "at 8 Mbit/s"
+				runs = 1 // the line decides, so one run is like the next
 			}
-			var calm, pestered, delays []time.Duration
-			byTurns(runs, func() {
-				took, _ := c.copy(slow, nil)
-				calm = append(calm, took)
+			var alone, withChanges, delays []time.Duration
+			alternate(runs, func() {
+				took, _ := c.copy(speed, nil)
+				alone = append(alone, took)
 			}, func() {
-				took, some := c.copy(slow, lone)
-				pestered, delays = append(pestered, took), append(delays, some...)
+				took, some := c.copy(speed, lone)
+				withChanges = append(withChanges, took)
+				delays = append(delays, some...)
 			})
 			b.table.add(fmt.Sprintf("One change over 2 hops, during a first copy of %s %s", c.what, where),
-				fmt.Sprintf("%s, at most %s; the copy %s", brief(median(delays)), brief(slices.Max(delays)), spread(pestered)),
-				"the copy alone: "+spread(calm), ratio(median(pestered), median(calm))+" the time")
+				fmt.Sprintf("%s, at most %s; the copy %s", brief(median(delays)), brief(slices.Max(delays)), spread(withChanges)),
+				"the copy alone: "+spread(alone), ratio(median(withChanges), median(alone))+" the time")
 		}
 	}
 }

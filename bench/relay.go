@@ -12,19 +12,24 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/tool/cluster"
 )
 
-// relay is fnsrelay nodes, of which the first has the source and no mirror, as
-// the sending side of rsync has none.
+// A relay is a group of fnsrelay nodes. The first has the source and, like the
+// sending side of rsync, no mirror.
 type relay struct {
 	*bench
 	*cluster.Cluster
-	primary *cluster.Node
-	source  string
-	count   int      // of lookups
-	lines   []func() // stops for the slow lines among them
+	primary     *cluster.Node
+	source      string
+	count       int      // of lookups
+	stopProxies []func() // one for each slow line between them
 }
 
 func (b *bench) newRelay(source string, count int) *relay {
-	r := &relay{bench: b, Cluster: must(cluster.New(b.folder("fnsrelay"), b.program, b.corpus.Network)), source: source, count: count}
+	r := &relay{
+		bench:   b,
+		Cluster: must(cluster.New(b.folder("fnsrelay"), b.program, b.corpus.Network)),
+		source:  source,
+		count:   count,
+	}
 	r.primary = r.add()
 	r.primary.Tables = fmt.Sprintf("[[source]]\npath = %q\n", source)
 	return r
@@ -50,10 +55,11 @@ func (r *relay) start(nodes ...*cluster.Node) {
 
 func (r *relay) stop() {
 	check(r.Stop())
-	for _, stop := range r.lines {
+	for _, stop := range r.stopProxies {
 		stop()
 	}
-	// Unlike the many small files these go quickly, and they are a third of all.
+	// The stores are a third of the disk space used, and unlike the many small
+	// files they are quick to delete.
 	for _, n := range r.Nodes {
 		check(os.RemoveAll(n.Path("state", "store.db")))
 	}
@@ -64,7 +70,8 @@ func (r *relay) awaitFilled(n *cluster.Node) {
 	// The last file first, since asking for the status costs the node some work.
 	r.awaitFile(n.Path("www", fileOf(r.count-1)))
 	r.await(n.Name+" has every record", func() bool {
-		report, records := must(n.Status()), 0
+		report := must(n.Status())
+		records := 0
 		for _, area := range report.Areas {
 			records += area.Records
 		}

@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -17,8 +16,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
-// twins keeps two copies of a source in step: one as a set, and one by rsync.
-type twins struct {
+// A treeCopier keeps two copies of a source in step: one as a set, and one by rsync.
+type treeCopier struct {
 	*relay
 	mirror *cluster.Node
 	target string // of rsync
@@ -26,8 +25,8 @@ type twins struct {
 	peak   int // MB, of any of our processes
 }
 
-func (b *bench) newTwins(source string, urlOf func(string) string) *twins {
-	t := &twins{relay: b.newRelay(source, 0), target: b.folder("rsync"), urlOf: urlOf}
+func (b *bench) newTreeCopier(source string, urlOf func(string) string) *treeCopier {
+	t := &treeCopier{relay: b.newRelay(source, 0), target: b.folder("rsync"), urlOf: urlOf}
 	t.primary.Tables = ""
 	t.mirror = t.add()
 	t.mirror.Tables = ""
@@ -39,7 +38,7 @@ func (b *bench) newTwins(source string, urlOf func(string) string) *twins {
 	return t
 }
 
-func (t *twins) link() status.Link { return must(t.primary.Status()).Links[0] }
+func (t *treeCopier) link() status.Link { return must(t.primary.Status()).Links[0] }
 
 // step is one change to the source, as each tool carried it.
 type step struct {
@@ -48,33 +47,35 @@ type step struct {
 }
 
 // sync times both tools, each from its start until the copy is on disk.
-func (t *twins) sync(into *step) {
+func (t *treeCopier) sync(into *step) {
 	t.output("sync")
-	before, cpu := t.link(), -cpuTime(t.primary)-cpuTime(t.mirror)
-	peak, release := peakMemory(t.primary, t.mirror), t.primary.Signing("release", "tree", t.source, "--wait")
+	before := t.link()
+	cpuBefore := cpuTime(t.primary) + cpuTime(t.mirror)
+	peak := peakMemory(t.primary, t.mirror)
+	release := t.primary.Signing("release", "tree", t.source, "--wait")
 	began := time.Now()
 	if output, err := release.CombinedOutput(); err != nil {
 		check(fmt.Errorf("release: %w\n%s", err, output))
 	}
 	took := time.Since(began)
-	cpu += cpuTime(t.primary) + cpuTime(t.mirror) + release.ProcessState.UserTime() + release.ProcessState.SystemTime()
-	after, command := t.link(), int(release.ProcessState.SysUsage().(*syscall.Rusage).Maxrss*1024/1e6)
+	cpu := cpuTime(t.primary) + cpuTime(t.mirror) - cpuBefore
+	cpu += release.ProcessState.UserTime() + release.ProcessState.SystemTime()
+	after := t.link()
+	usage := release.ProcessState.SysUsage().(*syscall.Rusage)
+	commandPeak := int(usage.Maxrss * 1024 / 1e6)
 	into.ours.add(took, int(after.BytesSent+after.BytesReceived-before.BytesSent-before.BytesReceived))
-	into.cpu, t.peak = append(into.cpu, cpu), max(t.peak, peak(), command)
+	into.cpu = append(into.cpu, cpu)
+	t.peak = max(t.peak, peak(), commandPeak)
 
 	t.output("sync")
 	began = time.Now()
 	stats := t.output("rsync", "-az", "--delete", "--stats", "--no-human-readable", t.source+"/", t.urlOf(t.target))
 	t.output("sync")
-	took, bytes := time.Since(began), 0
-	for _, match := range rsyncBytes.FindAllStringSubmatch(stats, -1) {
-		bytes += must(strconv.Atoi(match[1]))
-	}
-	into.theirs.add(took, bytes)
+	into.theirs.add(time.Since(began), rsyncTraffic(stats))
 }
 
 // finish checks both copies, and stops the nodes.
-func (t *twins) finish() {
+func (t *treeCopier) finish() {
 	defer t.stop()
 	t.output("diff", "-rq", t.source, t.mirror.Path("www")+"/")
 	t.output("diff", "-rq", t.source, t.target)
@@ -94,18 +95,24 @@ func appendLine(path string) {
 	check(file.Close())
 }
 
+// goSources returns the directory that holds the Go installation's sources.
+func (b *bench) goSources() string {
+	root := strings.TrimSpace(b.output("go", "env", "GOROOT"))
+	return filepath.Join(root, "src")
+}
+
 // sets carries the Go installation's sources, and then changes them.
 func (b *bench) sets() {
 	urlOf, stop := b.rsyncDaemon()
 	defer stop()
 	source := b.folder("tree")
-	b.output("cp", "-RL", strings.TrimSpace(b.output("go", "env", "GOROOT"))+"/src/.", source)
+	b.output("cp", "-RL", b.goSources()+"/.", source)
 	b.output("chmod", "-R", "u+w", source)
 	var first, line, renamed step
 	names := [2]string{filepath.Join(source, "cmd"), filepath.Join(source, "commands")}
 	for run := range b.runs {
 		func() {
-			t := b.newTwins(source, urlOf)
+			t := b.newTreeCopier(source, urlOf)
 			defer t.finish()
 			t.sync(&first)
 			appendLine(filepath.Join(source, "net/http/server.go"))
@@ -117,13 +124,13 @@ func (b *bench) sets() {
 	b.addStep("A set of Go's `src` to an empty mirror, until on disk", &first)
 	b.addStep("One line added to `net/http/server.go`", &line)
 	b.addStep("`cmd` renamed", &renamed)
-	b.changeSet("A byte inserted in a 500 MB file", urlOf, writeFilm)
-	b.changeSet("One change among 500,000 files", urlOf, writeCrowd)
+	b.changeSet("A byte inserted in a 500 MB file", urlOf, writeLargeFile)
+	b.changeSet("One change among 500,000 files", urlOf, writeManyFiles)
 }
 
 // changeSet measures one change, once: write makes the source, and then changes it.
 func (b *bench) changeSet(work string, urlOf func(string) string, write func(dir string, changed bool)) {
-	t := b.newTwins(b.folder("tree"), urlOf)
+	t := b.newTreeCopier(b.folder("tree"), urlOf)
 	defer t.finish()
 	var first, change step
 	write(t.source, false)
@@ -134,18 +141,23 @@ func (b *bench) changeSet(work string, urlOf func(string) string, write func(dir
 	b.table.add("The most memory in any process, that and the first copy", fmt.Sprint(t.peak, " MB"), "", "")
 }
 
-func writeFilm(dir string, changed bool) {
+func writeLargeFile(dir string, changed bool) {
 	const half = 250e6
-	file, noise := must(os.Create(filepath.Join(dir, "film"))), rand.NewChaCha8([32]byte{})
-	if must(io.CopyN(file, noise, half)); changed {
+	file := must(os.Create(filepath.Join(dir, "film")))
+	noise := rand.NewChaCha8([32]byte{})
+	must(io.CopyN(file, noise, half))
+	if changed {
 		must(file.WriteString("!"))
 	}
 	must(io.CopyN(file, noise, half))
 	check(file.Close())
 }
 
-func writeCrowd(dir string, changed bool) {
-	const folders, each = 500, 1000
+func writeManyFiles(dir string, changed bool) {
+	const (
+		folders = 500
+		each    = 1000
+	)
 	if changed {
 		appendLine(filepath.Join(dir, "250/500.html"))
 		return
@@ -153,7 +165,9 @@ func writeCrowd(dir string, changed bool) {
 	for folder := range folders {
 		check(os.Mkdir(fmt.Sprintf("%s/%d", dir, folder), 0o755))
 		for i := range each {
-			check(os.WriteFile(fmt.Sprintf("%s/%d/%d.html", dir, folder, i), fmt.Appendf(nil, "<p>Page %d of %d</p>\n", i, folder), 0o644))
+			path := fmt.Sprintf("%s/%d/%d.html", dir, folder, i)
+			page := fmt.Appendf(nil, "<p>Page %d of %d</p>\n", i, folder)
+			check(os.WriteFile(path, page, 0o644))
 		}
 	}
 }

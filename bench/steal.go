@@ -5,8 +5,8 @@ import (
 	"os"
 )
 
-// watchSteal returns what tells, in percent, how much of the time since then a
-// virtual machine's cores were waiting for their host.
+// watchSteal returns a function that gives the steal time since this call, in
+// percent: how long a virtual machine's cores have waited for their host.
 func watchSteal() func() float64 {
 	stolenBefore, totalBefore := cpuTicks()
 	return func() float64 {
@@ -17,6 +17,8 @@ func watchSteal() func() float64 {
 
 func cpuTicks() (stolen, total float64) {
 	var user, nice, system, idle, waiting, irq, softIRQ float64
-	must(fmt.Sscanf(string(must(os.ReadFile("/proc/stat"))), "cpu %f %f %f %f %f %f %f %f", &user, &nice, &system, &idle, &waiting, &irq, &softIRQ, &stolen))
+	stat := string(must(os.ReadFile("/proc/stat")))
+	must(fmt.Sscanf(stat, "cpu %f %f %f %f %f %f %f %f",
+		&user, &nice, &system, &idle, &waiting, &irq, &softIRQ, &stolen))
 	return stolen, user + nice + system + idle + waiting + irq + softIRQ + stolen
 }

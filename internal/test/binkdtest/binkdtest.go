@@ -67,7 +67,8 @@ func Start(t testing.TB, config Config) *Binkd {
 
 	var output strings.Builder
 	cmd := exec.Command(program, configPath)
-	cmd.Stdout, cmd.Stderr = &output, &output
+	cmd.Stdout = &output
+	cmd.Stderr = &output
 	// binkd forks for each session, so it is stopped as a group.
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	check(t, cmd.Start())
@@ -87,7 +88,8 @@ func Start(t testing.TB, config Config) *Binkd {
 		}
 	})
 	t.Cleanup(func() {
-		if b.Stop(); t.Failed() {
+		b.Stop()
+		if t.Failed() {
 			t.Logf("log of binkd %s:\n%s", b.Address, b.Log())
 		}
 	})

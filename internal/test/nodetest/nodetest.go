@@ -144,7 +144,8 @@ func (n *Node) Offer(publishing *intake.Publishing, form change.Form, bodies ...
 	n.t.Helper()
 	batch := intake.Batch{From: "test", Publishing: publishing}
 	for _, body := range bodies {
-		batch.Offers = append(batch.Offers, intake.Offer{Change: change.Change{Form: form, Body: body}, Restores: publishing != nil})
+		offer := intake.Offer{Change: change.Change{Form: form, Body: body}, Restores: publishing != nil}
+		batch.Offers = append(batch.Offers, offer)
 	}
 	results, _, err := n.Intake.Apply(batch)
 	n.Check(err)
@@ -154,7 +155,8 @@ func (n *Node) Offer(publishing *intake.Publishing, form change.Form, bodies ...
 // Publish publishes records, all of which must be applied.
 func (n *Node) Publish(records ...[]byte) {
 	n.t.Helper()
-	for _, result := range n.Offer(&intake.Publishing{Keys: []ed25519.PrivateKey{PublisherKey()}}, change.Record, records...) {
+	publishing := &intake.Publishing{Keys: []ed25519.PrivateKey{PublisherKey()}}
+	for _, result := range n.Offer(publishing, change.Record, records...) {
 		if result.Outcome != intake.Applied {
 			n.t.Fatalf("%s is %s: %s", result.Name(), result.Outcome, result.Reason)
 		}
@@ -193,7 +195,10 @@ func (n *Node) MailFor(other *Node) (files []spool.File) {
 func (n *Node) Toss(files ...spool.File) (total toss.Report) {
 	n.t.Helper()
 	for _, file := range files {
-		report, err := n.Tosser.Toss(context.Background(), toss.File{Name: file.Name, Content: toss.Content(file.Content)})
+		report, err := n.Tosser.Toss(context.Background(), toss.File{
+			Name:    file.Name,
+			Content: toss.Content(file.Content),
+		})
 		n.Check(err)
 		total.Merge(report)
 	}
@@ -206,13 +211,17 @@ func Exchange(a, b *Node) (trips, size int) {
 	a.t.Helper()
 	for idle := 0; idle < 2; a, b = b, a {
 		files := a.MailFor(b)
-		if idle++; len(files) > 0 {
-			trips, idle = trips+1, 0
+		if len(files) == 0 {
+			idle++
+		} else {
+			trips++
+			idle = 0
 		}
 		for _, file := range files {
 			size += len(file.Content)
 		}
-		if b.Toss(files...); trips > 50 {
+		b.Toss(files...)
+		if trips > 50 {
 			a.t.Fatal("the mail never stops")
 		}
 	}

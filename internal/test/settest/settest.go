@@ -31,20 +31,35 @@ func (f Files) With(path, content string) Files {
 
 // Write makes dir hold just these files.
 func (f Files) Write(dir string) error {
-	err := errors.Join(os.RemoveAll(dir), os.MkdirAll(dir, 0o755))
+	if err := os.RemoveAll(dir); err != nil {
+		return err
+	}
+	if err := os.MkdirAll(dir, 0o755); err != nil {
+		return err
+	}
 	for marked, content := range f {
-		name, executable := strings.CutSuffix(marked, "*")
-		path, mode := filepath.Join(dir, name), fs.FileMode(0o644)
-		if executable {
-			mode = 0o755
-		}
-		if strings.HasSuffix(name, "/") {
-			err = errors.Join(err, os.MkdirAll(path, 0o755))
-		} else {
-			err = errors.Join(err, os.MkdirAll(filepath.Dir(path), 0o755), os.WriteFile(path, []byte(content), mode))
+		if err := writeEntry(dir, marked, content); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
+}
+
+// writeEntry creates one file or directory, given its path as Files marks it.
+func writeEntry(dir, marked, content string) error {
+	name, executable := strings.CutSuffix(marked, "*")
+	path := filepath.Join(dir, name)
+	if strings.HasSuffix(name, "/") {
+		return os.MkdirAll(path, 0o755)
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
+		return err
+	}
+	mode := fs.FileMode(0o644)
+	if executable {
+		mode = 0o755
+	}
+	return os.WriteFile(path, []byte(content), mode)
 }
 
 // Read opens a directory once, as a careful reader of a mirror does, and reads
@@ -62,7 +77,8 @@ func Read(dir string) (Files, error) {
 		if err != nil || path == "." {
 			return err
 		}
-		if delete(files, filepath.Dir(path)+"/"); entry.IsDir() {
+		delete(files, filepath.Dir(path)+"/")
+		if entry.IsDir() {
 			files[path+"/"] = ""
 			return nil
 		}
@@ -78,8 +94,11 @@ func Read(dir string) (Files, error) {
 // Compare says how a directory differs from the files. Nil files stand for no directory.
 func (f Files) Compare(dir string) error {
 	found, err := Read(dir)
-	if err != nil || maps.Equal(found, f) && (found == nil) == (f == nil) {
+	if err != nil {
 		return err
+	}
+	if maps.Equal(found, f) && (found == nil) == (f == nil) {
+		return nil
 	}
 	var wrong []string
 	for path, content := range f {
@@ -88,7 +107,8 @@ func (f Files) Compare(dir string) error {
 		}
 	}
 	slices.Sort(wrong)
-	return fmt.Errorf("%s has %d paths, not %d; missing or different: %.20q", dir, len(found), len(f), wrong[:min(len(wrong), 5)])
+	return fmt.Errorf("%s has %d paths, not %d; missing or different: %.20q",
+		dir, len(found), len(f), wrong[:min(len(wrong), 5)])
 }
 
 // Noise returns bytes that do not compress, the same for the same seed.
@@ -106,6 +126,16 @@ func Key(seed byte) (ed25519.PublicKey, ed25519.PrivateKey) {
 
 // Awkward has one of each thing that a copy is apt to get wrong.
 func Awkward() Files {
-	return Files{"empty": "", "void/": "", "a b/c d.txt": "spaces\r\n", "été/日本.txt": "accents", ".hidden": "dot",
-		"-rf": "dash", "line\nfeed": "\x00\x8d\r", "bin/run*": "#!/bin/sh\n", "SEEN-BY: 1": "SEEN-BY: 100/2\r", "large": Noise(9, 300<<10)}
+	return Files{
+		"empty":       "",
+		"void/":       "",
+		"a b/c d.txt": "spaces\r\n",
+		"été/日本.txt":  "accents",
+		".hidden":     "dot",
+		"-rf":         "dash",
+		"line\nfeed":  "\x00\x8d\r",
+		"bin/run*":    "#!/bin/sh\n",
+		"SEEN-BY: 1":  "SEEN-BY: 100/2\r",
+		"large":       Noise(9, 300<<10),
+	}
 }

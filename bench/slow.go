@@ -14,18 +14,19 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/tool/cluster"
 )
 
-// line is a slow line: the same in each direction.
-type line struct {
+// A throttle limits the rate of a connection and delays it, in both directions.
+type throttle struct {
 	rate  float64 // bytes a second
 	delay time.Duration
 }
 
-var slowLine = line{rate: 1e6, delay: 50 * time.Millisecond}
+var slowLine = throttle{rate: 1e6, delay: 50 * time.Millisecond}
 
-// to returns an address that leads to target over the line, until stop.
-func (l line) to(target string) (address string, stop func()) {
+// proxy returns an address that forwards to target through the throttle, until
+// stop is called.
+func (t throttle) proxy(target string) (address string, stop func()) {
 	config := net.ListenConfig{Control: func(_, _ string, socket syscall.RawConn) error {
-		// As little as a router holds, where loopback would take megabytes.
+		// A router buffers about this much. Loopback would buffer megabytes.
 		return socket.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_RCVBUF, 64<<10) })
 	}}
 	listener := must(config.Listen(context.Background(), "tcp", "127.0.0.1:0"))
@@ -36,8 +37,8 @@ func (l line) to(target string) (address string, stop func()) {
 				return
 			}
 			if far, err := net.Dial("tcp", target); err == nil {
-				go l.carry(near, far)
-				go l.carry(far, near)
+				go t.carry(near, far)
+				go t.carry(far, near)
 			} else {
 				_ = near.Close()
 			}
@@ -46,12 +47,12 @@ func (l line) to(target string) (address string, stop func()) {
 	return listener.Addr().String(), func() { _ = listener.Close() }
 }
 
-func (l line) carry(from, to net.Conn) {
-	type piece struct {
+func (t throttle) carry(from, to net.Conn) {
+	type packet struct {
 		data []byte
 		due  time.Time
 	}
-	flight := make(chan piece, 4096)
+	flight := make(chan packet, 4096)
 	go func() {
 		defer to.Close()
 		for p := range flight {
@@ -70,16 +71,25 @@ func (l line) carry(from, to net.Conn) {
 		if earliest := time.Now().Add(-slack); free.Before(earliest) {
 			free = earliest
 		}
-		free = free.Add(time.Duration(float64(size) / l.rate * float64(time.Second)))
+		free = free.Add(time.Duration(float64(size) / t.rate * float64(time.Second)))
 		time.Sleep(time.Until(free))
-		flight <- piece{data[:size], time.Now().Add(l.delay)}
+		flight <- packet{data[:size], time.Now().Add(t.delay)}
 	}
 }
 
+// A linkSpeed says whether two nodes talk through the slow line.
+type linkSpeed int
+
+const (
+	overLoopback linkSpeed = iota
+	overSlowLine
+)
+
 // slowDown puts the slow line in the way of one node's calls to another.
 func (r *relay) slowDown(caller, called *cluster.Node) {
-	address, stop := slowLine.to(called.Listen)
-	caller.Tables, r.lines = strings.Replace(caller.Tables, called.Listen, address, 1), append(r.lines, stop)
+	address, stop := slowLine.proxy(called.Listen)
+	caller.Tables = strings.Replace(caller.Tables, called.Listen, address, 1)
+	r.stopProxies = append(r.stopProxies, stop)
 }
 
 func (b *bench) slow() {
@@ -88,12 +98,13 @@ func (b *bench) slow() {
 	urlOf, stop := b.rsyncDaemon()
 	defer stop()
 	direct := must(url.Parse(urlOf(source))).Host
-	slowed, stopLine := slowLine.to(direct)
+	slowed, stopLine := slowLine.proxy(direct)
 	defer stopLine()
+	slowURLOf := func(dir string) string { return strings.Replace(urlOf(dir), direct, slowed, 1) }
 	var ours, theirs copies
 	for range b.runs {
-		ours.add(b.relayCopy(source, count, true))
-		theirs.add(b.rsyncCopy(source, func(dir string) string { return strings.Replace(urlOf(dir), direct, slowed, 1) }, "-az"))
+		ours.add(b.relayCopy(source, count, overSlowLine))
+		theirs.add(b.rsyncCopy(source, slowURLOf, "-az"))
 	}
 	b.table.add(fmt.Sprintf("%d records over 8 Mbit/s and 100 ms of round trip", count), spread(ours.times),
 		"`rsync -az` and sync: "+spread(theirs.times), ratio(median(ours.times), median(theirs.times))+" the time")
