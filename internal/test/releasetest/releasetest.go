@@ -1,5 +1,5 @@
-// Package releasetest does on a node that a test steps what the commands release
-// and rollback do.
+// Package releasetest does the work of the release and rollback commands, on a
+// node that a test steps by hand.
 package releasetest
 
 import (
@@ -18,18 +18,18 @@ import (
 // Name is the set that is released.
 const Name release.Name = "shop"
 
-// Draft is a release in the making. Left as it is, it withdraws the set.
+// Draft is a release that is not yet signed. If it is given no files, it withdraws the set.
 type Draft struct {
 	*sets.Draft
-	node  *node.Node
-	bench sets.Writer
+	node   *node.Node
+	writer sets.Writer
 }
 
 // New starts a release on a node that carries the set.
 func New(n *node.Node, now time.Time) (*Draft, error) {
-	bench := sets.Writer{Set: n.Sets.Find(Name)}
-	err := bench.Prepare()
-	return &Draft{sets.NewDraft(new(bench.Status()), now), n, bench}, err
+	writer := sets.Writer{Set: n.Sets.Find(Name)}
+	err := writer.Prepare()
+	return &Draft{sets.NewDraft(new(writer.Status()), now), n, writer}, err
 }
 
 // Fill gives the draft files, which it writes to a new directory in scratch.
@@ -46,15 +46,15 @@ func (d *Draft) Fill(files settest.Files, scratch string) error {
 	if err != nil {
 		return err
 	}
-	return d.Read(context.Background(), listing, &scan.Scanner{Progress: func(int64) {}}, d.bench.Reader(), d.bench)
+	return d.Read(context.Background(), listing, &scan.Scanner{Progress: func(int64) {}}, d.writer.Reader(), d.writer)
 }
 
 // GoBack gives the draft the files of the release before, and returns that.
 func (d *Draft) GoBack() (*sets.Info, error) {
-	return d.RollBack(context.Background(), 0, d.bench.Reader(), d.bench)
+	return d.RollBack(context.Background(), 0, d.writer.Reader(), d.writer)
 }
 
-// Issue signs the draft and enters it.
+// Issue signs the draft and hands it to the node.
 func (d *Draft) Issue(key ed25519.PrivateKey) (*release.Signed, error) {
 	signed, err := d.Seal(key)
 	if err != nil {
