@@ -80,6 +80,14 @@ func (l *Link) Neighbour(tx *store.Tx) neighbour.Neighbour {
 // neighbourWithoutReports is safe in a write transaction, where waiting for the
 // lock on the node reports could deadlock.
 func (l *Link) neighbourWithoutReports(tx *store.Tx) neighbour.Neighbour {
+	n := l.neighbourInMemory()
+	n.Peers = l.Reconciler.KnownPeers(tx)
+	return n
+}
+
+// neighbourInMemory returns what is known without reading the store, which is
+// all but the peers.
+func (l *Link) neighbourInMemory() neighbour.Neighbour {
 	session := l.mailer.Status(l.Address)
 	n := neighbour.Neighbour{
 		Address:          l.Address,
@@ -88,7 +96,6 @@ func (l *Link) neighbourWithoutReports(tx *store.Tx) neighbour.Neighbour {
 		Narrowed:         l.IsNarrowed(),
 		Connected:        session.Connected,
 		GreetedAsCurrent: session.IsFnsrelay,
-		Peers:            l.Reconciler.KnownPeers(tx),
 	}
 	if last := l.lastMail.Load(); last != nil {
 		n.LastMail = *last
@@ -118,6 +125,15 @@ func (l *Link) Capabilities() (current neighbour.Capabilities, replaced <-chan s
 
 // TakesSet reports whether an optional area can be sent to the link.
 func (l *Link) TakesSet(a change.Area) bool { return l.capabilities.Load().Takes(a) }
+
+// TakesSegments reports whether the link can be sent a hub's shared segments.
+func (l *Link) TakesSegments() bool { return l.neighbourInMemory().TakesSegments() }
+
+// IsConnected reports whether the built-in mailer has a session with the link.
+func (l *Link) IsConnected() bool { return l.mailer.Status(l.Address).Connected }
+
+// SendRate returns how many bytes a second the link takes, or zero if that is unknown.
+func (l *Link) SendRate() int64 { return l.mailer.Status(l.Address).SendRate }
 
 // loadCapabilities reads what the link's peers have last advertised.
 func (l *Link) loadCapabilities() error {

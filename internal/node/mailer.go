@@ -46,20 +46,12 @@ func newOutbound(cfg *config.Config, log *slog.Logger) *spool.Outbound {
 func newMailer(cfg *config.Config, outbound *spool.Outbound, links Links, log *slog.Logger) *binkp.Mailer {
 	unpacking := bundle.Options{Unpackers: cfg.Spool.Unpackers, TempDir: cfg.InState("tmp")}
 	settings := binkp.Config{
-		Outbound:   outbound,
-		Identity:   cfg.Identity,
-		Version:    version.Short(),
-		Log:        log,
-		Backlog:    func(link pkt.Address) binkp.Backlog { return newBacklog(links.Find(link)) },
-		Author:     func(ctx context.Context, path string) pkt.Address { return authorOf(ctx, path, unpacking) },
-		OnReceived: func(link pkt.Address) { links.Find(link).inbound.Wake() },
-		OnSent:     func(link pkt.Address) { links.Find(link).Wake() },
-		OnKeptOpen: func(link pkt.Address, called bool) {
-			// One round serves both sides, so only one of them opens it.
-			if called {
-				links.Find(link).RequestRound()
-			}
-		},
+		Outbound: outbound,
+		Identity: cfg.Identity,
+		Version:  version.Short(),
+		Log:      log,
+		Owner:    mailerOwner{links},
+		Author:   func(ctx context.Context, path string) pkt.Address { return authorOf(ctx, path, unpacking) },
 	}
 	for _, address := range cfg.Addresses {
 		address.Domain = cfg.Domains[address]
@@ -83,6 +75,24 @@ func newMailer(cfg *config.Config, outbound *spool.Outbound, links Links, log *s
 	}
 	return binkp.New(settings)
 }
+
+// mailerOwner passes what happens in the mailer's sessions on to the links.
+type mailerOwner struct {
+	links Links
+}
+
+func (o mailerOwner) OnReceived(link pkt.Address) { o.links.Find(link).inbound.Wake() }
+
+func (o mailerOwner) OnSent(link pkt.Address) { o.links.Find(link).Wake() }
+
+func (o mailerOwner) OnKeptOpen(link pkt.Address, called bool) {
+	// One round serves both sides, so only the caller opens it.
+	if called {
+		o.links.Find(link).RequestRound()
+	}
+}
+
+func (o mailerOwner) Backlog(link pkt.Address) binkp.Backlog { return newBacklog(o.links.Find(link)) }
 
 // isConnected returns a function that reports whether a link is in session.
 func isConnected(mailer sessions) func(pkt.Address) bool {

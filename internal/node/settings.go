@@ -42,22 +42,14 @@ func packSettings(cfg *config.Config, link *Link, areas *Areas, segments *pack.S
 		MaxBundleSize:  link.MaxBundleSize,
 		ExternalMailer: link.transport == neighbour.OtherMailer,
 		Sets:           areas.sets,
-		Supports:       link.TakesSet,
+		Capabilities:   link,
 	}
-	if link.transport != neighbour.OwnMailer {
-		return settings
-	}
-	settings.LinkState = func() (open bool, rate int64) {
-		session := link.mailer.Status(link.Address)
-		return session.Connected, session.SendRate
+	if link.transport == neighbour.OwnMailer {
+		settings.Session = link
 	}
 	// Segments compress a little less well, so they pay only on a hub with many links.
-	isHub := len(cfg.Links) > wire.FewLinks
-	settings.Segments = func() *pack.SegmentCache {
-		if isHub && link.mailer.Status(link.Address).IsFnsrelay {
-			return segments
-		}
-		return nil
+	if len(cfg.Links) > wire.FewLinks {
+		settings.Segments = segments
 	}
 	return settings
 }

@@ -26,9 +26,12 @@ type batch struct {
 
 func newBatch(config *Config, links []*link) *batch {
 	b := &batch{lateUrgent: map[fileID]bool{}}
-	if config.Backlog != nil {
-		for _, l := range links {
-			b.backlogs = append(b.backlogs, config.Backlog(l.Address))
+	if config.Owner == nil {
+		return b
+	}
+	for _, l := range links {
+		if backlog := config.Owner.Backlog(l.Address); backlog != nil {
+			b.backlogs = append(b.backlogs, backlog)
 		}
 	}
 	return b

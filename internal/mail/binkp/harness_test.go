@@ -85,18 +85,32 @@ func (n *node) inbound(peer pkt.Address) string {
 // lingerBriefly is for a test that would otherwise wait out a dead connection.
 func (n *node) lingerBriefly() { n.limits.linger = defaultLimits.linger }
 
+// owner counts what the mailer tells a node.
+type owner struct {
+	node    *node
+	backlog func(pkt.Address) Backlog
+}
+
+func (o owner) OnReceived(pkt.Address)       { o.node.received.Add(1) }
+func (o owner) OnSent(pkt.Address)           { o.node.sent.Add(1) }
+func (o owner) OnKeptOpen(pkt.Address, bool) { o.node.keptOpen.Add(1) }
+
+func (o owner) Backlog(link pkt.Address) Backlog {
+	if o.backlog == nil {
+		return nil
+	}
+	return o.backlog(link)
+}
+
 func (n *node) newMailer() *Mailer {
 	return newMailer(Config{
-		Addresses:  []pkt.Address{n.address},
-		Links:      n.links,
-		Outbound:   n.outbound,
-		Identity:   n.identity,
-		Log:        slog.New(slog.NewTextHandler(&n.log, &slog.HandlerOptions{Level: slog.LevelDebug})),
-		Backlog:    n.backlog,
-		Author:     authorOf,
-		OnReceived: func(pkt.Address) { n.received.Add(1) },
-		OnSent:     func(pkt.Address) { n.sent.Add(1) },
-		OnKeptOpen: func(pkt.Address, bool) { n.keptOpen.Add(1) },
+		Addresses: []pkt.Address{n.address},
+		Links:     n.links,
+		Outbound:  n.outbound,
+		Identity:  n.identity,
+		Log:       slog.New(slog.NewTextHandler(&n.log, &slog.HandlerOptions{Level: slog.LevelDebug})),
+		Owner:     owner{n, n.backlog},
+		Author:    authorOf,
 	}, n.limits)
 }
 

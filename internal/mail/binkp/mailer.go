@@ -30,8 +30,22 @@ type Link struct {
 func (l Link) canLogIn() bool { return l.Password != "" || !l.Pin.IsZero() }
 func (l Link) callable() bool { return l.Host != "" && l.canLogIn() }
 
-// Config describes a mailer. The callbacks may be nil. They run on a session's
-// goroutines, and must not block.
+// Owner is the part of a node that fills the outbound and empties the inbounds.
+// Its methods run on a session's goroutines, and only Backlog may block.
+type Owner interface {
+	// OnReceived is called when mail is on disk in the link's Inbound.
+	OnReceived(link pkt.Address)
+	// OnSent is called when delivered mail has left the outbound.
+	OnSent(link pkt.Address)
+	// OnKeptOpen is called when a kept-open session begins. If this node placed
+	// the call, called is true.
+	OnKeptOpen(link pkt.Address, called bool)
+	// Backlog is called as an ordinary session begins, and may return nil. The
+	// session does not end its batch while any of the backlog is due.
+	Backlog(link pkt.Address) Backlog
+}
+
+// Config describes a mailer.
 type Config struct {
 	Addresses []pkt.Address // ours; those without a domain are presented in "fidonet"
 	Links     []Link
@@ -39,16 +53,11 @@ type Config struct {
 	Identity  *Identity // may be nil if no link has a pin
 	Version   string
 	Log       *slog.Logger
+	Owner     Owner // may be nil
 
-	OnReceived func(link pkt.Address)              // mail is on disk in the link's Inbound
-	OnSent     func(link pkt.Address)              // delivered mail has left the outbound
-	OnKeptOpen func(link pkt.Address, called bool) // a kept-open session began; called if we placed it
-
-	// Backlog is called as an ordinary session begins. The session does not end
-	// its batch while any of that is due. Packing may block.
-	Backlog func(link pkt.Address) Backlog
 	// Author returns the origin address of a packet or bundle, or zero. When a session
-	// serves several links, it decides whose Inbound gets the file. It may block too.
+	// serves several links, it decides whose Inbound gets the file. It may block,
+	// and the field may be nil.
 	Author func(ctx context.Context, path string) pkt.Address
 }
 
@@ -177,6 +186,9 @@ func (m *Mailer) Status(address pkt.Address) Status {
 	}
 	return Status{}
 }
+
+// IsConnected reports whether a link is in session.
+func (m *Mailer) IsConnected(address pkt.Address) bool { return m.Status(address).Connected }
 
 // FailedLogins counts the callers rejected for their address, password or key.
 func (m *Mailer) FailedLogins() uint64 { return m.failedLogins.Load() }

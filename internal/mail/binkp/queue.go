@@ -197,8 +197,8 @@ func (q *queue) clearDelivered() {
 			continue
 		}
 		q.delivered = slices.DeleteFunc(q.delivered, func(p queuedFile) bool { return p.link == l })
-		if len(items) > 0 && q.config.OnSent != nil {
-			q.config.OnSent(l.Address)
+		if len(items) > 0 && q.config.Owner != nil {
+			q.config.Owner.OnSent(l.Address)
 		}
 	}
 }

@@ -204,8 +204,8 @@ func (r *receiver) store(data []byte) error {
 	r.emit(reply{mGot, d.id.String()})
 	if !isMail(d.id) {
 		r.link.notMail.report(fmt.Errorf("kept as %s; no tosser will take it", path))
-	} else if r.config.OnReceived != nil {
-		r.config.OnReceived(owner.Address)
+	} else if r.config.Owner != nil {
+		r.config.Owner.OnReceived(owner.Address)
 	}
 	return nil
 }

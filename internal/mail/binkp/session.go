@@ -160,7 +160,7 @@ func (s *session) announce() {
 	if !s.link.linkErrors.active() {
 		s.link.log.Info("connected", "tls", !s.conn.peerKey.IsZero(), "called", s.called)
 	}
-	if s.config.OnKeptOpen != nil {
-		s.config.OnKeptOpen(s.link.Address, s.called)
+	if s.config.Owner != nil {
+		s.config.Owner.OnKeptOpen(s.link.Address, s.called)
 	}
 }

@@ -117,6 +117,15 @@ func (n Neighbour) VersionOf(address pkt.Address) Version {
 	return Unknown
 }
 
+// TakesSegments reports whether the link can be sent a hub's shared segments,
+// whose messages are not addressed to it.
+//
+// Unlike VersionOf, it relies on the greeting alone. Segments serve the backlog
+// of a new link, and no reconciliation round completes until that has been sent.
+func (n Neighbour) TakesSegments() bool {
+	return n.Transport == OwnMailer && n.GreetedAsCurrent
+}
+
 // AddReportSenders notes the nodes whose reports have come by the link.
 func (n *Neighbour) AddReportSenders(senders []pkt.Address) {
 	for _, sender := range senders {

@@ -172,3 +172,22 @@ func TestIsAlone(t *testing.T) {
 		}
 	}
 }
+
+func TestTakesSegments(t *testing.T) {
+	unheard := []Peer{{Address: hub, Configured: true}}
+	heard := []Peer{{Address: hub, Configured: true, Advertisement: &Advertisement{}}}
+	for _, c := range []struct {
+		name string
+		link Neighbour
+		want bool
+	}{
+		{"greeted before any round", Neighbour{GreetedAsCurrent: true, Peers: unheard}, true},
+		{"downgraded since the last round", Neighbour{Peers: heard}, false},
+		{"carried by another mailer", Neighbour{Transport: OtherMailer, GreetedAsCurrent: true}, false},
+	} {
+		c.link.Address = hub
+		if got := c.link.TakesSegments(); got != c.want {
+			t.Errorf("%s: takes segments: %v, want %v", c.name, got, c.want)
+		}
+	}
+}

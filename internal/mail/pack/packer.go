@@ -17,6 +17,24 @@ import (
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
+// Session is the built-in mailer's connection to a link.
+type Session interface {
+	// IsConnected reports whether the link is in session now.
+	IsConnected() bool
+	// SendRate returns how many bytes a second the link takes, or zero if that is unknown.
+	SendRate() int64
+}
+
+// Capabilities says what the node at the other end of a link is known to take.
+// The answers can change while the Packer runs.
+type Capabilities interface {
+	// TakesSet reports whether an optional area can be sent to the link.
+	TakesSet(change.Area) bool
+	// TakesSegments reports whether the link takes messages that are composed once
+	// for all links, and so are not addressed to it.
+	TakesSegments() bool
+}
+
 // Settings says what to pack for a link, and how.
 type Settings struct {
 	Address        pkt.Address
@@ -28,17 +46,13 @@ type Settings struct {
 	// ExternalMailer says that another mailer carries the link's mail. It cannot ask for
 	// more during a call, so everything must be in the outbound beforehand.
 	ExternalMailer bool
-	// LinkState says whether the link is in session, and its rate in bytes a second
-	// (zero if unknown). It is nil unless our own mailer carries the link's mail.
-	LinkState func() (open bool, rate int64)
+	// Session is nil unless our own mailer carries the link's mail.
+	Session      Session
+	Capabilities Capabilities
 
-	// Segments returns the cache that a hub's links share, or nil if this link may
-	// not use it. The field itself may be nil too.
-	Segments func() *SegmentCache
-
-	Sets *sets.Registry
-	// Supports narrows Sends to the optional areas that the link is known to support.
-	Supports store.Filter
+	// Segments is the cache that a hub's links share. It is nil on any other node.
+	Segments *SegmentCache
+	Sets     *sets.Registry
 }
 
 // Packer packs for one link. It is safe for concurrent use.

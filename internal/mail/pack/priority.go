@@ -58,12 +58,11 @@ func (p *Packer) mayPackPriority(spooled []spool.Item) bool {
 	if countUrgent(spooled) >= window {
 		return false
 	}
-	if p.settings.LinkState == nil {
+	if p.settings.Session == nil {
 		// Crash mail would make another mailer call a link whose mail is held.
 		return p.settings.ExternalMailer && !p.settings.Hold
 	}
-	open, _ := p.settings.LinkState()
-	return open
+	return p.settings.Session.IsConnected()
 }
 
 // hasBacklog reports whether a change would be delayed if it waited for its turn.
@@ -149,11 +148,11 @@ func (p *Packer) sizeForLink() int {
 		// otherwise make ever more files.
 		hubSize = 640 << 10
 	)
-	if p.settings.LinkState == nil {
+	if p.settings.Session == nil {
 		return p.settings.MaxBundleSize
 	}
 	size := float64(sizeAtUnknownRate)
-	if _, rate := p.settings.LinkState(); rate > 0 {
+	if rate := p.settings.Session.SendRate(); rate > 0 {
 		size = float64(rate) * sendSeconds
 		scaledByLinks := size * float64(len(p.table.Links)) / wire.FewLinks
 		size = max(size, min(hubSize, scaledByLinks))

@@ -14,11 +14,20 @@ import (
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
+// session is a pack.Session that never changes.
+type session struct {
+	connected bool
+	rate      int64
+}
+
+func (s session) IsConnected() bool { return s.connected }
+func (s session) SendRate() int64   { return s.rate }
+
 // openLine is a packer whose mailer is in session and takes nothing.
 func openLine(t *testing.T) (a, b *nodetest.Node, p *pack.Packer) {
 	a, b = nodetest.Pair(t, "", "")
 	p = nodetest.Must(pack.New(pack.Settings{Address: b.Config.Addresses[0], Sends: a.Areas.Carries, MaxBundleSize: 64 << 10, Packing: pack.Bare,
-		LinkState: func() (bool, int64) { return true, 1 << 20 }}, a.Config.RouteTable(), a.Store, a.Outbound, func() time.Time { return a.Clock }))
+		Session: session{connected: true, rate: 1 << 20}}, a.Config.RouteTable(), a.Store, a.Outbound, func() time.Time { return a.Clock }))
 	return a, b, p
 }
 
@@ -97,7 +106,7 @@ func TestShortRestGoesInTheSameBundle(t *testing.T) {
 	backlog(a) // which makes some 900 kB of messages
 	for rate, want := range map[int64]int{3 << 20: 1, 2 << 20: 2} {
 		p := nodetest.Must(pack.New(pack.Settings{Address: b.Config.Addresses[0], Sends: a.Areas.Carries, MaxBundleSize: 4 << 20, Packing: pack.Bare,
-			LinkState: func() (bool, int64) { return false, rate }}, a.Config.RouteTable(), a.Store, a.Outbound, func() time.Time { return a.Clock }))
+			Session: session{rate: rate}}, a.Config.RouteTable(), a.Store, a.Outbound, func() time.Time { return a.Clock }))
 		if files := take(a, p, 8); len(files) != want {
 			t.Errorf("a quarter of a second is %d bytes, and there are %d files", rate/4, len(files))
 		}

@@ -78,7 +78,10 @@ func (ps *pass) segmentCache(tx *store.Tx) *SegmentCache {
 	if !mayShare || ps.maxSize < 2*maxSegment || !tx.Cursors.HasBacklog(ps.cursor.Seq) {
 		return nil
 	}
-	return ps.settings.Segments()
+	if !ps.settings.Capabilities.TakesSegments() {
+		return nil
+	}
+	return ps.settings.Segments
 }
 
 // addSegments starts the pass with as many segments as fit, if the link shares them

@@ -33,12 +33,18 @@ func newSharingHub(t *testing.T, leaves ...string) *sharingHub {
 	return hub
 }
 
+// takesSegments is the capabilities of a current node that accepts no sets.
+type takesSegments struct{}
+
+func (takesSegments) TakesSet(change.Area) bool { return false }
+func (takesSegments) TakesSegments() bool       { return true }
+
 // fill packs all for a new leaf, and tosses it there.
 func (hub *sharingHub) fill(link int, size int, sends func(change.Area) bool) (leaf *nodetest.Node, applied int) {
 	hub.t.Helper()
 	address := hub.Links[link].Address
 	leaf = nodetest.New(hub.t, address.String(), nodetest.Link("1:100/1", ""))
-	p := nodetest.Must(pack.New(pack.Settings{Address: address, Sends: sends, MaxBundleSize: size, Segments: func() *pack.SegmentCache { return &hub.segments }},
+	p := nodetest.Must(pack.New(pack.Settings{Address: address, Sends: sends, MaxBundleSize: size, Segments: &hub.segments, Capabilities: takesSegments{}},
 		hub.Config.RouteTable(), hub.Store, hub.Outbound, func() time.Time { return hub.Clock }))
 	hub.Check(hub.Links[link].Reconciler.Open())
 	for more := true; more; {
