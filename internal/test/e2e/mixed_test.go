@@ -14,15 +14,15 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
-// firstRelease is the commit whose nodes must stay good neighbours.
-const firstRelease = "1d7d651"
+// oldRelease is the commit whose nodes must stay good neighbours.
+const oldRelease = "1d7d651"
 
-var errNoHistory = errors.New("this copy has no history to build " + firstRelease + " from")
+var errNoHistory = errors.New("this copy has no history to build " + oldRelease + " from")
 
-var builtFirstRelease = sync.OnceValues(func() (string, error) {
-	dir := filepath.Join(buildDir, firstRelease)
+var builtOldRelease = sync.OnceValues(func() (string, error) {
+	dir := filepath.Join(buildDir, oldRelease)
 	archive := dir + ".tar"
-	if output, err := exec.Command("git", "-C", moduleRoot, "archive", "--prefix", firstRelease+"/", "-o", archive, firstRelease).CombinedOutput(); err != nil {
+	if output, err := exec.Command("git", "-C", moduleRoot, "archive", "--prefix", oldRelease+"/", "-o", archive, oldRelease).CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w: %w %s", errNoHistory, err, output)
 	}
 	for _, args := range [][]string{{"tar", "-C", buildDir, "-xf", archive}, {"go", "build", "-C", dir, "-buildvcs=false", "-o", "old", "./cmd/fnsrelay"}} {
@@ -33,9 +33,9 @@ var builtFirstRelease = sync.OnceValues(func() (string, error) {
 	return filepath.Join(dir, "old"), nil
 })
 
-func buildFirstRelease(t *testing.T) string {
+func buildOldRelease(t *testing.T) string {
 	t.Helper()
-	path, err := builtFirstRelease()
+	path, err := builtOldRelease()
 	if errors.Is(err, errNoHistory) {
 		testenv.Missing(t, "%v", err)
 	}
@@ -43,12 +43,12 @@ func buildFirstRelease(t *testing.T) string {
 	return path
 }
 
-func TestNodesOfTheFirstReleaseStayInStepAndSetNothingAside(t *testing.T) {
+func TestNodesOfAnOlderReleaseStayInStepAndSetNothingAside(t *testing.T) {
 	testenv.Slow(t, "it builds an older release")
 	t.Parallel()
 	s := newSite(t)
 	primary, old, behind, stick := s.addPrimary(), s.add("old", "1:100/2"), s.add("behind", "1:100/3"), s.add("stick", "1:100/4")
-	old.Program = buildFirstRelease(t)
+	old.Program = buildOldRelease(t)
 	stick.Program = old.Program
 	primary.Calls(old.Node, "", "")
 	old.Calls(behind.Node, "", "")
@@ -86,7 +86,7 @@ func TestNodesOfTheFirstReleaseStayInStepAndSetNothingAside(t *testing.T) {
 	old.stop()
 	old.Program = ""
 	if output, _ := old.Command("status", "--json").Output(); !hasLine(string(output), `"filling": false`) {
-		t.Errorf("an upgraded node is filling:\n%s", output)
+		t.Errorf("an upgraded node is bootstrapping:\n%s", output)
 	}
 	start(old)
 	primary.awaitVerdict(behind.Address, heartbeat.InStep)
@@ -104,7 +104,7 @@ func TestHubSharesABacklogAmongOldAndNewNodes(t *testing.T) {
 	}
 	// Each of the two passes on what came in messages that were not addressed to it.
 	old, behindOld, behindNew := leaves[0], s.add("behind-old", "1:100/20"), s.add("behind-new", "1:100/21")
-	old.Program = buildFirstRelease(t)
+	old.Program = buildOldRelease(t)
 	behindNew.Program = old.Program
 	old.Calls(behindOld.Node, "", "")
 	leaves[1].Calls(behindNew.Node, "", "")

@@ -32,8 +32,8 @@ func (n *node) tossReports(from *node, reports ...[]byte) {
 	n.t.Helper()
 	var packet bytes.Buffer
 	w := must(pkt.NewWriter(&packet, pkt.Header{From: from.address(), To: n.address(), Created: time.Now()}))
-	letter := must(json.Marshal(map[string][][]byte{"reports": reports}))
-	check(n.t, wire.NewComposer(from.address(), n.address(), time.Now()).Netmail(wire.Receipt, letter, w.Write))
+	body := must(json.Marshal(map[string][][]byte{"reports": reports}))
+	check(n.t, wire.NewComposer(from.address(), n.address(), time.Now()).Netmail(wire.Receipt, body, w.Write))
 	check(n.t, w.Close())
 	path := filepath.Join(n.t.TempDir(), "00000001.pkt")
 	check(n.t, os.WriteFile(path, packet.Bytes(), 0o644))

@@ -74,12 +74,12 @@ func (h *host) reviewBootstrap() {
 	// With nothing left to tell it otherwise, a publisher is a new network's first node.
 	takenForNew := h.loss != nil && !h.loss.restored && slices.Contains(h.world.publishers[:], h) && !h.storeGeneration().Stale
 	h.world.updateLosses()
-	wasFilling := h.node.Store.IsBootstrapping()
+	wasBootstrapping := h.node.Store.IsBootstrapping()
 	check(h.node.ReviewBootstrap())
 	if h.node.Store.IsBootstrapping() {
 		return
 	}
-	if wasFilling {
+	if wasBootstrapping {
 		h.world.logf("%s has caught up", h)
 	}
 	if h.loss != nil && !h.loss.recovered && !takenForNew {

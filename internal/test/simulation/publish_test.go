@@ -54,7 +54,7 @@ func (c *corpus) versionLabel(r *record) string {
 			letter++
 		}
 	}
-	return fmt.Sprintf("%o%c", r.serial, letter)
+	return fmt.Sprintf("%d%c", r.serial, letter)
 }
 
 // signs reports whether r is by the root key that has its serial in this world.
@@ -97,7 +97,7 @@ func (o operator) publish(force bool, records ...*record) {
 	}
 	results, _, err := o.node.Intake.Apply(batch)
 	check(err)
-	o.world.logf("%s publishes %s and %o more: %s", o, records[0], len(records)-1, results[0].Outcome)
+	o.world.logf("%s publishes %s and %d more: %s", o, records[0], len(records)-1, results[0].Outcome)
 	o.admitStatements(func(s statement) bool {
 		return !s.withdraws && slices.ContainsFunc(records, func(r *record) bool { return r.name == s.name && r.serial == s.serial })
 	})
