@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -17,8 +16,6 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/node/task"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
-	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
-	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
@@ -40,7 +37,7 @@ type nodeReports interface {
 	HasReached(tx *store.Tx, link pkt.Address) (heard, reached bool)
 }
 
-// Link is the parts that exchange mail with one neighbour.
+// Link holds the parts that exchange mail with one neighbour.
 type Link struct {
 	*config.Link
 	Packer     *pack.Packer
@@ -174,13 +171,13 @@ func (l *Link) handleReconcile(mail netmail.Message) error {
 	return nil
 }
 
-// RequestRound has the link reconcile as soon as it has taken its mail.
+// RequestRound opens a reconciliation round as soon as the link has taken its mail.
 func (l *Link) RequestRound() {
 	l.Reconciler.Schedule(0)
 	l.Wake()
 }
 
-// Wake has the link's task look for something to pack.
+// Wake makes the link's task look for something to pack.
 func (l *Link) Wake() { l.loop.Wake() }
 
 // PackError returns why the link's task is stalled, or nil.
@@ -233,69 +230,4 @@ func ignoreBusy(err error) error {
 		return nil
 	}
 	return err
-}
-
-// Links is all the links of a node, in the order of the config.
-type Links []*Link
-
-// newLinks returns the links without their parts. Those need the mailer, which
-// in turn calls on the links, so Node.connectLink adds them afterwards.
-func newLinks(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.Time) Links {
-	var links Links
-	for i := range cfg.Links {
-		settings := &cfg.Links[i]
-		a := settings.Address
-		links = append(links, &Link{
-			Link:      settings,
-			Inbound:   cfg.InState("received", fmt.Sprintf("%d.%d.%d.%d", a.Zone, a.Net, a.Node, a.Point)),
-			transport: transportOf(cfg, settings),
-			store:     st,
-			now:       now,
-			loop:      task.NewLoop(log.With("link", a), st),
-		})
-	}
-	return links
-}
-
-func transportOf(cfg *config.Config, link *config.Link) neighbour.Transport {
-	switch {
-	case cfg.IsCarriedByHand(link):
-		return neighbour.ByHand
-	case cfg.HasOtherMailer(link):
-		return neighbour.OtherMailer
-	}
-	return neighbour.OwnMailer
-}
-
-// Find returns the link with an address, or nil.
-func (links Links) Find(address pkt.Address) *Link {
-	for _, link := range links {
-		if link.Address == address {
-			return link
-		}
-	}
-	return nil
-}
-
-// WakeAll wakes every link.
-func (links Links) WakeAll() {
-	for _, link := range links {
-		link.Wake()
-	}
-}
-
-func (links Links) handleReconcile(mail netmail.Message) error {
-	return links.Find(mail.Link).handleReconcile(mail)
-}
-
-// noteDelivery records that changes from a link have been tossed.
-func (links Links) noteDelivery(from pkt.Address, results []intake.Result) {
-	link := links.Find(from)
-	link.NoteMail()
-	for _, r := range results {
-		if record.PhaseOf(r.Version.Name) == record.Certificates && !r.IsRejected() {
-			link.hasCertificate.Store(true)
-			return
-		}
-	}
 }

@@ -94,11 +94,6 @@ func (o mailerOwner) OnKeptOpen(link pkt.Address, called bool) {
 
 func (o mailerOwner) Backlog(link pkt.Address) binkp.Backlog { return newBacklog(o.links.Find(link)) }
 
-// isConnected returns a function that reports whether a link is in session.
-func isConnected(mailer sessions) func(pkt.Address) bool {
-	return func(link pkt.Address) bool { return mailer.Status(link).Connected }
-}
-
 // maxRepairTime is how long repairs and netmail can keep a session open. Unlike
 // the log, they have no end that could be noted when the session begins.
 const maxRepairTime = 15 * time.Minute

@@ -37,7 +37,7 @@ const (
 	maxBadFiles = 1000
 )
 
-// Node is the parts of a node.
+// Node holds the parts of a node. It makes them and runs them, and no part refers back to it.
 type Node struct {
 	Config *config.Config
 	Store  *store.Store
@@ -65,16 +65,16 @@ type Node struct {
 	Heartbeats    *heartbeat.Reporter
 	Tracer        *trace.Tracer
 
-	now       func() time.Time
-	daemon    *daemonState
-	trust     *record.Trust
-	mailer    *binkp.Mailer
-	router    *netmail.Router
-	reports   *heartbeat.Registry
-	collector *statusCollector
-	answerer  *receipt.Responder
-	answering *task.Loop
-	segments  pack.SegmentCache
+	now           func() time.Time
+	daemon        *daemonState
+	trust         *record.Trust
+	mailer        *binkp.Mailer
+	router        *netmail.Router
+	reports       *heartbeat.Registry
+	collector     *statusCollector
+	responder     *receipt.Responder
+	responderLoop *task.Loop
+	segments      pack.SegmentCache
 }
 
 // New makes the parts. Nothing runs until it is asked to.
@@ -97,7 +97,7 @@ func New(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.
 		return nil, err
 	}
 	n.mailer = newMailer(cfg, n.Outbound, n.Links, log)
-	n.router = &netmail.Router{Table: cfg.RouteTable(), IsUp: isConnected(n.mailer), Now: now}
+	n.router = &netmail.Router{Table: cfg.RouteTable(), Sessions: n.mailer, Now: now}
 	key, err := signingKey(cfg)
 	if err != nil {
 		return nil, err
@@ -179,8 +179,8 @@ func (n *Node) wireNetmail(key ed25519.PrivateKey) (err error) {
 		sets:       n.Sets,
 		servesHTTP: n.Config.HTTPListen != "",
 	}
-	n.answerer = &receipt.Responder{Store: n.Store, Router: n.router, Key: key, Content: content}
-	n.answering = task.NewLoop(n.Log, n.Store)
+	n.responder = &receipt.Responder{Store: n.Store, Router: n.router, Key: key, Content: content}
+	n.responderLoop = task.NewLoop(n.Log, n.Store)
 	n.Tracer = &trace.Tracer{Store: n.Store, Router: n.router}
 	return nil
 }
@@ -225,11 +225,11 @@ func (n *Node) wireTosser() {
 		Bad:        n.Bad,
 		Log:        n.Log,
 		Now:        n.now,
-		OnProbe:    n.Tracer.Passing,
-		OnDelivery: n.Links.noteDelivery,
+		Tracer:     n.Tracer,
+		Deliveries: n.Links,
 		Handlers: map[wire.Topic]func(netmail.Message) error{
 			wire.Reconcile: n.Links.handleReconcile,
-			wire.Ask:       requestHandler(n.answerer, n.answering),
+			wire.Ask:       requestHandler(n.responder, n.responderLoop),
 			wire.Receipt:   receipts.handle,
 			wire.Trace:     n.Tracer.HandleProbe,
 			wire.Hop:       n.Tracer.HandleHop,

@@ -27,8 +27,8 @@ func (n *Node) tasks() task.List {
 	)
 	tasks = append(tasks, n.mirrorTasks()...)
 	tasks = append(tasks,
-		n.Releases.task(n.Links, n.answering),
-		responderTask(n.answerer, n.answering),
+		n.Releases.task(n.Links, n.responderLoop),
+		responderTask(n.responder, n.responderLoop),
 		heartbeatTask(n.Heartbeats, n.Links, n.daemon, n.Log),
 	)
 	for _, link := range n.Links {
@@ -43,7 +43,7 @@ func (n *Node) mirrorTasks() task.List {
 	tasks := task.List{{Run: n.Bootstrap.run, Once: n.Bootstrap.runOnce}}
 	for _, m := range n.Mirrors {
 		loop := task.NewLoop(n.Log.With("mirror", m.Path()), n.Store)
-		tasks = append(tasks, mirrorTask(m, loop, n.answering.Wake))
+		tasks = append(tasks, mirrorTask(m, loop, n.responderLoop.Wake))
 	}
 	return tasks
 }

@@ -12,7 +12,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/source"
 )
 
-// No part sees the config. The functions here give each its own few settings.
+// The packages below this one never see the config. The functions here give each
+// of them its own few settings.
 
 func tossSettings(cfg *config.Config, links Links) toss.Settings {
 	settings := toss.Settings{
@@ -26,7 +27,7 @@ func tossSettings(cfg *config.Config, links Links) toss.Settings {
 			Address:        link.Address,
 			PacketPassword: link.PacketPassword,
 			Accepts:        link.Accepts,
-			Answer:         link.AreaFix.Take,
+			AreaFix:        link.AreaFix,
 		})
 	}
 	return settings

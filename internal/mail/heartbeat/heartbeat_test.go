@@ -243,7 +243,7 @@ func TestOneWayStickProvesOrDisprovesItsReceiver(t *testing.T) {
 	w := &network{t: t, nodes: []*nodetest.Node{inside, outside}}
 	pack := func(record ...[]byte) []spool.File {
 		inside.Publish(record...)
-		inside.Check(errors.Join(inside.ReviewBootstrap(), inside.Mirrors[0].CatchUp(context.Background()), inside.PiggybackReports(inside.Links[0])))
+		inside.Check(errors.Join(inside.Bootstrap.Review(), inside.Mirrors[0].CatchUp(context.Background()), inside.PiggybackReports(inside.Links[0])))
 		inside.Clock, outside.Clock = inside.Clock.Add(time.Hour), inside.Clock.Add(time.Hour)
 		return inside.MailFor(outside)
 	}

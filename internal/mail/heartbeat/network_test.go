@@ -77,7 +77,7 @@ func (w *network) step() {
 			n.Check(l.Reconciler.OpenDueRounds())
 		}
 		_ = n.Mirrors[0].CatchUp(context.Background()) // a stall is for the report to tell
-		n.Check(errors.Join(n.ReviewBootstrap(), n.Heartbeats.Maintain()))
+		n.Check(errors.Join(n.Bootstrap.Review(), n.Heartbeats.Maintain()))
 		for _, other := range w.nodes {
 			if !w.down[other] && n.Link(other.Config.Addresses[0]) != nil {
 				other.Toss(n.MailFor(other)...)

@@ -38,7 +38,7 @@ func (w *network) release(content string, start int64) *release.Signed {
 	draft := nodetest.Must(releasetest.New(primary.Node, primary.Clock))
 	primary.Check(draft.Fill(settest.Files{"index": content}, w.t.TempDir()))
 	draft.Start = start
-	defer func() { primary.Check(errors.Join(primary.Releases.Settle(w.t.Context()), primary.ReviewBootstrap())) }()
+	defer func() { primary.Check(errors.Join(primary.Releases.Settle(w.t.Context()), primary.Bootstrap.Review())) }()
 	return nodetest.Must(draft.Issue(setKey))
 }
 

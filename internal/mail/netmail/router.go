@@ -49,12 +49,17 @@ func Open[T any](m Message) (T, error) {
 	return content, nil
 }
 
+// Sessions says which links the mailer is connected to.
+type Sessions interface {
+	IsConnected(link pkt.Address) bool
+}
+
 // Router chooses the link for each piece of netmail and queues it there.
 type Router struct {
 	Table *route.Table
-	// IsUp breaks the tie between links with equally good routes.
-	IsUp func(link pkt.Address) bool
-	Now  func() time.Time
+	// Sessions breaks the tie between links with equally good routes.
+	Sessions Sessions
+	Now      func() time.Time
 }
 
 // NextHop returns the link that netmail for an address leaves by.
@@ -62,13 +67,13 @@ func (r *Router) NextHop(to pkt.Address) (pkt.Address, error) {
 	return r.choose(to, r.Table.NextHops(to))
 }
 
-// choose returns the first of the hops that is up, or else the first.
+// choose returns the first of the hops that is connected, or else the first.
 func (r *Router) choose(to pkt.Address, hops []pkt.Address) (pkt.Address, error) {
 	if len(hops) == 0 {
 		return pkt.Address{}, fmt.Errorf("no route to %s: add it, or a pattern such as \"%d:*\", to the routes of a [[link]]",
 			to, to.Zone)
 	}
-	if i := slices.IndexFunc(hops, r.IsUp); i >= 0 {
+	if i := slices.IndexFunc(hops, r.Sessions.IsConnected); i >= 0 {
 		return hops[i], nil
 	}
 	return hops[0], nil

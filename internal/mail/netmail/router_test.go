@@ -29,15 +29,15 @@ func TestMessageIsBoundedBeforeItIsDecoded(t *testing.T) {
 func TestControlMailForADeadLinkGivesWayToOtherMail(t *testing.T) {
 	n := nodetest.New(t, "1:100/1", nodetest.Link("1:100/2", ""))
 	dead, sender := n.Links[0].Address, pkt.Address{Zone: 1, Net: 100, Node: 3}
-	post := &netmail.Router{Table: n.Config.RouteTable(), Now: time.Now}
+	router := &netmail.Router{Table: n.Config.RouteTable(), Now: time.Now}
 	n.Check(n.Store.Update(func(tx *store.Tx) error {
 		composer := wire.NewComposer(sender, dead, time.Now())
 		for tx.Stats.Totals().Dropped == 0 {
-			n.Check(composer.Netmail(wire.Trace, []byte("{}"), func(m *pkt.Message) error { return post.Forward(tx, dead, m, sender, dead) }))
+			n.Check(composer.Netmail(wire.Trace, []byte("{}"), func(m *pkt.Message) error { return router.Forward(tx, dead, m, sender, dead) }))
 		}
 		queue := netmail.QueueOf(tx, dead)
 		full := queue.Len()
-		n.Check(post.Forward(tx, dead, &pkt.Message{Subject: "to a person"}, sender, dead))
+		n.Check(router.Forward(tx, dead, &pkt.Message{Subject: "to a person"}, sender, dead))
 		if queue.Len() != full+1 {
 			t.Error("other mail found no room")
 		}

@@ -34,14 +34,14 @@ func nameAfter(content []byte) string {
 	return bundle.PacketName(binary.BigEndian.Uint32(hash[:]))
 }
 
-// deliverAnswers hands the replies of the link's AreaFix robot to Link.Answer, and
+// deliverAnswers hands the replies of the link's AreaFix robot to Link.AreaFix, and
 // removes those that it takes from the foreign mail.
 func (s *sorter) deliverAnswers() (err error) {
 	s.foreign = slices.DeleteFunc(s.foreign, func(m *pkt.Message) (taken bool) {
 		_, isEchomail := m.Area()
 		from, _ := s.addresses(m)
 		if err == nil && !isEchomail && from == s.link.Address {
-			taken, err = s.link.Answer(m)
+			taken, err = s.link.AreaFix.Take(m)
 		}
 		if taken {
 			s.report.Netmail++

@@ -85,7 +85,7 @@ func (s *sorter) reportTrace(m *pkt.Message, stopped error) error {
 	if !isProbe {
 		return nil
 	}
-	err = s.OnProbe(s.asNetmail(m, payload.Body), stopped)
+	err = s.Tracer.HandleTransit(s.asNetmail(m, payload.Body), stopped)
 	if errors.Is(err, netmail.ErrMalformed) {
 		// Only the addressee rejects a malformed probe. We just forward it.
 		return nil

@@ -97,7 +97,7 @@ func (s *sorter) storeDelivery(d *delivery) error {
 	default:
 		s.report.ObjectBatches += len(d.blocks)
 	}
-	s.OnDelivery(s.link.Address, nil)
+	s.Deliveries.OnDelivery(s.link.Address, nil)
 	return nil
 }
 

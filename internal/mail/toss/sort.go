@@ -209,7 +209,7 @@ func (s *sorter) applyChanges() error {
 		Offers: offers,
 		Urgent: wire.IsUrgent(s.file.Name),
 	})
-	s.OnDelivery(s.link.Address, results)
+	s.Deliveries.OnDelivery(s.link.Address, results)
 	summary := intake.Summary{Released: released}
 	summary.Add(results...)
 	s.report.Summary.Merge(summary)

@@ -42,9 +42,27 @@ type Link struct {
 	Address        pkt.Address
 	PacketPassword string
 	Accepts        store.Filter
-	// Answer is offered the netmail that the link's own software writes. What it
+	AreaFix        AreaFix
+}
+
+// AreaFix waits for the replies of a link's AreaFix robot.
+type AreaFix interface {
+	// Take is offered the netmail that the link's own software writes. What it
 	// does not take is foreign mail.
-	Answer func(*pkt.Message) (taken bool, err error)
+	Take(*pkt.Message) (taken bool, err error)
+}
+
+// DeliveryObserver is told what the links have delivered.
+type DeliveryObserver interface {
+	// OnDelivery is called for each batch from a link. A batch of objects has no results.
+	OnDelivery(link pkt.Address, results []intake.Result)
+}
+
+// Tracer responds to the trace probes that are on their way to another node.
+type Tracer interface {
+	// HandleTransit is called for each such probe. If the probe cannot be
+	// forwarded, stopped says why.
+	HandleTransit(probe netmail.Message, stopped error) error
 }
 
 // Tosser is safe for concurrent use once its fields are set.
@@ -60,12 +78,9 @@ type Tosser struct {
 
 	// Handlers take the control mail for this node. An error that is not
 	// netmail.ErrMalformed leaves the file to be tossed again.
-	Handlers map[wire.Topic]func(netmail.Message) error
-	// OnDelivery is called for each batch of changes from a link.
-	OnDelivery func(link pkt.Address, results []intake.Result)
-	// OnProbe is called for each trace probe in transit. If the probe cannot be
-	// forwarded, stopped says why.
-	OnProbe func(probe netmail.Message, stopped error) error
+	Handlers   map[wire.Topic]func(netmail.Message) error
+	Deliveries DeliveryObserver
+	Tracer     Tracer
 }
 
 // File is a packet or a bundle, and what is known of where it came from.

@@ -98,8 +98,8 @@ func (t *Tracer) HandleProbe(in netmail.Message) error {
 	return t.answer(in, Hop{Address: in.To, Arrived: true})
 }
 
-// Passing answers a probe in transit.
-func (t *Tracer) Passing(in netmail.Message, stopped error) error {
+// HandleTransit answers a probe in transit.
+func (t *Tracer) HandleTransit(in netmail.Message, stopped error) error {
 	hop := Hop{Address: t.Router.Table.Local(in.Link)}
 	if stopped != nil {
 		hop.Stopped = stopped.Error()

@@ -132,7 +132,7 @@ func (r *runner) putInInbound(file spool.File) {
 }
 
 func tossInbound(r *runner) error {
-	_, err := r.subject.TossInbounds(context.Background())
+	_, err := r.subject.Inbounds.Toss(context.Background())
 	return err
 }
 

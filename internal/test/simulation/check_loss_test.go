@@ -75,7 +75,7 @@ func (h *host) reviewBootstrap() {
 	takenForNew := h.loss != nil && !h.loss.restored && slices.Contains(h.world.publishers[:], h) && !h.storeGeneration().Stale
 	h.world.updateLosses()
 	wasBootstrapping := h.node.Store.IsBootstrapping()
-	check(h.node.ReviewBootstrap())
+	check(h.node.Bootstrap.Review())
 	if h.node.Store.IsBootstrapping() {
 		return
 	}
@@ -102,7 +102,7 @@ func (w *world) trustOneStore() (found bool) {
 	for _, h := range w.hosts {
 		if h.node.Store.IsBootstrapping() {
 			w.logf("%s is told to trust its store", h)
-			check(h.node.TrustStore())
+			check(h.node.Bootstrap.Skip())
 			h.loss = nil
 			return true
 		}

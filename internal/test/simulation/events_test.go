@@ -150,7 +150,7 @@ func (w *world) checkUp() {
 	switch pick(w, "task", "expire", "scrub", "verify") {
 	case "expire":
 		check(h.node.Flush())
-		check(h.node.Expire())
+		check(h.node.Maintenance.Expire())
 	case "scrub":
 		h.writeMirror()
 		h.scrub()

@@ -118,7 +118,7 @@ func (w *world) deliver(p *mailFile) {
 	check(os.MkdirAll(inbound, 0o770))
 	check(os.WriteFile(path, p.content, 0o660))
 	h.news.add(p.news)
-	report := must(h.node.TossInbounds(context.Background()))
+	report := must(h.node.Inbounds.Toss(context.Background()))
 	w.logf("%s: %s arrives: %s", l, p.name, report.Counts)
 	if _, err := os.Lstat(path); err == nil {
 		fail("%s: %s stays in the inbound", l, p.name)
