@@ -12,14 +12,15 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// Areas says which areas a node deals in.
+// Areas says which areas a node carries, going by its keys, its sets and its links.
 type Areas struct {
 	config *config.Config
 	trust  *record.Trust
 	sets   *sets.Registry
 }
 
-// Carries reports whether the node has any use for an area.
+// Carries reports whether an area belongs to a network that the node trusts, or
+// to a set that its config has a rule for.
 func (s *Areas) Carries(a change.Area) bool {
 	if set, isSet := a.Set(); isSet {
 		return s.sets.For(set) != nil

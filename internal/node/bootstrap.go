@@ -42,7 +42,7 @@ func (b *Bootstrap) Review() error {
 	})
 }
 
-// Skip ends the bootstrapping whatever the evidence, on the operator's word.
+// Skip ends the bootstrapping whatever the evidence, because the operator says so.
 func (b *Bootstrap) Skip() error {
 	// A generation marker that was read only afterwards would make the store stale again.
 	b.checkMirrors()
@@ -162,7 +162,7 @@ func (a *advertiser) Advertisement(tx *store.Tx, address pkt.Address) neighbour.
 	return neighbour.Advertisement{
 		Bootstrapping: tx.Generation().Bootstrapping,
 		Alone:         a.bootstrap.isAlone(tx, address),
-		Mute:          link.SendsNothing(),
+		SendsNothing:  link.SendsNothing(),
 		Takes:         append(a.config.SetsTakenFrom(link), change.TimedTags),
 	}
 }

@@ -107,7 +107,7 @@ func (o *observer) describeLink(tx *store.Tx, link *Link, areas []change.Area) h
 	}
 	for _, a := range areas {
 		isCarried := o.areas.Carries(a)
-		isTaken := !a.IsOptional() || link.TakesSet(a)
+		isTaken := !a.IsOptional() || link.TakesOptional(a)
 		if !isCarried || !link.Sends(a) || !isTaken {
 			l.Withholds = append(l.Withholds, a.String())
 		}
@@ -267,7 +267,7 @@ func (h receiptHandler) handle(mail netmail.Message) error {
 	if count == 0 || err != nil {
 		return err
 	}
-	link.NoteMail()
+	link.noteMail()
 	if h.daemon.isRunning() {
 		return nil
 	}

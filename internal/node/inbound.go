@@ -16,7 +16,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
-// Inbounds is the directories where mail arrives: the shared one, and then one
+// Inbounds holds the directories where mail arrives: the shared one, and then one
 // for each link. It gives their files to the tosser.
 type Inbounds struct {
 	tosser *toss.Tosser

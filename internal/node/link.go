@@ -110,8 +110,8 @@ func (l *Link) delivery(tx *store.Tx) neighbour.Delivery {
 	return d
 }
 
-// NoteMail records that mail from the link has just been taken in.
-func (l *Link) NoteMail() { l.lastMail.Store(new(l.now())) }
+// noteMail records that mail from the link has just been taken in.
+func (l *Link) noteMail() { l.lastMail.Store(new(l.now())) }
 
 // Capabilities returns what the link can take, and a channel that is closed
 // when one of its peers next sends a reconciliation message.
@@ -120,8 +120,8 @@ func (l *Link) Capabilities() (current neighbour.Capabilities, replaced <-chan s
 	return cached.Capabilities, cached.replaced
 }
 
-// TakesSet reports whether an optional area can be sent to the link.
-func (l *Link) TakesSet(a change.Area) bool { return l.capabilities.Load().Takes(a) }
+// TakesOptional reports whether an optional area can be sent to the link.
+func (l *Link) TakesOptional(a change.Area) bool { return l.capabilities.Load().Takes(a) }
 
 // TakesSegments reports whether the link can be sent a hub's shared segments.
 func (l *Link) TakesSegments() bool { return l.neighbourInMemory().TakesSegments() }
@@ -163,7 +163,7 @@ func (l *Link) handleReconcile(mail netmail.Message) error {
 	// The cursor has skipped what the link was not known to take, so a round has to send it.
 	for _, a := range held {
 		isOffered := a.IsOptional() && l.Sends(a)
-		if isOffered && l.TakesSet(a) && !before.Takes(a) {
+		if isOffered && l.TakesOptional(a) && !before.Takes(a) {
 			l.Reconciler.Schedule(0)
 			break
 		}

@@ -71,7 +71,7 @@ func (links Links) handleReconcile(mail netmail.Message) error {
 // OnDelivery records that changes from a link have been tossed.
 func (links Links) OnDelivery(from pkt.Address, results []intake.Result) {
 	link := links.Find(from)
-	link.NoteMail()
+	link.noteMail()
 	for _, r := range results {
 		if record.PhaseOf(r.Version.Name) == record.Certificates && !r.IsRejected() {
 			link.hasCertificate.Store(true)

@@ -198,7 +198,7 @@ func (n *Node) connectLink(link *Link) (err error) {
 	link.Reconciler = &reconcile.Reconciler{
 		Link:       link.Address,
 		Peers:      link.Peers,
-		Every:      link.ReconcileEvery,
+		Interval:   link.ReconcileEvery,
 		Accepts:    n.Areas.narrow(link.Accepts),
 		Advertiser: &advertiser{config: n.Config, bootstrap: n.Bootstrap, intake: n.Intake, sets: n.Sets},
 		Store:      n.Store,

@@ -105,8 +105,9 @@ func IsAlone(local Local, neighbours []Neighbour, link pkt.Address) bool {
 	return true
 }
 
-// waitsForSource is false in a command on a new store, unless a daemon is
-// reading the source: nothing else would read it.
+// waitsForSource reports whether a source must be read before the node has caught
+// up. A command on a new store waits only for a source that a daemon is reading,
+// because otherwise the wait would never end.
 func (l Local) waitsForSource() bool {
 	if l.InCommand && !l.Stale {
 		return l.IsReadingSource
@@ -114,11 +115,14 @@ func (l Local) waitsForSource() bool {
 	return l.HasUnreadSource
 }
 
+// breaksDeadlock reports whether this node is the one to stop waiting when its
+// suppliers are all bootstrapping too. That falls to a publisher.
 func (l Local) breaksDeadlock() bool {
 	isPublisher := l.HasPublished || l.HasSources
 	return isPublisher && (!l.Stale || l.Uptime > deadlockTimeout)
 }
 
+// suppliersAmong returns the neighbours from which the config accepts any area.
 func suppliersAmong(neighbours []Neighbour) []Neighbour {
 	return slices.DeleteFunc(slices.Clone(neighbours), func(n Neighbour) bool { return !n.Supplies })
 }
@@ -148,7 +152,7 @@ func (n Neighbour) hasDelivered(local Local) bool {
 		return n.Delivery.MatchesReport
 	}
 	// A stale store needs the whole log ("pack --all") and not only the latest
-	// changes. The whole log is recognised by its starting with the certificates.
+	// changes. A certificate is the sign of that, since the log starts with them.
 	needsCertificate := local.HasUnverified || n.Delivery.ExpectsCertificate
 	if local.Stale && needsCertificate && !n.Delivery.HasCertificate {
 		return false
@@ -161,7 +165,7 @@ func (n Neighbour) hasDelivered(local Local) bool {
 func (n Neighbour) matchesCaughtUpPeer(local Local) bool {
 	for _, peer := range n.ConfiguredPeers() {
 		advertised := peer.advertised(local)
-		if peer.Matched && !advertised.Bootstrapping && !advertised.Mute {
+		if peer.Matched && !advertised.Bootstrapping && !advertised.SendsNothing {
 			return true
 		}
 	}

@@ -80,8 +80,8 @@ type Advertisement struct {
 	Bootstrapping bool `json:"filling,omitempty"`
 	// Alone is true if it is bootstrapping and no other link or source has more for it.
 	Alone bool `json:"alone,omitempty"`
-	// Mute is true if it sends no area over this link.
-	Mute bool `json:"mute,omitempty"`
+	// SendsNothing is true if it sends no area over this link.
+	SendsNothing bool `json:"mute,omitempty"`
 	// Takes has the patterns of the optional areas that it accepts: those of
 	// sets and of timed records.
 	Takes []string `json:"takes,omitempty"`

@@ -120,7 +120,7 @@ func TestHasCaughtUp(t *testing.T) {
 
 		{"not matched", Local{}, links{unmatched}, false},
 		{"one of two matched", Local{}, links{unmatched, caughtUp}, true},
-		{"only a mute peer matched", Local{}, links{unmatched, matched(&Advertisement{Mute: true})}, false},
+		{"only a mute peer matched", Local{}, links{unmatched, matched(&Advertisement{SendsNothing: true})}, false},
 		{"only a narrowed link matched", Local{}, links{unmatched, narrowed}, false},
 		{"the only link is narrowed", Local{}, links{narrowed}, true},
 		{"older peer", Local{}, links{matched(nil)}, true},

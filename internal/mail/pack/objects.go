@@ -15,7 +15,7 @@ import (
 // to support. The cursor does not come back to its entries. If the link turns out
 // to support it, object batches and repairs bring them.
 func (p *Packer) withholds(a change.Area) bool {
-	return a.IsOptional() && !p.settings.Capabilities.TakesSet(a)
+	return a.IsOptional() && !p.settings.Capabilities.TakesOptional(a)
 }
 
 // needs reports whether a change with that trail is routed to the link.

@@ -28,8 +28,8 @@ type Session interface {
 // Capabilities says what the node at the other end of a link is known to take.
 // The answers can change while the Packer runs.
 type Capabilities interface {
-	// TakesSet reports whether an optional area can be sent to the link.
-	TakesSet(change.Area) bool
+	// TakesOptional reports whether an optional area can be sent to the link.
+	TakesOptional(change.Area) bool
 	// TakesSegments reports whether the link takes messages that are composed once
 	// for all links, and so are not addressed to it.
 	TakesSegments() bool

@@ -36,8 +36,8 @@ func newSharingHub(t *testing.T, leaves ...string) *sharingHub {
 // takesSegments is the capabilities of a current node that accepts no sets.
 type takesSegments struct{}
 
-func (takesSegments) TakesSet(change.Area) bool { return false }
-func (takesSegments) TakesSegments() bool       { return true }
+func (takesSegments) TakesOptional(change.Area) bool { return false }
+func (takesSegments) TakesSegments() bool            { return true }
 
 // fill packs all for a new leaf, and tosses it there.
 func (hub *sharingHub) fill(link int, size int, sends func(change.Area) bool) (leaf *nodetest.Node, applied int) {

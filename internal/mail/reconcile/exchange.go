@@ -24,6 +24,7 @@ const (
 var wholeArea = bitmap{1}
 
 // exchange works out the reply to one message, from a snapshot of the store.
+// In its methods, theirs is the peer's section for an area and ours is the reply to it.
 type exchange struct {
 	*peer
 	tx                 *store.Tx
@@ -52,11 +53,11 @@ func (p *peer) compareAll(tx *store.Tx, theirs *message) *exchange {
 		repairs:            map[change.Area]*repairSet{},
 		itemRoom:           maxItems,
 	}
-	if state := p.load(tx); state.StoreID == theirs.Mark.Store {
+	if state := p.load(tx); state.StoreID == theirs.Mark.StoreID {
 		x.headAtFirstContact = state.HeadAtFirstContact
 	}
 	generation := tx.Generation()
-	meantForOtherStore := theirs.Mark.Store != "" && theirs.Echo.Store != generation.ID
+	meantForOtherStore := theirs.Mark.StoreID != "" && theirs.Echo.StoreID != generation.ID
 	x.reply.Outdated = theirs.Outdated || (generation.Bootstrapping && meantForOtherStore)
 	if theirs.Opening && p.isBusy(tx) {
 		x.reply.Verdict.postpone()
@@ -230,7 +231,7 @@ func (x *exchange) onItems(a change.Area, theirs, ours *section, flow direction)
 		lacking[their.slot] = their
 	}
 	for our, v := range x.held(a, theirs.Bits, theirs.Buckets) {
-		order := +1
+		order := +1 // ours is the newer if the peer has none
 		if their, ok := lacking[our.slot]; ok {
 			order = our.rank.Compare(their.rank)
 		}
@@ -238,7 +239,7 @@ func (x *exchange) onItems(a change.Area, theirs, ours *section, flow direction)
 			delete(lacking, our.slot)
 		}
 		if order > 0 && our.offered && flow.sends {
-			x.repair(a, our.slot, v)
+			x.noteRepair(a, our.slot, v)
 		}
 	}
 	for their := range decodeItems(theirs.Data) {
@@ -259,7 +260,7 @@ func (x *exchange) onWants(a change.Area, theirs *section) {
 	found := 0
 	for our, v := range x.held(a, 0, wholeArea) {
 		if wanted[our.slot] && our.offered {
-			x.repair(a, our.slot, v)
+			x.noteRepair(a, our.slot, v)
 			found++
 		}
 	}
@@ -268,8 +269,8 @@ func (x *exchange) onWants(a change.Area, theirs *section) {
 	}
 }
 
-// repair notes that the peer lacks a version, unless that is still in transit.
-func (x *exchange) repair(a change.Area, slot store.SlotHash, v *store.Version) {
+// noteRepair notes that the peer lacks a version, unless that is still in transit.
+func (x *exchange) noteRepair(a change.Area, slot store.SlotHash, v *store.Version) {
 	if v.Seq > x.theirs.Echo.Packed {
 		x.reply.Verdict.Unsure = true
 		// A peer that is bootstrapping must not take this round for a match if the
@@ -288,5 +289,6 @@ func (x *exchange) repair(a change.Area, slot store.SlotHash, v *store.Version) 
 		x.repairs[a] = set
 	}
 	set.repairs = append(set.repairs, pack.RepairOf(x.tx, v))
+	// A sum does not depend on the order in which the repairs are found.
 	set.fingerprint += uint64(slot) * (2*v.Seq + 1)
 }

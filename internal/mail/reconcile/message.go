@@ -19,8 +19,8 @@ import (
 type message struct {
 	// Opening starts a round. Any other message without areas closes one.
 	Opening bool `json:"opening,omitempty"`
-	// Trust changes with the sender's keys, and so makes old repairs worth
-	// another try.
+	// Trust changes with the sender's keys and accepted areas. When it does,
+	// repairs that the sender has rejected are worth another try.
 	Trust string `json:"trust"`
 
 	// Advertisement is absent from the messages of an older node.
@@ -46,28 +46,29 @@ func (m *message) isBootstrapping() bool {
 // mark is what a side had sent when it wrote a message. The reply is judged only
 // against that much, since anything later was still in transit.
 type mark struct {
-	Packed  uint64 `json:"packed"`  // the link's cursor
-	Repairs uint64 `json:"repairs"` // how many times repairs have been queued
-	// Store is the ID of its store. An opening echoes the one last heard of.
-	Store string `json:"store,omitempty"`
+	Packed        uint64 `json:"packed"`  // the link's cursor
+	RepairBatches uint64 `json:"repairs"` // how many times repairs have been queued
+	// StoreID is the ID of its store. An opening echoes the one last heard of.
+	StoreID string `json:"store,omitempty"`
 }
 
-// verdict is what the round has found so far. If nothing, the sides agree.
+// verdict is what the round has found so far. The sides agree if a round closes
+// with no finding.
 type verdict struct {
 	// Request marks a round that an operator asked for, in which repairs are
 	// sent even where they have failed before.
 	Request string `json:"request,omitempty"`
 
-	Repaired int    `json:"repaired,omitempty"`
-	Unsure   bool   `json:"unsure,omitempty"`   // changes were in transit
-	Partial  bool   `json:"partial,omitempty"`  // some comparisons or repairs were postponed
-	Conflict string `json:"conflict,omitempty"` // a difference that resending cannot repair
+	Repaired  int    `json:"repaired,omitempty"`
+	Unsure    bool   `json:"unsure,omitempty"`   // changes were in transit
+	Postponed bool   `json:"partial,omitempty"`  // some comparisons or repairs were postponed
+	Conflict  string `json:"conflict,omitempty"` // a difference that resending cannot repair
 }
 
 // postpone notes that some of the work is left to another round.
 func (v *verdict) postpone() {
 	v.Unsure = true
-	v.Partial = true
+	v.Postponed = true
 }
 
 // isFinal reports whether a follow-up round would have nothing to add.
@@ -122,7 +123,7 @@ func (m *message) isOversized() bool {
 	if m.Advertisement != nil && len(fmt.Sprint(m.Advertisement.Takes)) > maxTakesLength {
 		return true
 	}
-	return len(m.Areas) > maxSections || len(m.Verdict.Request) > maxIDLength || len(m.Mark.Store) > maxIDLength
+	return len(m.Areas) > maxSections || len(m.Verdict.Request) > maxIDLength || len(m.Mark.StoreID) > maxIDLength
 }
 
 func (m *message) validate() error {
@@ -131,7 +132,7 @@ func (m *message) validate() error {
 	}
 	seen := map[string]bool{}
 	for _, s := range m.Areas {
-		if seen[s.Area] || !s.wellFormed() {
+		if seen[s.Area] || !s.isWellFormed() {
 			return fmt.Errorf("%w: step %.20q of area %.70q", netmail.ErrMalformed, s.Step, s.Area)
 		}
 		seen[s.Area] = true
@@ -139,7 +140,7 @@ func (m *message) validate() error {
 	return nil
 }
 
-func (s *section) wellFormed() bool {
+func (s *section) isWellFormed() bool {
 	if s.Bits < 0 || s.Bits > store.LeafBits {
 		return false
 	}
@@ -174,7 +175,8 @@ func newBitmap(bits int) bitmap { return make(bitmap, (1<<bits+7)/8) }
 func (b bitmap) set(i int)      { b[i/8] |= 1 << (i % 8) }
 func (b bitmap) has(i int) bool { return b[i/8]&(1<<(i%8)) != 0 }
 
-// item is a slot and the version in it.
+// item describes one record: its slot, which stands for its name, and the rank
+// of the version that is held.
 type item struct {
 	slot store.SlotHash
 	// offered is false for a withdrawn record: its holder needs no copy, and

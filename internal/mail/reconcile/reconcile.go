@@ -33,9 +33,9 @@ type Reconciler struct {
 	Link pkt.Address
 	// Peers is the link itself, or the nodes behind it to open rounds with. If
 	// the link is not itself a peer, any other node behind it is answered too.
-	Peers   []pkt.Address
-	Every   time.Duration
-	Accepts store.Filter
+	Peers    []pkt.Address
+	Interval time.Duration
+	Accepts  store.Filter
 
 	Advertiser Advertiser
 	Store      *store.Store

@@ -53,7 +53,7 @@ func (x *exchange) queueRepairs(tx *store.Tx, state *savedState) {
 	if len(x.repairs) == 0 {
 		return
 	}
-	if x.theirs.Echo.Repairs != state.Repairs {
+	if x.theirs.Echo.RepairBatches != state.RepairBatches {
 		// The peer wrote before our latest repairs could have reached it.
 		x.reply.Verdict.postpone()
 		return
@@ -77,7 +77,7 @@ func (x *exchange) queueRepairs(tx *store.Tx, state *savedState) {
 	if len(queued) == 0 {
 		return
 	}
-	state.Repairs++
+	state.RepairBatches++
 	if anyRefill {
 		state.Refills++
 	}
@@ -105,7 +105,7 @@ func (x *exchange) selectRepairs(state *savedState, a change.Area, limit int64) 
 	isLost := true
 	if !x.isDirect() {
 		lacking := len(set.repairs)
-		set, isLost = x.overdue(state, &last.lossDetector, a, set.repairs)
+		set, isLost = x.findLost(state, &last.lossDetector, a, set.repairs)
 		if !isLost || len(set.repairs) < lacking {
 			verdict.postpone()
 		}

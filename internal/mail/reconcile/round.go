@@ -57,12 +57,12 @@ func (p *peer) isDue() bool {
 // open sends the first message of a round. The request is empty unless an
 // operator has asked for it.
 func (p *peer) open(request string) error {
-	p.schedule(p.Every)
+	p.schedule(p.Interval)
 	return p.Store.Update(func(tx *store.Tx) error {
 		state := p.load(tx)
 		opening := message{
 			Opening: true,
-			Echo:    mark{Store: state.StoreID},
+			Echo:    mark{StoreID: state.StoreID},
 			Verdict: verdict{Request: request},
 			Areas:   p.digests(tx, nil),
 		}
@@ -80,11 +80,12 @@ func (p *peer) send(tx *store.Tx, state savedState, out message) error {
 
 	out.Advertisement = &ours
 	out.Trust = p.Advertiser.Trust(tx, p.Link)
-	out.Mark = mark{Packed: p.Packer.Position(), Repairs: state.Repairs, Store: tx.Generation().ID}
+	out.Mark = mark{Packed: p.Packer.Position(), RepairBatches: state.RepairBatches, StoreID: tx.Generation().ID}
 	return netmail.Send(p.Router, tx, p.Link, p.address, wire.Reconcile, out)
 }
 
-// handle responds to one message of a round.
+// handle compares one message of a round with the store, queues any repairs,
+// and sends the reply.
 func (p *peer) handle(mail netmail.Message) error {
 	theirs, err := netmail.Open[message](mail)
 	if err != nil {
@@ -125,7 +126,7 @@ func (p *peer) handle(mail netmail.Message) error {
 		return err
 	}
 	if !closed {
-		p.schedule(p.Every)
+		p.schedule(p.Interval)
 		return nil
 	}
 	p.logVerdict(x.reply.Verdict)
@@ -141,7 +142,7 @@ func (s *savedState) noteHeard(theirs *message, now time.Time) {
 	}
 	s.Heard = now
 	s.Advertisement = theirs.Advertisement
-	s.StoreID = theirs.Mark.Store
+	s.StoreID = theirs.Mark.StoreID
 }
 
 // hasGainedChanges reports whether a peer that was bootstrapping has since
@@ -195,14 +196,14 @@ func (p *peer) scheduleFollowUp(theirs, reply *message) {
 	bothBootstrapping := theirs.isBootstrapping() && p.Store.IsBootstrapping()
 	needsEvidence := v.Unsure || bothBootstrapping || reply.Outdated
 	inconclusive := needsEvidence && v.Conflict == ""
-	policy := backoff.Policy{Min: time.Second, Max: p.Every}
+	policy := backoff.Policy{Min: time.Second, Max: p.Interval}
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if v.Request != "" {
 		p.retries = 0
 	}
-	delay := p.Every
+	delay := p.Interval
 	if v.Repaired > 0 || inconclusive {
 		p.retries++
 		delay = policy.Delay(p.retries)

@@ -38,11 +38,11 @@ type savedState struct {
 // linkState is shared by the peers behind a link, since all of them get what is
 // resent to one.
 type linkState struct {
-	// Repairs counts the times that repairs have been queued.
-	Repairs uint64 `json:"repairs"`
+	// RepairBatches counts the times that repairs have been queued.
+	RepairBatches uint64 `json:"repairs"`
 	resentChanges
 	// Refills counts the times that repairs other than probes were sent through
-	// another tosser.
+	// another tosser. See loss.go.
 	Refills uint64 `json:"refills,omitempty"`
 }
 

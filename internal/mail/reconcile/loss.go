@@ -13,6 +13,9 @@ import (
 // what a node behind it lacks may still be coming. This file tells lost changes
 // from late ones. It resends a single change as a probe: if the probe arrives
 // and the earlier changes do not, those were lost.
+//
+// Resending the lost changes through that tosser is called a refill. Every node
+// behind the tosser receives a refill, so it outdates what was observed of each.
 
 // stallTime is how long nothing must have arrived before loss is suspected.
 const stallTime = 5 * time.Second
@@ -30,10 +33,10 @@ type lossDetector struct {
 	Refills uint64 `json:"refills,omitempty"`
 }
 
-// overdue returns the repairs that are known to be lost, with isLost true, or
+// findLost returns the repairs that are known to be lost, with isLost true, or
 // else those that are suspected, of which one is worth sending as a probe. It
 // returns nil if all of them may just be late.
-func (x *exchange) overdue(
+func (x *exchange) findLost(
 	state *savedState, d *lossDetector, a change.Area, repairs []pack.Repair,
 ) (set *repairSet, isLost bool) {
 	if state.RefillsAtConfirmed == state.Refills {
@@ -84,7 +87,7 @@ func (d *lossDetector) pickProbe(repairs []pack.Repair, now time.Time) []pack.Re
 // newestArrival returns the sequence number of the last entry in an area that
 // we sent and the peer has, or zero if that is not known.
 func (x *exchange) newestArrival(a change.Area, lacking []pack.Repair) uint64 {
-	if x.reply.Verdict.Partial {
+	if x.reply.Verdict.Postponed {
 		return 0 // the peer may lack more than was found
 	}
 	lacks := make(map[uint64]bool, len(lacking))
