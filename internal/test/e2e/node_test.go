@@ -174,6 +174,12 @@ func (n *node) status() status.Report {
 	if !control.DaemonRuns(cfg) {
 		n.t.Fatalf("%s is not running", n.Name)
 	}
+	// An older release speaks another control protocol, so its own command must ask.
+	if n.Program != "" {
+		report, err := n.Status()
+		check(n.t, err)
+		return report
+	}
 	client, err := control.Open(n.t.Context(), cfg, func() {})
 	check(n.t, err)
 	defer client.Close()
