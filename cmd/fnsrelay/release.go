@@ -15,11 +15,12 @@ func init() { commands = append(commands, newReleaseCommand) }
 
 type releaseFlags struct {
 	*signingFlags
-	site    *siteFlags
-	format  string
-	exclude []string
-	force   bool
-	withGit bool
+	site     *siteFlags
+	format   string
+	exclude  []string
+	force    bool
+	checksum bool
+	withGit  bool
 }
 
 func newReleaseCommand() *cobra.Command {
@@ -42,7 +43,9 @@ it is excluded. DIR may also be a single file, such as a phone book.`,
 	cmd.Flags().StringVar(&f.format, "format", "", "check DIR as `files`, fsdl or phonebook (default: as for the last release)")
 	cmd.Flags().StringArrayVar(&f.exclude, "exclude", nil, "leave out what matches `PATTERN`, as rsync does (may be repeated)")
 	cmd.Flags().BoolVar(&f.withGit, "include-git", false, "do not leave out .git")
-	cmd.Flags().BoolVar(&f.force, "force", false, "release an empty or much shrunken tree, a broken site, or in another format")
+	cmd.Flags().BoolVar(&f.checksum, "checksum", false, "read every file, also those whose size and times have not changed")
+	cmd.Flags().BoolVar(&f.force, "force", false,
+		"release an empty or much shrunken tree, a broken site, or in another format (implies --checksum)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		patterns, err := f.patterns()
 		if err != nil {
@@ -85,7 +88,7 @@ func (f *releaseFlags) fill(job *releaseJob, dir string, exclude []scan.Pattern)
 	if err := job.draft.Shrinks(listing.Totals); err != nil && !f.force {
 		return fmt.Errorf("%s is not released, since %w; if that is meant, add --force", dir, err)
 	}
-	if err := readListing(job, listing); err != nil {
+	if err := f.readListing(job, listing); err != nil {
 		return err
 	}
 	if !job.draft.IsNews() {
@@ -112,8 +115,16 @@ func (f *releaseFlags) chooseFormat(job *releaseJob) (err error) {
 	return nil
 }
 
-func readListing(job *releaseJob, listing *scan.Listing) error {
-	cache, err := job.set.StatCache()
+// statCache returns the cache to scan with, which is empty if every file is to be read.
+func (f *releaseFlags) statCache(job *releaseJob) (scan.StatCache, error) {
+	if f.checksum || f.force {
+		return nil, nil
+	}
+	return job.set.StatCache()
+}
+
+func (f *releaseFlags) readListing(job *releaseJob, listing *scan.Listing) error {
+	cache, err := f.statCache(job)
 	if err != nil {
 		return err
 	}
@@ -122,7 +133,7 @@ func readListing(job *releaseJob, listing *scan.Listing) error {
 	// The bar is updated once for each MiB, since an update takes longer than
 	// reading a small file.
 	var unshown int64
-	job.scanner = &scan.Scanner{Memo: cache, Progress: func(bytes int64) {
+	job.scanner = &scan.Scanner{Cache: cache, Progress: func(bytes int64) {
 		unshown += bytes
 		if unshown >= 1<<20 {
 			_ = bar.Add64(unshown)

@@ -182,7 +182,7 @@ func (job *releaseJob) saveStatCache() {
 	if job.scanner == nil || job.scanner.Files == 0 {
 		return
 	}
-	if err := job.set.SaveStatCache(job.scanner.Memo); err != nil {
+	if err := job.set.SaveStatCache(job.scanner.Cache); err != nil {
 		warn(job.cmd, "the next release will read the same files again: "+err.Error())
 	}
 }

@@ -43,20 +43,34 @@ type item struct {
 	identity uint64
 	children *[]item // nil for a file
 	kind     tree.Kind
-	// settled says that the file last changed long enough ago for a further change
-	// to alter its identity. Only such a file goes into the stat cache.
-	settled bool
+	// cacheable says that other content cannot have the same identity. Only such a
+	// file goes into the stat cache.
+	cacheable bool
 }
 
 // identityOf returns a number that changes whenever a file does, even if its
 // modification time is put back.
-// It leaves out the device, whose number may differ after a reboot.
 func identityOf(stat *unix.Stat_t) uint64 {
-	var fields [32]byte
-	for i, field := range [...]int64{int64(stat.Ino), stat.Size, stat.Mtim.Nano(), stat.Ctim.Nano()} {
-		binary.BigEndian.PutUint64(fields[8*i:], uint64(field))
+	fields := [...]int64{int64(stat.Dev), int64(stat.Ino), stat.Size, stat.Mtim.Nano(), stat.Ctim.Nano()}
+	var encoded [8 * len(fields)]byte
+	for i, field := range fields {
+		binary.BigEndian.PutUint64(encoded[8*i:], uint64(field))
 	}
-	return digest(fields[:])
+	return digest(encoded[:])
+}
+
+// isCacheable reports whether the identity of a file that was listed at some time
+// stands for its content.
+func isCacheable(stat *unix.Stat_t, listed time.Time) bool {
+	// A change time in whole seconds may come from the tool that built an image. The
+	// next image can have the same times, inode numbers and device.
+	if stat.Ctim.Nsec == 0 {
+		return false
+	}
+	// A second change within one tick of the filesystem's clock leaves the times alone.
+	const longestTick = 50 * time.Millisecond
+	changed := time.Unix(stat.Ctim.Unix())
+	return listed.Sub(changed) > longestTick
 }
 
 func digest(data []byte) uint64 {
@@ -77,7 +91,58 @@ const maxRefusals = 20
 
 // List lists a directory, or a single file as if it were alone in one. The error
 // names each thing that a tree cannot hold.
+//
+// The listing is a state that the directory really had. One pass cannot ensure
+// that, since it sees each file at another moment. So List makes two, and fails if
+// they differ.
 func List(ctx context.Context, path string, options Options) (*Listing, error) {
+	first, err := listOnce(ctx, path, options)
+	if err != nil {
+		return nil, err
+	}
+	second, err := listOnce(ctx, path, options)
+	if err != nil {
+		return nil, err
+	}
+	if changed := firstDifference(first.items, second.items); changed != "" {
+		return nil, changedError(filepath.Join(second.dir, changed))
+	}
+	return second, nil
+}
+
+// firstDifference returns the path of an item that two listings of a directory do
+// not have in common, or "".
+func firstDifference(before, after []item) string {
+	shared := min(len(before), len(after))
+	for i := range shared {
+		was, is := &before[i], &after[i]
+		if was.name != is.name {
+			return min(was.name, is.name)
+		}
+		if was.kind != is.kind || was.identity != is.identity {
+			return is.name
+		}
+		if is.children == nil {
+			continue
+		}
+		if inner := firstDifference(*was.children, *is.children); inner != "" {
+			return tree.Join(is.name, inner)
+		}
+	}
+	switch {
+	case len(before) > shared:
+		return before[shared].name
+	case len(after) > shared:
+		return after[shared].name
+	}
+	return ""
+}
+
+func changedError(path string) error {
+	return fmt.Errorf("%q changed while it was being read; release again when nothing writes to the directory", path)
+}
+
+func listOnce(ctx context.Context, path string, options Options) (*Listing, error) {
 	l := lister{Options: options, Listing: &Listing{}, ctx: ctx, began: time.Now()}
 	for _, secret := range options.Secrets {
 		var stat unix.Stat_t
@@ -129,6 +194,9 @@ func (l *lister) examine(dir string, fd int, prefix string, names []string) ([]i
 		if slices.ContainsFunc(l.Exclude, func(p Pattern) bool { return p.matches(path, isDir) }) {
 			continue
 		}
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil, changedError(filepath.Join(l.dir, path))
+		}
 		if err == nil {
 			err = errors.Join(tree.CheckName(name), tree.CheckPath(path), l.checkFile(&stat))
 		}
@@ -159,18 +227,12 @@ func (l *lister) examine(dir string, fd int, prefix string, names []string) ([]i
 
 func (l *lister) file(name string, stat *unix.Stat_t) item {
 	l.Add(tree.Totals{Files: 1, Bytes: stat.Size})
-	// The resolution of the filesystem's times, with room to spare.
-	tick := 50 * time.Millisecond
-	if stat.Ctim.Nsec == 0 {
-		tick = 2 * time.Second
-	}
-	changed := time.Unix(stat.Ctim.Unix())
 	it := item{
-		name:     name,
-		size:     stat.Size,
-		identity: identityOf(stat),
-		kind:     tree.File,
-		settled:  l.began.Sub(changed) > tick,
+		name:      name,
+		size:      stat.Size,
+		identity:  identityOf(stat),
+		kind:      tree.File,
+		cacheable: isCacheable(stat, l.began),
 	}
 	if stat.Mode&0o100 != 0 {
 		it.kind = tree.Executable

@@ -3,7 +3,6 @@ package scan
 import (
 	"context"
 	"encoding/binary"
-	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -29,9 +28,9 @@ func cacheEntry(it *item, content tree.Ref) uint64 {
 type Scanner struct {
 	Revision *tree.Revision
 	Old      tree.Ref // the tree before, or zero
-	// Memo is the stat cache of the last scan. A file that it shows to be unchanged
+	// Cache is the stat cache of the last scan. A file that it shows to be unchanged
 	// since Old is not read. Read replaces it with the new cache.
-	Memo     StatCache
+	Cache    StatCache
 	Progress func(bytes int64) // is called for all content, read or not
 	Files    int               // how many were read
 
@@ -47,7 +46,7 @@ func (r *Scanner) Read(ctx context.Context, listing *Listing) (tree.Ref, error) 
 	r.next = make(StatCache, 0, listing.Files)
 	root, err := r.Revision.Make(r.Old, r.fill(listing.dir, listing.items))
 	slices.Sort(r.next)
-	r.Memo = r.next
+	r.Cache = r.next
 	return root, err
 }
 
@@ -76,7 +75,7 @@ func (r *Scanner) content(dir string, it *item, old *tree.Entry) (content tree.R
 	cached := false
 	if old != nil {
 		content = old.Ref
-		_, cached = slices.BinarySearch(r.Memo, cacheEntry(it, content))
+		_, cached = slices.BinarySearch(r.Cache, cacheEntry(it, content))
 	}
 	if cached {
 		r.Progress(it.size)
@@ -86,7 +85,7 @@ func (r *Scanner) content(dir string, it *item, old *tree.Entry) (content tree.R
 			return content, err
 		}
 	}
-	if it.settled {
+	if it.cacheable {
 		r.next = append(r.next, cacheEntry(it, content))
 	}
 	return content, r.ctx.Err()
@@ -111,7 +110,7 @@ func (r *Scanner) read(path string, it *item) (tree.Ref, error) {
 		err = unix.Fstat(fd, &after)
 	}
 	if err == nil && (identityOf(&after) != it.identity || content.Bytes != it.size) {
-		err = fmt.Errorf("%q changed while it was being read; release again when nothing writes to the directory", path)
+		err = changedError(path)
 	}
 	return content, err
 }

@@ -2,11 +2,16 @@ package scan
 
 import (
 	"bytes"
+	"context"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
@@ -80,11 +85,11 @@ func (h heap) reading() *Scanner {
 func TestOnlyChangedFilesAreRead(t *testing.T) {
 	dir, r := t.TempDir(), heap{}.reading()
 	check(t, settest.Files{"a": "1", "b": "2", "c": "3"}.Write(dir))
-	read := func(settled bool) (files int, changed bool) {
+	read := func(cacheable bool) (files int, changed bool) {
 		listing, err := List(t.Context(), dir, Options{MaxSize: 100})
 		check(t, err)
 		for i := range listing.items {
-			listing.items[i].settled = settled
+			listing.items[i].cacheable = cacheable
 		}
 		old := r.Old
 		r.Files = 0
@@ -117,5 +122,57 @@ func TestAFileThatChangesWhileItIsReadFails(t *testing.T) {
 	r.Progress = func(int64) { check(t, os.WriteFile(path, []byte("one line\nand more\n"), 0o644)) }
 	if _, err := r.Read(t.Context(), listing); err == nil || !strings.Contains(err.Error(), "changed while") {
 		t.Error(err)
+	}
+}
+
+// hookedContext calls a function whenever a listing has finished with an entry.
+type hookedContext struct {
+	context.Context
+	hook func()
+}
+
+func (c hookedContext) Err() error {
+	c.hook()
+	return nil
+}
+
+func TestAChangeBehindTheListingFailsIt(t *testing.T) {
+	excluded, err := ParsePattern("*.tmp")
+	check(t, err)
+	for path, change := range map[string]func(path string) error{
+		"a/index": func(path string) error { return os.WriteFile(path, []byte("longer"), 0o644) },
+		"a/added": func(path string) error { return os.WriteFile(path, nil, 0o644) },
+		"a/later": func(path string) error { return os.Mkdir(path, 0o755) },
+		"z":       os.Remove,
+		"a/x.tmp": func(path string) error { return os.WriteFile(path, nil, 0o644) },
+	} {
+		dir := t.TempDir()
+		check(t, settest.Files{"a/index": "1", "z": "2"}.Write(dir))
+		changeOnce := sync.OnceFunc(func() { check(t, change(filepath.Join(dir, path))) })
+		ctx := hookedContext{Context: t.Context(), hook: changeOnce}
+		_, err := List(ctx, dir, Options{MaxSize: 100, Exclude: []Pattern{excluded}})
+		if excluded.matches(path, false) {
+			check(t, err)
+		} else if err == nil || !strings.Contains(err.Error(), path+`" changed while`) {
+			t.Errorf("after a change of %s: %v", path, err)
+		}
+	}
+}
+
+func TestTheCacheTellsFilesystemsApart(t *testing.T) {
+	now := time.Unix(2000, 0)
+	onDisk := unix.Stat_t{Dev: 1, Ino: 7, Ctim: unix.Timespec{Sec: 1000, Nsec: 1}}
+	if !isCacheable(&onDisk, now) {
+		t.Error("an old file is not cached")
+	}
+	elsewhere := onDisk
+	elsewhere.Dev = 2
+	if identityOf(&onDisk) == identityOf(&elsewhere) {
+		t.Error("files on two devices have one identity")
+	}
+	inImage := onDisk
+	inImage.Ctim.Nsec = 0
+	if isCacheable(&inImage, now) {
+		t.Error("a file with the times of an image is cached")
 	}
 }
