@@ -11,16 +11,16 @@ var root30 = &element{
 	Children: []child{grammar.Many(
 		file30, resImage, resPixels, resDraw, resPath,
 		undefined("setfont", "7.6", borrowedID("fontid")),
-		undefined("restext", "7.7", borrowedID("resid")),
+		resText,
 		undefined("setfilter", "7.8", borrowedID("filterid")),
 		undefined("setrelief", "7.9", borrowedID("reliefid")),
 		undefined("setshadow", "7.10", borrowedID("shadowid")),
-		undefined("resmerge", "7.11", borrowedID("resid")),
+		resMerge,
 		layer, button30,
 		undefined("next", "8.1", slideReference),
-		undefined("entry", "8.2"),
-		undefined("setdata", "8.3"),
-		undefined("session", "8.4"),
+		undefined("entry", "8.2", borrowedID("entryid")),
+		undefined("setdata", "8.3", borrowedID("dataid")),
+		undefined("session", "8.4", borrowedReference("dataref", "setdata")),
 		undefined("redirect", "8.5", attribute{
 			Name:     "fileref",
 			Syntax:   grammar.AnyValue,
@@ -36,6 +36,22 @@ func undefined(name, section string, known ...attribute) *element {
 
 func borrowedID(name string) attribute {
 	return attribute{Name: name, Syntax: grammar.AnyValue, Optional: true, Rule: define30}
+}
+
+func borrowedReference(name string, kinds ...string) attribute {
+	return attribute{Name: name, Syntax: grammar.AnyValue, Optional: true, Rule: refers30(kinds...)}
+}
+
+var resourceKinds = []string{"resimage", "respixels", "resdraw", "respath", "restext", "resmerge"}
+
+// innerReferences gives, for each attribute of a text or merge element that names
+// an identifier, the elements that may define it.
+var innerReferences = map[string][]string{
+	"fontref":   {"setfont"},
+	"resref":    resourceKinds,
+	"filterref": {"setfilter"},
+	"reliefref": {"setrelief"},
+	"shadowref": {"setshadow"},
 }
 
 // The attributes that decide which others apply.
@@ -128,12 +144,28 @@ var resPath = &element{
 	Rule: pathIsWhole,
 }
 
+var resText = &element{
+	Name:       "restext",
+	Section:    "7.7",
+	Open:       grammar.Undefined,
+	Attributes: []attribute{borrowedID("resid"), borrowedReference("fontref", "setfont")},
+	Rule:       followInnerReferences,
+}
+
+var resMerge = &element{
+	Name:       "resmerge",
+	Section:    "7.11",
+	Open:       grammar.Undefined,
+	Attributes: []attribute{borrowedID("resid")},
+	Rule:       followInnerReferences,
+}
+
 var layer = &element{
 	Name: "layer", Section: "7.12",
 	Attributes: []attribute{
 		{Name: "layerid", Syntax: identifier30, Rule: define30},
 		required("leapout", leapout),
-		{Name: "resref", Syntax: identifier30, Rule: refers30("resimage", "respixels", "resdraw", "respath", "restext", "resmerge")},
+		{Name: "resref", Syntax: identifier30, Rule: refers30(resourceKinds...)},
 		optional("align", alignment30),
 		required("pos", numbers30(span{-640, 1280}, span{-480, 960})),
 		optional("flip", grammar.OneOf("none", "xdir", "ydir", "xydir")),
@@ -152,7 +184,11 @@ var layer = &element{
 
 var button30 = &element{
 	Name: "button", Section: "7.13", Open: grammar.Undefined,
-	Attributes: []attribute{borrowedID("buttonid"), slideReference},
-	Children:   []child{grammar.Many(layer)},
-	Rule:       layersSuitAButton,
+	Attributes: []attribute{
+		borrowedID("buttonid"),
+		slideReference,
+		borrowedReference("entryref", "entry"),
+	},
+	Children: []child{grammar.Many(layer)},
+	Rule:     layersSuitAButton,
 }

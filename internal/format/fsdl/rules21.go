@@ -2,7 +2,6 @@ package fsdl
 
 import (
 	"fmt"
-	"iter"
 	"slices"
 	"strings"
 	"unicode/utf8"
@@ -41,8 +40,7 @@ func (c *slide) check21() {
 			Section: "3.3",
 		})
 	}
-	c.refuseSource(slices.Values(c.Doc.Outside))
-	c.refuseSource(c.Doc.Root.Children())
+	c.refusePHP()
 	root21.Check(c)
 
 	weight, words := c.weight()
@@ -60,19 +58,6 @@ func (c *slide) check21() {
 		})
 	}
 	c.Section = root21.Section
-}
-
-// refuseSource finds PHP, which to XML is a harmless processing instruction.
-func (c *slide) refuseSource(items iter.Seq[*strictxml.Node]) {
-	for item := range items {
-		if item.Kind == strictxml.Instruction && strings.EqualFold(item.Name, "php") {
-			c.Refuse(item.Start, grammar.Fault{
-				Problem: "<?php is program source, which a mirror would serve as it is",
-				Allowed: "the slide that the program writes",
-			})
-		}
-		c.refuseSource(item.Children())
-	}
 }
 
 // id21 is an identifier in the space of RESID or of FONTID.

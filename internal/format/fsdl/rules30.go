@@ -30,6 +30,7 @@ func (c *slide) check30() {
 	c.Lenient = true
 	c.Section = "6"
 	c.CheckOptionalProlog(c.encoding)
+	c.refusePHP()
 	c.warnOfRoot(c.Doc.Root)
 	root30.Check(c)
 
@@ -104,6 +105,19 @@ func (c *slide) resolve30(node *strictxml.Node, attr *strictxml.Attr, kinds ...s
 	}
 	c.RefuseValue(node, attr.Name, problem, "the identifier of an earlier "+grammar.OneOf(kinds...).Allowed)
 	return nil
+}
+
+// followInnerReferences checks the identifiers that the children of an element name.
+// The extracts do not define those children, so nothing else about them is checked.
+func followInnerReferences(c *slide, parent *strictxml.Node) {
+	for node := range parent.Children() {
+		for i := range node.Attrs {
+			attr := &node.Attrs[i]
+			if kinds, isReference := innerReferences[attr.Name]; isReference {
+				c.resolve30(node, attr, kinds...)
+			}
+		}
+	}
 }
 
 func pixelsFillTheBitmap(c *slide, node *strictxml.Node) {

@@ -57,6 +57,8 @@ type site struct {
 	first  *slide     // which every other slide must resemble
 	queue  []string   // the slides in the order that they were found
 	queued map[string]bool
+	// versions holds the version of each slide that has one.
+	versions map[string]Version
 	// redirects holds the slides that have a REDIRECT, which cannot be judged
 	// before its target is read.
 	redirects map[string]*slide
@@ -66,7 +68,11 @@ type site struct {
 // Check checks the site whose root directory is root: the home slide, all that
 // it leads to, and any other .fsdl and .fsd files.
 func Check(root fs.FS, options Options) Report {
-	s := &site{queued: map[string]bool{}, redirects: map[string]*slide{}}
+	s := &site{
+		queued:    map[string]bool{},
+		versions:  map[string]Version{},
+		redirects: map[string]*slide{},
+	}
 	s.files, s.report.Faults = listFiles(root)
 	s.findHome(options)
 	done := s.checkFrom(0)
@@ -81,8 +87,31 @@ func Check(root fs.FS, options Options) Report {
 		s.checkRedirect(s.redirects[name])
 	}
 	s.report.Slides = len(s.queue)
-	s.report.Partial = s.report.Version == Version30
+	if s.report.Version == Version30 {
+		s.report.Partial = true
+		s.citeVersion30(s.report.Faults)
+		s.citeVersion30(s.report.Warnings)
+	}
 	return s.report
+}
+
+// citeVersion30 corrects the faults that cite FSDL 2.1 only because they were found
+// before the site's version was known, or in a file that has no version.
+func (s *site) citeVersion30(faults grammar.Faults) {
+	for i := range faults {
+		fault := &faults[i]
+		if fault.Spec != language21.Spec || s.versions[fault.File] == Version21 {
+			continue
+		}
+		fault.Spec = language30.Spec
+		fault.Section = sections30[fault.Section]
+	}
+}
+
+// sections30 gives the section of FSDL 3.0 that covers a section of FSDL 2.1.
+var sections30 = map[string]string{
+	"3.1": "3",   // the files of a site
+	"4":   "6.1", // the root element
 }
 
 func (s *site) enqueue(name string) {

@@ -95,7 +95,9 @@ func TestSites(t *testing.T) {
 		{siteOf("Home.fsdl", empty), "", "invalid /home.fsdl: the home slide is not in the site, though /Home.fsdl is"},
 		{siteOf(), "/index.php", "warning /index.php: the home slide is not in the site; a server must make it"},
 		{siteOf("home.fsdl", toTwo, "two", slide21(`<NEXT DELAY="5" FILE="/home.fsdl"/>`)), "", ""},
-		{siteOf("home.fsdl", toTwo, "two", "<?php echo 1; ?>"), "", "invalid /two: "},
+		{siteOf("home.fsdl", toTwo, "two", "<?php echo 1; ?>"), "", "invalid /two: <?php is program source"},
+		{siteOf("home.fsdl", toTwo, "two", inUTF16("<?php\necho 1;")), "", "invalid /two: <?php is program source"},
+		{siteOf("home.fsdl", toTwo, "two", "<? echo 1;"), "", "invalid /two: <? is program source"},
 		{siteOf("home.fsdl", toTwo, "two", "<html/>"), "", "invalid /two: html is not the root of a slide"},
 		{siteOf("home.fsdl", toTwo, "two/x", ""), "", `invalid /home.fsdl: NEXT FILE="/two" is a directory`},
 		{linked, "", `invalid /home.fsdl: NEXT FILE="/two" is a symbolic link`},
@@ -106,6 +108,20 @@ func TestSites(t *testing.T) {
 		{siteOf("home.fsdl", empty, "._home.fsdl", "", ".git/x.fsdl", "", "notes.txt", ""), "", ""},
 	} {
 		expect(t, Check(c.site, Options{Home: c.home}), c.want)
+	}
+}
+
+func TestFaultsCiteTheVersionOfTheSite(t *testing.T) {
+	for spec, slide := range map[string]string{"FSDL 2.1": slide21(""), "FSDL 3.0": slide30("")} {
+		r := Check(siteOf("a.fsdl", "<html/>", "b.fsdl", slide), Options{})
+		if len(r.Faults) != 2 {
+			t.Errorf("want a missing home slide and a wrong root, got %s", findings(r))
+		}
+		for _, fault := range r.Faults {
+			if !strings.Contains(fault.Message(), "("+spec+", ") {
+				t.Errorf("in a site of %s: %s", spec, fault.Message())
+			}
+		}
 	}
 }
 

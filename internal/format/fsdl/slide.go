@@ -66,19 +66,25 @@ func (s *site) checkSlide(name string) {
 	case root30.Name:
 		c.check30()
 	default:
-		c.Refuse(doc.Root.Start, grammar.Fault{
-			Element: grammar.Clip(doc.Root.Name),
-			Problem: "is not the root of a slide",
-			Allowed: "FROGANS, or frogans-fsdl in FSDL 3.0",
-		})
+		c.refuseRoot()
 	}
 	if c.version != "" {
+		s.versions[name] = c.version
 		s.resemblesFirst(c)
 		s.fitsLookup(c)
 	}
 	c.Sort()
 	s.report.Faults = append(s.report.Faults, c.Faults...)
 	s.report.Warnings = append(s.report.Warnings, c.Warnings...)
+}
+
+// refuseRoot reports a document that is a slide of neither version.
+func (c *slide) refuseRoot() {
+	c.Refuse(c.Doc.Root.Start, grammar.Fault{
+		Element: grammar.Clip(c.Doc.Root.Name),
+		Problem: "is not the root of a slide",
+		Allowed: "FROGANS in FSDL 2.1, or frogans-fsdl in FSDL 3.0",
+	})
 }
 
 func (s *site) readSlide(name string) ([]byte, *strictxml.Document, error) {
@@ -90,7 +96,13 @@ func (s *site) readSlide(name string) ([]byte, *strictxml.Document, error) {
 		return nil, nil, grammar.Faults{{Problem: "the file " + unreadable(err)}}
 	}
 	doc, err := grammar.Read(&strictxml.Parser{Entities: grammar.FrogansEntities}, raw)
-	return raw, doc, err
+	if err == nil {
+		return raw, doc, nil
+	}
+	if fault, found := findPHP(raw); found {
+		return nil, nil, grammar.Faults{fault}
+	}
+	return nil, nil, err
 }
 
 // define makes node the component of an identifier, unless that is taken.
