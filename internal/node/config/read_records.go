@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -76,6 +77,11 @@ func (c *Config) readMirrors(root *table) {
 func (c *Config) readBucket(t *table) *s3.Location {
 	bucket := readValue(t, "url", s3.ParseURL)
 	bucket.Endpoint = readValue(t, "endpoint", s3.ParseEndpoint)
+	bucket.Region = readValue(t, "region", s3.ParseRegion)
+	bucket.Profile = readValue(t, "profile", parseProfile)
+	bucket.Addressing = readValue(t, "addressing", choice(addressingStyles))
+	bucketKeys := []string{"endpoint", "region", "profile", "addressing"}
+	firstGiven := slices.IndexFunc(bucketKeys, t.given)
 	path, _ := t.values["path"].(string)
 	sameBucket := func(m Mirror) bool { return m.Bucket != nil && m.Bucket.String() == bucket.String() }
 	switch {
@@ -83,17 +89,36 @@ func (c *Config) readBucket(t *table) *s3.Location {
 		t.refuse("path", "this is a bucket; write url in place of path")
 	case t.given("url") && t.given("path"):
 		t.refuse("url", "a mirror has a path or a url, not both; give the bucket a [[mirror]] of its own")
-	case t.given("endpoint") && !t.given("url"):
-		t.refuse("endpoint", `it is for a bucket; write url = "s3://bucket/prefix/" in place of path, `+
+	case firstGiven >= 0 && !t.given("url"):
+		t.refuse(bucketKeys[firstGiven], `it is for a bucket; write url = "s3://bucket/prefix/" in place of path, `+
 			`or remove the line`)
 	case bucket.Bucket == "":
 	case slices.ContainsFunc(c.Mirrors, sameBucket):
 		t.refuse("url", "%s is already a mirror; "+
 			"give each a bucket or a prefix of its own, also at another endpoint", bucket)
+	case t.given("endpoint") && bucket.Endpoint == nil:
+		// The endpoint has been refused, and the checks below depend on it.
+	case bucket.CheckName() != nil:
+		t.refuse("url", "%v", bucket.CheckName())
+	case bucket.CheckAddressing() != nil:
+		t.refuse("addressing", "%v", bucket.CheckAddressing())
 	default:
 		return &bucket
 	}
 	return nil
+}
+
+var addressingStyles = map[string]s3.Addressing{
+	"auto":    s3.AutoAddressing,
+	"path":    s3.PathStyle,
+	"virtual": s3.VirtualHosted,
+}
+
+func parseProfile(text string) (string, error) {
+	if text == "" || strings.ContainsAny(text, "[]") {
+		return "", errors.New("write the name of a section in the credentials file, without its brackets")
+	}
+	return text, nil
 }
 
 func (c *Config) parseCarriedNetwork(text string) (fnsl.Network, error) {

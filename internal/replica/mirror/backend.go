@@ -26,8 +26,8 @@ type backend interface {
 	// compareByListing sets the fault of the files that can be judged without
 	// reading them, and returns the others.
 	compareByListing(files []*file, order fileOrder) (toRead []*file, err error)
-	// read fails with fs.ErrNotExist, errNotServed, an outageError, or an error
-	// that concerns this file alone.
+	// read fails with fs.ErrNotExist, errNotServed, an outageError, an
+	// unreadableError, or another error that concerns this file alone.
 	read(change.Name) ([]byte, error)
 	list() (listing, error)
 
@@ -62,6 +62,17 @@ func isOutage(err error) bool {
 	return ok
 }
 
+// An unreadableError means that the backend works but does not hand out one file,
+// which may or may not exist. Writing or removing it may still succeed.
+type unreadableError struct{ error }
+
+func (e unreadableError) Unwrap() error { return e.error }
+
+func isUnreadable(err error) bool {
+	_, ok := errors.AsType[unreadableError](err)
+	return ok
+}
+
 // A listing iterates over the names in a backend.
 type listing interface {
 	// next returns as many entries as cost about the same as reading count files.
@@ -81,6 +92,8 @@ type tuning struct {
 	// priorityWrites lets priority entries be written during a large batch. The
 	// backend must then allow two batches of different names at once.
 	priorityWrites bool
+	// judgesByListing says that compareByListing judges some files.
+	judgesByListing bool
 	// forEach calls do for 0 to n-1, as concurrently as suits the backend.
 	forEach func(n int, do func(i int) error) error
 

@@ -42,11 +42,24 @@ func (m *Mirror) writeBatch() (progress bool, err error) {
 	case len(b.files) > 0:
 		err = m.writer.write(b.files)
 	}
+	m.resizeBatches(len(b.files), err)
 	if err != nil {
 		return false, err
 	}
 	m.cursor.Move(b.cursor)
 	return from.Seq < b.head, nil
+}
+
+// resizeBatches adapts the size of batches to how the last one went. A batch that
+// meets an outage is compared all over again, so a backend that fails often would
+// never get through a large one.
+func (m *Mirror) resizeBatches(files int, err error) {
+	switch {
+	case isOutage(err):
+		m.batchFiles = max(files/4, 1)
+	case err == nil:
+		m.batchFiles = min(2*m.batchFiles, m.tuning.batchFiles)
+	}
 }
 
 func (m *Mirror) readBatch(tx *store.Tx, follow followFunc, from store.Cursor) batch {
@@ -57,7 +70,7 @@ func (m *Mirror) readBatch(tx *store.Tx, follow followFunc, from store.Cursor) b
 			b.files = append(b.files, f)
 			size += len(f.want)
 		}
-		return len(b.files) < m.tuning.batchFiles && size < maxBatchBytes
+		return len(b.files) < m.batchFiles && size < maxBatchBytes
 	})
 	return b
 }

@@ -19,13 +19,14 @@ import (
 
 // bucketTuning reflects that every request costs money and a round trip.
 var bucketTuning = tuning{
-	batchFiles:     256, // About a second's work, which is how long a withdrawal may wait.
-	forEach:        forEachObject,
-	retryFiles:     s3.Connections,
-	maxRetryDelay:  time.Minute,
-	scrubFiles:     s3.PageSize * 9 / 10, // One page, even with some unknown objects.
-	scrubStepPause: time.Minute,
-	scrubPassPause: time.Hour,
+	batchFiles:      256, // About a second's work, which is how long a withdrawal may wait.
+	judgesByListing: true,
+	forEach:         forEachObject,
+	retryFiles:      s3.Connections,
+	maxRetryDelay:   time.Minute,
+	scrubFiles:      s3.PageSize * 9 / 10, // One page, even with some unknown objects.
+	scrubStepPause:  time.Minute,
+	scrubPassPause:  time.Hour,
 }
 
 // outageBackoff is how long a bucket is left alone after it failed.
@@ -51,9 +52,8 @@ type bucket struct {
 	inventory *inventory // nil unless there is a backlog
 }
 
-func newBucket(ctx context.Context, where s3.Location, now func() time.Time) (*bucket, error) {
-	client, err := s3.New(where)
-	return &bucket{ctx: ctx, client: client, host: where.Host(), now: now}, err
+func newBucket(ctx context.Context, where s3.Location, limits s3.Limits, now func() time.Time) *bucket {
+	return &bucket{ctx: ctx, client: s3.New(where, limits), host: where.Host(), now: now}
 }
 
 // forEachObject makes as many calls at once as the client has connections. It
@@ -140,7 +140,11 @@ func (b *bucket) read(name change.Name) ([]byte, error) {
 	if errors.Is(err, s3.ErrNoObject) {
 		return nil, fs.ErrNotExist
 	}
-	return content, b.classify(err)
+	err = b.classify(err)
+	if err != nil && !isOutage(err) {
+		return nil, unreadableError{err}
+	}
+	return content, err
 }
 
 func (*bucket) stage([]*file) (cleanUp func()) { return func() {} }

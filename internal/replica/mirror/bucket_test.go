@@ -17,10 +17,17 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/sys/backoff"
 	"github.com/fnsrelay/fnsrelay/internal/sys/s3"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/s3test"
 )
+
+// shortLimits keeps the waits between attempts from slowing the tests.
+var shortLimits = s3.Limits{
+	Retry:       backoff.Policy{Min: time.Millisecond, Max: 4 * time.Millisecond},
+	SlowestPace: 5 * time.Millisecond,
+}
 
 // rig is a filled node with a bucket, which is not written to yet.
 type rig struct {
@@ -44,7 +51,7 @@ func (r *rig) location() s3.Location {
 }
 
 func (r *rig) open() {
-	settings := mirror.Settings{Bucket: new(r.location()), Takes: r.Carries}
+	settings := mirror.Settings{Bucket: new(r.location()), Limits: shortLimits, Takes: r.Carries}
 	r.bucket = nodetest.Must(mirror.New(settings, r.Store, r.Intake, r.Log, func() time.Time { return r.Clock }))
 }
 
@@ -78,7 +85,7 @@ func (r *rig) expect(name fnsl.Name, want []byte) {
 
 // tamper changes the bucket as another program would. No content deletes.
 func (r *rig) tamper(name fnsl.Name, content []byte) {
-	client := nodetest.Must(s3.New(r.location()))
+	client := s3.New(r.location(), s3.Limits{})
 	if content == nil {
 		r.Check(client.Delete(r.t.Context(), string(name)))
 	} else {
@@ -205,9 +212,9 @@ func TestBucketStallsWithItsCauseAndBacksOff(t *testing.T) {
 	r.catchUp()
 	serial := 2
 	for cause, spoil := range map[string]func(){
-		"SlowDown":     func() { r.Fail(s3test.Refuse("PUT", http.StatusServiceUnavailable, "SlowDown")) },
+		"SlowDown":     func() { r.Fail(s3test.Refuse("", http.StatusServiceUnavailable, "SlowDown")) },
 		"NoSuchBucket": func() { r.Fail(s3test.Refuse("", http.StatusNotFound, "NoSuchBucket")) },
-		"SignatureDoesNotMatch; check the access key": func() {
+		"; check the access key": func() {
 			t.Setenv("AWS_SECRET_ACCESS_KEY", "not "+s3test.Secret)
 			r.open()
 		},
@@ -222,7 +229,7 @@ func TestBucketStallsWithItsCauseAndBacksOff(t *testing.T) {
 		if served, _ := r.bucket.Serves(change.Name(news)); served {
 			t.Errorf("%s: it vouches for a bucket out of reach", cause)
 		}
-		// The library waits between its own attempts after a 503.
+		// After a 503, each try takes several attempts.
 		if cause != "SlowDown" {
 			if requests := r.runFor(time.Minute); len(requests) > 8 {
 				t.Errorf("%s: a minute took %d requests", cause, len(requests))

@@ -139,13 +139,16 @@ func (c *Check) nextFiles(tx *store.Tx, count int) (files []*file, done bool) {
 		if !taken && !mayRemoveFile(v) {
 			continue
 		}
-		if c.options.Behind && !tx.Cursors.Passed(cursor, v) {
+		passed := tx.Cursors.Passed(cursor, v)
+		if c.options.Behind && !passed {
 			continue
 		}
-		if c.options.skipFailed && m.failed.mayExist && m.failed.contains(tx, v.Name) {
+		failed := m.failed.mayExist && m.failed.contains(tx, v.Name)
+		if c.options.skipFailed && failed {
 			continue
 		}
 		if f := m.writer.fileFor(tx, v, tx.Log.Change(v), taken); f != nil {
+			f.applied = passed && !failed && !m.safeMode.active
 			files = append(files, f)
 			size += len(f.want)
 		}

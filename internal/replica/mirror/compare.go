@@ -22,6 +22,9 @@ func (w *writer) compare(files []*file, order fileOrder) error {
 	if err != nil {
 		return err
 	}
+	if w.safeMode.active {
+		toRead = append(toRead, w.recheckMissing(inStore)...)
+	}
 	readCertificate := w.certificateReader()
 	err = w.tuning.forEach(len(toRead), func(i int) error {
 		return w.compareContent(toRead[i], readCertificate)
@@ -32,6 +35,17 @@ func (w *writer) compare(files []*file, order fileOrder) error {
 		}
 	}
 	return err
+}
+
+// recheckMissing returns the files that safe mode would write only because a
+// listing lacks them, and clears their fault. The listing may lag, and hide a
+// later record than the store has.
+func (w *writer) recheckMissing(files []*file) []*file {
+	unlisted := filter(files, func(f *file) bool { return f.fault == findings.Missing && !w.safeMode.forbids(f) })
+	for _, f := range unlisted {
+		f.fault = ""
+	}
+	return unlisted
 }
 
 // compareLatest compares one name with what the store holds now.
@@ -59,6 +73,11 @@ func (w *writer) compareContent(f *file, readCertificate func(fnsl.Network) ([]b
 		return nil
 	case isOutage(err):
 		return err
+	case isUnreadable(err) && w.mayRepairUnread(f):
+		return w.store.View(func(tx *store.Tx) error {
+			assumeFaulty(tx, f)
+			return nil
+		})
 	case err != nil && !errors.Is(err, errNotServed):
 		f.err = err
 		return nil
@@ -71,6 +90,29 @@ func (w *writer) compareContent(f *file, readCertificate func(fnsl.Network) ([]b
 		return w.diagnose(tx, f, content, certificate)
 	})
 	return err
+}
+
+// mayRepairUnread reports whether f may be written or removed without a look at
+// what is there. It may not if that could be later than the store's version, or
+// another program's file.
+func (w *writer) mayRepairUnread(f *file) bool {
+	if w.safeMode.active || f.filteredOut {
+		return false
+	}
+	return f.want != nil || f.Withdrawn
+}
+
+// assumeFaulty sets the fault of a file that cannot be read.
+func assumeFaulty(tx *store.Tx, f *file) {
+	_, current := tx.Log.Entry(f.Seq)
+	switch {
+	case !current:
+		f.superseded = true
+	case f.want != nil:
+		f.fault = findings.Altered
+	default:
+		f.fault = findings.Withdrawn
+	}
 }
 
 // certificateReader returns a function that reads a network's certificate from

@@ -55,7 +55,7 @@ var nameErrors = []error{
 }
 
 func scopeOf(err error) failureScope {
-	if refusal, _ := errors.AsType[s3.Refusal](err); refusal.Conflict {
+	if refusal, ok := errors.AsType[s3.Refusal](err); ok && !refusal.Full {
 		return scopeName
 	}
 	for _, cause := range nameErrors {

@@ -20,6 +20,12 @@ type file struct {
 	filteredOut bool
 	// fromMail says that the change came from a link and was not published here.
 	fromMail bool
+	// applied says that the backend has confirmed this version before, so that a
+	// comparison only looks for later damage.
+	applied bool
+	// restored says that the name was once withdrawn, so that the same content may
+	// have been written and removed before. It is only set for a bucket.
+	restored bool
 
 	// fault is the result of the comparison. It is empty if the file is right.
 	fault findings.Fault

@@ -39,14 +39,38 @@ func (inv *inventory) covers(name string) bool { return inv.complete || name <= 
 
 // compare sets the fault of f if the inventory is enough to tell. It returns
 // false if the object has to be read.
+//
+// A listing may lag behind our own writes. So it never confirms a removal or a
+// restoration, and never shows that an object which we wrote has gone missing.
 func (inv *inventory) compare(f *file) (decided bool) {
 	name := string(f.Name)
 	etag, listed := inv.etags[inv.hash(name)]
-	if !listed && inv.covers(name) {
-		f.markAbsent()
-		return true
+	switch {
+	case listed:
+		matches := f.want != nil && etag == inv.hash(s3.ETagOf(f.want))
+		return matches && (f.applied || !f.restored)
+	case !inv.covers(name):
+		return false
+	case f.want == nil:
+		return f.applied
+	case f.applied:
+		return false
 	}
-	return listed && f.want != nil && etag == inv.hash(s3.ETagOf(f.want))
+	// If the listing is wrong, this only costs an upload.
+	f.markAbsent()
+	return true
+}
+
+// add takes in the next page. It keeps the entries that invalidate has made, since
+// the page may be older than our change.
+func (inv *inventory) add(page s3.Page) {
+	for _, object := range page.Objects {
+		if _, known := inv.etags[inv.hash(object.Name)]; !known {
+			inv.set(object.Name, object.ETag)
+		}
+	}
+	inv.through = page.Through
+	inv.complete = page.Last
 }
 
 // compareByListing requests pages in proportion to the number of files, however
@@ -74,11 +98,7 @@ func (b *bucket) compareByListing(files []*file, order fileOrder) ([]*file, erro
 		if err != nil {
 			return nil, err
 		}
-		for _, object := range page.Objects {
-			inv.set(object.Name, object.ETag)
-		}
-		inv.through = page.Through
-		inv.complete = page.Last
+		inv.add(page)
 	}
 	inv.lastUsed = b.now()
 	var toRead []*file

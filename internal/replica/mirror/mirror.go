@@ -28,6 +28,7 @@ type Settings struct {
 	Path   string       // the directory; ignored if Bucket is set
 	Bucket *s3.Location // nil for a directory
 	Takes  store.Filter // the areas that belong in the mirror
+	Limits s3.Limits    // for a bucket; only tests need other than the defaults
 }
 
 // Mirror is one directory or bucket. It is safe for concurrent use.
@@ -55,22 +56,22 @@ type Mirror struct {
 	safeMode        *safeMode
 	failed          *failedWrites
 	scrubber        scrubber
+	batchFiles      int  // the most files in the next batch
 	lastWasPriority bool // the last batch held only priority entries
 }
 
 // New returns a Mirror that resumes where the last one for the same path stopped.
 func New(settings Settings, st *store.Store, in *intake.Intake, log *slog.Logger, now func() time.Time) (*Mirror, error) {
 	m := &Mirror{takes: settings.Takes, store: st, now: now}
-	err := m.openBackend(settings)
-	if err != nil {
-		return nil, err
-	}
+	m.openBackend(settings)
+	m.batchFiles = m.tuning.batchFiles
 	m.log = log.With("mirror", m.path)
 	m.saved = stateStore{store: st, key: "mirror " + m.path}
-	m.cursor, err = st.OpenCursor("cursor of mirror "+m.path, m.takes)
+	cursor, err := st.OpenCursor("cursor of mirror "+m.path, m.takes)
 	if err != nil {
 		return nil, err
 	}
+	m.cursor = cursor
 	m.safeMode = &safeMode{
 		store:   st,
 		saved:   m.saved,
@@ -104,19 +105,18 @@ func New(settings Settings, st *store.Store, in *intake.Intake, log *slog.Logger
 	return m, nil
 }
 
-func (m *Mirror) openBackend(settings Settings) (err error) {
+func (m *Mirror) openBackend(settings Settings) {
 	ctx, cancel := context.WithCancel(context.Background())
 	m.cancel = cancel
 	if settings.Bucket == nil {
 		m.path = settings.Path
 		m.tuning = directoryTuning
 		m.backend = &directory{path: m.path}
-		return nil
+		return
 	}
 	m.path = settings.Bucket.String()
 	m.tuning = bucketTuning
-	m.backend, err = newBucket(ctx, *settings.Bucket, m.now)
-	return err
+	m.backend = newBucket(ctx, *settings.Bucket, settings.Limits, m.now)
 }
 
 // Abandon cancels all present and future requests to a bucket, so that the node

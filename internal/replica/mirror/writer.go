@@ -57,6 +57,9 @@ func (w *writer) fileFor(tx *store.Tx, v *store.Version, c change.Change, taken 
 		f.heldBack = true
 	default:
 		f.want = bytes.Clone(c.Body)
+		if w.tuning.judgesByListing {
+			_, f.restored = tx.Index.Statement(v.Name, tx.Keys.StatementKey(v.Name.Area()))
+		}
 	}
 	return f
 }

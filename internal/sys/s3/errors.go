@@ -1,114 +1,178 @@
 package s3
 
 import (
-	"context"
+	"cmp"
 	"crypto/x509"
+	"encoding/xml"
 	"errors"
 	"fmt"
 	"net"
 	"net/http"
-	"net/url"
 	"os"
+	"strconv"
 	"strings"
-
-	"github.com/minio/minio-go/v7"
+	"time"
+	"unicode"
 )
 
-// ErrNoObject means that the bucket exists but the object does not.
+// ErrNoObject is S3's own word that the bucket exists but the object does not.
 var ErrNoObject = errors.New("no such object")
 
-// A Refusal is an error that concerns one request; other requests may succeed.
-// Any error besides a Refusal and ErrNoObject means that the bucket is out of reach.
+// A Refusal is the failure of a request about one object, while the bucket answers
+// others. Any error besides a Refusal and ErrNoObject means that the bucket is out
+// of reach.
 type Refusal struct {
-	// Conflict says that the cause is the object's name, and not a lack of space
-	// or permission.
-	Conflict bool
-	reason   string
+	// Full says that the cause is a lack of space, and not the object itself.
+	Full   bool
+	reason string
 }
 
 func (r Refusal) Error() string { return r.reason }
 
-const checkTheKey = "check the access key"
+const (
+	checkTheKey    = "check the access key"
+	checkTheRegion = "check the mirror's region and endpoint"
+	checkTheRights = "the access key must be allowed to list the bucket, and to get, put and delete its objects"
+)
 
-// hints says what the operator can do about each of S3's error codes.
-var hints = map[string]string{
-	"AccessDenied":                 "the access key must be allowed to list the bucket, and to get, put and delete its objects",
-	"AuthorizationHeaderMalformed": "set AWS_REGION to the bucket's region",
+// bucketErrors has S3's codes for what stops every request, each with a hint.
+var bucketErrors = map[string]string{
+	"AccountProblem":               "ask the provider",
+	"AllAccessDisabled":            "ask the provider",
+	"AuthorizationHeaderMalformed": checkTheRegion,
 	"ExpiredToken":                 "renew the access key",
 	"InvalidAccessKeyId":           checkTheKey,
+	"InvalidBucketName":            "correct url",
+	"InvalidRegion":                checkTheRegion,
 	"InvalidToken":                 checkTheKey,
 	"NoSuchBucket":                 "create it, or correct url",
-	"PermanentRedirect":            "set AWS_REGION, or endpoint, for the bucket's region",
+	"PermanentRedirect":            checkTheRegion,
 	"RequestTimeTooSkewed":         "set this machine's clock",
 	"SignatureDoesNotMatch":        checkTheKey,
 }
 
-// translate turns the library's error into one of this package's. The text leaves
+// A serviceError is an answer that does not confirm the request. Its text leaves
 // out the object's name, so that the log can tell when the same failure repeats.
-func (c *Client) translate(err error) error {
-	if err == nil {
-		return nil
+type serviceError struct {
+	status     int
+	code       string // empty if the answer is not S3's, such as a proxy's page
+	message    string
+	region     string // the bucket's region, if the answer names it
+	retryAfter time.Duration
+}
+
+// newServiceError reads the answer to a request that was signed with key.
+func newServiceError(res *response, key accessKey) *serviceError {
+	var document struct {
+		XMLName               xml.Name `xml:"Error"`
+		Code, Message, Region string
 	}
-	response, isResponse := errors.AsType[minio.ErrorResponse](err)
-	if response.Code == minio.NoSuchKey {
-		return ErrNoObject
+	e := &serviceError{status: res.status}
+	// Any other page may repeat the request's headers, so none of it is kept.
+	if xml.Unmarshal(res.body, &document) == nil {
+		e.code = oneLine(key.redact(document.Code))
+		e.message = oneLine(key.redact(document.Message))
 	}
-	c.key.Expire() // The operator may have replaced the key, so read it again.
-	if !isResponse {
-		return c.translateTransportError(err)
+	region := cmp.Or(res.header.Get("X-Amz-Bucket-Region"), document.Region)
+	if regionPattern.MatchString(region) {
+		e.region = region
 	}
-	reason := describe(response)
+	if seconds, err := strconv.Atoi(res.header.Get("Retry-After")); err == nil {
+		e.retryAfter = time.Duration(seconds) * time.Second
+	}
+	return e
+}
+
+// oneLine makes a service's text safe to print.
+func oneLine(text string) string {
+	isGap := func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }
+	return strings.Join(strings.FieldsFunc(text, isGap), " ")
+}
+
+func (e *serviceError) Error() string {
+	if e.code == "" {
+		text := fmt.Sprintf("the endpoint answers %d %s", e.status, http.StatusText(e.status))
+		if e.status == http.StatusOK || e.status == http.StatusNotFound {
+			text += ", but not as S3 does; check the endpoint, and any proxy in front of it"
+		}
+		return text
+	}
+	text := fmt.Sprintf("%.60s", e.code)
+	if e.message != "" {
+		text += fmt.Sprintf(": %.400s", strings.TrimSuffix(e.message, "."))
+	}
+	if hint := e.hint(); hint != "" {
+		text += "; " + hint
+	}
+	return text
+}
+
+// hint says what the operator can do, or is empty.
+func (e *serviceError) hint() string {
+	hint := bucketErrors[e.code]
 	switch {
-	case response.StatusCode == http.StatusConflict:
-		return Refusal{Conflict: true, reason: reason}
-	case concernsOneRequest(response):
-		return Refusal{reason: reason}
+	case hint == checkTheRegion && e.region != "":
+		return hint + ", since the bucket is in " + e.region
+	case e.code == "AccessDenied" && !e.isFull():
+		return checkTheRights
 	}
-	return errors.New(reason)
+	return hint
 }
 
-// concernsOneRequest reports whether other requests may still succeed. For
-// example, a bucket that is over its quota still allows deletions.
-func concernsOneRequest(response minio.ErrorResponse) bool {
-	switch response.StatusCode {
-	case http.StatusInsufficientStorage, http.StatusRequestEntityTooLarge:
+func (e *serviceError) isNoSuchKey() bool {
+	return e.status == http.StatusNotFound && e.code == "NoSuchKey"
+}
+
+func (e *serviceError) stopsEveryRequest() bool {
+	return bucketErrors[e.code] != "" || e.status == http.StatusUnauthorized
+}
+
+func (e *serviceError) mayBeWrongRegion() bool {
+	return bucketErrors[e.code] == checkTheRegion || e.code == "SignatureDoesNotMatch"
+}
+
+func (e *serviceError) isThrottling() bool {
+	switch e.code {
+	case "SlowDown", "Throttling", "ThrottlingException", "RequestLimitExceeded", "TooManyRequests":
 		return true
 	}
-	switch response.Code {
-	case minio.AccessDenied, minio.EntityTooLarge, "InvalidObjectState":
-		return true
-	}
-	return strings.Contains(response.Code, "Quota")
+	return e.status == http.StatusTooManyRequests || e.status == http.StatusServiceUnavailable
 }
 
-func describe(response minio.ErrorResponse) string {
-	if hint, known := hints[response.Code]; known {
-		return response.Code + "; " + hint
+// isTransient reports whether the same request may well succeed in a moment.
+func (e *serviceError) isTransient() bool {
+	if e.isFull() {
+		return false
 	}
-	if response.Code == "" || strings.Contains(response.Code, " ") {
-		// This is a proxy's error page, which may repeat the request's headers, so
-		// it is not quoted.
-		return fmt.Sprintf("the endpoint answers %d %s", response.StatusCode, http.StatusText(response.StatusCode))
-	}
-	return fmt.Sprintf("%.60s: %.200s", response.Code, response.Message)
+	timedOut := e.status == http.StatusRequestTimeout || e.code == "RequestTimeout"
+	return timedOut || e.isThrottling() || e.status >= http.StatusInternalServerError
 }
 
-// translateTransportError describes a request that got no response.
-func (c *Client) translateTransportError(err error) error {
-	host := c.location.Host()
+// isRefusal reports whether S3 understood the request and declined it.
+func (e *serviceError) isRefusal() bool {
+	isClientError := e.code != "" && e.status/100 == 4
+	return e.isFull() || isClientError && !e.isTransient()
+}
+
+// isFull also reads the message, since some services call a quota AccessDenied.
+func (e *serviceError) isFull() bool {
+	text := strings.ToLower(e.code + " " + e.message)
+	namesLimit := strings.Contains(text, "quota") || strings.Contains(text, "cap exceeded")
+	return e.status == http.StatusInsufficientStorage || namesLimit && !e.isThrottling()
+}
+
+// describeTransportError describes a request that got no complete response.
+func describeTransportError(host string, err error) error {
 	if _, untrusted := errors.AsType[x509.UnknownAuthorityError](err); untrusted {
 		return fmt.Errorf("%s has a certificate signed by unknown authority; %s", host, authorityHint())
 	}
-	if errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("%s does not answer in time", host)
+	if errors.Is(err, errSilent) {
+		return fmt.Errorf("%s %w", host, err)
 	}
 	if socketErr, ok := errors.AsType[*net.OpError](err); ok {
-		return fmt.Errorf("cannot reach %s: %w", host, socketErr.Err)
+		err = socketErr.Err // The rest has a port number that differs each time.
 	}
-	if requestErr, ok := errors.AsType[*url.Error](err); ok {
-		return fmt.Errorf("cannot reach %s: %w", host, requestErr.Err)
-	}
-	return err
+	return fmt.Errorf("cannot reach %s: %w", host, err)
 }
 
 func authorityHint() string {

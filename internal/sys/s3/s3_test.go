@@ -10,12 +10,19 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/sys/backoff"
 	"github.com/fnsrelay/fnsrelay/internal/sys/s3"
 	"github.com/fnsrelay/fnsrelay/internal/test/s3test"
 )
 
 const secret = "hush-hush"
+
+var shortLimits = s3.Limits{
+	Retry:       backoff.Policy{Min: time.Millisecond, Max: 4 * time.Millisecond},
+	SlowestPace: 5 * time.Millisecond,
+}
 
 func TestParseURL(t *testing.T) {
 	for text, want := range map[string]string{
@@ -24,10 +31,10 @@ func TestParseURL(t *testing.T) {
 		"s3://records/a/":                     "s3://records/a/",
 		"https://records/a":                   "write it as",
 		"s3://":                               "write it as",
-		"s3://Records/":                       "write it as",
+		"s3://Frogans_Records/":               "s3://Frogans_Records/",
+		"s3://../":                            "write it as",
 		"s3://records/a//b":                   "the prefix has",
 		"s3://records/../b":                   "the prefix has",
-		"s3://records--use1-az4--x-s3/":       "directory bucket",
 		"s3://id:" + secret + "@records/":     "does not belong",
 		"s3://id:" + secret + "/x@records/a/": "does not belong",
 	} {
@@ -55,11 +62,7 @@ func mock(t *testing.T, handler http.HandlerFunc) *s3.Client {
 	if err != nil {
 		t.Fatal(err)
 	}
-	client, err := s3.New(s3.Location{Bucket: "records", Endpoint: endpoint})
-	if err != nil {
-		t.Fatal(err)
-	}
-	return client
+	return s3.New(s3.Location{Bucket: "records", Endpoint: endpoint}, shortLimits)
 }
 
 func TestKeyComesFromVariablesOrTheFileAndNowhereElse(t *testing.T) {
@@ -123,14 +126,12 @@ func TestListingOutOfOrderIsRefused(t *testing.T) {
 	}
 }
 
-func TestUntrustedCertificateNamesTheMend(t *testing.T) {
+func TestUntrustedCertificateNamesTheRemedy(t *testing.T) {
 	s3test.Setenv(t)
 	server := httptest.NewTLSServer(http.NotFoundHandler())
 	defer server.Close()
-	client, err := s3.New(s3.Location{Bucket: "mirror", Endpoint: &url.URL{Scheme: "https", Host: server.Listener.Addr().String()}})
-	if err != nil {
-		t.Fatal(err)
-	}
+	endpoint := &url.URL{Scheme: "https", Host: server.Listener.Addr().String()}
+	client := s3.New(s3.Location{Bucket: "mirror", Endpoint: endpoint}, shortLimits)
 	for path, want := range map[string]string{"": "name the authority's PEM file", filepath.Join(t.TempDir(), "missing"): "SSL_CERT_FILE cannot be read"} {
 		t.Setenv("SSL_CERT_FILE", path)
 		if _, err := client.List(t.Context(), ""); !strings.Contains(fmt.Sprint(err), want) {
