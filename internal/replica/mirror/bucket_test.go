@@ -51,7 +51,7 @@ func (r *rig) location() s3.Location {
 }
 
 func (r *rig) open() {
-	settings := mirror.Settings{Bucket: new(r.location()), Limits: shortLimits, Takes: r.Carries}
+	settings := mirror.Settings{Bucket: new(r.location()), Limits: shortLimits, Takes: r.Areas.Carries}
 	r.bucket = nodetest.Must(mirror.New(settings, r.Store, r.Intake, r.Log, func() time.Time { return r.Clock }))
 }
 

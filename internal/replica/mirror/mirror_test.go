@@ -141,7 +141,7 @@ func TestScrubPausesAfterASlowStep(t *testing.T) {
 		n.Clock = n.Clock.Add(20 * time.Millisecond)
 		return n.Clock
 	}
-	m := nodetest.Must(mirror.New(mirror.Settings{Path: n.Path("www"), Takes: n.Carries}, n.Store, n.Intake, n.Log, slowDisk))
+	m := nodetest.Must(mirror.New(mirror.Settings{Path: n.Path("www"), Takes: n.Areas.Carries}, n.Store, n.Intake, n.Log, slowDisk))
 	for second, want := range []string{"defaced", "defaced", "defaced", "defaced", string(demo.Lookup("shop", 2))} {
 		n.Check(m.Scrub())
 		if got := nodetest.Must(os.ReadFile(n.Path("www/" + string(shop)))); string(got) != want {

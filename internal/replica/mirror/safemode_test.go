@@ -160,7 +160,7 @@ func TestTrustedStoreRepairsAndStaysTrusted(t *testing.T) {
 		n.Check(n.RunOnce(t.Context()))
 		strike()
 		work(t, n)
-		n.Check(n.TrustStore())
+		n.Check(n.Bootstrap.Skip())
 		n.Restart(withLookups)
 		n.Expect(blog, demo.Lookup("blog", 2))
 		if n.Store.IsBootstrapping() {
@@ -181,7 +181,7 @@ func TestRecordWaitsWithACertificateThatAStaleStoreMayNotWrite(t *testing.T) {
 	expectIn(t, n, "www/"+string(shop), demo.Lookup("shop", 2))
 	expectIn(t, n, "lookups/"+cafe, demo.Lookup("cafe", 1))
 
-	n.Check(n.TrustStore())
+	n.Check(n.Bootstrap.Skip())
 	n.Check(n.RunOnce(t.Context()))
 	expectIn(t, n, "www/"+cafe, demo.Lookup("cafe", 1))
 }
