@@ -26,16 +26,16 @@ func newAreaFixCommand() *cobra.Command {
 messages that the hub has kept of each (a rescan), and shows the answer. Given commands, it
 sends those instead. The password is the link's areafix_password, or else its packet_password.
 
-It exits with 1 if the hub turns something down, or has not answered in time. The request
-then still stands, and --show shows the answer once it has come. For a link that is carried
-by hand, it only queues the request.`,
+It exits with 1 if the hub turns something down, if the answer is in words that fnsrelay does
+not know, or if none has come in time. A request without an answer still stands, and --show
+shows the answer once it has come. For a link that is carried by hand, it only queues the request.`,
 		Example: `  fnsrelay areafix 1:100/10
   fnsrelay areafix 1:100/10 --show
   fnsrelay areafix 1:100/10 -- %QUERY -FNS.DEMO.UPDATE`,
 		Args: cobra.MinimumNArgs(1),
 	}
 	show := cmd.Flags().Bool("show", false, "ask nothing, and show the answer to the last request")
-	rescan := cmd.Flags().String("rescan", "new", "`WHICH` areas to get old messages of: new (to this node), again (subscribed before) or none")
+	rescan := cmd.Flags().String("rescan", "new", "`WHICH` areas to get old messages of: new (to this node), again (all) or none")
 	timeout := cmd.Flags().Duration("timeout", 90*time.Second, "how long to wait for the answer; 0 only queues the request")
 	asJSON := jsonFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("show", "rescan")
@@ -62,15 +62,23 @@ by hand, it only queues the request.`,
 				return err
 			}
 			settled := settle(cmd, node)
-			result := areaFixResult{Exchange: exchange, Answered: len(exchange.Answers) > 0, Refused: exchange.Refused()}
+			verdict := exchange.Judge()
+			result := areaFixResult{
+				Exchange: exchange,
+				Answered: len(exchange.Answers) > 0,
+				Refused:  verdict.Refused,
+				Unjudged: verdict.Unjudged,
+			}
 			if !*asJSON {
 				printExchange(cmd, &exchange)
+				printHubVerdict(cmd, verdict)
 			} else if err := printJSON(cmd, result); err != nil {
 				return err
 			}
 			onlyQueued := !*show && *timeout <= 0
 			timedOut := !result.Answered && !onlyQueued
-			return failIf(!settled || result.Refused > 0 || timedOut)
+			isInDoubt := timedOut || len(result.Unjudged) > 0
+			return failIf(!settled || result.Refused > 0 || isInDoubt)
 		})
 	}
 	return cmd
@@ -78,8 +86,9 @@ by hand, it only queues the request.`,
 
 type areaFixResult struct {
 	areafix.Exchange
-	Answered bool `json:"answered"`
-	Refused  int  `json:"refused"`
+	Answered bool     `json:"answered"`
+	Refused  int      `json:"refused"`
+	Unjudged []string `json:"unjudged,omitempty"`
 }
 
 func parseHubRequest(cmd *cobra.Command, cfg *config.Config, args []string, rescan string, show bool) (request control.HubRequest, err error) {
@@ -125,10 +134,28 @@ func printExchange(cmd *cobra.Command, e *areafix.Exchange) {
 			printLine(cmd, "%s", strings.TrimRight("  "+strings.ReplaceAll(line, "\t", " "), " "))
 		}
 	}
-	if count := e.Refused(); count > 0 {
-		warn(cmd, fmt.Sprintf("the answer has %s; the hub's operator can tell you the password, create areas and let this node have them",
-			status.Plural(count, "refusal")))
-	} else if e.NotRescanned() > 0 && slices.Contains(e.Commands, areafix.RescanCommand) {
+	if len(e.Earlier) > 0 {
+		warn(cmd, "an answer to an earlier request came meanwhile, and does not count; --json shows it")
+	}
+}
+
+func printHubVerdict(cmd *cobra.Command, v areafix.Verdict) {
+	switch {
+	case v.Refused > v.RescansRefused:
+		warn(cmd, fmt.Sprintf("the answer has %s; the hub's operator can tell you the password, "+
+			"create areas and let this node have them", status.Plural(v.Refused, "refusal")))
+	case v.RescansRefused > 0:
+		warn(cmd, "the hub has refused a rescan; it may keep no messages (a passthrough area); "+
+			`a node in reconcile_with can send the old ones, and "--rescan none" asks the hub for none`)
+	case v.NotRescanned > 0:
 		warn(cmd, `the hub has not resent the areas that this node had already; "--rescan again" asks for those`)
+	}
+	if v.ReadOnly > 0 {
+		warn(cmd, fmt.Sprintf("this node may only read %s, so the hub drops what it sends there",
+			status.Plural(v.ReadOnly, "area")))
+	}
+	if len(v.Unjudged) > 0 {
+		warn(cmd, fmt.Sprintf("the answer is unjudged: fnsrelay cannot tell what it says of %s, so read it yourself",
+			strings.Join(v.Unjudged, " ")))
 	}
 }

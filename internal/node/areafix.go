@@ -42,7 +42,7 @@ func (f *AreaFix) Submit(ctx context.Context, commands []string) error {
 	for {
 		err := f.Ask(commands)
 		if !errors.Is(err, spool.ErrBusy) {
-			f.link.wakeMailer()
+			f.link.mailer.ExpectAnswer(f.link.Address)
 			return err
 		}
 		select {

@@ -29,6 +29,7 @@ const firstRoundDelay = 2 * time.Second
 type sessions interface {
 	Status(link pkt.Address) binkp.Status
 	Wake(link pkt.Address)
+	ExpectAnswer(link pkt.Address)
 }
 
 // nodeReports is what a link needs of the reports that other nodes have sent.

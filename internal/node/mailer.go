@@ -64,13 +64,14 @@ func newMailer(cfg *config.Config, outbound *spool.Outbound, links Links, log *s
 			host = "" // the mailer never calls a link without a host
 		}
 		settings.Links = append(settings.Links, binkp.Link{
-			Address:  link.Address,
-			Local:    table.Local(link.Address),
-			Domain:   cfg.Domains[link.Address],
-			Host:     host,
-			Password: link.Password,
-			Pin:      link.Pin,
-			Inbound:  link.Inbound,
+			Address:   link.Address,
+			Local:     table.Local(link.Address),
+			Domain:    cfg.Domains[link.Address],
+			Host:      host,
+			Password:  link.Password,
+			Pin:       link.Pin,
+			Inbound:   link.Inbound,
+			PollEvery: link.PollEvery,
 		})
 	}
 	return binkp.New(settings)

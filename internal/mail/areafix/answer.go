@@ -2,6 +2,7 @@ package areafix
 
 import (
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -15,6 +16,10 @@ type Exchange struct {
 	Asked    time.Time   `json:"asked,omitzero"`
 	Commands []string    `json:"commands,omitempty"`
 	Answers  []Answer    `json:"answers,omitempty"`
+	// MsgID is that of the request.
+	MsgID string `json:"msgid,omitempty"`
+	// Earlier holds the answers to earlier requests that came after this one was made.
+	Earlier []Answer `json:"earlier_answers,omitempty"`
 }
 
 // Answer is one message from the robot. Its text is the hub's, and unchecked.
@@ -23,13 +28,53 @@ type Answer struct {
 	Lines   []string `json:"lines"`
 }
 
-// robotLike recognises a reply by its sender or subject. Robots have no common name,
-// and not all of them quote the request's MSGID.
-var robotLike = regexp.MustCompile(`(?i)area|confmgr`)
+// Robots have no common name. These patterns tell their mail from that of a person.
+var (
+	robotName    = regexp.MustCompile(`(?i)area ?(fix|mgr|manager)|confmgr|robot|^hpt|sbbsecho`)
+	robotSubject = regexp.MustCompile(`(?i)^(area ?(fix|mgr|manag)|confmgr|security violation)`)
+)
 
+// isAnswer reports whether a message is a robot's answer to any request of ours.
 func isAnswer(m *pkt.Message) bool {
-	return strings.EqualFold(m.ToName, wire.Program) && robotLike.MatchString(m.FromName+" "+m.Subject)
+	addressee, _, _ := strings.Cut(m.ToName, " ")
+	isFromRobot := robotName.MatchString(m.FromName) || robotSubject.MatchString(m.Subject)
+	return isFromRobot && strings.EqualFold(addressee, wire.Program)
 }
+
+// isForAnotherRequest reports whether an answer shows that it belongs to another
+// request than this one. hpt quotes the request's MSGID. CrashMail does not, but
+// like hpt it writes to the name that the request came from.
+func (e *Exchange) isForAnotherRequest(m *pkt.Message) bool {
+	if e.MsgID == "" {
+		return false // an older node made the request, and did not mark it
+	}
+	isMarked := !strings.EqualFold(m.ToName, wire.Program)
+	if isMarked {
+		return !strings.EqualFold(m.ToName, senderName(e.MsgID))
+	}
+	quoted, isReply := m.Kludge("REPLY")
+	return isReply && !strings.EqualFold(strings.TrimSpace(quoted), e.MsgID)
+}
+
+// add keeps an answer, or reports false if there is no room for it. An answer that is
+// tossed twice is kept once.
+func (e *Exchange) add(m *pkt.Message, password string) bool {
+	list := &e.Answers
+	if e.isForAnotherRequest(m) {
+		list = &e.Earlier
+	}
+	answer := readAnswer(m, password)
+	if slices.ContainsFunc(*list, answer.equal) {
+		return true
+	}
+	if len(*list) >= maxAnswers {
+		return false
+	}
+	*list = append(*list, answer)
+	return true
+}
+
+func (a Answer) equal(b Answer) bool { return a.Subject == b.Subject && slices.Equal(a.Lines, b.Lines) }
 
 // readAnswer extracts a robot's reply. It masks the password, which a robot may
 // repeat.
@@ -47,30 +92,4 @@ func sanitize(text, password string) string {
 	}
 	word := regexp.MustCompile(`(?i)(^|[\s"':])` + regexp.QuoteMeta(password) + `($|[\s"',]|\.\B)`)
 	return word.ReplaceAllString(text, "$1***$2")
-}
-
-// The wording of replies is not standardised. These patterns match the line endings
-// that the common robots use.
-var (
-	refusal = regexp.MustCompile(`(?i)((wrong|invalid) password|password error|security violation|not ` +
-		`configured here|` +
-		`unknown area|not found|no access|(access to|banned from) that area|not attached to this area)\W*$`)
-	notRescanned = regexp.MustCompile(`(?i)already attached to that area\W*$`)
-)
-
-// Refused counts the lines in which the hub is known to turn something down.
-func (e *Exchange) Refused() int { return e.count(refusal) }
-
-// NotRescanned counts the areas that the hub passed over as subscribed already.
-func (e *Exchange) NotRescanned() int { return e.count(notRescanned) }
-
-func (e *Exchange) count(phrase *regexp.Regexp) (count int) {
-	for _, answer := range e.Answers {
-		for _, line := range answer.Lines {
-			if phrase.MatchString(line) {
-				count++
-			}
-		}
-	}
-	return count
 }

@@ -22,10 +22,10 @@ const link = "packing = \"none\"\npacket_password = \"a-sesame\"\n"
 func TestRequestGoesFirstAndLeavesNoPasswordInTheStore(t *testing.T) {
 	n, hub := nodetest.Pair(t, link+"send_areas = [\"*.ERROR\"]\naccept_areas = [\"*.LOOKUP\"]", "")
 	n.Publish(nodetest.Demo().Certificate(1))
-	commands := append(nodetest.Must(n.Subscription(n.Links[0], areafix.RescanNew)), "%pwd new-sesame")
-	n.Check(n.AskHub(t.Context(), n.Links[0], commands))
+	commands := append(nodetest.Must(n.Links[0].AreaFix.Subscription(areafix.RescanNew)), "%pwd new-sesame")
+	n.Check(n.Links[0].AreaFix.Submit(t.Context(), commands))
 	for m, err := range wire.Unpack(n.MailFor(hub)[0].Content) {
-		const want = "+FNS.DEMO.ERROR\n%RESCAN\n+FNS.DEMO.CERTIFICATE\n+FNS.DEMO.LOOKUP\n%pwd new-sesame\n"
+		const want = "+FNS.DEMO.ERROR\n%RESCAN\nFNS.DEMO.CERTIFICATE\nFNS.DEMO.LOOKUP\n%pwd new-sesame\n"
 		if n.Check(err); m.ToName != "AreaFix" || m.Subject != "a-sesame" || m.Body() != want {
 			t.Errorf("to %q about %q:\n%s", m.ToName, m.Subject, m.Body())
 		}
@@ -53,13 +53,13 @@ func TestOnlyTheRobotsAnswerIsKept(t *testing.T) {
 		t.Errorf("%d of 3 are foreign mail, or the answer is", foreign)
 	}
 	n.Restart(nodetest.Link("1:100/2", link))
-	d := nodetest.Must(n.AreaFix(n.Links[0]).LastExchange())
+	d := nodetest.Must(n.Links[0].AreaFix.LastExchange())
 	want := []string{" FNS.DEMO.SETUP .... added", " FNS.DEMO.ERROR .... not found", "Password: ***"}
-	if len(d.Answers) != 1 || !slices.Equal(d.Answers[0].Lines, want) || d.Refused() != 1 {
-		t.Errorf("%d refusals in %q", d.Refused(), d.Answers)
+	if len(d.Answers) != 1 || !slices.Equal(d.Answers[0].Lines, want) || d.Judge().Refused != 1 {
+		t.Errorf("%d refusals in %q", d.Judge().Refused, d.Answers)
 	}
-	n.Check(n.AskHub(t.Context(), n.Links[0], []string{"%LIST"}))
-	if d := nodetest.Must(n.AreaFix(n.Links[0]).LastExchange()); len(d.Answers) > 0 {
+	n.Check(n.Links[0].AreaFix.Submit(t.Context(), []string{"%LIST"}))
+	if d := nodetest.Must(n.Links[0].AreaFix.LastExchange()); len(d.Answers) > 0 {
 		t.Errorf("a new request has the answers %q", d.Answers)
 	}
 }

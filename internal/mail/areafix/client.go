@@ -2,10 +2,10 @@ package areafix
 
 import (
 	"context"
-	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
+	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -32,12 +32,13 @@ func (c *Client) key() string { return "areafix at " + c.Link.String() }
 // request bypasses the netmail queue. That keeps the password out of the store, and
 // sends the request ahead of changes that the hub would refuse without it.
 func (c *Client) Ask(commands []string) error {
+	msgID := wire.NewMsgID(c.Local)
 	// Save the exchange first, since the answer may arrive at once.
-	before, err := c.replace(Exchange{Asked: c.Now(), Commands: withoutSecrets(commands)})
+	before, err := c.replace(Exchange{Asked: c.Now(), Commands: withoutSecrets(commands), MsgID: msgID})
 	if err != nil {
 		return err
 	}
-	request := compose(c.Local, c.Link, c.Password, commands, c.Now())
+	request := c.compose(msgID, commands)
 	err = c.Packer.SendUrgent(request)
 	if err != nil {
 		// Restore the previous exchange. The error from sending is the one to report.
@@ -63,20 +64,15 @@ func (c *Client) load(tx *store.Tx) Exchange {
 }
 
 // Take keeps netmail from the link if it is the robot's answer, and reports
-// whether it was. An answer that is tossed twice is kept once.
+// whether it was.
 func (c *Client) Take(m *pkt.Message) (taken bool, err error) {
 	if !isAnswer(m) || len(m.Text) > maxAnswerSize {
 		return false, nil
 	}
-	answer := readAnswer(m, c.Password)
 	err = c.Store.Update(func(tx *store.Tx) error {
 		exchange := c.load(tx)
-		taken = slices.ContainsFunc(exchange.Answers, func(a Answer) bool {
-			return a.Subject == answer.Subject && slices.Equal(a.Lines, answer.Lines)
-		})
-		if !taken && len(exchange.Answers) < maxAnswers {
-			exchange.Answers = append(exchange.Answers, answer)
-			taken = true
+		taken = exchange.add(m, c.Password)
+		if taken {
 			store.Save(tx, c.key(), exchange)
 			tx.NotifyOnCommit()
 		}
@@ -88,12 +84,13 @@ func (c *Client) Take(m *pkt.Message) (taken bool, err error) {
 // LastExchange returns the last request and the answers so far.
 func (c *Client) LastExchange() (Exchange, error) { return store.Read(c.Store, c.load) }
 
-// Await returns the exchange once an answer has come, or ctx has ended.
+// Await returns the exchange once all of the answer has come, or ctx has ended.
 func (c *Client) Await(ctx context.Context) (Exchange, error) {
 	for {
 		changed := c.Store.Changed()
 		exchange, err := c.LastExchange()
-		if err != nil || len(exchange.Answers) > 0 || ctx.Err() != nil {
+		isAnswered := len(exchange.Answers) > 0 && !exchange.Judge().isPartial
+		if err != nil || isAnswered || ctx.Err() != nil {
 			return exchange, err
 		}
 		select {

@@ -5,17 +5,17 @@ package areafix
 
 import (
 	"fmt"
+	"hash/crc32"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// RescanCommand asks for the old messages of the areas in the lines below it.
-const RescanCommand = "%RESCAN"
+// rescanCommand asks for the old messages of the areas in the lines below it.
+const rescanCommand = "%RESCAN"
 
 // Rescan says for which areas the hub should resend its old messages.
 type Rescan uint8
@@ -24,26 +24,30 @@ type Rescan uint8
 const (
 	RescanNew   Rescan = iota // those that the request subscribes to
 	RescanNone                // none
-	RescanAgain               // those that the node has subscribed to before
+	RescanAgain               // also those that the node has subscribed to before
 )
 
 // Commands returns the lines that subscribe to areas. The hub takes mail only
 // from subscribers, so areas that the node only sends are among them.
 func Commands(sendOnly, accepted []change.Area, rescan Rescan) (commands []string) {
-	add := func(verb string, areas []change.Area) {
+	add := func(prefix string, areas []change.Area) {
 		for _, a := range areas {
-			commands = append(commands, verb+a.String())
+			commands = append(commands, prefix+a.String())
 		}
 	}
 	add("+", sendOnly)
-	if rescan != RescanNone && len(accepted) > 0 {
-		commands = append(commands, RescanCommand)
-	}
-	if rescan == RescanAgain {
-		add("=", accepted)
-	} else {
+	if rescan == RescanNone || len(accepted) == 0 {
 		add("+", accepted)
+		return commands
 	}
+	commands = append(commands, rescanCommand)
+	if rescan == RescanAgain {
+		// CrashMail resends an area that the node already has only in this form, which
+		// hpt does not know. It comes first, so that a new area is not resent twice.
+		add("=", accepted)
+	}
+	// hpt resends nothing for a tag that is written with a plus sign.
+	add("", accepted)
 	return commands
 }
 
@@ -60,17 +64,23 @@ func CheckCommand(command string) error {
 
 // compose builds a request. It has no tear line, which some robots would read as a
 // command.
-func compose(from, to pkt.Address, password string, commands []string, now time.Time) *pkt.Message {
+func (c *Client) compose(msgID string, commands []string) *pkt.Message {
 	m := &pkt.Message{
 		Attributes: pkt.Private,
-		Date:       pkt.FormatDate(now.UTC()),
-		FromName:   wire.Program,
+		Date:       pkt.FormatDate(c.Now().UTC()),
+		FromName:   senderName(msgID),
 		ToName:     "AreaFix",
-		Subject:    password,
-		Text:       fmt.Appendf(nil, "\x01MSGID: %s\r%s\r", wire.NewMsgID(from), strings.Join(commands, "\r")),
+		Subject:    c.Password,
+		Text:       fmt.Appendf(nil, "\x01MSGID: %s\r%s\r", msgID, strings.Join(commands, "\r")),
 	}
-	m.SetAddresses(from, to)
+	m.SetAddresses(c.Local, c.Link)
 	return m
+}
+
+// senderName returns the name that a request comes from. Each request has its own,
+// so that the name on an answer tells which one is meant.
+func senderName(msgID string) string {
+	return fmt.Sprintf("%s %08x", wire.Program, crc32.ChecksumIEEE([]byte(msgID)))
 }
 
 // withoutSecrets cuts the new password off a command that sets one.

@@ -89,6 +89,7 @@ func (m *Mailer) checkLogin(ctx context.Context, c *conn, caller *pendingLogin) 
 	peer := new(greeting)
 	response, err := peer.readUntil(c, mPwd, "")
 	if err != nil {
+		m.noteDomainOfCaller(err, peer)
 		return nil, nil, err
 	}
 	// Some mailers append their options to the digest.

@@ -154,14 +154,15 @@ func (m *Mailer) logIn(c *conn, l *link, askForNR bool) (*greeting, error) {
 	c.send(mPwd, response)
 	status, err := peer.readUntil(c, mOK, l.Password)
 	if err != nil {
-		return nil, err
+		return nil, m.config.withDomainHint(err, l.Link, peer)
 	}
 	if strings.TrimSpace(status) == "non-secure" {
-		return nil, loginError{
+		err := loginError{
 			error: fmt.Errorf("the peer has no password for %s and would not trust our mail; "+
 				"set the link's password there", l.Local),
 			toPeer: fmt.Sprintf("You have no password for %s, and I make no unprotected session", l.Local),
 		}
+		return nil, m.config.withDomainHint(err, l.Link, peer)
 	}
 	return peer, nil
 }

@@ -25,7 +25,8 @@ const (
 
 // A greeting is what the peer has said about itself during login.
 type greeting struct {
-	addresses []pkt.Address // without domains
+	addresses []pkt.Address          // without domains
+	domains   map[pkt.Address]string // of those addresses that have one
 	challenge challenge
 	run       string // identifies the peer's process; empty for other mailers
 	keepOpen  bool
@@ -89,10 +90,14 @@ func (g *greeting) noteOptions(text string) {
 // cannot belong to any link.
 func (g *greeting) noteAddresses(text string) {
 	g.addresses = nil
+	g.domains = map[pkt.Address]string{}
 	for field := range strings.FieldsSeq(text) {
 		numbers, _, _ := strings.Cut(field, "@")
 		if address, err := pkt.ParseAddress(numbers); err == nil {
 			g.addresses = append(g.addresses, address)
+		}
+		if full, err := pkt.ParseAddress(field); err == nil && full.Domain != "" {
+			g.domains[full.WithoutDomain()] = full.Domain
 		}
 	}
 }

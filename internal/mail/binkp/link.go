@@ -39,6 +39,8 @@ type link struct {
 	resumed    position // where the peer last had us resume a file
 	nr         nrHistory
 	clones     cloneDetector
+
+	answerExpectedUntil time.Time // see ExpectAnswer
 }
 
 func newLink(config Link, remote *remoteHost, limits *limits, log *slog.Logger) *link {
@@ -99,7 +101,7 @@ func (l *link) release(s *session, err error) {
 	if err == nil {
 		l.status.LastSession = time.Now()
 		l.callOnMail = true
-		l.status.NextCall = time.Now().Add(backoff.Jitter(l.limits.poll))
+		l.status.NextCall = time.Now().Add(backoff.Jitter(l.pollInterval()))
 	} else {
 		l.backOff(err)
 	}

@@ -25,6 +25,9 @@ type Link struct {
 	Password string
 	Pin      Fingerprint // their key; zero means no TLS
 	Inbound  string      // a directory for what this link sends, and nothing else
+
+	// PollEvery is the pause between calls that only look for mail. Zero means a minute.
+	PollEvery time.Duration
 }
 
 func (l Link) canLogIn() bool { return l.Password != "" || !l.Pin.IsZero() }

@@ -32,6 +32,10 @@ type Link struct {
 	Pin            binkp.Fingerprint // if zero, the link uses no TLS
 	Routes         []route.Pattern
 
+	// PollEvery is the pause between calls to a mailer that does not keep sessions
+	// open. Zero means the mailer's default.
+	PollEvery time.Duration
+
 	AreaFixPassword string // if empty, PacketPassword is used
 
 	SendAreas, AcceptAreas route.Areas
@@ -44,6 +48,8 @@ type Link struct {
 	// behind it, or none.
 	Peers          []pkt.Address
 	ReconcileEvery time.Duration
+	// ReconcileIdleEvery, unless zero, replaces ReconcileEvery while nothing changes.
+	ReconcileIdleEvery time.Duration
 }
 
 // Link returns the link with that address, or nil.
@@ -62,6 +68,11 @@ func (l *Link) Nodes() []pkt.Address {
 		return []pkt.Address{l.Address}
 	}
 	return l.Peers
+}
+
+// LongestReconcilePause returns how long two nodes may go without comparing digests.
+func (l *Link) LongestReconcilePause() time.Duration {
+	return max(l.ReconcileEvery, l.ReconcileIdleEvery)
 }
 
 // SendsNothing reports whether send_areas is empty.

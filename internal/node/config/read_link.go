@@ -54,6 +54,7 @@ func (c *Config) readLink(t *table) Link {
 		Routes:         readList(t, "routes", route.ParsePattern),
 		Packing:        readValue(t, "packing", choice(packings)),
 		MaxBundleSize:  readBundleSize(t),
+		PollEvery:      readValue(t, "poll_every", parseInterval),
 	}
 	readAreas(t, &link)
 	link.AreaFixPassword = readValue(t, "areafix_password", parseAreaFixPassword)
@@ -105,6 +106,10 @@ func (c *Config) readReconciliation(t *table, link *Link) {
 		t.refuse(key, "the list is empty; name the fnsrelay nodes behind the link, or write reconcile = false")
 	case enabled && len(behind) == 0:
 		link.Peers = []pkt.Address{link.Address}
+	}
+	isAnotherProgram := len(behind) > 0 && !slices.Contains(behind, link.Address)
+	if isAnotherProgram && !t.given("reconcile_every") {
+		link.ReconcileIdleEvery = idleReconcileEvery
 	}
 	for _, peer := range behind {
 		if slices.Contains(c.Addresses, peer) {
