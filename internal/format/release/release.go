@@ -11,6 +11,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"io/fs"
 	"strconv"
 	"strings"
 	"time"
@@ -21,7 +22,9 @@ import (
 )
 
 const (
-	heading = "fnsrelay release 1"
+	// The heading says which format the tree is in.
+	heading1 = "fnsrelay release 1"
+	heading2 = "fnsrelay release 2"
 
 	// MaxSize bounds the text of a release.
 	MaxSize       = 2048
@@ -34,12 +37,14 @@ type Release struct {
 	Serial uint64 // orders the releases of a set
 	// Time is the modification time of the files that the release changes, in
 	// Unix seconds. It grows with each release, as a web server's ETag must.
-	Time   int64
-	Start  int64    // when nodes are to show it, in Unix seconds; 0 for at once
-	Root   tree.Ref // zero if the release withdraws the set
-	Format Format
-	Note   string
-	Signer ed25519.PublicKey
+	Time  int64
+	Start int64    // when nodes are to show it, in Unix seconds; 0 for at once
+	Root  tree.Ref // zero if the release withdraws the set
+	// RootAttributes are those of the top directory, which no entry describes.
+	RootAttributes tree.Attributes
+	Format         Format
+	Note           string
+	Signer         ed25519.PublicKey
 }
 
 // After returns the outline of the release that follows last, which is nil for
@@ -59,6 +64,16 @@ func After(set Name, last *Release, now time.Time) Release {
 // Withdraws reports whether the release takes the set out of service.
 func (r *Release) Withdraws() bool { return r.Root == tree.Ref{} }
 
+// NeedsFormat2 reports whether the release holds what tree format 1 cannot.
+func (r *Release) NeedsFormat2() bool {
+	return !r.Withdraws() && (r.Root.Features != 0 || r.RootAttributes.Kept)
+}
+
+// RootEntry describes the top directory as if it were an entry of another.
+func (r *Release) RootEntry() *tree.Entry {
+	return &tree.Entry{Name: ".", Kind: tree.Directory, Attributes: r.RootAttributes, Ref: r.Root}
+}
+
 // Due reports whether the release's start has come.
 func (r *Release) Due(now time.Time) bool { return r.Start <= now.Unix() }
 
@@ -77,13 +92,33 @@ func (r Release) Sign(key ed25519.PrivateKey) []byte {
 	return appendSignature(text, ed25519.Sign(key, text))
 }
 
-const rootLayout = "%s %d %d %d %d"
+// The parts of the root's line. Format 1 has only the first.
+const (
+	rootLayout       = "%s %d %d %d %d"
+	featuresLayout   = " %d"
+	attributesLayout = " %o %d"
+)
+
+func (r *Release) rootText() string {
+	if r.Withdraws() {
+		return "none"
+	}
+	text := fmt.Sprintf(rootLayout, r.Root.ID, r.Root.Height, r.Root.Files, r.Root.Dirs, r.Root.Bytes)
+	if r.NeedsFormat2() {
+		text += fmt.Sprintf(featuresLayout, r.Root.Features)
+	}
+	if r.RootAttributes.Kept {
+		text += fmt.Sprintf(attributesLayout, uint32(r.RootAttributes.Mode), r.RootAttributes.ModTime)
+	}
+	return text
+}
 
 func (r *Release) signedText() []byte {
-	root := "none"
-	if !r.Withdraws() {
-		root = fmt.Sprintf(rootLayout, r.Root.ID, r.Root.Height, r.Root.Files, r.Root.Dirs, r.Root.Bytes)
+	heading := heading1
+	if r.NeedsFormat2() {
+		heading = heading2
 	}
+	root := r.rootText()
 	return fmt.Appendf(nil, "%s\nset %s\nserial %d\ntime %d\nstart %d\nroot %s\nformat %s\nnote %s\nsigner %s\n",
 		heading, r.Set, r.Serial, r.Time, r.Start, root, r.Format, r.Note, base64.StdEncoding.EncodeToString(r.Signer))
 }
@@ -106,9 +141,9 @@ var errMalformed = errors.New("the release is malformed")
 func Parse(raw []byte) (*Signed, error) {
 	const lineCount = 10
 	lines := strings.Split(string(raw[:min(len(raw), MaxSize)]), "\n")
-	if lines[0] != heading {
+	if lines[0] != heading1 && lines[0] != heading2 {
 		return nil, fmt.Errorf("the release starts with %.40q, not %q: a later version may need an upgrade of fnsrelay",
-			lines[0], heading)
+			lines[0], heading2)
 	}
 	if len(lines) != lineCount+1 {
 		return nil, errMalformed
@@ -123,7 +158,7 @@ func Parse(raw []byte) (*Signed, error) {
 	serial, serialErr := strconv.ParseUint(value(2), 10, 53) // Larger numbers are not exact in JSON.
 	stamp, stampErr := parseTime(value(3))
 	start, startErr := parseTime(value(4))
-	root, rootErr := parseRoot(value(5))
+	root, rootAttributes, rootErr := parseRoot(value(5))
 	format, formatErr := ParseName(value(6))
 	note := value(7)
 	signer, signerErr := base64.StdEncoding.DecodeString(value(8))
@@ -136,14 +171,15 @@ func Parse(raw []byte) (*Signed, error) {
 		return nil, fmt.Errorf("the release of %s: %w", set, rootErr)
 	}
 	r := Release{
-		Set:    set,
-		Serial: serial,
-		Time:   stamp,
-		Start:  start,
-		Root:   root,
-		Format: Format(format),
-		Note:   note,
-		Signer: signer,
+		Set:            set,
+		Serial:         serial,
+		Time:           stamp,
+		Start:          start,
+		Root:           root,
+		RootAttributes: rootAttributes,
+		Format:         Format(format),
+		Note:           note,
+		Signer:         signer,
 	}
 	text := r.signedText()
 	if !bytes.Equal(raw, appendSignature(bytes.Clone(text), signature)) {
@@ -165,19 +201,26 @@ func parseTime(text string) (int64, error) {
 	return seconds, err
 }
 
-func parseRoot(text string) (tree.Ref, error) {
+func parseRoot(text string) (root tree.Ref, attributes tree.Attributes, err error) {
 	if text == "none" {
-		return tree.Ref{}, nil
+		return root, attributes, nil
 	}
-	root := tree.Ref{Dir: true}
 	var digits string
-	_, scanErr := fmt.Sscanf(text, rootLayout, &digits, &root.Height, &root.Files, &root.Dirs, &root.Bytes)
-	id, hexErr := hex.DecodeString(digits)
-	if scanErr != nil || hexErr != nil {
-		return root, errMalformed
+	var mode uint32
+	// A line that ends early is no error here: Parse encodes it again and compares.
+	count, _ := fmt.Sscanf(text, rootLayout+featuresLayout+attributesLayout,
+		&digits, &root.Height, &root.Files, &root.Dirs, &root.Bytes,
+		&root.Features, &mode, &attributes.ModTime)
+	const allFields = 8
+	attributes.Kept = count == allFields
+	attributes.Mode = fs.FileMode(mode)
+	id, err := hex.DecodeString(digits)
+	if err != nil || !attributes.IsValid() {
+		return root, attributes, errMalformed
 	}
+	root.Dir = true
 	copy(root.ID[:], id)
-	return root, root.Validate()
+	return root, attributes, root.Validate()
 }
 
 // ID tells the releases of a set apart and orders them. The zero ID is below

@@ -1,11 +1,13 @@
 package tree
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
 	"hash/crc32"
 	"io"
+	"sync"
 )
 
 // Put takes each object of a tree that is being made. It must copy the bytes
@@ -29,8 +31,17 @@ var gear = func() (table [256]uint64) {
 	return table
 }()
 
+// zeroChunk is the object that the holes of a sparse file are cut into.
+var (
+	zeroChunk   = append([]byte{tagChunk}, make([]byte, maxChunk)...)
+	zeroChunkID = sync.OnceValue(func() ID { return sha256.Sum256(zeroChunk) })
+)
+
 func chunkLength(data []byte) int {
 	data = data[:min(len(data), maxChunk)]
+	if bytes.Equal(data, zeroChunk[1:]) {
+		return maxChunk // The hash finds no boundary in zeros.
+	}
 	var hash uint64
 	for i := minChunk; i < len(data); i++ {
 		hash = hash<<1 + gear[data[i]]
@@ -120,7 +131,7 @@ func (x *index) flush(height uint8) error {
 	page := []byte{indexTag(r.Dir)}
 	for _, part := range parts {
 		page = appendRef(page, part)
-		r.Add(part.Totals)
+		r.include(part.Totals, part.Features)
 	}
 	x.levels[height] = parts[:0]
 	return x.store(r, page)

@@ -1,6 +1,10 @@
 package tree
 
-import "encoding/binary"
+import (
+	"encoding/binary"
+	"io/fs"
+	"math"
+)
 
 // An object's first byte says what it is, so no file can pass for a page.
 const (
@@ -19,11 +23,20 @@ const (
 
 const maxHeight = 6
 
+const (
+	// featureShift puts a ref's features in the upper half of the byte of its height.
+	featureShift = 4
+	// withAttributes is set in the byte of an entry's kind if it has attributes.
+	withAttributes = 0x80
+	// maxEntrySize is more than any entry takes in a page.
+	maxEntrySize = MaxNameLength + MaxTargetLength + 128
+)
+
 // IsChunk reports whether an object is a file's bytes.
 func IsChunk(object []byte) bool { return len(object) > 0 && object[0] == tagChunk }
 
 func appendRef(page []byte, r Ref) []byte {
-	page = append(page, r.Height)
+	page = append(page, r.Height|byte(r.Features)<<featureShift)
 	page = binary.AppendUvarint(page, uint64(r.Bytes))
 	if r.Dir {
 		page = binary.AppendUvarint(page, uint64(r.Files))
@@ -33,9 +46,21 @@ func appendRef(page []byte, r Ref) []byte {
 }
 
 func appendEntry(page []byte, e *Entry) []byte {
-	page = append(page, byte(e.Kind), byte(len(e.Name)))
+	kind := byte(e.Kind)
+	if e.Attributes.Kept {
+		kind |= withAttributes
+	}
+	page = append(page, kind, byte(len(e.Name)))
 	page = append(page, e.Name...)
 	page = binary.AppendUvarint(page, uint64(e.Stamp))
+	if e.Attributes.Kept {
+		page = binary.AppendUvarint(page, uint64(e.Attributes.Mode))
+		page = binary.AppendUvarint(page, uint64(e.Attributes.ModTime))
+	}
+	if e.Kind == Symlink {
+		page = binary.AppendUvarint(page, uint64(len(e.Target)))
+		return append(page, e.Target...)
+	}
 	return appendRef(page, e.Ref)
 }
 
@@ -77,8 +102,9 @@ func (d *decoder) number(limit uint64) uint64 {
 }
 
 func (d *decoder) ref(dir bool) Ref {
-	r := Ref{Dir: dir, Height: d.byte()}
-	r.Bytes = int64(d.number(MaxFiles * MaxFileSize))
+	first := d.byte()
+	r := Ref{Dir: dir, Height: first % (1 << featureShift), Features: Features(first >> featureShift)}
+	r.Bytes = int64(d.number(MaxBytes))
 	if dir {
 		r.Files = int32(d.number(MaxFiles))
 		r.Dirs = int32(d.number(MaxDirs))
@@ -90,11 +116,51 @@ func (d *decoder) ref(dir bool) Ref {
 	return r
 }
 
-func (d *decoder) finish(r Ref, found Totals) error {
+func (d *decoder) entry() Entry {
+	kind := d.byte()
+	e := Entry{Kind: Kind(kind &^ withAttributes)}
+	nameLength := int(d.byte())
+	e.Name = string(d.take(nameLength))
+	e.Stamp = int64(d.number(MaxTime))
+	if kind&withAttributes != 0 {
+		e.Attributes = d.attributes()
+	}
+	switch e.Kind {
+	case File, Executable, Directory:
+		e.Ref = d.ref(e.Kind == Directory)
+	case Symlink:
+		e.Target = d.target()
+	default:
+		d.broken = true
+	}
+	return e
+}
+
+func (d *decoder) attributes() Attributes {
+	a := Attributes{Kept: true}
+	a.Mode = fs.FileMode(d.number(uint64(fs.ModePerm)))
+	a.ModTime = int64(d.number(math.MaxUint64))
+	if !a.IsValid() {
+		d.broken = true
+	}
+	return a
+}
+
+func (d *decoder) target() string {
+	length := int(d.number(MaxTargetLength))
+	target := string(d.take(length))
+	if CheckTarget(target) != nil {
+		d.broken = true
+	}
+	return target
+}
+
+// finish checks that the page has been read, and that it holds what r says.
+func (d *decoder) finish(r, found Ref) error {
 	switch {
 	case d.broken, len(d.rest) > 0:
 		return malformed("page %.12s cannot be read", r.ID)
-	case found != r.Totals:
+	case found.Totals != r.Totals, found.Features != r.Features:
 		return malformed("page %.12s does not hold what is said of it", r.ID)
 	}
 	return nil
@@ -107,20 +173,13 @@ func decodeEntries(r Ref, page []byte) ([]Entry, error) {
 	d := decoder{rest: page}
 	d.broken = d.byte() != tagEntries
 	entries := make([]Entry, 0, min(len(page)/40, maxPage))
-	var found Totals
+	var found Ref
 	for len(d.rest) > 0 && !d.broken && len(entries) < maxPage {
-		e := Entry{Kind: Kind(d.byte())}
-		nameLength := int(d.byte())
-		e.Name = string(d.take(nameLength))
-		e.Stamp = int64(d.number(MaxTime))
-		e.Ref = d.ref(e.Kind == Directory)
-		if e.Kind != File && e.Kind != Executable && e.Kind != Directory {
-			d.broken = true
-		}
+		e := d.entry()
 		if err := CheckName(e.Name); err != nil && !d.broken {
 			return nil, malformed("%.80q: %v", e.Name, err)
 		}
-		found.Add(e.Totals())
+		found.include(e.Totals(), e.Features())
 		entries = append(entries, e)
 	}
 	return entries, d.finish(r, found)
@@ -132,7 +191,7 @@ func decodeIndex(r Ref, page []byte) ([]Ref, error) {
 	d := decoder{rest: page}
 	d.broken = d.byte() != indexTag(r.Dir) || len(d.rest) == 0
 	var refs []Ref
-	var found Totals
+	var found Ref
 	for len(d.rest) > 0 && !d.broken && len(refs) < maxPage {
 		part := d.ref(r.Dir)
 		tooSmall := part.Files+part.Dirs == 0
@@ -143,7 +202,7 @@ func decodeIndex(r Ref, page []byte) ([]Ref, error) {
 		if tooSmall || part.Height != r.Height-1 {
 			d.broken = true
 		}
-		found.Add(part.Totals)
+		found.include(part.Totals, part.Features)
 		refs = append(refs, part)
 	}
 	return refs, d.finish(r, found)
@@ -155,9 +214,11 @@ func Children(r Ref, page []byte) ([]Ref, error) {
 		return decodeIndex(r, page)
 	}
 	entries, err := decodeEntries(r, page)
-	refs := make([]Ref, len(entries))
+	refs := make([]Ref, 0, len(entries))
 	for i := range entries {
-		refs[i] = entries[i].Ref
+		if entries[i].Kind != Symlink {
+			refs = append(refs, entries[i].Ref)
+		}
 	}
 	return refs, err
 }

@@ -34,10 +34,13 @@ func (r *Revision) Restore(old, earlier Ref) (Ref, error) { return r.Make(old, r
 func (r *Revision) copyOf(dir Ref) func(*Builder) error {
 	return func(b *Builder) error {
 		return Open(r.Source, dir).Each(func(e *Entry) error {
-			if e.Kind == Directory {
-				return b.AddDir(e.Name, r.copyOf(e.Ref))
+			switch e.Kind {
+			case Directory:
+				return b.AddDir(e.Name, e.Attributes, r.copyOf(e.Ref))
+			case Symlink:
+				return b.AddSymlink(e.Name, e.Attributes, e.Target)
 			}
-			return b.AddFile(e.Name, e.Kind, func(*Entry) (Ref, error) { return e.Ref, nil })
+			return b.AddFile(e.Name, e.Kind, e.Attributes, func(*Entry) (Ref, error) { return e.Ref, nil })
 		})
 	}
 }
@@ -69,36 +72,50 @@ type Builder struct {
 	old      *Cursor
 	isNew    bool // the directory is new, so its entries need no stamps of their own
 
-	pages  index
-	page   []byte
-	count  int
-	totals Totals
+	pages index
+	page  []byte
+	count int
+	ref   Ref // counts the entries in page
 }
 
 // AddFile adds a file. content returns the file's Ref, and is given the entry
 // that had the same path in the old tree, or nil.
-func (b *Builder) AddFile(name string, kind Kind, content func(old *Entry) (Ref, error)) error {
+func (b *Builder) AddFile(name string, kind Kind, attributes Attributes, content func(old *Entry) (Ref, error)) error {
 	old, err := b.predecessor(name, kind)
 	if err != nil {
 		return err
 	}
-	e := Entry{Name: name, Kind: kind}
+	e := Entry{Name: name, Kind: kind, Attributes: attributes}
 	if e.Ref, err = content(old); err != nil {
 		return err
 	}
-	switch {
-	case old == nil:
-		b.mark(Added, &e)
-	case old.Ref != e.Ref || old.Kind != kind:
-		b.mark(Changed, &e)
-	default:
-		e.Stamp = old.Stamp
+	return b.replace(old, &e)
+}
+
+// AddSymlink adds a symbolic link.
+func (b *Builder) AddSymlink(name string, attributes Attributes, target string) error {
+	old, err := b.predecessor(name, Symlink)
+	if err != nil {
+		return err
 	}
-	return b.add(&e)
+	return b.replace(old, &Entry{Name: name, Kind: Symlink, Attributes: attributes, Target: target})
+}
+
+// replace adds a file or a link in place of old, which may be nil.
+func (b *Builder) replace(old, e *Entry) error {
+	if old == nil {
+		b.mark(Added, e)
+		return b.add(e)
+	}
+	e.Stamp = old.Stamp
+	if *e != *old {
+		b.mark(Changed, e)
+	}
+	return b.add(e)
 }
 
 // AddDir adds the directory that fill describes.
-func (b *Builder) AddDir(name string, fill func(*Builder) error) error {
+func (b *Builder) AddDir(name string, attributes Attributes, fill func(*Builder) error) error {
 	old, err := b.predecessor(name, Directory)
 	if err != nil {
 		return err
@@ -107,6 +124,7 @@ func (b *Builder) AddDir(name string, fill func(*Builder) error) error {
 	if old != nil {
 		e = *old
 	}
+	e.Attributes = attributes
 	inner := &Builder{path: Join(b.path, name), old: Open(b.revision.Source, e.Ref), isNew: old == nil}
 	if e.Ref, err = b.revision.build(inner, fill); err != nil {
 		return err
@@ -140,17 +158,19 @@ func (b *Builder) mark(action Action, e *Entry) {
 func (b *Builder) add(e *Entry) error {
 	b.page = appendEntry(b.page, e)
 	b.count++
-	b.totals.Add(e.Totals())
-	if endsPage(b.count, []byte(e.Name)) {
+	b.ref.include(e.Totals(), e.Features())
+	isFull := len(b.page) > MaxObjectSize-maxEntrySize
+	if isFull || endsPage(b.count, []byte(e.Name)) {
 		return b.flush()
 	}
 	return nil
 }
 
 func (b *Builder) flush() error {
-	err := b.pages.store(Ref{Totals: b.totals, Dir: true}, b.page)
+	b.ref.Dir = true
+	err := b.pages.store(b.ref, b.page)
 	b.page = b.page[:1] // Keep the tag.
 	b.count = 0
-	b.totals = Totals{}
+	b.ref = Ref{}
 	return err
 }

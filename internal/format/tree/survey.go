@@ -46,8 +46,11 @@ func (s surveyor) entry(path string, e *Entry) error {
 	if err := CheckPath(path); err != nil {
 		return malformed("%.80q: %v", path, err)
 	}
-	if e.Kind == Directory {
+	switch e.Kind {
+	case Directory:
 		return s.dir(path, e.Ref)
+	case Symlink:
+		return nil
 	}
 	chunks := leavesOf(s.objects, e.Ref)
 	for {

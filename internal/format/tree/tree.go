@@ -7,22 +7,24 @@
 package tree
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
 	"fmt"
 	"strings"
-	"unicode/utf8"
 )
 
 // The limits of a tree.
 const (
-	MaxFiles      = 1_000_000
-	MaxDirs       = 1_000_000
-	MaxFileSize   = 4 << 30
-	MaxDepth      = 64 // names in a path
-	MaxNameLength = 255
-	MaxPathLength = 3072 // leaves a mirror's own path room in the system's 4,096
+	MaxFiles        = 1_000_000
+	MaxDirs         = 1_000_000
+	MaxBytes        = MaxFiles * maxSmallFile // of one file, and of all together
+	MaxFileSize     = maxSmallFile
+	MaxDepth        = 64 // names in a path
+	MaxNameLength   = 255
+	MaxPathLength   = 3072 // leaves a mirror's own path room in the system's 4,096
+	MaxTargetLength = 4095 // of a symbolic link
 
 	MaxObjectSize = 256 << 10
 )
@@ -42,7 +44,12 @@ func malformed(format string, args ...any) error {
 type ID [sha256.Size]byte
 
 // Sum returns the ID of an object.
-func Sum(object []byte) ID { return sha256.Sum256(object) }
+func Sum(object []byte) ID {
+	if bytes.Equal(object, zeroChunk) {
+		return zeroChunkID() // A sparse file may hold many thousands of these.
+	}
+	return sha256.Sum256(object)
+}
 
 func (id ID) String() string { return hex.EncodeToString(id[:]) }
 
@@ -68,6 +75,14 @@ type Ref struct {
 	Totals
 	Dir    bool
 	Height uint8 // the levels of index above the chunks, or above the pages of entries
+	// Features is zero for a file's content.
+	Features Features
+}
+
+// include counts an entry or a part in the Ref of the page that lists it.
+func (r *Ref) include(totals Totals, features Features) {
+	r.Add(totals)
+	r.Features |= features
 }
 
 // IsChunk reports whether the object is a file's bytes, and so names no others.
@@ -80,53 +95,12 @@ func (r Ref) Validate() error {
 		return malformed("a height or a size is out of range")
 	case r.Files > MaxFiles, r.Dirs > MaxDirs:
 		return malformed("it has more than %d files or directories", MaxFiles)
-	case r.Bytes > MaxFileSize*int64(max(r.Files, 1)):
+	case r.Features&^allFeatures != 0, !r.Dir && r.Features != 0:
+		return malformed("it has features that are not known")
+	case r.Bytes > MaxBytes:
+		return malformed("it has more than %d bytes", int64(MaxBytes))
+	case r.Dir && r.Features&HasLargeFiles == 0 && r.Bytes > maxSmallFile*int64(max(r.Files, 1)):
 		return malformed("a file is larger than 4 GiB")
-	}
-	return nil
-}
-
-// Kind is what an entry of a directory is. The values are on the wire.
-type Kind byte
-
-// The kinds of entry.
-const (
-	File       Kind = 'f'
-	Executable Kind = 'x'
-	Directory  Kind = 'd'
-)
-
-// Entry is a name in a directory.
-type Entry struct {
-	Name string
-	Kind Kind
-	// Stamp is the Unix time of the release that added or changed the entry, or
-	// 0 if it came with its directory. A file's time is the greatest stamp on its
-	// path, so that a directory can be renamed without touching what is in it.
-	Stamp int64
-	Ref   Ref
-}
-
-// Totals counts the entry and all below it.
-func (e *Entry) Totals() Totals {
-	totals := e.Ref.Totals
-	if e.Kind == Directory {
-		totals.Dirs++
-	} else {
-		totals.Files++
-	}
-	return totals
-}
-
-// CheckName says why a name cannot be in a tree.
-func CheckName(name string) error {
-	switch {
-	case !utf8.ValidString(name):
-		return errors.New("the name is not UTF-8")
-	case len(name) > MaxNameLength:
-		return fmt.Errorf("the name is longer than %d bytes", MaxNameLength)
-	case name == "", name == ".", name == "..", strings.ContainsAny(name, "/\x00"):
-		return errors.New("no file can have that name")
 	}
 	return nil
 }

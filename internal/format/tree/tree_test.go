@@ -70,10 +70,10 @@ func (h *heap) make(t testing.TB, old Ref, time int64, files settest.Files) Ref 
 		return func(b *Builder) (err error) {
 			for _, name := range slices.Sorted(maps.Keys(dirs)) {
 				if dirs[name] != nil {
-					err = errors.Join(err, b.AddDir(name, fill(dirs[name])))
+					err = errors.Join(err, b.AddDir(name, Attributes{}, fill(dirs[name])))
 					continue
 				}
-				err = errors.Join(err, b.AddFile(name, File, func(*Entry) (Ref, error) { return cutter.Cut(strings.NewReader(files[name]), h.put) }))
+				err = errors.Join(err, b.AddFile(name, File, Attributes{}, func(*Entry) (Ref, error) { return cutter.Cut(strings.NewReader(files[name]), h.put) }))
 			}
 			return err
 		}
@@ -169,7 +169,7 @@ func (h *heap) forge(entries ...Entry) Ref {
 	r, page := Ref{Dir: true}, []byte{tagEntries}
 	for i := range entries {
 		page = appendEntry(page, &entries[i])
-		r.Add(entries[i].Totals())
+		r.include(entries[i].Totals(), entries[i].Features())
 	}
 	r.ID = Sum(page)
 	_ = h.put(r.ID, page)
@@ -180,7 +180,7 @@ func (h *heap) forgeIndex(part Ref, count int) Ref {
 	r, page := Ref{Dir: part.Dir, Height: part.Height + 1}, []byte{indexTag(part.Dir)}
 	for range count {
 		page = appendRef(page, part)
-		r.Add(part.Totals)
+		r.include(part.Totals, part.Features)
 	}
 	r.ID = Sum(page)
 	_ = h.put(r.ID, page)
@@ -202,6 +202,10 @@ func TestSurveyRefusesWhatNoMirrorShouldWrite(t *testing.T) {
 		}
 		return dir
 	}
+	asFormat1 := func(r Ref) Ref {
+		r.Features = 0
+		return r
+	}
 	understated := nest(10, "a", "b")
 	understated.Dirs = 2
 	longer, page := x, Ref{ID: h.forge().ID}
@@ -209,10 +213,14 @@ func TestSurveyRefusesWhatNoMirrorShouldWrite(t *testing.T) {
 	for name, root := range map[string]Ref{
 		"a way up":                    h.forge(file("..")),
 		"a slash":                     h.forge(file("a/b")),
-		"no UTF-8":                    h.forge(file("\xff")),
+		"no UTF-8 in format 1":        asFormat1(h.forge(file("\xff"))),
 		"a name twice":                h.forge(file("a"), file("a")),
 		"a name twice, on two pages":  h.forgeIndex(h.forge(file("a")), 2),
-		"a symbolic link":             h.forge(Entry{Name: "a", Kind: 'l', Ref: x}),
+		"a link in format 1":          asFormat1(h.forge(Entry{Name: "a", Kind: Symlink, Target: "b"})),
+		"a link with no target":       h.forge(Entry{Name: "a", Kind: Symlink}),
+		"a NUL in a target":           h.forge(Entry{Name: "a", Kind: Symlink, Target: "b\x00"}),
+		"a setuid file":               h.forge(Entry{Name: "a", Kind: File, Ref: x, Attributes: Attributes{Kept: true, Mode: 0o4755}}),
+		"an unknown kind":             h.forge(Entry{Name: "a", Kind: 'p', Ref: x}),
 		"a wrong size":                h.forge(Entry{Name: "a", Kind: File, Ref: longer}),
 		"a page for a file":           h.forge(Entry{Name: "a", Kind: File, Ref: page}),
 		"too deep":                    nest(MaxDepth+1, "a"),
@@ -249,25 +257,30 @@ func TestSurveyNamesEachMissingObject(t *testing.T) {
 // A page that is accepted holds just what its Ref says.
 func FuzzPage(f *testing.F) {
 	h := newHeap()
-	_ = Walk(h, h.make(f, Ref{}, 1, settest.Awkward()), func(r Ref) bool {
+	seed := func(r Ref) bool {
 		if !r.IsChunk() {
-			f.Add(h.objects[r.ID], r.Dir, r.Height, r.Files, r.Dirs, r.Bytes)
+			f.Add(h.objects[r.ID], r.Dir, r.Height, r.Files, r.Dirs, r.Bytes, uint8(r.Features))
 		}
 		return true
-	})
-	f.Fuzz(func(t *testing.T, page []byte, dir bool, height uint8, files, dirs int32, size int64) {
-		r := Ref{Sum(page), Totals{files, dirs, size}, dir, height}
+	}
+	_ = Walk(h, h.make(f, Ref{}, 1, settest.Awkward()), seed)
+	_ = Walk(h, h.forge(format2Entries(h)...), seed)
+	f.Fuzz(func(t *testing.T, page []byte, dir bool, height uint8, files, dirs int32, size int64, features uint8) {
+		r := Ref{Sum(page), Totals{files, dirs, size}, dir, height, Features(features)}
 		children, err := Children(r, page)
 		if err != nil {
 			return
 		}
 		for _, child := range children {
-			if size -= child.Bytes; child.Validate() != nil {
+			if size -= child.Bytes; child.Validate() != nil || child.Features&^r.Features != 0 {
 				t.Errorf("accepted %+v", child)
 			}
 		}
 		if size != 0 || len(children) > maxPage {
 			t.Errorf("%d children leave %d bytes", len(children), size)
+		}
+		if height == 0 {
+			checkEncodesAgain(t, r, page)
 		}
 	})
 }

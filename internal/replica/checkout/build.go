@@ -9,10 +9,10 @@ import (
 	"runtime"
 
 	"golang.org/x/sync/errgroup"
-	"golang.org/x/sys/unix"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/replica/treedir"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
@@ -39,29 +39,12 @@ func (m Mirror) Build(ctx context.Context, newReader func() tree.Source, r *rele
 		return t, nil
 	}
 
-	workers := min(runtime.GOMAXPROCS(0), maxBuilders)
-	group, ctx := errgroup.WithContext(ctx)
-	b := &build{
-		ctx:           ctx,
-		group:         group,
-		idle:          make(chan *builder, workers),
-		root:          m.path(t),
-		sourceIsKnown: source.Root.Dir,
-	}
-	if source.Tree.HasFiles() {
-		b.sourceRoot = m.path(source.Tree)
-	}
-	for range workers {
-		b.idle <- &builder{build: b, examiner: examiner{objects: newReader()}}
-	}
-
 	err := m.writeAndSync(func() error {
 		target := filepath.Join(m.treesName(), t.name)
-		if err := os.Symlink(target, b.root+linkSuffix); err != nil {
+		if err := os.Symlink(target, m.path(t)+linkSuffix); err != nil {
 			return err
 		}
-		b.start(<-b.idle, directory{ref: r.Root, sourceRef: source.Root})
-		return b.group.Wait()
+		return m.writeTree(ctx, newReader, t, r.RootEntry(), source)
 	})
 	if err != nil {
 		return Tree{}, errors.Join(err, m.remove(t))
@@ -105,78 +88,88 @@ const (
 	minFilesToHandOff = 32
 )
 
+// writeTree makes the directory of a tree and fills it.
+func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t Tree, root *tree.Entry, source LinkSource) error {
+	if err := os.Mkdir(m.path(t), 0o700); err != nil {
+		return err
+	}
+	top, err := treedir.Open(m.path(t))
+	if err != nil {
+		return err
+	}
+	defer top.Close()
+	first := directory{entry: root, sourceRef: source.Root}
+	if first.target, err = top.Open(""); err != nil {
+		return err
+	}
+	if source.Tree.HasFiles() {
+		first.source, _ = treedir.Open(m.path(source.Tree)) // Without it, every file is written.
+	}
+
+	workers := min(runtime.GOMAXPROCS(0), maxBuilders)
+	group, ctx := errgroup.WithContext(ctx)
+	b := &build{ctx: ctx, group: group, idle: make(chan *builder, workers), top: top, sourceIsKnown: source.Root.Dir}
+	for range workers {
+		objects := newReader()
+		b.idle <- &builder{
+			build:   b,
+			objects: objects,
+			writer:  treedir.Writer{Objects: objects, Sync: !durable.CanSyncAll},
+			checker: treedir.Checker{Objects: objects, Deep: !b.sourceIsKnown},
+		}
+	}
+	b.start(<-b.idle, first)
+	return group.Wait()
+}
+
 // build is one tree being written. Its builders each take whole directories.
 type build struct {
 	ctx           context.Context
 	group         *errgroup.Group
 	idle          chan *builder
-	root          string // the path of the new tree
-	sourceRoot    string // the path of the link source, or ""
-	sourceIsKnown bool   // the link source's content need not be read
+	top           *treedir.Dir // of the new tree
+	hardLinks     treedir.HardLinks
+	sourceIsKnown bool // the link source's content need not be read
 }
 
 // builder is the state of one goroutine of a build.
 type builder struct {
 	*build
-	examiner
+	objects tree.Source
+	writer  treedir.Writer
+	checker treedir.Checker
 }
 
-// directory is one directory to write.
+// directory is one directory to fill.
 type directory struct {
-	path      string // below the root; it is empty or starts with a slash
-	ref       tree.Ref
-	sourceRef tree.Ref // the same directory in the link source, if that is known
-	minTime   int64    // no file below it has an earlier modification time
+	path   string // in the tree
+	entry  *tree.Entry
+	stamp  int64 // the greatest on its path
+	target *treedir.Dir
+
+	source    *treedir.Dir // the same directory in the link source, or nil
+	sourceRef tree.Ref     // what that holds, if it is known
+}
+
+func (d *directory) close() {
+	d.target.Close()
+	if d.source != nil {
+		d.source.Close()
+	}
 }
 
 func (b *build) start(worker *builder, dir directory) {
 	b.group.Go(func() error {
 		defer func() { b.idle <- worker }()
-		return worker.writeDir(dir)
+		return worker.fill(dir)
 	})
 }
 
-// writeSubdir hands a large directory to an idle builder, or else writes it.
-func (b *builder) writeSubdir(dir directory) error {
-	if dir.ref.Files >= minFilesToHandOff && durable.CanSyncAll {
-		select {
-		case other := <-b.idle:
-			b.start(other, dir)
-			return nil
-		default:
-		}
-	}
-	return b.writeDir(dir)
-}
-
-// noDir stands for the descriptor of a directory that the link source lacks.
-const noDir = -1
-
-func (b *builder) writeDir(dir directory) error {
-	fullPath := b.root + dir.path
-	if err := os.Mkdir(fullPath, 0o755); err != nil {
-		return err
-	}
-	// Files are linked relative to descriptors, since resolving their full paths
-	// would cost more than the links do.
-	fd, err := openDir(fullPath)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = unix.Close(fd) }()
-	if err := unix.Fchmod(fd, 0o755); err != nil {
-		return &fs.PathError{Op: "chmod", Path: fullPath, Err: err}
-	}
-	sourceFD := noDir
-	if b.sourceRoot != "" {
-		if opened, err := openDir(b.sourceRoot + dir.path); err == nil {
-			sourceFD = opened
-			defer func() { _ = unix.Close(sourceFD) }()
-		}
-	}
-
+// fill writes the entries of a directory, and closes it.
+func (b *builder) fill(dir directory) error {
+	defer dir.close()
 	sourceEntries := tree.Open(b.objects, dir.sourceRef)
-	err = tree.Open(b.objects, dir.ref).Each(func(e *tree.Entry) error {
+	err := tree.Open(b.objects, dir.entry.Ref).Each(func(e *tree.Entry) error {
 		sourceEntry, err := sourceEntries.Seek(e.Name, nil)
 		if err != nil {
 			return err
@@ -188,73 +181,71 @@ func (b *builder) writeDir(dir directory) error {
 		if sourceEntry != nil {
 			sourceRef = sourceEntry.Ref
 		}
-		path := dir.path + "/" + e.Name
-		modified := max(dir.minTime, e.Stamp)
 		if e.Kind == tree.Directory {
-			return b.writeSubdir(directory{path: path, ref: e.Ref, sourceRef: sourceRef, minTime: modified})
+			return b.writeSubdir(&dir, e, sourceRef)
 		}
-		if sourceFD != noDir && b.tryLink(sourceFD, fd, e, sourceRef, modified) {
-			return nil
-		}
-		return b.writeFile(b.root+path, e, modified)
+		return b.writeFile(&dir, e, sourceRef)
 	})
+	if err == nil {
+		err = dir.target.Finish(dir.entry)
+	}
 	if err != nil || durable.CanSyncAll {
 		return err
 	}
-	return durable.SyncDir(fullPath)
+	return durable.SyncDir(dir.target.Path("."))
+}
+
+// writeSubdir makes a directory. It hands a large one to an idle builder to fill,
+// or else fills it itself.
+func (b *builder) writeSubdir(parent *directory, e *tree.Entry, sourceRef tree.Ref) error {
+	target, err := parent.target.Mkdir(e.Name)
+	if err != nil {
+		return err
+	}
+	dir := directory{
+		path:      tree.Join(parent.path, e.Name),
+		entry:     e,
+		stamp:     max(parent.stamp, e.Stamp),
+		target:    target,
+		sourceRef: sourceRef,
+	}
+	if parent.source != nil {
+		dir.source, _ = parent.source.Open(e.Name) // The link source may not have it.
+	}
+	if e.Ref.Files >= minFilesToHandOff && durable.CanSyncAll {
+		select {
+		case other := <-b.idle:
+			b.start(other, dir)
+			return nil
+		default:
+		}
+	}
+	return b.fill(dir)
+}
+
+// writeFile writes a file or a symbolic link.
+func (b *builder) writeFile(dir *directory, e *tree.Entry, sourceRef tree.Ref) error {
+	place := treedir.Place{Top: b.top, Dir: dir.target, DirPath: dir.path, Name: e.Name}
+	return b.hardLinks.Share(place, e, dir.stamp, func() error {
+		if b.tryLink(dir, e, sourceRef) {
+			return nil
+		}
+		return b.writer.Write(b.ctx, dir.target, e.Name, e, dir.stamp)
+	})
 }
 
 // tryLink hard-links a file from the link source if it is unchanged, and reports
 // whether it did. It returns no error, since the caller can write the file instead.
-func (b *builder) tryLink(sourceFD, fd int, e *tree.Entry, sourceRef tree.Ref, modified int64) bool {
+func (b *builder) tryLink(dir *directory, e *tree.Entry, sourceRef tree.Ref) bool {
+	if dir.source == nil || !e.IsFile() {
+		return false
+	}
 	if b.sourceIsKnown && sourceRef != e.Ref {
 		return false
 	}
-	readContent := !b.sourceIsKnown
-	fault, err := b.examineAt(sourceFD, e.Name, e, modified, readContent)
+	fault, err := b.checker.Check(dir.source, e.Name, e, dir.stamp)
 	if err != nil || fault != "" {
 		return false
 	}
-	return unix.Linkat(sourceFD, e.Name, fd, e.Name, 0) == nil
-}
-
-func openDir(path string) (int, error) {
-	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
-	if err != nil {
-		return -1, &fs.PathError{Op: "open", Path: path, Err: err}
-	}
-	return fd, nil
-}
-
-func modeOf(e *tree.Entry) uint32 {
-	if e.Kind == tree.File {
-		return 0o644
-	}
-	return 0o755
-}
-
-func (b *builder) writeFile(path string, e *tree.Entry, modified int64) error {
-	// os.OpenFile would waste system calls on trying to add the file to the poller.
-	fd, err := unix.Open(path, unix.O_WRONLY|unix.O_CREAT|unix.O_EXCL|unix.O_CLOEXEC, modeOf(e))
-	if err != nil {
-		return &fs.PathError{Op: "create", Path: path, Err: err}
-	}
-	file := os.NewFile(uintptr(fd), path)
-	err = tree.ReadFile(b.objects, e.Ref, func(content []byte) error {
-		if err := b.ctx.Err(); err != nil {
-			return err
-		}
-		return durable.Write(file, content)
-	})
-	if err == nil {
-		err = file.Chmod(fs.FileMode(modeOf(e)))
-	}
-	if err == nil {
-		when := unix.Timeval{Sec: modified}
-		err = unix.Utimes(path, []unix.Timeval{when, when})
-	}
-	if err == nil && !durable.CanSyncAll {
-		err = durable.Sync(file)
-	}
-	return errors.Join(err, file.Close())
+	return dir.source.Link(e.Name, dir.target, e.Name) == nil
 }

@@ -56,9 +56,9 @@ func (r *Scanner) fill(dir string, items []item) func(*tree.Builder) error {
 			it := &items[i]
 			var err error
 			if it.children != nil {
-				err = b.AddDir(it.name, r.fill(dir+"/"+it.name, *it.children))
+				err = b.AddDir(it.name, tree.Attributes{}, r.fill(dir+"/"+it.name, *it.children))
 			} else {
-				err = b.AddFile(it.name, it.kind, func(old *tree.Entry) (tree.Ref, error) {
+				err = b.AddFile(it.name, it.kind, tree.Attributes{}, func(old *tree.Entry) (tree.Ref, error) {
 					return r.content(dir, it, old)
 				})
 			}

@@ -1,0 +1,86 @@
+package treedir
+
+import (
+	"io/fs"
+	"sync"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+)
+
+// HardLinks lets the files of a tree that are equal in content, mode and time
+// share one inode. Files that are hard links at the source thus take the room of
+// one, although a tree does not say which they are. Files of less than a block are
+// left out, since they would cost much memory to save little room.
+//
+// It is safe for concurrent use, and its zero value is ready.
+type HardLinks struct {
+	mu    sync.Mutex
+	first map[inode]*firstCopy
+}
+
+// inode is all that the names of one file have in common.
+type inode struct {
+	content tree.ID
+	mode    fs.FileMode
+	modTime int64
+}
+
+// firstCopy is the file that equal ones are linked to.
+type firstCopy struct {
+	written sync.Mutex // is held until the file is whole
+	dir     string     // its directory's path below the top
+	name    string
+}
+
+// Place is where a file is to be written.
+type Place struct {
+	Top     *Dir   // the same for all files that may share an inode
+	Dir     *Dir   // Top, or a directory below it
+	DirPath string // the path from Top to Dir
+	Name    string
+}
+
+// Share links a file to an equal one that it has been given before. If there is
+// none, or the link cannot be made, it calls write to create the file. stamp is as
+// for tree.Entry.ModTime. After an error from write, the caller must give up the
+// files that it has shared.
+func (h *HardLinks) Share(at Place, e *tree.Entry, stamp int64, write func() error) error {
+	if !e.IsFile() || e.Ref.Bytes < blockSize {
+		return write()
+	}
+	key := inode{content: e.Ref.ID, mode: e.Mode(), modTime: e.ModTime(stamp).UnixNano()}
+	first := h.lockFirst(key)
+	defer first.written.Unlock()
+	if first.name != "" && first.linkTo(at) == nil {
+		return nil
+	}
+	// An inode has a limit on its links, so later ones are made to this copy.
+	first.dir = at.DirPath
+	first.name = at.Name
+	return write()
+}
+
+// lockFirst returns the first copy of a file, locked.
+func (h *HardLinks) lockFirst(key inode) (first *firstCopy) {
+	h.mu.Lock()
+	if h.first == nil {
+		h.first = map[inode]*firstCopy{}
+	}
+	first = h.first[key]
+	if first == nil {
+		first = &firstCopy{}
+		h.first[key] = first
+	}
+	h.mu.Unlock()
+	first.written.Lock()
+	return first
+}
+
+func (f *firstCopy) linkTo(at Place) error {
+	dir, err := at.Top.Open(f.dir)
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return dir.Link(f.name, at.Dir, at.Name)
+}
