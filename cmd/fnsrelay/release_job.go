@@ -125,6 +125,9 @@ func (job *releaseJob) open(node *control.Client, name release.Name, keys []ed25
 	job.result = releaseResult{Set: name, DryRun: job.dryRun}
 	job.draft = sets.NewDraft(&job.set.Status, job.began)
 	job.draft.DryRun = job.dryRun
+	if len(keys) > 0 {
+		job.draft.Signer = keys[0].Public().(ed25519.PublicKey)
+	}
 	return nil
 }
 
@@ -159,6 +162,9 @@ func (job *releaseJob) finish(keys []ed25519.PrivateKey) (err error) {
 	if !*job.asJSON {
 		job.print(changed)
 	}
+	if job.draft.IsDatedAhead() && !latest.Withdraws() {
+		job.warnOfClock()
+	}
 	settled := true
 	if !job.dryRun {
 		job.saveStatCache()
@@ -176,6 +182,12 @@ func (job *releaseJob) finish(keys []ed25519.PrivateKey) (err error) {
 		return err
 	}
 	return failIf(!settled || !allConfirmed(job.result.Receipts))
+}
+
+func (job *releaseJob) warnOfClock() {
+	dated := time.Unix(job.draft.Time, 0).UTC().Format(time.RFC3339)
+	warn(job.cmd, fmt.Sprintf("warning: changed files are dated %s, in the future, because an earlier release was; "+
+		"if this machine's clock is right, release once with --force to date all files anew", dated))
 }
 
 func (job *releaseJob) saveStatCache() {

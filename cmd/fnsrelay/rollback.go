@@ -31,8 +31,8 @@ back a withdrawn set. A node keeps the last %d releases; --to names one of them.
 				return err
 			}
 			job.result.Restores = earlier.Serial
-			if job.draft.Note == "" {
-				job.draft.Note = fmt.Sprint("rollback to ", earlier.Serial)
+			if earlier.FormerKey {
+				warn(cmd, fmt.Sprintf("warning: release %d was signed by a key that is no longer listed", earlier.Serial))
 			}
 			if earlier.Format == release.Phonebook {
 				warn(cmd, "warning: clients that have the later phone book take this one only if it is released with a higher version")

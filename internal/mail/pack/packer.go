@@ -172,6 +172,9 @@ func (p *Packer) pack(mode windowMode) (progress bool, err error) {
 		if err != nil {
 			return false, err
 		}
+		if err := p.packRetractions(spooled); err != nil {
+			return false, err
+		}
 		packed, err := p.packPriority(spooled)
 		if err != nil || packed {
 			return packed, err

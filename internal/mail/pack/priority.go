@@ -55,14 +55,16 @@ func (ps *pass) addPriorityLane(tx *store.Tx, delivered uint64) (err error) {
 }
 
 func (p *Packer) mayPackPriority(spooled []spool.Item) bool {
+	isDown := p.settings.Session != nil && !p.settings.Session.IsConnected()
+	return !isDown && p.mayQueueUrgent(spooled)
+}
+
+func (p *Packer) mayQueueUrgent(spooled []spool.Item) bool {
 	if countUrgent(spooled) >= window {
 		return false
 	}
-	if p.settings.Session == nil {
-		// Crash mail would make another mailer call a link whose mail is held.
-		return p.settings.ExternalMailer && !p.settings.Hold
-	}
-	return p.settings.Session.IsConnected()
+	// Crash mail would make another mailer call a link whose mail is held.
+	return p.settings.Session != nil || p.settings.ExternalMailer && !p.settings.Hold
 }
 
 // hasBacklog reports whether a change would be delayed if it waited for its turn.

@@ -5,6 +5,7 @@ import (
 	"crypto/ed25519"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
@@ -25,6 +26,10 @@ type Draft struct {
 	old      tree.Ref // the tree to compare with; zero if there is none
 }
 
+// maxClockSkew is how far ahead of the clock a release may be dated without one
+// of the two being taken for wrong.
+const maxClockSkew = time.Hour
+
 // NewDraft starts the release that follows those in a set's status.
 func NewDraft(status *Status, now time.Time) *Draft {
 	d := &Draft{Differences: Differences{Paths: []Difference{}}, began: now, releases: status.Releases}
@@ -34,21 +39,31 @@ func NewDraft(status *Status, now time.Time) *Draft {
 	}
 	d.last = &status.Releases[0]
 	last := d.last.Release
-	// Unchanged files keep their time, which needs all of the last tree.
-	keepsTimes := d.last.Whole
 	if d.last.FormerKey {
-		// A revoked key may have signed the maximum serial or a future time; ignore both.
-		last.Serial = 0
-		if last.Time > now.Add(24*time.Hour).Unix() {
-			last.Time = 0
-			keepsTimes = false
-		}
+		last.Serial = 0 // A stolen key may have signed the maximum.
 	}
 	d.Release = release.After(status.Name, &last, now)
-	if keepsTimes {
+	// Unchanged files keep their time, which needs all of the last tree.
+	if d.last.Whole {
 		d.old = last.Root
 	}
+	if d.last.FormerKey {
+		d.ResetTime()
+	}
 	return d
+}
+
+// IsDatedAhead reports whether the draft's files would be dated well ahead of the
+// clock, because those of the last release are.
+func (d *Draft) IsDatedAhead() bool { return d.Time > d.began.Add(maxClockSkew).Unix() }
+
+// ResetTime dates all files by the clock if the draft is dated ahead. Call it before
+// the draft is given its tree.
+func (d *Draft) ResetTime() {
+	if d.IsDatedAhead() {
+		d.Time = d.began.Unix()
+		d.old = tree.Ref{}
+	}
 }
 
 // Shrinks returns an error if a tree looks like an accident: empty, or less than
@@ -103,49 +118,81 @@ func (d *Draft) Read(ctx context.Context, listing *scan.Listing, scanner *scan.S
 }
 
 // RollBack gives the draft the files of an earlier release, and returns that
-// release. If serial is 0, it picks the latest one that was not cancelled and
-// that differs from the last.
+// release. If serial is 0, it picks the latest one that differs from the last,
+// was not cancelled, and is signed by a listed key.
 func (d *Draft) RollBack(ctx context.Context, serial uint64, source tree.Source, to objects.Destination) (*Info, error) {
-	var kept []uint64
+	// If a key has just been removed, its release is the one to undo.
+	undoesFormerKey := d.followsFormerKey()
+	var kept, underFormerKeys []uint64
 	for i := range d.releases {
 		earlier := &d.releases[i]
 		if !earlier.Whole || earlier.Withdraws() {
 			continue
 		}
 		kept = append(kept, earlier.Serial)
+		if earlier.FormerKey {
+			underFormerKeys = append(underFormerKeys, earlier.Serial)
+		}
 		isNamed := serial == earlier.Serial
-		isCandidate := serial == 0 && i > 0 && !earlier.Cancelled
+		isEarlier := i > 0 || undoesFormerKey
+		isCandidate := serial == 0 && isEarlier && !earlier.Cancelled && !earlier.FormerKey
 		if !isNamed && !isCandidate {
 			continue
 		}
-		d.Format = earlier.Format
-		d.Differences = Differences{Paths: []Difference{}}
-		err := d.setRoot(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
-			return revision.Restore(d.old, earlier.Root)
-		})
-		if err != nil || serial != 0 || d.IsNews() {
+		if err := d.restore(ctx, earlier, source, to); err != nil {
 			return earlier, err
 		}
+		if isNamed || undoesFormerKey || d.differsFromLast() {
+			d.Note = release.RollbackNote(earlier.Serial, d.Note)
+			return earlier, release.CheckNote(d.Note)
+		}
 	}
-	if serial != 0 {
+	switch {
+	case serial != 0:
 		return nil, fmt.Errorf("this node does not keep the files of release %d of %s; it keeps those of %v", serial, d.Set, kept)
+	case len(underFormerKeys) > 0:
+		return nil, fmt.Errorf("there is no release of %s to go back to but %v, whose key is no longer listed; "+
+			"if you trust one of them, name it with --to", d.Set, underFormerKeys)
 	}
 	return nil, fmt.Errorf("this node keeps no earlier release of %s to go back to", d.Set)
 }
 
-// IsNews reports whether releasing the draft would change anything.
+func (d *Draft) restore(ctx context.Context, earlier *Info, source tree.Source, to objects.Destination) error {
+	d.Format = earlier.Format
+	d.Differences = Differences{Paths: []Difference{}}
+	return d.setRoot(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
+		return revision.Restore(d.old, earlier.Root)
+	})
+}
+
+// IsNews reports whether releasing the draft would change anything. That includes
+// the key that the set rests on, if the draft's Signer is set.
 func (d *Draft) IsNews() bool {
-	last := d.last
-	if last == nil {
+	if d.last == nil {
 		return true
 	}
+	hasOtherSigner := d.Signer != nil && !d.Signer.Equal(d.last.Signer)
+	return d.differsFromLast() || hasOtherSigner || d.followsFormerKey()
+}
+
+func (d *Draft) differsFromLast() bool {
+	last := d.last
 	sameStart := d.Start == last.Start || last.Due(d.began)
-	return d.Root != last.Root || d.Format != last.Format || !sameStart || last.FormerKey
+	return d.Root != last.Root || d.Format != last.Format || !sameStart
+}
+
+// followsFormerKey reports whether the release that came last is under a key that
+// is no longer listed. A node that still lists the key may be showing it.
+func (d *Draft) followsFormerKey() bool {
+	return slices.ContainsFunc(d.releases, func(r Info) bool {
+		return r.FormerKey && !r.Noted.Before(d.last.Noted)
+	})
 }
 
 // Seal returns the draft signed or, if it is no news, the last release. The caller
 // commits that one again, in case an error interrupted its first commit.
 func (d *Draft) Seal(key ed25519.PrivateKey) (*release.Signed, error) {
+	d.Signer = key.Public().(ed25519.PublicKey)
 	if !d.IsNews() {
 		return &d.last.Signed, nil
 	}

@@ -148,7 +148,7 @@ func (s Sender) queueRepair(theirs Inventory, request RepairRequest) bool {
 	}
 	base := s.commonBase(theirs)
 	r := s.state.Releases.findWhole(request.Release)
-	isUsable := r != nil && r.trusted
+	isUsable := r != nil && r.trusted && !s.isRetracted(r)
 	// A release that has yet to start must not go ahead of the current one.
 	if isUsable && (r.Due(s.state.now()) || r == s.releaseAfter(theirs.Has())) {
 		l.Repair = &transferState{Release: r.ID, Base: base, Only: request.Missing, IsResend: true}

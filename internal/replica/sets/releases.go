@@ -29,9 +29,10 @@ type knownRelease struct {
 	Whole      bool        `json:"whole,omitempty"` // all its objects are on disk
 	HeldBytes  int64       `json:"held,omitempty"`  // as of the last survey
 	Fault      string      `json:"fault,omitempty"` // why it can never be whole
-	// Cancelled is saved because the release that cancelled this one may be
+	// Cancelled and Undone are saved because the release that caused them may be
 	// dropped from the list before it is whole.
 	Cancelled bool `json:"cancelled,omitempty"`
+	Undone    bool `json:"undone,omitempty"`
 
 	trusted bool // the set's rule lists its key
 	survey  survey
@@ -105,15 +106,24 @@ func (list releaseList) isCancelled(r *knownRelease) bool {
 	}
 	start := r.startTime()
 	return slices.ContainsFunc(list.laterThan(r), func(later *knownRelease) bool {
-		published := time.UnixMilli(int64(later.Serial))
-		return r.Cancelled || later.Noted.Before(start) || published.Before(start)
+		// Either of the two may be ahead of the clock, since both have to grow.
+		published := min(int64(later.Serial/1000), later.Time)
+		return r.Cancelled || later.Noted.Before(start) || published < r.Start
+	})
+}
+
+// isUndone reports whether a later rollback goes back to before r. The node then
+// does not switch to r, even while the rollback is not yet whole.
+func (list releaseList) isUndone(r *knownRelease) bool {
+	return slices.ContainsFunc(list.laterThan(r), func(later *knownRelease) bool {
+		return r.Undone || later.Undoes(&r.Release)
 	})
 }
 
 // current returns the release to show now, or nil.
 func (list releaseList) current(now time.Time) *knownRelease {
 	return list.first(func(r *knownRelease) bool {
-		return r.Whole && r.Due(now) && !list.isCancelled(r)
+		return r.Whole && r.Due(now) && !list.isCancelled(r) && !list.isUndone(r)
 	})
 }
 
@@ -165,6 +175,7 @@ func (list releaseList) with(added *knownRelease) releaseList {
 	list.sort()
 	for _, r := range list {
 		r.Cancelled = r.trusted && list.isCancelled(r)
+		r.Undone = r.trusted && list.isUndone(r)
 	}
 	latest := list.latest()
 	upcoming := list.laterThan(list.current(added.Noted))

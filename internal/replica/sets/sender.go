@@ -29,12 +29,15 @@ type linkState struct {
 	Base release.ID `json:"base"`
 
 	// Transfer is finished however many releases come meanwhile, so that a slow
-	// link still gets from one whole release to another.
+	// link still gets from one whole release to another. It is given up only if its
+	// release is retracted, or if a later one needs fewer bytes than are left.
 	Transfer *transferState `json:"shipment,omitempty"`
 	// Repair resends what was lost. It goes ahead of Transfer.
 	Repair  *transferState `json:"repair,omitempty"`
 	Repairs uint64         `json:"repairs,omitempty"` // how many have been packed
 	Resent  budget.Hourly  `json:"resent,omitzero"`   // in bytes
+
+	retraction release.ID // the last that TakeRetraction returned
 }
 
 // uses reports whether sending to the link depends on a release.
@@ -53,7 +56,8 @@ type transferState struct {
 	// has seen it. They then count against the resend budget.
 	IsResend bool `json:"afresh,omitempty"`
 
-	delta *objects.Delta // computed when it is first needed
+	delta          *objects.Delta // computed when it is first needed
+	weighedAgainst release.ID     // the last release that was considered as a shortcut
 }
 
 func (t *transferState) uses(id release.ID) bool {
@@ -103,7 +107,7 @@ func (s Sender) pending(l *linkState, needs func(route.Trail) bool) *transferSta
 // canSend reports whether the releases that a transfer needs are still usable.
 func (s Sender) canSend(t *transferState) bool {
 	r := s.state.Releases.findWhole(t.Release)
-	if r == nil || !r.trusted {
+	if r == nil || !r.trusted || s.isRetracted(r) {
 		return false
 	}
 	return t.Base == release.ID{} || s.state.Releases.findWhole(t.Base) != nil
@@ -126,6 +130,10 @@ func (s Sender) releaseAfter(has release.ID) *knownRelease {
 }
 
 func (s Sender) startTransfer(l *linkState, r *knownRelease) {
+	// The link may have reported its release before that was whole here.
+	if has := s.state.Releases.find(l.Has); has != nil && has.hasTree() {
+		l.Base = has.ID
+	}
 	if s.state.Releases.findWhole(l.Base) == nil {
 		l.Base = release.ID{}
 	}
@@ -183,6 +191,7 @@ type Transfer struct {
 	sender    Sender
 	link      *linkState
 	saved     *transferState
+	delta     *objects.Delta
 	reader    *objects.Reader
 	position  int   // how many objects have been read; Spooled saves it
 	unspooled int64 // bytes read since the last call of Spooled
@@ -192,6 +201,7 @@ type Transfer struct {
 // NextTransfer returns what is to go to the link next, or nil. needs is as for
 // HasPending.
 func (s Sender) NextTransfer(needs func(route.Trail) bool) *Transfer {
+	s.takeShortcut()
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()
 	l := s.linkState()
@@ -200,18 +210,12 @@ func (s Sender) NextTransfer(needs func(route.Trail) bool) *Transfer {
 		return nil
 	}
 	r := s.state.Releases.findWhole(saved.Release)
-	if saved.delta == nil && !r.Withdraws() {
-		var baseRoot tree.Ref
-		if base := s.state.Releases.findWhole(saved.Base); base != nil {
-			baseRoot = base.Root
-		}
-		saved.delta = s.history.objects.Delta(r.Root, baseRoot, saved.Only)
-	}
 	transfer := &Transfer{
 		Release:  r.Signed,
 		sender:   s,
 		link:     l,
 		saved:    saved,
+		delta:    s.deltaOf(saved),
 		reader:   s.history.objects.Reader(),
 		position: saved.Sent,
 	}
@@ -219,6 +223,19 @@ func (s Sender) NextTransfer(needs func(route.Trail) bool) *Transfer {
 		transfer.Trail = r.Trail
 	}
 	return transfer
+}
+
+// deltaOf returns the objects of a transfer that can be sent, or nil for a withdrawal.
+func (s Sender) deltaOf(t *transferState) *objects.Delta {
+	r := s.state.Releases.findWhole(t.Release)
+	if t.delta == nil && !r.Withdraws() {
+		var baseRoot tree.Ref
+		if base := s.state.Releases.findWhole(t.Base); base != nil {
+			baseRoot = base.Root
+		}
+		t.delta = s.history.objects.Delta(r.Root, baseRoot, t.Only)
+	}
+	return t.delta
 }
 
 // Done reports whether the last block has been read.
@@ -234,7 +251,7 @@ func (t *Transfer) Next(limit int) (block objects.Block, fits bool, err error) {
 		t.done = true
 		return nil, true, nil
 	}
-	block, position, done, err := t.saved.delta.Next(t.reader, t.position)
+	block, position, done, err := t.delta.Next(t.reader, t.position)
 	if err != nil {
 		return nil, false, t.sender.history.noteReadError(err)
 	}
