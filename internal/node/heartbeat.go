@@ -101,7 +101,7 @@ func (o *observer) describeLink(tx *store.Tx, link *Link, areas []change.Area) h
 	for _, p := range known.Peers {
 		peer := heartbeat.Peer{Address: p.Address, Disagreement: p.Disagreement}
 		if known.VersionOf(p.Address) == neighbour.Older {
-			peer.Digests = o.digestVerdict(p, link.ReconcileEvery)
+			peer.Digests = o.digestVerdict(p, link.LongestReconcilePause())
 		}
 		l.Peers = append(l.Peers, peer)
 	}

@@ -270,7 +270,7 @@ func (c *statusCollector) silentPeers(tx *store.Tx, link *Link) []problem.Proble
 	known := link.Neighbour(tx)
 	for _, peer := range known.ConfiguredPeers() {
 		quiet := c.now().Sub(known.LastHeard(peer))
-		missedRounds := quiet > heartbeat.Missed*link.ReconcileEvery+heartbeat.Grace
+		missedRounds := quiet > heartbeat.Missed*link.LongestReconcilePause()+heartbeat.Grace
 		missedReports := quiet >= heartbeat.Missed*c.config.ReportEvery
 		if !peer.Heard.IsZero() && missedRounds && !missedReports {
 			problems = append(problems, problem.Problem{Code: problem.LinkSilent, Node: peer.Address, Duration: quiet})

@@ -5,8 +5,10 @@ import (
 	"encoding/binary"
 	"fmt"
 	"iter"
+	"maps"
 	"slices"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -33,6 +35,7 @@ type exchange struct {
 
 	reply    message
 	repairs  map[change.Area]*repairSet
+	probes   setProbes
 	itemRoom int // how many more items the reply can list
 }
 
@@ -53,7 +56,10 @@ func (p *peer) compareAll(tx *store.Tx, theirs *message) *exchange {
 		repairs:            map[change.Area]*repairSet{},
 		itemRoom:           maxItems,
 	}
-	if state := p.load(tx); state.StoreID == theirs.Mark.StoreID {
+	state := p.load(tx)
+	x.probes = setProbes{bySet: map[release.Name]setProbe{}, refills: state.SetRefills}
+	maps.Copy(x.probes.bySet, state.SetProbes)
+	if state.StoreID == theirs.Mark.StoreID {
 		x.headAtFirstContact = state.HeadAtFirstContact
 	}
 	generation := tx.Generation()

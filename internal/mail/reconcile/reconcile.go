@@ -35,7 +35,10 @@ type Reconciler struct {
 	// the link is not itself a peer, any other node behind it is answered too.
 	Peers    []pkt.Address
 	Interval time.Duration
-	Accepts  store.Filter
+	// IdleInterval, if it is longer, replaces Interval while the link has been sent
+	// nothing new. The pauses for a peer that is silent or disagrees grow up to it.
+	IdleInterval time.Duration
+	Accepts      store.Filter
 
 	Advertiser Advertiser
 	Store      *store.Store
@@ -71,6 +74,8 @@ func (r *Reconciler) initPeers() {
 }
 
 func (r *Reconciler) configuredPeers() []*peer { return r.allPeers()[:len(r.Peers)] }
+
+func (r *Reconciler) longestPause() time.Duration { return max(r.Interval, r.IdleInterval) }
 
 // linkIsPeer is false if the link is another tosser, with the peers behind it.
 func (r *Reconciler) linkIsPeer() bool { return slices.Contains(r.Peers, r.Link) }

@@ -31,6 +31,10 @@ type peer struct {
 	// mayBeWaiting is true if the peer was last told that this node is
 	// bootstrapping, and may be waiting to hear that it has caught up.
 	mayBeWaiting bool
+
+	unanswered int       // how many of our messages in a row await a reply
+	closed     time.Time // when the last round closed
+	compared   uint64    // the position in our log up to which it compared
 }
 
 // isDirect is false for a peer that lies behind another tosser.
@@ -51,13 +55,37 @@ func (p *peer) isDue() bool {
 	if p.mayBeWaiting && !p.Store.IsBootstrapping() {
 		return true
 	}
-	return !p.Now().Before(p.due)
+	return !p.Now().Before(p.due) || p.hasUnconfirmedChanges()
+}
+
+// hasUnconfirmedChanges reports whether a pause that was longer than Interval should
+// end, because the link has been sent more meanwhile. The caller holds p.mu.
+func (p *peer) hasUnconfirmedChanges() bool {
+	isPausing := p.IdleInterval > p.Interval && p.unanswered == 0 && !p.closed.IsZero()
+	return isPausing && p.Packer.Position() > p.compared && p.Now().Sub(p.closed) >= p.Interval
+}
+
+// scheduleRetry sets when to open another round if the peer does not go on with the
+// one that is under way.
+func (p *peer) scheduleRetry() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.unanswered++
+	policy := backoff.Policy{Min: p.Interval, Max: p.longestPause()}
+	p.due = p.Now().Add(policy.Delay(p.unanswered))
+}
+
+// noteAnswer ends the back-off for a silent peer.
+func (p *peer) noteAnswer() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.unanswered = 0
 }
 
 // open sends the first message of a round. The request is empty unless an
 // operator has asked for it.
 func (p *peer) open(request string) error {
-	p.schedule(p.Interval)
+	p.scheduleRetry()
 	return p.Store.Update(func(tx *store.Tx) error {
 		state := p.load(tx)
 		opening := message{
@@ -111,6 +139,8 @@ func (p *peer) handle(mail netmail.Message) error {
 		state := p.load(tx)
 		state.noteHeard(&theirs, p.Now())
 		state.HeadAtFirstContact = x.headAtFirstContact
+		state.SetProbes = x.probes.bySet
+		state.SetRefills = x.probes.refills
 		x.queueRepairs(tx, &state)
 		if closed {
 			state.noteClosed(&x.reply, p.Now(), tx.Generation().ID, compared)
@@ -125,12 +155,13 @@ func (p *peer) handle(mail netmail.Message) error {
 	if err != nil {
 		return err
 	}
+	p.noteAnswer()
 	if !closed {
-		p.schedule(p.Interval)
+		p.scheduleRetry()
 		return nil
 	}
 	p.logVerdict(x.reply.Verdict)
-	p.scheduleFollowUp(&theirs, &x.reply)
+	p.scheduleFollowUp(&theirs, &x.reply, compared)
 	p.notifyListeners(x.reply.Verdict)
 	return nil
 }
@@ -164,6 +195,7 @@ func (s *savedState) noteClosed(last *message, now time.Time, storeID string, co
 	if agreed {
 		s.LastAgreement = now
 		s.Attempts = nil
+		s.SetProbes = nil
 	}
 	// Under a steady stream, two nodes always differ by what is in transit. An
 	// older node does not say whether that is the only reason for being unsure.
@@ -191,19 +223,21 @@ func (p *peer) logVerdict(v verdict) {
 // the sides agreed, it comes soon and then backs off: repairs need confirming,
 // a peer may be about to catch up, and a conflict may pass, as it does when a
 // round overlaps the arrival of a new certificate.
-func (p *peer) scheduleFollowUp(theirs, reply *message) {
+func (p *peer) scheduleFollowUp(theirs, reply *message, compared uint64) {
 	v := reply.Verdict
 	bothBootstrapping := theirs.isBootstrapping() && p.Store.IsBootstrapping()
 	needsEvidence := v.Unsure || bothBootstrapping || reply.Outdated
 	inconclusive := needsEvidence && v.Conflict == ""
-	policy := backoff.Policy{Min: time.Second, Max: p.Interval}
+	policy := backoff.Policy{Min: time.Second, Max: p.longestPause()}
 
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.closed = p.Now()
+	p.compared = compared
 	if v.Request != "" {
 		p.retries = 0
 	}
-	delay := p.Interval
+	delay := p.longestPause()
 	if v.Repaired > 0 || inconclusive {
 		p.retries++
 		delay = policy.Delay(p.retries)

@@ -54,7 +54,12 @@ func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, flow dir
 
 // onLack queues the objects that the peer requests, within the resend budget.
 func (x *exchange) onLack(set *sets.Set, theirs *section) {
-	queued := set.Sender(x.Link).Repair(*theirs.Set, *theirs.Lack)
+	var queued bool
+	if x.isDirect() {
+		queued = set.Sender(x.Link).Repair(*theirs.Set, *theirs.Lack)
+	} else {
+		queued = x.repairThroughHub(set, theirs)
+	}
 	if queued {
 		x.reply.Verdict.Repaired++
 	} else if set.Sender(x.Link).IsOverResendBudget() {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/budget"
@@ -19,6 +20,8 @@ type savedState struct {
 	MatchedStoreID string `json:"matched,omitempty"`
 	// Attempts has the latest repairs of each area, by echo tag.
 	Attempts map[string]attempt `json:"tries,omitempty"`
+	// SetProbes has the probe that is awaited for each set.
+	SetProbes map[release.Name]setProbe `json:"set_probes,omitempty"`
 	// Confirmed is the position up to which the peer was last found to have our
 	// log, and RefillsAtConfirmed the value of Refills at that time.
 	Confirmed          uint64 `json:"had,omitempty"`
@@ -44,6 +47,8 @@ type linkState struct {
 	// Refills counts the times that repairs other than probes were sent through
 	// another tosser. See loss.go.
 	Refills uint64 `json:"refills,omitempty"`
+	// SetRefills counts the same for the objects of sets.
+	SetRefills uint64 `json:"set_refills,omitempty"`
 }
 
 // resentChanges is a budget.Hourly under the names that it has in the store.
