@@ -55,6 +55,11 @@ func TestParseEndpointRefuses(t *testing.T) {
 
 // mock returns a client of a handler on loopback.
 func mock(t *testing.T, handler http.HandlerFunc) *s3.Client {
+	return s3.New(serve(t, handler), shortLimits)
+}
+
+// serve runs a handler on loopback, and returns a bucket there.
+func serve(t *testing.T, handler http.HandlerFunc) s3.Location {
 	server := httptest.NewServer(handler)
 	t.Cleanup(server.Close)
 	t.Setenv("AWS_REGION", "us-east-1")
@@ -62,7 +67,7 @@ func mock(t *testing.T, handler http.HandlerFunc) *s3.Client {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return s3.New(s3.Location{Bucket: "records", Endpoint: endpoint}, shortLimits)
+	return s3.Location{Bucket: "records", Endpoint: endpoint}
 }
 
 func TestKeyComesFromVariablesOrTheFileAndNowhereElse(t *testing.T) {

@@ -1,5 +1,5 @@
-// Package s3test runs a real S3 server, versitygw, on loopback, behind a proxy
-// that records the requests and can fail them.
+// Package s3test runs an S3 server on loopback: the real versitygw, or a fake. It
+// is behind a proxy that records the requests and can fail them.
 package s3test
 
 import (
@@ -73,13 +73,18 @@ func Start(t testing.TB, flags ...string) *Server {
 		return err == nil && conn.Close() == nil
 	})
 
-	s := &Server{Folder: filepath.Join(root, bucket, prefix)}
 	proxy := httputil.NewSingleHostReverseProxy(&url.URL{Scheme: "http", Host: address})
 	proxy.ErrorLog = log.New(io.Discard, "", 0)
+	return startProxy(t, filepath.Join(root, bucket, prefix), proxy)
+}
+
+// startProxy puts the recording proxy in front of a service whose objects lie in folder.
+func startProxy(t testing.TB, folder string, service http.Handler) *Server {
+	s := &Server{Folder: folder}
 	front := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		request := describe(r)
 		if fault := s.record(request); fault == nil || !fault(request, w, r) {
-			proxy.ServeHTTP(w, r)
+			service.ServeHTTP(w, r)
 		}
 	}))
 	t.Cleanup(front.Close)
@@ -149,8 +154,13 @@ func Refuse(which string, status int, code string) Fault {
 		if !strings.HasPrefix(request, which) {
 			return false
 		}
-		w.WriteHeader(status)
-		_, _ = fmt.Fprintf(w, "<Error><Code>%s</Code><Message>Not now.</Message></Error>", code)
+		WriteError(w, status, code, "Not now.")
 		return true
 	}
+}
+
+// WriteError answers with an error in S3's form. It does not escape the message.
+func WriteError(w http.ResponseWriter, status int, code, message string) {
+	w.WriteHeader(status)
+	_, _ = fmt.Fprintf(w, "<Error><Code>%s</Code><Message>%s</Message></Error>", code, message)
 }
