@@ -1,6 +1,8 @@
 package main
 
 import (
+	"strings"
+
 	"github.com/spf13/cobra"
 
 	"github.com/fnsrelay/fnsrelay/internal/node/control"
@@ -11,6 +13,8 @@ func init() { commands = append(commands, newBackupCommand) }
 type backupResult struct {
 	File  string `json:"file"`
 	Bytes int    `json:"bytes"`
+	// SetsLeftOut has the name of each [[set]] in the config.
+	SetsLeftOut []string `json:"sets_left_out,omitempty"`
 }
 
 func newBackupCommand() *cobra.Command {
@@ -19,7 +23,10 @@ func newBackupCommand() *cobra.Command {
 		Short: "Copy the store, also while the daemon runs",
 		Long: `Backup writes a consistent copy of the store to FILE, which it replaces only once the
 copy is whole. To restore, stop the daemon and put the copy in place of store.db in the
-state directory; the node then catches up from its links. Keep a copy of node.key too.`,
+state directory; the node then catches up from its links. Keep a copy of node.key too.
+
+The files of sets are left out. A restored node fetches the latest release of each set
+from its links, and cannot roll back to an earlier one.`,
 		Example: `  fnsrelay backup /var/backups/fnsrelay.db`,
 		Args:    cobra.ExactArgs(1),
 	}
@@ -27,6 +34,9 @@ state directory; the node then catches up from its links. Keep a copy of node.ke
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return withNode(cmd, func(node *control.Client) error {
 			result := backupResult{File: args[0]}
+			for _, set := range node.Config.Sets {
+				result.SetsLeftOut = append(result.SetsLeftOut, set.Pattern)
+			}
 			bar := newProgress(-1, "copying")
 			err := node.Backup(result.File, func(bytes int) {
 				result.Bytes += bytes
@@ -40,6 +50,10 @@ state directory; the node then catches up from its links. Keep a copy of node.ke
 				return printJSON(cmd, result)
 			}
 			printLine(cmd, "%s: %d bytes", result.File, result.Bytes)
+			if len(result.SetsLeftOut) > 0 {
+				printLine(cmd, "The files of sets are left out (%s); a restored node fetches the latest release from its links.",
+					strings.Join(result.SetsLeftOut, ", "))
+			}
 			return nil
 		})
 	}

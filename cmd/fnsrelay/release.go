@@ -78,6 +78,9 @@ func (f *releaseFlags) fill(job *releaseJob, dir string, exclude []scan.Pattern)
 	if err := f.chooseFormat(job); err != nil {
 		return err
 	}
+	if f.force {
+		job.draft.ResetTime()
+	}
 	job.set.Prefetch()
 	secrets := []string{job.keyPath(), job.node.Config.StateDir}
 	options := scan.Options{Exclude: exclude, MaxSize: job.set.Rule.MaxSize, Secrets: secrets}

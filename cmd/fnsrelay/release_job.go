@@ -113,6 +113,9 @@ func (f *signingFlags) run(cmd *cobra.Command, setName string, fill func(*releas
 func (job *releaseJob) keyPath() string { return job.cmd.Flag("key").Value.String() }
 
 func (job *releaseJob) open(node *control.Client, name release.Name, keys []ed25519.PrivateKey) (err error) {
+	if err := node.HearNeighbours(name); err != nil {
+		return err
+	}
 	if job.set, err = node.OpenSet(name); err != nil {
 		return err
 	} else if job.set == nil {
@@ -123,7 +126,7 @@ func (job *releaseJob) open(node *control.Client, name release.Name, keys []ed25
 	}
 	job.node = node
 	job.result = releaseResult{Set: name, DryRun: job.dryRun}
-	job.draft = sets.NewDraft(&job.set.Status, job.began)
+	job.draft = sets.NewDraft(&job.set.Status, time.Now())
 	job.draft.DryRun = job.dryRun
 	if len(keys) > 0 {
 		job.draft.Signer = keys[0].Public().(ed25519.PublicKey)

@@ -90,6 +90,7 @@ func (r *Releases) task(links Links, responder waker) task.Task {
 func (r *Releases) run(ctx context.Context, links Links, responder waker) {
 	var running sync.WaitGroup
 	defer running.Wait()
+	running.Go(func() { newTransferWatch(r.sets, links).run(ctx) })
 	started := map[*sets.Set]bool{}
 	for ctx.Err() == nil {
 		changed := r.sets.Changed()

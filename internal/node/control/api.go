@@ -47,6 +47,7 @@ var (
 	routeHeld     = unary("records/held", (*session).held)
 
 	// One set. Every request here is a setRequest, and touches no other set.
+	routeHear          = unary("set/hear", (*session).hear)
 	routeOpenSet       = unary("set/open", (*session).openSet)
 	routePages         = unary("set/pages", (*session).pages)
 	routeObject        = unary("set/object", (*session).object)

@@ -159,6 +159,7 @@ func (d *Draft) RollBack(ctx context.Context, serial uint64, source tree.Source,
 
 func (d *Draft) restore(ctx context.Context, earlier *Info, source tree.Source, to objects.Destination) error {
 	d.Format = earlier.Format
+	d.RootAttributes = earlier.RootAttributes
 	d.Differences = Differences{Paths: []Difference{}}
 	return d.setRoot(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
 		return revision.Restore(d.old, earlier.Root)
@@ -178,7 +179,8 @@ func (d *Draft) IsNews() bool {
 func (d *Draft) differsFromLast() bool {
 	last := d.last
 	sameStart := d.Start == last.Start || last.Due(d.began)
-	return d.Root != last.Root || d.Format != last.Format || !sameStart
+	sameTree := d.Root == last.Root && d.RootAttributes == last.RootAttributes
+	return !sameTree || d.Format != last.Format || !sameStart
 }
 
 // followsFormerKey reports whether the release that came last is under a key that

@@ -1,0 +1,65 @@
+package node
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+)
+
+// HearingTime is how long a publisher gives its neighbours to say what they hold.
+const HearingTime = 8 * time.Second
+
+// connectTime is how much of HearingTime may pass before a link is connected.
+const connectTime = 3 * time.Second
+
+// Carriers returns the links that a set may come from, and that can be asked for it now.
+func (links Links) Carriers(set release.Name) Links {
+	var carriers Links
+	for _, link := range links {
+		canBeAsked := link.transport == neighbour.OwnMailer && len(link.Peers) > 0
+		if canBeAsked && link.Accepts(change.SetArea(set)) {
+			carriers = append(carriers, link)
+		}
+	}
+	return carriers
+}
+
+// Hear reconciles with each link that can be reached, until they agree or ctx
+// ends. A publisher with a new or restored state thus learns which release to follow.
+func (links Links) Hear(ctx context.Context) {
+	var rounds sync.WaitGroup
+	for _, link := range links {
+		rounds.Go(func() {
+			if link.awaitSession(ctx) {
+				// The release goes ahead without this link if the round fails.
+				_, _ = link.Reconciler.ForceRounds(ctx)
+			}
+		})
+	}
+	rounds.Wait()
+}
+
+// awaitSession reports whether the link is connected, or is so within connectTime.
+// It gives up early when a call fails.
+func (l *Link) awaitSession(ctx context.Context) bool {
+	const pollEvery = 20 * time.Millisecond
+	began := time.Now()
+	ctx, cancel := context.WithTimeout(ctx, connectTime)
+	defer cancel()
+	l.wakeMailer()
+	for {
+		session := l.mailer.Status(l.Address)
+		if session.Connected || session.LastErrorAt.After(began) {
+			return session.Connected
+		}
+		select {
+		case <-ctx.Done():
+			return false
+		case <-time.After(pollEvery):
+		}
+	}
+}
