@@ -1,0 +1,106 @@
+package sets
+
+import (
+	"testing"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/test/settest"
+	"github.com/fnsrelay/fnsrelay/route"
+)
+
+func withFilm(seed byte) settest.Files {
+	return page("good").With("film", settest.Noise(seed, 4<<20))
+}
+
+func TestATransferIsGivenUp(t *testing.T) {
+	for name, c := range map[string]struct {
+		supersede func(*host)
+		want      settest.Files
+	}{
+		"for a rollback":        {func(a *host) { a.rollBack() }, page("good")},
+		"for a withdrawal":      {func(a *host) { a.seal(a.emptyDraft(), key) }, nil},
+		"for a smaller release": {func(a *host) { a.release(page("fixed")) }, page("fixed")},
+	} {
+		t.Run(name, func(t *testing.T) {
+			a, b := pair(t)
+			a.release(page("good"))
+			b.toss(a.pack(all)...)
+			a.release(withFilm(1))
+			b.toss(a.pack(2)...)
+			c.supersede(a)
+			if size := b.toss(a.pack(all)...); size > 1000 {
+				t.Errorf("%d more bytes were sent", size)
+			}
+			b.shows(c.want)
+		})
+	}
+}
+
+func TestARetractionKeepsTheMistakeFromBeingShown(t *testing.T) {
+	for name, startIn := range map[string]time.Duration{"at once": 0, "with a start time": time.Minute} {
+		t.Run(name, func(t *testing.T) {
+			a, b := pair(t)
+			a.release(page("good"))
+			b.toss(a.pack(all)...)
+			d := a.draft(page("mistake"))
+			if startIn > 0 {
+				d.Start = a.clock.Add(startIn).Unix()
+			}
+			a.seal(d, key)
+			waiting := a.pack(all)
+			if r, _ := a.Sender(link).TakeRetraction(); r != nil {
+				t.Fatal("a plain release retracts another")
+			}
+			a.rollBack()
+			a.wait(time.Hour)
+
+			retraction, _ := a.Sender(link).TakeRetraction()
+			b.toss(batch{release: retraction})
+			b.restart()
+			b.toss(waiting...)
+			b.shows(page("good"))
+			b.toss(a.pack(all)...)
+			if !b.Serves(retraction.ID) {
+				t.Error("the rollback is not confirmed")
+			}
+		})
+	}
+}
+
+func TestASecondRollbackUndoesTheFirst(t *testing.T) {
+	a, b := pair(t)
+	a.release(page("first"))
+	a.release(page("second"))
+	for _, want := range []string{"first", "second", "first"} {
+		a.rollBack()
+		b.toss(a.pack(all)...)
+		b.shows(page(want))
+	}
+}
+
+func TestANodeThatHasFetchedASetSendsOnlyTheDifference(t *testing.T) {
+	a, b := pair(t)
+	fetched := b.release(withFilm(1))
+	a.Sender(link).HandleInventory(Inventory{Whole: []release.ID{fetched.ID}})
+	a.toss(b.pack(all)...)
+	next := withFilm(1).With("index", "news")
+	a.release(next)
+	if size := b.toss(a.pack(all)...); size > 1000 {
+		t.Errorf("one line took %d bytes", size)
+	}
+	b.shows(next)
+}
+
+func TestAReleaseThatStopsArrivingIsStalled(t *testing.T) {
+	a, b := pair(t)
+	r := a.release(page("good"))
+	b.must(b.History.Add(r, route.Trail{From: link}))
+	if _, _, isStalled := b.History.Stalled(time.Second); isStalled {
+		t.Error("it is stalled at once")
+	}
+	b.wait(time.Second)
+	if id, from, isStalled := b.History.Stalled(time.Second); !isStalled || id != r.ID || from != link {
+		t.Errorf("stalled is %v, for %s from %s", isStalled, id, from)
+	}
+}
