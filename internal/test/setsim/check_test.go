@@ -26,7 +26,7 @@ func (h *host) advance() {
 	}
 	r := h.made[shown.Release]
 	h.logf("%s shows %s", h, shown.Release)
-	if r == nil || !r.Due(h.now) || r.ID.Compare(h.shown) < 0 {
+	if r == nil || !r.Due(h.now) || !h.mayFollow(r, h.made[h.shown]) {
 		h.t.Fatalf("%s went from %s to %s: %+v", h, h.shown, shown.Release, r)
 	}
 	h.shown = r.ID
@@ -42,6 +42,18 @@ func (h *host) advance() {
 	} else if !maps.Equal(times, r.times) {
 		h.t.Fatalf("%s has the times %v, and another node %v", h, times, r.times)
 	}
+}
+
+// mayFollow reports whether a mirror may switch to a release from another, which
+// is nil for none. A listed key counts for more than a later serial.
+func (w *world) mayFollow(next, before *made) bool {
+	if before == nil {
+		return true
+	}
+	if w.isListed(next) != w.isListed(before) {
+		return w.isListed(next)
+	}
+	return next.ID.Compare(before.ID) > 0
 }
 
 // maintain checks that a collection leaves every kept release readable.

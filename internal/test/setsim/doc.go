@@ -1,6 +1,6 @@
 // Package setsim holds only tests: random networks of real nodes that carry one
 // set, on one clock, with two publishers and mail that is lost, repeated and
-// reordered.
+// reordered. Nodes are wiped and restored, and keys are changed and stolen.
 //
 // A seed decides a list of events. When a seed fails, the test prints that list.
 // Save it as testdata/NAME.events, where it is replayed from then on. To see what

@@ -23,6 +23,10 @@ var randomEvents = []randomEvent{
 	{"maintain", 2, 5, func(w *world) { w.anyHost().maintain() }},
 	{"wait", 0, 2, (*world).waitLong},
 	{"restart", 0, 2, (*world).restartAny},
+	{"back-up", 0, 2, (*world).backUpAny},
+	{"restore", 0, 1, (*world).restoreAny},
+	{"change-key", 0, 1, (*world).changeKey},
+	{"steal-key", 0, 1, (*world).stealKey},
 }
 
 type randomEvent struct {
@@ -143,20 +147,28 @@ func (w *world) publish(publisher int, intent intent) {
 			return
 		}
 		w.check(err)
+		if !w.isListed(w.made[earlier.ID]) {
+			w.t.Fatalf("%s rolls back to %s, which a removed key signed", h, earlier.ID)
+		}
 		files = w.made[earlier.ID].files
 	}
 	if w.events.OneIn("timed", 5) {
 		d.Start = w.now.Add(pick(w, "start-in", 10*time.Second, time.Minute, 2*time.Hour)).Unix()
 	}
-	_, key := keyOf(publisher)
-	signed, err := d.Issue(key)
+	w.logf("%s makes a release: %s", h, intent)
+	w.issue(publisher, d, files)
+}
+
+// issue signs a draft, and returns the publisher's latest release.
+func (w *world) issue(publisher int, d *releasetest.Draft, files settest.Files) *made {
+	signed, err := d.Issue(w.keys.private(publisher))
 	w.check(err)
-	if w.made[signed.ID] != nil {
-		return // nothing had changed
+	if w.made[signed.ID] == nil {
+		w.latest = &made{Signed: signed, files: files}
+		w.made[signed.ID] = w.latest
+		w.logf("%s releases %s, to start at %d", w.publishers[publisher], signed.ID, d.Start)
 	}
-	w.latest = &made{Signed: signed, files: files}
-	w.made[signed.ID] = w.latest
-	w.logf("%s releases (%s) %s, to start at %d", h, intent, signed.ID, d.Start)
+	return w.made[signed.ID]
 }
 
 // edited draws from few contents, so that objects which one release drops are

@@ -2,7 +2,6 @@ package setsim
 
 import (
 	"context"
-	"crypto/ed25519"
 	"fmt"
 	"log/slog"
 	"os"
@@ -36,6 +35,7 @@ type world struct {
 
 	hosts      []*host
 	publishers [2]*host
+	keys       keyring
 	lanes      []lane
 	inFlight   []mail
 
@@ -67,10 +67,6 @@ type mail struct {
 	spool.File
 }
 
-func keyOf(publisher int) (ed25519.PublicKey, ed25519.PrivateKey) {
-	return settest.Key(byte(publisher))
-}
-
 func pick[T any](w *world, key string, options ...T) T {
 	return history.Pick(w.events, key, options...)
 }
@@ -94,6 +90,7 @@ func newWorld(t *testing.T, events *history.History) *world {
 		t:      t,
 		dir:    testenv.MemoryDir(t),
 		now:    time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC),
+		keys:   newKeyring(),
 		made:   map[release.ID]*made{},
 	}
 	t.Cleanup(func() {
@@ -133,13 +130,11 @@ func (w *world) startAll() {
 
 func (w *world) newHost(address pkt.Address) *host {
 	dir := filepath.Join(w.dir, fmt.Sprint(address.Node))
-	first, _ := keyOf(0)
-	second, _ := keyOf(1)
 	cfg := &config.Config{
 		Addresses: []pkt.Address{address},
 		StateDir:  filepath.Join(dir, "state"),
 		Sets: []config.Set{{Rule: sets.Rule{
-			Pattern: string(releasetest.Name), Keys: []ed25519.PublicKey{first, second}, Mirror: filepath.Join(dir, "www"), MaxSize: sets.DefaultMaxSize}}},
+			Pattern: string(releasetest.Name), Keys: w.keys.public(), Mirror: filepath.Join(dir, "www"), MaxSize: sets.DefaultMaxSize}}},
 	}
 	cfg.Spool = config.Spool{
 		Inbound:  cfg.InState("inbound"),
@@ -224,7 +219,8 @@ func (m mail) deliver() toss.Report {
 	})
 	h.logf("%s → %s: %d bytes, %d object batches, %d netmail messages, %s", m.from, h, len(m.Content), report.ObjectBatches, report.Netmail, report.Counts)
 	h.check(err)
-	if report.Refused > 0 {
+	// Mail under a removed key may still be in flight.
+	if report.Refused > 0 && h.keys.changes == 0 {
 		h.t.Fatalf("%s refused %+v", h, report.Items)
 	}
 	return report

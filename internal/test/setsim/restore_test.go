@@ -1,0 +1,50 @@
+package setsim
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+)
+
+// restoration says what is put back from a backup.
+type restoration string
+
+const (
+	storeOnly      restoration = "store"            // the sets stay as they are
+	storeAfterWipe restoration = "store-when-wiped" // as from the backup command, after a lost disk
+	wholeState     restoration = "state"            // as from a copy of the state directory
+)
+
+func (h *host) backupDir() string {
+	return filepath.Join(h.dir, "backups", fmt.Sprint(h.address().Node))
+}
+
+func (w *world) backUpAny() {
+	h := w.anyHost()
+	h.logf("%s is backed up", h)
+	h.check(os.RemoveAll(h.backupDir()))
+	h.check(os.CopyFS(h.backupDir(), os.DirFS(h.config.StateDir)))
+}
+
+func (w *world) restoreAny() {
+	h := w.anyHost()
+	what := pick(w, "what", storeOnly, storeAfterWipe, wholeState)
+	savedStore, err := os.ReadFile(filepath.Join(h.backupDir(), "store.db"))
+	if err != nil {
+		w.events.Skip() // The host has no backup yet.
+		return
+	}
+	h.logf("%s is restored: %s", h, what)
+	h.check(h.node.Store.Close())
+	if what != storeOnly {
+		h.check(os.RemoveAll(h.config.StateDir))
+	}
+	if what == wholeState {
+		h.check(os.CopyFS(h.config.StateDir, os.DirFS(h.backupDir())))
+	} else {
+		h.check(os.MkdirAll(h.config.StateDir, 0o750))
+		h.check(os.RemoveAll(h.config.InState("store.db")))
+		h.check(os.WriteFile(h.config.InState("store.db"), savedStore, 0o600))
+	}
+	h.start()
+}
