@@ -5,11 +5,12 @@
 //
 // A new tree comes with a symbolic link, TREE.link, and is shown by renaming that
 // link to the mirror's path. Once another tree has taken its place, the empty file
-// TREE.left records since when. A withdrawn set has no link; the file "withdrawn"
-// beside the trees names the release that withdrew it.
+// TREE.left records since when. A withdrawn set has no link; the name of the
+// marker "withdrawn-TREE" beside the trees says which release withdrew it.
 package checkout
 
 import (
+	"cmp"
 	"crypto/ed25519"
 	"crypto/rand"
 	"errors"
@@ -22,6 +23,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/replica/treedir"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
@@ -29,9 +31,11 @@ import (
 const Grace = time.Minute
 
 const (
-	linkSuffix    = ".link"
-	leftSuffix    = ".left"
-	withdrawnFile = "withdrawn"
+	linkSuffix = ".link"
+	leftSuffix = ".left"
+	// withdrawnPrefix starts the name of a withdrawal's marker. Earlier versions
+	// wrote the rest of the name into a file that was called just "withdrawn".
+	withdrawnPrefix = "withdrawn"
 )
 
 // Mirror is the path of the link. One goroutine at a time may change it.
@@ -110,22 +114,32 @@ func (m Mirror) Shown() (Tree, error) {
 
 // withdrawal returns the last withdrawal that was shown, or the zero Tree.
 func (m Mirror) withdrawal() Tree {
-	name, _ := os.ReadFile(filepath.Join(m.trees(), withdrawnFile))
-	t, ok := parseTree(string(name))
+	marker := m.withdrawalMarker()
+	name, isInName := strings.CutPrefix(filepath.Base(marker), withdrawnPrefix+"-")
+	if !isInName {
+		content, _ := os.ReadFile(marker)
+		name = string(content)
+	}
+	t, ok := parseTree(name)
 	t.withdrawn = ok
 	return t
+}
+
+// withdrawalMarker returns the path of the last withdrawal's marker, or "".
+func (m Mirror) withdrawalMarker() (path string) {
+	entries, _ := os.ReadDir(m.trees())
+	for _, entry := range entries {
+		if strings.HasPrefix(entry.Name(), withdrawnPrefix) {
+			path = filepath.Join(m.trees(), entry.Name())
+		}
+	}
+	return path
 }
 
 func (m Mirror) errForeign() error {
 	return fmt.Errorf("%s is there already, and is not fnsrelay's link, so it is left as it is; "+
 		"to let the set take its place, move it aside (mv %[1]s %[1]s.old), "+
 		"after releasing it if its files are to stay", m)
-}
-
-// IsReachable reports whether the directory that holds the link exists.
-func (m Mirror) IsReachable() bool {
-	_, err := os.Stat(m.parent())
-	return !errors.Is(err, fs.ErrNotExist)
 }
 
 // Show switches to a tree from Build. The switch is on disk after Sync.
@@ -136,48 +150,78 @@ func (m Mirror) Show(t Tree) error {
 	if !t.withdrawn {
 		return durable.Rename(m.path(t)+linkSuffix, string(m))
 	}
-	if err := durable.WriteFile(filepath.Join(m.trees(), withdrawnFile), []byte(t.name), 0o600); err != nil {
+	if err := m.markWithdrawn(t); err != nil {
 		return err
 	}
-	return durable.Remove(string(m))
+	return durable.SyncDir(m.trees())
+}
+
+// markWithdrawn takes the link away and leaves a marker. The link itself, or else
+// the last marker, becomes the new marker, since a rename works on a full disk.
+func (m Mirror) markWithdrawn(t Tree) error {
+	marker := filepath.Join(m.trees(), withdrawnPrefix+"-"+t.name)
+	lastMarker := m.withdrawalMarker()
+	if lastMarker != "" {
+		if err := durable.Rename(lastMarker, marker); err != nil {
+			return err
+		}
+	}
+	switch {
+	case exists(string(m)):
+		return durable.Rename(string(m), marker)
+	case lastMarker == "":
+		return durable.WriteFile(marker, nil, 0o600)
+	}
+	return nil
 }
 
 // Sync puts the link on disk.
 func (m Mirror) Sync() error {
-	if !m.IsReachable() {
-		return nil
+	if err := durable.SyncDir(m.parent()); !errors.Is(err, fs.ErrNotExist) {
+		return err
 	}
-	return durable.SyncDir(m.parent())
+	return nil
 }
 
 // Prune removes the trees that were never shown, except for next, and those that
 // were replaced more than Grace ago. Call Sync first.
 func (m Mirror) Prune(next Tree, now time.Time) error {
-	shown, err := m.Shown()
-	if err != nil {
-		return err
-	}
+	return m.prune(next, func(t Tree) error { return m.retire(t, now) })
+}
+
+// PruneAll is Prune with no time for readers to leave a replaced tree.
+func (m Mirror) PruneAll(next Tree) error { return m.prune(next, m.remove) }
+
+// PruneUnshown removes only the trees that were never shown, except for next. It
+// needs no Sync.
+func (m Mirror) PruneUnshown(next Tree) error { return m.prune(next, func(Tree) error { return nil }) }
+
+// prune removes the trees that were never shown, and calls replaced for those
+// that once were. It goes on after an error, and returns the first.
+func (m Mirror) prune(next Tree, replaced func(Tree) error) error {
 	entries, err := os.ReadDir(m.trees())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
+	shown, shownErr := m.Shown()
 	for _, entry := range entries {
 		name, _, _ := strings.Cut(entry.Name(), ".")
-		if t, ok := parseTree(name); ok && t != shown && t != next {
-			err = errors.Join(err, m.retire(t, now))
+		t, isTree := parseTree(name)
+		switch {
+		case !isTree || t == shown || t == next:
+		case exists(m.path(t)+linkSuffix) || !exists(m.path(t)):
+			err = cmp.Or(err, m.remove(t))
+		case shownErr == nil: // Otherwise someone else's link may lead to it.
+			err = cmp.Or(err, replaced(t))
 		}
 	}
 	return err
 }
 
-// retire starts the grace period of a tree that is not shown, or removes the
-// tree if it needs none or has had it.
+// retire starts the grace period of a replaced tree, or removes the tree if it
+// has had it.
 func (m Mirror) retire(t Tree, now time.Time) error {
 	path := m.path(t)
-	neverShown := exists(path + linkSuffix)
-	if neverShown || !exists(path) {
-		return m.remove(t)
-	}
 	marker, err := os.Lstat(path + leftSuffix)
 	if err != nil {
 		writeErr := os.WriteFile(path+leftSuffix, nil, 0o644)
@@ -197,8 +241,8 @@ func exists(path string) bool {
 
 func (m Mirror) remove(t Tree) error {
 	path := m.path(t)
-	if err := os.RemoveAll(path); err != nil {
-		return err
+	if err := treedir.RemoveAll(path); err != nil {
+		return fmt.Errorf("%s: %w", path, err)
 	}
 	return errors.Join(os.RemoveAll(path+linkSuffix), os.RemoveAll(path+leftSuffix))
 }

@@ -21,6 +21,20 @@ const (
 	maxBlockObjects = 8192
 )
 
+// Sizes returns how many bytes the blocks take, and how many their objects have.
+func Sizes(blocks []Block) (stored, raw int64) {
+	for _, block := range blocks {
+		stored += int64(len(block))
+		var header zstd.Header
+		if header.Decode(block) == nil && header.HasFCS {
+			raw += int64(min(header.FrameContentSize, maxBlockSize))
+		} else {
+			raw += int64(len(block))
+		}
+	}
+	return stored, raw
+}
+
 // ErrMalformed marks a block that cannot be read.
 var ErrMalformed = errors.New("a run of objects is malformed")
 

@@ -1,12 +1,14 @@
 package objects
 
 import (
+	"cmp"
 	"errors"
-	"io/fs"
+	"os"
 	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
@@ -22,71 +24,90 @@ const (
 	fullPack = 16 << 20
 )
 
-// Collect makes keep the only roots. It deletes what only the retired roots led
-// to, orphans older than OrphanLifetime, and what is damaged. It returns the
-// number of orphans that it deleted.
+// Collection says what a garbage collection is to keep.
+type Collection struct {
+	// Keep become the only roots. What only the Retired roots led to is deleted.
+	Keep, Retired []tree.Ref
+	// DropOrphans deletes the objects that no root reaches, whatever their age.
+	DropOrphans bool
+}
+
+// Collect deletes what is retired or damaged, and the orphans that have expired.
+// It returns the number of orphans that it deleted. Leased objects stay.
 //
 // New packs are on disk before old ones go, so a crash leaves at worst two copies.
-func (s *Store) Collect(keep, retired []tree.Ref) (expired int, err error) {
+// On a full disk it needs room for one block at most.
+func (s *Store) Collect(plan Collection) (orphans int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.roots = slices.Clone(keep)
+	s.roots = slices.Clone(plan.Keep)
 	if err := s.load(); err != nil {
 		return 0, err
 	}
-	c := collector{Store: s, changed: true}
-	defer func() {
-		c.pack.discard()
-		if c.changed {
-			s.index = nil
-		}
-	}()
-	if err := s.markAfresh(retired); err != nil {
+	c := collector{Store: s, began: s.now(), dropOrphans: plan.DropOrphans}
+	if err := c.mark(plan); err != nil {
+		s.index = nil
 		return 0, err
-	}
-	c.retired = s.index.reachable
-	if err := s.markAfresh(keep); err != nil {
-		return 0, err
-	}
-	for _, at := range s.index.slots {
-		c.current.add(at)
 	}
 	packs := c.choose()
-	c.changed = len(packs) > 0
-	if !c.changed {
+	if len(packs) == 0 {
 		return 0, nil
 	}
-	for _, p := range packs {
-		if err := c.rewrite(p); err != nil {
-			return 0, err
-		}
-	}
-	if err := c.commit(); err != nil {
+	orphans = c.countExpired()
+	err = c.sweep(packs)
+	s.index = nil
+	if err != nil {
 		return 0, err
 	}
 	clear(s.damaged)
-	return c.expired, durable.SyncDir(s.dir)
+	return orphans, durable.SyncDir(s.dir)
 }
 
 // collector is the state of one call of Collect.
 type collector struct {
 	*Store
-	retired marks // what the retired roots reach
-	current marks // all but the earlier of two copies
-	changed bool  // the index may no longer match the packs
-	expired int
+	began       time.Time
+	dropOrphans bool
+	retired     marks // what the retired roots reach
+	current     marks // all but the earlier of two copies
+	leased      marks
 
 	pack       *packWriter
 	replaces   []*pack   // whose survivors are in pack
 	orphanTime time.Time // when the youngest orphan among them was written
 }
 
+func (c *collector) mark(plan Collection) error {
+	if err := c.markAfresh(plan.Retired); err != nil {
+		return err
+	}
+	c.retired = c.index.reachable
+	for _, at := range c.index.slots {
+		c.current.add(at)
+	}
+	c.leased = c.leasedSlots()
+	return c.markAfresh(plan.Keep)
+}
+
+func (c *collector) isOrphan(at slot) bool {
+	return c.current.has(at) && !c.retired.has(at) && !c.index.reachable.has(at)
+}
+
 func (c *collector) survives(at slot, p *pack) bool {
-	if c.index.reachable.has(at) {
+	if c.index.reachable.has(at) || c.leased.has(at) {
 		return true
 	}
-	isOrphan := c.current.has(at) && !c.retired.has(at)
-	return isOrphan && c.now().Sub(p.written) < OrphanLifetime
+	return c.isOrphan(at) && !c.dropOrphans && c.began.Sub(p.written) < OrphanLifetime
+}
+
+func (c *collector) countExpired() (count int) {
+	for i, o := range c.index.objects {
+		at := slot(i)
+		if c.isOrphan(at) && !c.survives(at, c.index.blocks[o.block].pack) {
+			count++
+		}
+	}
+	return count
 }
 
 // choose returns the packs that hold garbage, and the small ones if they are many.
@@ -105,60 +126,124 @@ func (c *collector) choose() (packs []*pack) {
 	return packs
 }
 
-func (c *collector) hasGarbage(block *storedBlock) bool {
+func (c *collector) countSurvivors(block *storedBlock) (count slot) {
 	for i := range block.count {
-		if !c.survives(block.first+i, block.pack) {
-			return true
+		if c.survives(block.first+i, block.pack) {
+			count++
 		}
 	}
-	return false
+	return count
 }
 
-// rewrite copies a pack's surviving objects to the new pack.
-func (c *collector) rewrite(p *pack) error {
-	var batch Batch
-	for _, stored := range p.blocks {
-		block, err := stored.read()
-		if err == nil {
-			err = batch.open(block)
-		}
-		if errors.Is(err, ErrDamaged) {
-			continue
-		} else if err != nil {
+func (c *collector) hasGarbage(block *storedBlock) bool   { return c.countSurvivors(block) < block.count }
+func (c *collector) hasSurvivors(block *storedBlock) bool { return c.countSurvivors(block) > 0 }
+
+// sweep rids the packs of their garbage. Those that hold nothing else go first,
+// since deleting them needs no room and makes room for the others.
+func (c *collector) sweep(packs []*pack) error {
+	var mixed []*pack
+	for _, p := range packs {
+		if slices.ContainsFunc(p.blocks, c.hasSurvivors) {
+			mixed = append(mixed, p)
+		} else if err := durable.Remove(p.path); err != nil {
 			return err
 		}
-		dropped := batch.Filter(func(i int) bool { return c.sweep(stored.first+slot(i), p) })
-		if batch.Len() == 0 {
-			continue
-		}
-		if dropped {
-			block = batch.Compress()
-		}
-		if c.pack == nil {
-			if c.pack, err = newPackWriter(c.dir); err != nil {
-				return err
+	}
+	unfinished, err := c.rewrite(mixed)
+	if !diskspace.IsFull(err) {
+		return err
+	}
+	var errs []error
+	for _, p := range unfinished {
+		errs = append(errs, c.shrink(p))
+	}
+	return cmp.Or(errs...)
+}
+
+// rewrite replaces packs with new ones that hold their survivors. After an error
+// it returns those that it has not replaced.
+func (c *collector) rewrite(packs []*pack) (unfinished []*pack, err error) {
+	defer c.discard()
+	unfinished = packs
+	for i, p := range packs {
+		for _, stored := range p.blocks {
+			if err := c.copySurvivors(stored); err != nil {
+				return unfinished, err
 			}
 		}
-		if _, err := c.pack.write(block, batch.members); err != nil {
+		c.replaces = append(c.replaces, p)
+		isLast := i == len(packs)-1
+		if isLast || c.pack == nil || c.pack.size >= fullPack {
+			if err := c.commit(); err != nil {
+				return unfinished, err
+			}
+			unfinished = packs[i+1:]
+		}
+	}
+	return nil, nil
+}
+
+// shrink is rewrite for a disk that has no room for a copy of the pack. It moves
+// the survivors out one block at a time, from the end, and cuts each block off.
+func (c *collector) shrink(p *pack) error {
+	defer c.discard()
+	isSound := !p.broken && !c.damaged[p.path]
+	for i, stored := range slices.Backward(p.blocks) {
+		if isSound && !slices.ContainsFunc(p.blocks[:i+1], c.hasGarbage) {
+			return nil
+		}
+		if err := c.copySurvivors(stored); err != nil {
+			return err
+		}
+		if err := c.commit(); err != nil {
+			return err
+		}
+		if i == 0 {
+			break
+		}
+		previous := p.blocks[i-1]
+		if err := os.Truncate(p.path, previous.offset+int64(previous.size)); err != nil {
 			return err
 		}
 	}
-	c.replaces = append(c.replaces, p)
-	if c.pack == nil || c.pack.size >= fullPack {
-		return c.commit()
-	}
-	return nil
+	return durable.Remove(p.path)
 }
 
-// sweep reports whether an object survives. It also counts the expired orphans
-// and tracks the age of the others.
-func (c *collector) sweep(at slot, p *pack) bool {
+// copySurvivors copies a block's surviving objects to the new pack. A damaged
+// block has none.
+func (c *collector) copySurvivors(stored *storedBlock) error {
+	if !c.hasSurvivors(stored) {
+		return nil
+	}
+	batch := batches.Get().(*Batch)
+	defer batch.recycle()
+	block, err := stored.read()
+	if err == nil {
+		err = batch.open(block)
+	}
+	if errors.Is(err, ErrDamaged) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	if batch.Filter(func(i int) bool { return c.carryOver(stored.first+slot(i), stored.pack) }) {
+		block = batch.Compress()
+	}
+	if c.pack == nil {
+		if c.pack, err = newPackWriter(c.dir); err != nil {
+			return err
+		}
+	}
+	_, err = c.pack.write(block, batch.members)
+	return err
+}
+
+// carryOver reports whether an object goes into the new pack, and keeps track of
+// the age of the orphans that do.
+func (c *collector) carryOver(at slot, p *pack) bool {
 	survives := c.survives(at, p)
-	switch {
-	case survives && !c.index.reachable.has(at) && p.written.After(c.orphanTime):
+	if survives && c.isOrphan(at) && p.written.After(c.orphanTime) {
 		c.orphanTime = p.written
-	case !survives && c.current.has(at) && !c.retired.has(at):
-		c.expired++
 	}
 	return survives
 }
@@ -175,12 +260,18 @@ func (c *collector) commit() error {
 		}
 	}
 	for _, p := range c.replaces {
-		if err := durable.Remove(p.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		if err := durable.Remove(p.path); err != nil {
 			return err
 		}
 	}
+	c.discard()
+	return nil
+}
+
+// discard forgets the new pack, and deletes it unless it has been committed.
+func (c *collector) discard() {
+	c.pack.discard()
 	c.pack = nil
 	c.replaces = nil
 	c.orphanTime = time.Time{}
-	return nil
 }

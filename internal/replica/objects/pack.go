@@ -15,7 +15,8 @@ import (
 )
 
 // A pack is a file of blocks, each after a listing that lets the index be rebuilt
-// without decompressing anything. It never changes once it has its name.
+// without decompressing anything. Once it has its name it changes only by
+// losing blocks at its end.
 //
 //	number of objects, length of the block, CRC of the block    4 bytes each
 //	for each object: ID, offset, size, 1 if a chunk         32, 4, 4 and 1 bytes

@@ -36,6 +36,7 @@ type Store struct {
 	roots    []tree.Ref
 	index    *index          // nil until it is needed, and after a failed write
 	damaged  map[string]bool // the paths of packs
+	leases   map[Prefix]bool
 	lastPack uint64
 }
 
@@ -60,7 +61,7 @@ type object struct {
 
 // Open returns the store in dir, which is made when it is first written to.
 func Open(dir string, now func() time.Time) *Store {
-	return &Store{dir: dir, now: now, damaged: map[string]bool{}}
+	return &Store{dir: dir, now: now, damaged: map[string]bool{}, leases: map[Prefix]bool{}}
 }
 
 // load reads the listings and follows the roots, unless that has been done.

@@ -4,14 +4,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
+	"path/filepath"
 	"slices"
 	"time"
+
+	"github.com/dustin/go-humanize"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
 	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 )
 
 // stageAhead is how long before its start time a release is written out, so
@@ -33,6 +38,8 @@ type Checkout struct {
 	// These are guarded by Set.work.
 	staged     checkout.Tree // written out and not yet shown
 	linkSynced bool          // the mirror's link is known to be on disk
+
+	leftovers string // why the last prune failed; guarded by state.mu
 }
 
 // openCheckout returns the checkout at path, or nil if path is "". What the
@@ -51,8 +58,16 @@ func openCheckout(path string, st *state, history *History, rule *Rule, log *slo
 
 func (c *Checkout) path() string { return string(c.mirror) }
 
-// isReachable reports whether the directory that holds the mirror exists.
-func (c *Checkout) isReachable() bool { return c.mirror.IsReachable() }
+func (c *Checkout) parent() string { return filepath.Dir(c.path()) }
+
+// isReachable reports whether the mirror is where it was last seen, or is new.
+func (c *Checkout) isReachable() bool {
+	c.state.mu.Lock()
+	isNew := c.state.Mirror == ""
+	lastParent := c.state.Parent
+	c.state.mu.Unlock()
+	return isNew || c.mirror.IsMounted(lastParent)
+}
 
 // updateMode says how far an update relies on what is in the mirror.
 type updateMode int
@@ -72,11 +87,10 @@ func (c *Checkout) update(ctx context.Context, mode updateMode) error {
 	c.state.mu.Lock()
 	current := c.state.Releases.current(now)
 	pending := c.state.Releases.pending(now)
-	seenBefore := c.state.Mirror != ""
 	c.state.mu.Unlock()
 
-	if seenBefore && mode == trustMirror && !c.isReachable() {
-		return fmt.Errorf("the directory that holds %s is gone; "+
+	if mode == trustMirror && !c.isReachable() {
+		return fmt.Errorf("the directory that held %s is gone, or is not mounted; "+
 			"mount it, or run \"fnsrelay verify --repair\" to make it anew", c.mirror)
 	}
 	shown, err := c.mirror.Shown()
@@ -95,11 +109,8 @@ func (c *Checkout) update(ctx context.Context, mode updateMode) error {
 			}
 		}
 	}
-	if !c.linkSynced {
-		if err := c.mirror.Sync(); err != nil {
-			return err
-		}
-		c.linkSynced = true
+	if err := c.syncLink(); err != nil {
+		return err
 	}
 	c.recordShown(shown.Release)
 
@@ -108,6 +119,15 @@ func (c *Checkout) update(ctx context.Context, mode updateMode) error {
 		return nil
 	}
 	return c.stage(ctx, pending, shown, trustMirror)
+}
+
+func (c *Checkout) syncLink() error {
+	if c.linkSynced {
+		return nil
+	}
+	err := c.mirror.Sync()
+	c.linkSynced = err == nil
+	return err
 }
 
 // supersedes reports whether a release is to replace the tree that is shown.
@@ -132,22 +152,34 @@ func (c *Checkout) stage(ctx context.Context, r *knownRelease, shown checkout.Tr
 			source.Root = shownRelease.Root
 		}
 	}
-	newReader := func() tree.Source { return c.history.objects.Reader() }
-	staged, err := c.mirror.Build(ctx, newReader, r.Signed, source)
-	c.staged = staged
+	// A tree that was staged before, or half written at a crash, gives its room back first.
+	c.staged = checkout.Tree{}
+	_ = c.prune(withGrace) // The set's status reports a failure.
+	err := c.checkRoom(r.Root, source)
+	if err == nil {
+		newReader := func() tree.Source { return c.history.objects.Reader() }
+		c.staged, err = c.mirror.Build(ctx, newReader, r.Signed, source)
+	}
 	if err == nil || errors.Is(err, context.Canceled) {
 		return err
+	}
+	if diskspace.IsFull(err) && !isShortage(err) {
+		err = fmt.Errorf("%w; it needs up to %s free", err, humanize.Bytes(uint64(roomForTree(r.Root))))
 	}
 	err = c.history.noteReadError(err)
 	return fmt.Errorf("cannot write release %d, so %s stays as it is: %w", r.Serial, c.mirror, err)
 }
 
-// showStaged switches the mirror to the staged tree, and returns that tree.
+// showStaged switches the mirror to the staged tree, and returns that tree. If
+// the switch fails, the tree stays staged for the next try.
 func (c *Checkout) showStaged() (checkout.Tree, error) {
 	next := c.staged
-	c.staged = checkout.Tree{}
 	c.linkSynced = false
-	return next, c.mirror.Show(next)
+	err := c.mirror.Show(next)
+	if err == nil || errors.Is(err, fs.ErrNotExist) {
+		c.staged = checkout.Tree{}
+	}
+	return next, err
 }
 
 func (c *Checkout) findWhole(id release.ID) *knownRelease {
@@ -157,26 +189,58 @@ func (c *Checkout) findWhole(id release.ID) *knownRelease {
 }
 
 func (c *Checkout) recordShown(id release.ID) {
-	recorded := read(c.state, func() release.ID { return c.state.Shown })
-	if id == recorded {
+	parent := c.mirror.ParentID()
+	c.state.mu.Lock()
+	isSwitched := id != c.state.Shown
+	isMoved := c.state.Mirror != "" && parent != c.state.Parent
+	c.state.mu.Unlock()
+	if !isSwitched && !isMoved {
 		return
 	}
 	c.state.update(func() {
 		c.state.Shown = id
 		c.state.Mirror = c.path()
+		c.state.Parent = parent
 	})
-	if id != (release.ID{}) {
+	if isSwitched && id != (release.ID{}) {
 		c.log.Info("switched the mirror", "serial", id.Serial)
 	}
 }
 
-// prune removes the trees that are no longer needed. It waits until the link is
-// on disk, since a power cut could otherwise leave it pointing at a removed tree.
-func (c *Checkout) prune() error {
-	if !c.linkSynced {
-		return nil
+// gracePolicy says whether the readers of a replaced tree get time to leave it.
+type gracePolicy int
+
+const (
+	withGrace gracePolicy = iota
+	noGrace
+)
+
+// prune removes the trees that are no longer needed, and notes a failure for the
+// set's status. It first puts the link on disk, since a power cut could otherwise
+// leave that pointing at a removed tree.
+func (c *Checkout) prune(grace gracePolicy) error {
+	var err error
+	switch {
+	case c.syncLink() != nil:
+		err = c.mirror.PruneUnshown(c.staged)
+	case grace == noGrace:
+		err = c.mirror.PruneAll(c.staged)
+	default:
+		err = c.mirror.Prune(c.staged, c.state.now())
 	}
-	return c.mirror.Prune(c.staged, c.state.now())
+
+	leftovers := ""
+	if err != nil {
+		leftovers = err.Error()
+	}
+	c.state.mu.Lock()
+	isNews := leftovers != c.leftovers
+	c.leftovers = leftovers
+	c.state.mu.Unlock()
+	if isNews && err != nil {
+		c.log.Warn("cannot remove an old tree", "error", err)
+	}
+	return err
 }
 
 // check compares the mirror with the release that it should show. The report

@@ -14,9 +14,13 @@
 // release that it belongs to. A release is "whole" once all its objects are on
 // disk.
 //
+// History is a cache. When a disk is tight the reclaimer gives it up, and a
+// release that cannot fit even then is declined until there is room.
+//
 // A set's locks are taken in this order:
 //
 //	scrubber.mu        one background check at a time
+//	reclaimer.mu       one attempt to free space at a time, for all sets
 //	Set.work           one slow job at a time: a survey, a checkout or a collection
 //	History.arrivals   keeps a collection and incoming objects apart
 //	state.saving       one write of the state file at a time

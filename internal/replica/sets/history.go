@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,6 +12,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/route"
 )
 
@@ -22,11 +22,12 @@ import (
 // Its exported methods are safe for concurrent use. Of the others, the slow
 // ones say that they must be called with Set.work held.
 type History struct {
-	state   *state
-	rule    *Rule
-	objects *objects.Store
-	log     *slog.Logger
-	now     func() time.Time
+	state     *state
+	rule      *Rule
+	objects   *objects.Store
+	admission admission
+	log       *slog.Logger
+	now       func() time.Time
 
 	// arrivals is held shared while a release or its objects are taken in, and
 	// exclusively by a collection, which thus sees all of an arrival or none.
@@ -35,8 +36,8 @@ type History struct {
 	readFailed atomic.Bool
 
 	// These are guarded by state.mu.
-	lastArrival   time.Time // of objects from a link
-	reservedUntil time.Time // no routine collection runs before this time
+	lastArrival time.Time // of objects from a link
+	upload      uploadState
 }
 
 func openHistory(st *state, rule *Rule, log *slog.Logger) (*History, error) {
@@ -73,10 +74,36 @@ func (h *History) Add(r *release.Signed, trail route.Trail) error {
 }
 
 // Receive takes in objects for a release that Rules.Admit has passed. When it
-// returns nil they are on disk, or the release is obsolete. After
+// returns nil they are on disk, or the release is obsolete or declined. After
 // objects.ErrMalformed the well-formed blocks are on disk. After any other
 // error the caller must keep the blocks and try again.
 func (h *History) Receive(r *release.Signed, trail route.Trail, blocks []objects.Block) error {
+	h.arrivals.RLock()
+	useful, err := h.record(r, trail, someObjects)
+	h.arrivals.RUnlock()
+	if err != nil || !useful {
+		return err
+	}
+	size := sizeOf(blocks)
+	if admitted, err := h.admission.admitBatch(r.ID, size); err != nil || !admitted {
+		return err
+	}
+	if err := h.store(r, trail, blocks); diskspace.IsFull(err) {
+		// There is less room than the filesystem says, as under a quota.
+		return errors.Join(err, h.admission.reclaimer.makeMoreRoom(h.state.dir))
+	} else if err != nil {
+		return err
+	}
+	if err := h.admission.checkRest(r.ID, size); err != nil {
+		return err
+	}
+	_ = h.admission.reclaimer.keepMargin() // Maintain tries again, and reports a failure.
+	return nil
+}
+
+// store adds a batch to the objects. It records the release once more, since a
+// collection may have run while room was made.
+func (h *History) store(r *release.Signed, trail route.Trail, blocks []objects.Block) error {
 	h.arrivals.RLock()
 	defer h.arrivals.RUnlock()
 	useful, err := h.record(r, trail, someObjects)
@@ -102,6 +129,8 @@ func (h *History) record(r *release.Signed, trail route.Trail, arrived arrival) 
 		return false, nil
 	}
 	changed := h.updateList(r, trail, arrived)
+	known := h.state.Releases.find(r.ID)
+	isDeclined := known != nil && known.isDeclined()
 	h.state.mu.Unlock()
 
 	if changed {
@@ -110,7 +139,7 @@ func (h *History) record(r *release.Signed, trail route.Trail, arrived arrival) 
 	// Pin and flush even if nothing changed, since the last attempt may have
 	// failed at this point.
 	var pinErr error
-	if !r.Withdraws() {
+	if !r.Withdraws() && !isDeclined {
 		pinErr = h.objects.Pin(r.Root)
 	}
 	flushErr := h.state.flush()
@@ -138,6 +167,7 @@ func (h *History) updateList(r *release.Signed, trail route.Trail, arrived arriv
 	case isWhole && !known.Whole:
 		known.HasObjects = true
 		known.Whole = true
+		known.Needs = 0
 	case hasObjects && !known.HasObjects:
 		known.HasObjects = true
 	default:
@@ -324,59 +354,6 @@ func (h *History) recoverFromDamage() error {
 	}
 	if err != nil {
 		h.readFailed.Store(true)
-	}
-	return err
-}
-
-// reserve puts off routine collections for the duration d from now.
-func (h *History) reserve(d time.Duration) {
-	h.state.mu.Lock()
-	defer h.state.mu.Unlock()
-	h.reservedUntil = h.now().Add(d)
-}
-
-// shouldCollect reports whether a routine collection is due.
-func (h *History) shouldCollect() bool {
-	h.state.mu.Lock()
-	defer h.state.mu.Unlock()
-	now := h.now()
-	releases := h.state.Releases
-	if len(releases) == 0 || now.Before(h.reservedUntil) {
-		return false
-	}
-	_, retired := releases.partition(now, h.state.isInUse)
-	if len(retired) == 0 {
-		// A daily collection expires the objects that no release refers to.
-		return now.Sub(h.state.Collected).Abs() > 24*time.Hour
-	}
-	// Prefer to wait until nothing is arriving: a page that is not here yet may
-	// refer to objects that only a retired release has.
-	return len(releases.unfinished(now)) == 0 || len(retired) >= maxUnfinished
-}
-
-// collect drops the retired releases, and deletes the objects that no other
-// release needs. The caller holds Set.work.
-func (h *History) collect() error {
-	h.arrivals.Lock()
-	defer h.arrivals.Unlock()
-
-	var keep, retired releaseList
-	h.state.update(func() {
-		keep, retired = h.state.Releases.partition(h.now(), h.state.isInUse)
-		h.state.Releases = keep
-		h.state.Collected = h.now()
-	})
-	// Save the list first, so that it never has a release whose objects are gone.
-	if err := h.state.flush(); err != nil {
-		h.state.update(func() {
-			h.state.Releases = slices.Concat(keep, retired)
-			h.state.Releases.sort()
-		})
-		return err
-	}
-	expired, err := h.objects.Collect(keep.roots(), retired.roots())
-	if expired > 0 {
-		h.log.Warn("dropped objects that no release has named", "count", expired)
 	}
 	return err
 }

@@ -21,6 +21,8 @@ type Registry struct {
 	log *slog.Logger
 	now func() time.Time
 
+	reclaimer *reclaimer
+
 	mu       sync.Mutex
 	sets     map[release.Name]*Set
 	refusals map[release.ID]string // why recent releases were refused
@@ -37,6 +39,7 @@ func Open(dir string, rules Rules, log *slog.Logger, now func() time.Time) (*Reg
 		sets:    map[release.Name]*Set{},
 		changed: make(chan struct{}),
 	}
+	s.reclaimer = newReclaimer(s)
 	entries, err := os.ReadDir(dir)
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err

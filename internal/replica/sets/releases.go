@@ -33,7 +33,10 @@ type knownRelease struct {
 	// dropped from the list before it is whole.
 	Cancelled bool `json:"cancelled,omitempty"`
 	Undone    bool `json:"undone,omitempty"`
+	// Needs is the free disk space for which a declined release waits, or 0.
+	Needs int64 `json:"needs,omitempty"`
 
+	fits    bool // all its pages are here, and there was room for the rest
 	trusted bool // the set's rule lists its key
 	survey  survey
 	// replacedSince is when the node heard of the oldest unfinished release that
@@ -46,6 +49,9 @@ type knownRelease struct {
 func (r *knownRelease) awaitedSince() time.Time { return cmp.Or(r.replacedSince, r.Noted) }
 
 func (r *knownRelease) startTime() time.Time { return time.Unix(r.Start, 0) }
+
+// isDeclined reports whether the node has found that the release does not fit.
+func (r *knownRelease) isDeclined() bool { return r.Needs > 0 }
 
 // hasTree reports whether the release has files and all of them are here.
 func (r *knownRelease) hasTree() bool { return r.Whole && !r.Withdraws() }
@@ -140,7 +146,7 @@ func (list releaseList) pending(now time.Time) *knownRelease {
 func (list releaseList) unfinished(now time.Time) releaseList {
 	var unfinished releaseList
 	for _, r := range list.laterThan(list.current(now)) {
-		if !r.Whole && r.Fault == "" {
+		if !r.Whole && r.Fault == "" && !r.isDeclined() {
 			unfinished = append(unfinished, r)
 		}
 	}
@@ -203,32 +209,11 @@ func (list releaseList) with(added *knownRelease) releaseList {
 	return kept
 }
 
-// partition is the retention policy. It splits the list into the releases to
-// keep and those that a collection may delete.
-func (list releaseList) partition(now time.Time, inUse func(release.ID) bool) (keep, retired releaseList) {
-	current := list.current(now)
-	upcoming := list.laterThan(current)
-	trees := 0
-	for _, r := range list {
-		isRecent := r.Whole && trees < Kept
-		isArriving := !r.Whole && slices.Contains(upcoming, r)
-		if r.hasTree() {
-			trees++
-		}
-		if isRecent || isArriving || r == current || inUse(r.ID) {
-			keep = append(keep, r)
-		} else {
-			retired = append(retired, r)
-		}
-	}
-	return keep, retired
-}
-
-// roots returns the trees of the releases. A withdrawal has none.
+// roots returns the trees of the releases whose objects are to be kept.
 func (list releaseList) roots() []tree.Ref {
 	var roots []tree.Ref
 	for _, r := range list {
-		if !r.Withdraws() {
+		if !r.Withdraws() && !r.isDeclined() {
 			roots = append(roots, r.Root)
 		}
 	}

@@ -22,6 +22,7 @@ type Rule struct {
 	Keys    []ed25519.PublicKey // who may release
 	Mirror  string              // optional; for a pattern, the parent of the mirrors
 	MaxSize int64
+	Keep    int // how many releases to keep; 0 means DefaultKeep
 }
 
 // IsPattern reports whether the rule is for more than one name.

@@ -7,10 +7,12 @@ import (
 	"log/slog"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -18,27 +20,34 @@ import (
 // the set rests this many times as long as the job took.
 const restPerWork = 50
 
+// restAfter returns when the rest ends that follows a job.
+func restAfter(began, ended time.Time) time.Time {
+	return began.Add(min(restPerWork*ended.Sub(began), time.Minute))
+}
+
 // Set is one file set on one node. It runs its parts in the right order, and
 // reports on them. It is safe for concurrent use.
 type Set struct {
 	Name    release.Name
 	History *History
 
-	rules    Rules
-	state    *state
-	checkout *Checkout // nil if the set has no mirror
-	scrubber scrubber
-	log      *slog.Logger
-	now      func() time.Time
-	changed  func() <-chan struct{} // Registry.Changed
-	retry    chan struct{}          // cuts short Run's pause after a failure
+	rules     Rules
+	state     *state
+	checkout  *Checkout // nil if the set has no mirror
+	scrubber  scrubber
+	reclaimer *reclaimer // shared by all sets
+	log       *slog.Logger
+	now       func() time.Time
+	changed   func() <-chan struct{} // Registry.Changed
+	retry     chan struct{}          // cuts short Run's pause after a failure
 
 	// work is held for slow jobs, so that a collection never deletes objects
 	// that a survey or a checkout is reading.
 	work      sync.Mutex
 	restUntil time.Time // when Maintain may walk the trees again; guarded by work
 
-	lastAdvance advanceResult // guarded by state.mu
+	lastAdvance  advanceResult // guarded by state.mu
+	wantsObjects atomic.Bool   // see TakeFetchRequest
 }
 
 // advanceResult is the outcome of the last Advance.
@@ -62,17 +71,20 @@ func openSet(registry *Registry, name release.Name, rule *Rule) (*Set, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Set{
-		Name:     name,
-		History:  history,
-		rules:    registry.Rules,
-		state:    st,
-		checkout: openCheckout(rule.MirrorOf(name), st, history, rule, log),
-		log:      log,
-		now:      registry.now,
-		changed:  registry.Changed,
-		retry:    make(chan struct{}, 1),
-	}, nil
+	set := &Set{
+		Name:      name,
+		History:   history,
+		rules:     registry.Rules,
+		state:     st,
+		checkout:  openCheckout(rule.MirrorOf(name), st, history, rule, log),
+		log:       log,
+		now:       registry.now,
+		changed:   registry.Changed,
+		retry:     make(chan struct{}, 1),
+		reclaimer: registry.reclaimer,
+	}
+	history.admission = admission{set}
+	return set, nil
 }
 
 // Sender returns the part of the set that sends to a link.
@@ -101,20 +113,16 @@ func (s *Set) Flush() error { return s.state.flush() }
 // Advance finds out which releases have become whole, and switches the mirror
 // to the one that is due.
 func (s *Set) Advance(ctx context.Context) error {
-	s.work.Lock()
-	defer s.work.Unlock()
 	return s.advance(ctx, trustMirror)
 }
 
-// advance is Advance for a caller that holds the work lock.
+// advance is Advance in a given mode. It gives up history if the mirror needs the room.
 func (s *Set) advance(ctx context.Context, mode updateMode) error {
+	admission{s}.reconsider()
 	latest := s.state.latest()
-	err := s.History.recoverFromDamage()
-	if err == nil {
-		err = s.History.surveyUnfinished()
-	}
-	if err == nil && s.checkout != nil {
-		err = s.checkout.update(ctx, mode)
+	err := s.tryAdvance(ctx, mode)
+	if diskspace.IsFull(err) && s.makeRoomAfter(err) {
+		err = s.tryAdvance(ctx, mode)
 	}
 	if ctx.Err() != nil {
 		return err
@@ -130,28 +138,57 @@ func (s *Set) advance(ctx context.Context, mode updateMode) error {
 	return err
 }
 
+func (s *Set) tryAdvance(ctx context.Context, mode updateMode) error {
+	s.work.Lock()
+	defer s.work.Unlock()
+	if err := s.History.recoverFromDamage(); err != nil {
+		return err
+	}
+	if err := s.History.surveyUnfinished(); err != nil || s.checkout == nil {
+		return err
+	}
+	return s.checkout.update(ctx, mode)
+}
+
+// makeRoomAfter frees space after a step has found its disk full. It reports
+// whether another try is worthwhile.
+func (s *Set) makeRoomAfter(failure error) bool {
+	if shortage, ok := errors.AsType[*diskspace.ShortageError](failure); ok {
+		return s.reclaimer.makeRoom(demand{path: shortage.Path, bytes: shortage.Needed}) == nil
+	}
+	if s.checkout != nil {
+		_ = s.reclaimer.makeMoreRoom(s.checkout.parent()) // The failure itself is reported.
+	}
+	return false
+}
+
 // Maintain removes the old trees that readers have had time to leave, collects
 // the objects that no kept release needs, and saves the state. Call it
 // periodically. A step that fails does not stop the others.
 func (s *Set) Maintain() error {
+	s.adjustReserve()
+	cleanErr := s.cleanUp()
+	marginErr := s.reclaimer.keepMargin()
+	return errors.Join(cleanErr, marginErr, s.Flush())
+}
+
+func (s *Set) cleanUp() error {
 	s.work.Lock()
 	defer s.work.Unlock()
-
-	var errs []error
 	if s.checkout != nil {
-		errs = append(errs, s.checkout.prune())
+		_ = s.checkout.prune(withGrace) // The set's status reports a failure.
 	}
 	began := s.now()
-	if !began.Before(s.restUntil) {
-		errs = append(errs, s.History.measureProgress())
-		if s.History.shouldCollect() {
-			errs = append(errs, s.History.collect())
-		}
-		rest := restPerWork * s.now().Sub(began)
-		s.restUntil = began.Add(min(rest, time.Minute))
+	if began.Before(s.restUntil) {
+		return nil
 	}
-	errs = append(errs, s.Flush())
-	return errors.Join(errs...)
+	progressErr := s.History.measureProgress()
+	isDue, err := s.History.shouldCollect()
+	if isDue {
+		err = s.History.collect()
+	}
+	s.restUntil = restAfter(began, s.now())
+	return errors.Join(progressErr, err)
 }
 
 // Serves reports whether the node has done all that a release, or a later one,
@@ -178,10 +215,14 @@ func (s *Set) mirrorLags(current *knownRelease) bool {
 // operator acts, or "".
 func (s *Set) blocker(id release.ID) string {
 	const freshFor = 500 * time.Millisecond
+	space := diskspace.Of(s.state.dir)
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()
 	if r := s.state.Releases.find(id); r != nil && r.Fault != "" {
 		return r.Fault
+	}
+	if shortage := (admission{s}).shortageOf(s.state.Releases.find(id), space); shortage != nil {
+		return shortage.Error()
 	}
 	last := s.lastAdvance
 	if last.err == nil || last.latest != id {

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -33,9 +34,10 @@ type savedState struct {
 	Links map[pkt.Address]*linkState `json:"links"`
 
 	// These belong to the Checkout.
-	Mirror    string     `json:"mirror,omitempty"` // the path at which Shown was last seen
-	Shown     release.ID `json:"shown"`
-	LastCheck time.Time  `json:"last_check,omitzero"` // when the mirror's files were last read in full
+	Mirror    string         `json:"mirror,omitempty"` // the path at which Shown was last seen
+	Parent    checkout.DirID `json:"parent,omitzero"`  // the directory that held that path
+	Shown     release.ID     `json:"shown"`
+	LastCheck time.Time      `json:"last_check,omitzero"` // when the mirror's files were last read in full
 }
 
 // state is a set's state file and its copy in memory. The parts of a set share

@@ -1,6 +1,7 @@
 package sets
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
@@ -18,6 +19,7 @@ type Status struct {
 	LateSince time.Time
 	Mirror    string
 	Trouble   string // why the mirror does not advance
+	Leftovers string // why an old tree cannot be removed
 	LastCheck time.Time
 }
 
@@ -35,18 +37,20 @@ type Info struct {
 
 // Status describes the set. It touches neither the mirror nor the objects.
 func (s *Set) Status() Status {
+	shortage := s.Shortage()
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()
 	releases := s.state.Releases
 	status := Status{Name: s.Name, Serving: s.state.Shown, LastCheck: s.state.LastCheck}
 	if s.checkout != nil {
 		status.Mirror = s.checkout.path()
+		status.Leftovers = s.checkout.leftovers
 	} else if current := releases.current(s.now()); current != nil {
 		status.Serving = current.ID
 	}
 	status.LateSince = releases.lateSince(status.Serving, s.now())
-	if s.lastAdvance.err != nil {
-		status.Trouble = s.lastAdvance.err.Error()
+	if trouble := cmp.Or(shortage, s.lastAdvance.err); trouble != nil {
+		status.Trouble = trouble.Error()
 	}
 	for _, r := range releases {
 		info := Info{

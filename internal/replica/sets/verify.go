@@ -26,10 +26,7 @@ func (s *Set) Verify(ctx context.Context, repair bool) (findings.Report, error) 
 		return report, err
 	}
 	if repair && len(report.Files) > 0 {
-		s.work.Lock()
-		err := s.advance(ctx, rebuildMirror)
-		s.work.Unlock()
-		if err != nil {
+		if err := s.advance(ctx, rebuildMirror); err != nil {
 			return report, err
 		}
 		report.MarkRepaired()
@@ -136,11 +133,9 @@ func (s *Set) Scrub(ctx context.Context) error {
 	return nil
 }
 
-// rebuildIfReachable repairs the mirror unless its parent directory is gone.
-// That may be a missing mount, which Advance reports.
+// rebuildIfReachable repairs the mirror unless its mount is missing, which
+// Advance reports.
 func (s *Set) rebuildIfReachable(ctx context.Context) error {
-	s.work.Lock()
-	defer s.work.Unlock()
 	if !s.checkout.isReachable() {
 		return nil
 	}

@@ -4,21 +4,14 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 	"os"
 	"path/filepath"
-	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
-	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
 	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
 	"github.com/fnsrelay/fnsrelay/route"
 )
-
-// reservation is how long after a publisher's last request no routine
-// collection runs. The publisher relies on the objects that it was told are here.
-const reservation = time.Minute
 
 // Writer is a set as a publisher on this node uses it. It is the
 // objects.Destination of a Draft.
@@ -26,6 +19,7 @@ type Writer struct{ *Set }
 
 // Prepare brings the set's status up to date, so that a Draft can start from it.
 func (w Writer) Prepare() error {
+	w.adjustReserve()
 	w.History.reserve(reservation)
 	if len(w.state.unfinished()) == 0 && !w.History.isDamaged() {
 		// There is no need to wait for a checkout that may hold the work lock.
@@ -45,19 +39,6 @@ func (w Writer) Explain(err error) error {
 	}
 	err = w.History.noteReadError(err)
 	return fmt.Errorf("%w; run \"fnsrelay verify\", and then this command again", err)
-}
-
-// Missing reports for each object whether the set lacks it.
-func (w Writer) Missing(ids ...tree.ID) ([]bool, error) {
-	w.History.reserve(reservation)
-	w.History.arrivals.RLock()
-	defer w.History.arrivals.RUnlock()
-	return w.History.objects.Missing(ids...)
-}
-
-// Upload stores objects for a release that is yet to be signed.
-func (w Writer) Upload(blocks []objects.Block) error {
-	return w.History.objects.Add(blocks, math.MaxInt64)
 }
 
 // Commit takes in a release whose objects have been uploaded. The caller then

@@ -1,0 +1,128 @@
+package sets
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
+)
+
+// reservation is how long after a publisher's last request no routine
+// collection runs. The publisher relies on the objects that it was told are here.
+const reservation = time.Minute
+
+// uploadState is what a History knows of the publishers that are storing objects.
+type uploadState struct {
+	open          int       // how many have called Begin and have not ended
+	reservedUntil time.Time // covers a publisher that has yet to call Begin
+	expected      int64     // a lower bound on the uncompressed bytes still to come
+}
+
+// isUploading reports whether objects may belong to a release that is yet to be
+// signed. The caller holds state.mu.
+func (h *History) isUploading() bool {
+	return h.upload.open > 0 || h.now().Before(h.upload.reservedUntil)
+}
+
+// reserve puts off routine collections for the duration d from now.
+func (h *History) reserve(d time.Duration) {
+	h.state.mu.Lock()
+	defer h.state.mu.Unlock()
+	h.upload.reservedUntil = h.now().Add(d)
+}
+
+// Begin protects what is uploaded until end is called, however long that takes.
+// If no release was committed by then, the next collection deletes it.
+func (w Writer) Begin() (end func()) {
+	upload := &w.History.upload
+	w.state.mu.Lock()
+	defer w.state.mu.Unlock()
+	upload.open++
+	return sync.OnceFunc(func() {
+		w.state.mu.Lock()
+		defer w.state.mu.Unlock()
+		upload.open--
+		if upload.open == 0 {
+			*upload = uploadState{}
+		}
+	})
+}
+
+// Expect announces the size of the tree that is about to be uploaded, so that no
+// history is given up for one that cannot fit anyway.
+func (w Writer) Expect(bytes int64) {
+	w.state.mu.Lock()
+	defer w.state.mu.Unlock()
+	var largest int64
+	for _, root := range w.state.Releases.roots() {
+		largest = max(largest, root.Bytes)
+	}
+	w.History.upload.expected = bytes - largest
+}
+
+// Missing reports for each object whether the set lacks it.
+func (w Writer) Missing(ids ...tree.ID) ([]bool, error) {
+	w.History.reserve(reservation)
+	w.History.arrivals.RLock()
+	defer w.History.arrivals.RUnlock()
+	w.History.objects.Lease(ids...)
+	return w.History.objects.Missing(ids...)
+}
+
+// Upload stores objects for a release that is yet to be signed. If they do not
+// fit, it deletes all that was uploaded for that release.
+func (w Writer) Upload(blocks []objects.Block) error {
+	needed, err := w.makeRoomFor(sizeOf(blocks))
+	if err == nil {
+		err = w.History.objects.Add(blocks, math.MaxInt64)
+	}
+	if !diskspace.IsFull(err) {
+		return err
+	}
+	before := diskspace.Of(w.state.dir)
+	abandonErr := w.abandonUpload()
+	if isShortage(err) {
+		after := diskspace.Of(w.state.dir)
+		needed += max(after.Free-before.Free, 0)
+		err = &diskspace.ShortageError{Path: w.state.dir, Needed: needed, Free: after.Free}
+	}
+	return fmt.Errorf("cannot store the release: %w; make room there, or release less", errors.Join(err, abandonErr))
+}
+
+// makeRoomFor frees space for a batch. After a shortage, it returns how much the
+// rest of the upload needs at least.
+func (w Writer) makeRoomFor(size batchSize) (needed int64, err error) {
+	w.state.mu.Lock()
+	rest := max(size.stored, size.scale(w.History.upload.expected))
+	w.History.upload.expected -= size.raw
+	w.state.mu.Unlock()
+
+	// The estimate is too high for a tree with many equal files, so it counts only
+	// when history is at stake.
+	space := diskspace.Of(w.state.dir)
+	if space.Free >= size.stored+marginOf(space) {
+		return 0, nil
+	}
+	err = w.reclaimer.check(demand{path: w.state.dir, bytes: rest})
+	if err == nil {
+		err = w.reclaimer.makeRoom(demand{path: w.state.dir, bytes: size.stored})
+	}
+	if shortage, ok := errors.AsType[*diskspace.ShortageError](err); ok {
+		needed = shortage.Needed
+	}
+	return needed, err
+}
+
+// abandonUpload deletes the uploaded objects, unless another publisher may need them.
+func (w Writer) abandonUpload() error {
+	if read(w.state, func() int { return w.History.upload.open }) > 1 {
+		return nil
+	}
+	w.History.objects.EndLeases()
+	return w.collectGarbage()
+}
