@@ -64,8 +64,16 @@ func (c *servedContent) servesRelease(name release.Name, target receipt.Target) 
 		return false, errSetNotTaken
 	}
 	id := sets.IDOf(store.Rank(target.Rank))
-	if set := c.sets.Find(name); set != nil && set.Serves(id) {
-		return true, nil
+	if set := c.sets.Find(name); set != nil {
+		// Serves also holds for a later release, so it is asked first, and a release
+		// that arrives between the two calls cannot confirm one that has lost.
+		isServed := set.Serves(id)
+		if err := set.CheckNotLost(id); err != nil {
+			return false, receipt.Refusal(err.Error())
+		}
+		if isServed {
+			return true, nil
+		}
 	}
 	if reason := c.sets.Blocker(name, id); reason != "" {
 		return false, receipt.Refusal(reason)

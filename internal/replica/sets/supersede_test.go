@@ -104,3 +104,21 @@ func TestAReleaseThatStopsArrivingIsStalled(t *testing.T) {
 		t.Errorf("stalled is %v, for %s from %s", isStalled, id, from)
 	}
 }
+
+func TestAReleaseLosesOnlyIfItIsNeverShown(t *testing.T) {
+	a, b := pair(t)
+	shown := a.release(page("shown"))
+	b.toss(a.pack(all)...)
+	late := a.release(page("late"))
+	winner := b.release(page("winner"))
+	b.toss(a.pack(all)...)
+	b.must(b.CheckNotLost(shown.ID))
+	b.must(b.CheckNotLost(winner.ID))
+	if b.CheckNotLost(late.ID) == nil {
+		t.Error("a release that came after a greater one has not lost")
+	}
+	b.rollBack()
+	if b.CheckNotLost(winner.ID) == nil {
+		t.Error("a release that was rolled back has not lost")
+	}
+}

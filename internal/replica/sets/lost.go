@@ -1,0 +1,27 @@
+package sets
+
+import (
+	"fmt"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
+)
+
+// CheckNotLost returns an error if the node will never show a release, because a later
+// one came first or retracted it. A release that was whole here before the next one
+// replaced it has not lost.
+func (s *Set) CheckNotLost(id release.ID) error {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	releases := s.state.Releases
+	r := releases.find(id)
+	if r != nil && (releases.isCancelled(r) || releases.isUndone(r)) {
+		return fmt.Errorf("release %d has been cancelled or rolled back by a later one", id.Serial)
+	}
+	current := releases.current(s.now())
+	isOutranked := current != nil && current.trusted && current.ID.Compare(id) > 0
+	if !isOutranked || releases.findWhole(id) != nil {
+		return nil
+	}
+	return fmt.Errorf("release %d has lost to %d, whose serial is greater; to replace that one, release again",
+		id.Serial, current.Serial)
+}
