@@ -27,6 +27,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/replica/timetable"
 	"github.com/fnsrelay/fnsrelay/internal/sys/version"
+	"github.com/fnsrelay/fnsrelay/internal/view/inspect"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
@@ -249,6 +250,7 @@ func (n *Node) wireTosser() {
 // wireReporting makes the parts that describe all the others, so it comes last.
 func (n *Node) wireReporting(key ed25519.PrivateKey) {
 	n.collector = &statusCollector{
+		mailbox:   &inspect.Mailbox{Dir: n.Config.Spool.Foreign, Home: n.Config.Addresses[0]},
 		config:    n.Config,
 		store:     n.Store,
 		areas:     n.Areas,

@@ -22,6 +22,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/replica/timetable"
 	"github.com/fnsrelay/fnsrelay/internal/sys/version"
+	"github.com/fnsrelay/fnsrelay/internal/view/inspect"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
@@ -58,6 +59,7 @@ type statusCollector struct {
 	timetable *timetable.Timetable
 	inbounds  *Inbounds
 	bad       *spool.Bad
+	mailbox   *inspect.Mailbox
 	logins    loginCounter
 	daemon    *daemonState
 	now       func() time.Time

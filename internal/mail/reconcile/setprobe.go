@@ -18,12 +18,15 @@ import (
 // probeRetry spaces the copies of a probe that does not arrive.
 var probeRetry = backoff.Policy{Min: 15 * time.Second, Max: time.Hour}
 
-// setProbe is the chunk whose arrival at a peer is awaited.
+// setProbe is the object whose arrival at a peer is awaited.
 type setProbe struct {
 	Release release.ID     `json:"release"`
-	Chunk   objects.Prefix `json:"chunk,string"`
-	Copies  int            `json:"copies"`
-	Sent    time.Time      `json:"sent"` // the last copy
+	Object  objects.Prefix `json:"object,string"`
+	// IsPage is true if the peer could name no chunk. It is then resent the pages that
+	// it lacks, which are small, so that it can.
+	IsPage bool      `json:"is_page,omitempty"`
+	Copies int       `json:"copies"`
+	Sent   time.Time `json:"sent"` // the last copy
 	// SetRefills is the link's count when the first copy was sent. A later refill
 	// travels behind the probe, which then proves nothing.
 	SetRefills uint64 `json:"set_refills,omitempty"`
@@ -38,43 +41,56 @@ type setProbes struct {
 // repairThroughHub resends the objects that are known to be lost, or else a probe.
 // It reports whether it queued anything.
 func (x *exchange) repairThroughHub(set *sets.Set, theirs *section) (queued bool) {
-	missing := theirs.Lack.Missing
-	resend := func(list objects.Prefixes) bool {
-		request := *theirs.Lack
-		request.Missing = list
-		return set.Sender(x.Link).Repair(*theirs.Set, request)
+	request := *theirs.Lack
+	if len(request.Missing) == 0 {
+		return false
 	}
-	refill := func(list objects.Prefixes) bool {
-		if !resend(list) {
-			return false
-		}
-		x.probes.refills++
-		delete(x.probes.bySet, set.Name)
-		return true
-	}
-
 	probe, exists := x.probes.bySet[set.Name]
 	isValid := exists && probe.SetRefills == x.probes.refills
-	isAwaited := isValid && slices.Contains(missing, probe.Chunk)
-	if isValid && !isAwaited {
-		if lost := set.History.SentBefore(probe.Release, missing, probe.Chunk); len(lost) > 0 {
-			return refill(lost)
-		}
-	}
-	if isAwaited {
+	if isValid && slices.Contains(request.Missing, probe.Object) {
 		isDue := x.Now().Sub(probe.Sent).Abs() >= probeRetry.Delay(probe.Copies)
 		if !isDue && x.reply.Verdict.Request == "" {
 			return false
 		}
-	} else {
-		chunk, found := set.History.LastChunk(theirs.Lack.Release, missing)
-		if !found {
-			return refill(missing)
-		}
-		probe = setProbe{Release: theirs.Lack.Release, Chunk: chunk, SetRefills: x.probes.refills}
+		return x.sendProbe(set, theirs, probe)
 	}
 
-	if !resend(objects.Prefixes{probe.Chunk}) {
+	var lost objects.Prefixes
+	if isValid && !probe.IsPage {
+		lost = set.History.SentBefore(probe.Release, request.Missing, probe.Object)
+	}
+	if len(lost) == 0 {
+		return x.sendProbe(set, theirs, x.newProbe(set, request))
+	}
+	request.Missing = lost
+	if !set.Sender(x.Link).Repair(*theirs.Set, request) {
+		return false
+	}
+	x.probes.refills++
+	delete(x.probes.bySet, set.Name)
+	return true
+}
+
+func (x *exchange) newProbe(set *sets.Set, request sets.RepairRequest) setProbe {
+	probe := setProbe{Release: request.Release, SetRefills: x.probes.refills}
+	chunk, found := set.History.LastChunk(request.Release, request.Missing)
+	if found {
+		probe.Object = chunk
+	} else {
+		probe.Object = request.Missing[0]
+		probe.IsPage = true
+	}
+	return probe
+}
+
+func (x *exchange) sendProbe(set *sets.Set, theirs *section, probe setProbe) (queued bool) {
+	request := *theirs.Lack
+	if probe.IsPage {
+		request.PagesOnly = true
+	} else {
+		request.Missing = objects.Prefixes{probe.Object}
+	}
+	if !set.Sender(x.Link).Repair(*theirs.Set, request) {
 		return false
 	}
 	probe.Copies++

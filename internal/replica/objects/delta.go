@@ -41,6 +41,9 @@ func (list *Prefixes) UnmarshalText(text []byte) error {
 // restart. All pages come first, each before those it names, so that every
 // object is wanted when it arrives.
 type Delta struct {
+	// PagesOnly leaves out the chunks. It must be set before the first use.
+	PagesOnly bool
+
 	store      *Store
 	root, base tree.Ref
 	only       []Prefix
@@ -71,7 +74,8 @@ func (d *Delta) plan() error {
 	}
 	var pages, chunks []slot
 	take := func(r tree.Ref) bool {
-		if !visit(r) {
+		isLeftOut := d.PagesOnly && r.IsChunk()
+		if isLeftOut || !visit(r) {
 			return false
 		}
 		if r.IsChunk() {

@@ -43,6 +43,9 @@ type RepairRequest struct {
 	Repairs uint64 `json:"repairs,omitempty"`
 	// Missing names objects. A page also stands for everything below it.
 	Missing objects.Prefixes `json:"missing"`
+	// PagesOnly leaves out all chunks. It is never sent: the side that repairs sets it
+	// when the chunks may still be on their way.
+	PagesOnly bool `json:"-"`
 }
 
 // Inventory returns what to tell the link.
@@ -151,7 +154,13 @@ func (s Sender) queueRepair(theirs Inventory, request RepairRequest) bool {
 	isUsable := r != nil && r.trusted && !s.isRetracted(r)
 	// A release that has yet to start must not go ahead of the current one.
 	if isUsable && (r.Due(s.state.now()) || r == s.releaseAfter(theirs.Has())) {
-		l.Repair = &transferState{Release: r.ID, Base: base, Only: request.Missing, IsResend: true}
+		l.Repair = &transferState{
+			Release:   r.ID,
+			Base:      base,
+			Only:      request.Missing,
+			PagesOnly: request.PagesOnly,
+			IsResend:  true,
+		}
 		return true
 	}
 	s.restart(l, theirs.Has(), base)

@@ -52,6 +52,8 @@ type transferState struct {
 	Base    release.ID       `json:"base"`           // zero to send the whole tree
 	Only    objects.Prefixes `json:"only,omitempty"` // if not empty, what the link asked for
 	Sent    int              `json:"sent"`
+	// PagesOnly leaves out the chunks below the pages in Only.
+	PagesOnly bool `json:"pages_only,omitempty"`
 	// IsResend sends the objects even if the release's trail says that the link
 	// has seen it. They then count against the resend budget.
 	IsResend bool `json:"afresh,omitempty"`
@@ -234,6 +236,7 @@ func (s Sender) deltaOf(t *transferState) *objects.Delta {
 			baseRoot = base.Root
 		}
 		t.delta = s.history.objects.Delta(r.Root, baseRoot, t.Only)
+		t.delta.PagesOnly = t.PagesOnly
 	}
 	return t.delta
 }
