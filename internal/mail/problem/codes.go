@@ -1,7 +1,8 @@
 package problem
 
-// Code is a kind of problem. Codes are neither stored nor sent. The table of
-// sentences shows which fields of a Problem each one uses.
+// Code is a kind of problem. Codes are sent in node reports, so their values
+// must not change. The table of sentences shows which fields of a Problem each
+// one uses.
 type Code string
 
 // Reported is a problem of which only the sentence is known.
@@ -41,6 +42,7 @@ const (
 const (
 	MirrorStalled      Code = "mirror-stalled"
 	MirrorBlocked      Code = "mirror-blocked"
+	MirrorUnfilled     Code = "mirror-unfilled"
 	MirrorBehind       Code = "mirror-behind"
 	MirrorHoldsBack    Code = "mirror-holds-back"
 	MirrorAhead        Code = "mirror-ahead"
@@ -61,6 +63,8 @@ const (
 // Problems of a set.
 const (
 	SetStalled        Code = "set-stalled"
+	SetNotOffered     Code = "set-not-offered"
+	SetNotShown       Code = "set-not-shown"
 	ShownNotFetched   Code = "shown-not-fetched"
 	ShownIncomplete   Code = "shown-incomplete"
 	ShownFormerKey    Code = "shown-former-key"
@@ -77,6 +81,8 @@ const (
 	AddressContested  Code = "address-contested"
 	NodeTwins         Code = "node-twins"
 	ClockAhead        Code = "clock-ahead"
+	ClockBehind       Code = "clock-behind"
+	Asleep            Code = "asleep"
 	AgreesWithBehind  Code = "agrees-with-behind"
 	NoRecentAgreement Code = "no-recent-agreement"
 	DaemonStopped     Code = "daemon-stopped"
@@ -88,6 +94,7 @@ const (
 	OwnProblems        Code = "own-problems"
 	NeighbourDisagrees Code = "neighbour-disagrees"
 	AreaDiffers        Code = "area-differs"
+	StartPassed        Code = "start-passed"
 	EarlierRelease     Code = "earlier-release"
 )
 
@@ -140,6 +147,7 @@ var sentences = map[Code]string{
 
 	MirrorStalled:   "mirror ${subject} is stalled: ${detail}",
 	MirrorBlocked:   "mirror ${subject} cannot write or remove ${count} file${s}: ${names}",
+	MirrorUnfilled:  "mirror ${subject} has yet to be filled",
 	MirrorBehind:    "mirror ${subject} is ${count} change${s} behind",
 	MirrorHoldsBack: "mirror ${subject} holds back ${names} until the update record that it announces arrives",
 	MirrorAhead:     `mirror ${subject} has ${count} file${s} newer than this node's; see "fnsrelay verify"`,
@@ -158,7 +166,10 @@ var sentences = map[Code]string{
 		"set subfolders = true, or move them up",
 	SourceRefused: `source ${subject} has ${count} file${s} refused; "fnsrelay publish" on the directory says why`,
 
-	SetStalled:      "set ${subject} is stalled: ${detail}",
+	SetStalled: "set ${subject} is stalled: ${detail}",
+	SetNotOffered: "set ${subject} has no release, and no neighbour has that set; " +
+		"check its name, and the [[set]] tables and areas of the neighbours",
+	SetNotShown:     "set ${subject} has yet to show its first release",
 	ShownNotFetched: "the mirror of set ${subject} shows release ${release}, which this node has yet to fetch again",
 	ShownIncomplete: "set ${subject} shows release ${release}, but stores only ${percent}% of it; " +
 		"a link will send the rest",
@@ -176,6 +187,8 @@ var sentences = map[Code]string{
 		`give it to one of them, and run "fnsrelay nodes forget" on one that is gone`,
 	NodeTwins:         "two machines report under this address and key; stop one, or give it its own",
 	ClockAhead:        "its clock is ${duration} ahead, so its reports cannot be dated",
+	ClockBehind:       "its clock is ${duration} behind, so its reports cannot be dated",
+	Asleep:            "it publishes only now and then, and has not been connected since ${time}",
 	AgreesWithBehind:  "its digests agree with those of ${node}, which is behind",
 	NoRecentAgreement: "its digests have not lately agreed with those of ${node}",
 	DaemonStopped:     "the daemon is not running, so nothing comes or goes; start it",
@@ -184,6 +197,7 @@ var sentences = map[Code]string{
 	OwnProblems:        "${detail}",
 	NeighbourDisagrees: "says ${node}: ${detail}",
 	AreaDiffers:        "${subject} differs from that of ${node} (${count} items against ${want})",
+	StartPassed:        "its last report is from before ${time}, when ${subject} was due to change",
 	EarlierRelease:     "${subject} lacks release ${release}, which ${node} shows until the next one starts",
 
 	SelfBehind:  "this node is behind: ${causes}",
