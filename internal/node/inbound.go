@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
 	"github.com/fnsrelay/fnsrelay/spool"
@@ -105,6 +106,36 @@ func (s *Inbounds) Toss(ctx context.Context) (toss.Report, error) {
 			return total, err
 		}
 	}
+}
+
+// AwaitTossed returns when the files that wait now have been tossed, or after two
+// seconds. It does not wait for those that are stuck.
+func (s *Inbounds) AwaitTossed(ctx context.Context) {
+	const (
+		longestWait = 2 * time.Second
+		pollEvery   = 2 * time.Millisecond
+	)
+	ctx, cancel := context.WithTimeout(ctx, longestWait)
+	defer cancel()
+	var waiting []string
+	for _, in := range s.all {
+		paths, _ := toss.MailIn(in.dir) // the directory need not exist yet
+		waiting = append(waiting, paths...)
+	}
+	for _, path := range waiting {
+		for s.isWaiting(path) {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(pollEvery):
+			}
+		}
+	}
+}
+
+func (s *Inbounds) isWaiting(path string) bool {
+	_, err := os.Lstat(path)
+	return err == nil && s.failures()[path] == nil
 }
 
 // Preview gives what waits in every inbound to another node's tosser, and

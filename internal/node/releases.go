@@ -79,15 +79,15 @@ type waker interface{ Wake() }
 
 // task keeps the sets up to date. It wakes the links when a set may have
 // something to send, and the responder when a receipt may have become due.
-func (r *Releases) task(links Links, responder waker) task.Task {
+func (r *Releases) task(links Links, inbound sets.Inbound, responder waker) task.Task {
 	return task.Task{
-		Run:  func(ctx context.Context) { r.run(ctx, links, responder) },
+		Run:  func(ctx context.Context) { r.run(ctx, links, inbound, responder) },
 		Once: r.Settle,
 	}
 }
 
 // run starts each set as it comes into use, until ctx ends.
-func (r *Releases) run(ctx context.Context, links Links, responder waker) {
+func (r *Releases) run(ctx context.Context, links Links, inbound sets.Inbound, responder waker) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	running.Go(func() { newTransferWatch(r.sets, links).run(ctx) })
@@ -97,7 +97,7 @@ func (r *Releases) run(ctx context.Context, links Links, responder waker) {
 		for _, set := range r.sets.All() {
 			if !started[set] {
 				started[set] = true
-				running.Go(func() { set.Run(ctx, responder.Wake) })
+				running.Go(func() { set.Run(ctx, inbound, responder.Wake) })
 			}
 		}
 		links.WakeAll()

@@ -27,7 +27,7 @@ func (n *Node) tasks() task.List {
 	)
 	tasks = append(tasks, n.mirrorTasks()...)
 	tasks = append(tasks,
-		n.Releases.task(n.Links, n.responderLoop),
+		n.Releases.task(n.Links, n.Inbounds, n.responderLoop),
 		responderTask(n.responder, n.responderLoop),
 		heartbeatTask(n.Heartbeats, n.Links, n.daemon, n.Log),
 	)

@@ -130,6 +130,7 @@ func (s *session) awaitRelease(ctx context.Context, request setRequest[awaitedRe
 		errs := askMirrors(mirrors, func(mirror pkt.Address) error {
 			return n.ReleaseWaiter.Await(ctx, mirror, request.Set, request.Value.ID)
 		})
+		refuseIfOvertaken(n, request.Set, request.Value.ID, errs)
 		carriesSet := func(err error) bool { return !node.GoesWithoutSet(err) }
 		set := n.Config.Set(request.Set)
 		onlyCarriers := set != nil && len(set.Mirrors) == 0 && slices.ContainsFunc(errs, carriesSet)
@@ -142,6 +143,24 @@ func (s *session) awaitRelease(ctx context.Context, request setRequest[awaitedRe
 		return nil
 	})
 	return receipts, err
+}
+
+// refuseIfOvertaken turns the confirmations of a release into refusals if another
+// publisher's has won. An older node confirms a release when it shows any greater one.
+func refuseIfOvertaken(n *node.Node, name release.Name, id release.ID, errs []error) {
+	set := n.Sets.Find(name)
+	if set == nil {
+		return
+	}
+	lost := set.CheckNotOvertaken(id)
+	if lost == nil {
+		return
+	}
+	for i := range errs {
+		if errs[i] == nil {
+			errs[i] = receipt.Refusal(lost.Error())
+		}
+	}
 }
 
 // Await waits until every mirror node serves a release, or the time is up.

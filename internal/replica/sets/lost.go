@@ -22,6 +22,26 @@ func (s *Set) CheckNotLost(id release.ID) error {
 	if !isOutranked || releases.findWhole(id) != nil {
 		return nil
 	}
+	return lostError(id, current.ID)
+}
+
+// CheckNotOvertaken returns an error if a release that was made here has been
+// outranked by one from another node.
+func (s *Set) CheckNotOvertaken(id release.ID) error {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	latest := s.state.Releases.latest()
+	if latest == nil || !latest.trusted || latest.ID.Compare(id) <= 0 {
+		return nil
+	}
+	isFromElsewhere := !latest.Trail.From.IsZero()
+	if isFromElsewhere && latest.Due(s.now()) {
+		return lostError(id, latest.ID)
+	}
+	return nil
+}
+
+func lostError(loser, winner release.ID) error {
 	return fmt.Errorf("release %d has lost to %d, whose serial is greater; to replace that one, release again",
-		id.Serial, current.Serial)
+		loser.Serial, winner.Serial)
 }

@@ -1,7 +1,6 @@
 package sets
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -45,6 +44,7 @@ type Set struct {
 	// that a survey or a checkout is reading.
 	work      sync.Mutex
 	restUntil time.Time // when Maintain may walk the trees again; guarded by work
+	inbound   Inbound   // nil until Run is called; guarded by work
 
 	lastAdvance  advanceResult // guarded by state.mu
 	wantsObjects atomic.Bool   // see TakeFetchRequest
@@ -147,7 +147,23 @@ func (s *Set) tryAdvance(ctx context.Context, mode updateMode) error {
 	if err := s.History.surveyUnfinished(); err != nil || s.checkout == nil {
 		return err
 	}
+	if s.inbound != nil && s.isAboutToSwitch() {
+		// A rollback of the release may be waiting right behind it.
+		s.inbound.AwaitTossed(ctx)
+		if err := s.History.surveyUnfinished(); err != nil {
+			return err
+		}
+	}
 	return s.checkout.update(ctx, mode)
+}
+
+// isAboutToSwitch reports whether the mirror is due to switch. A release that starts
+// this very second does not count, since nothing should delay it.
+func (s *Set) isAboutToSwitch() bool {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	current := s.state.Releases.current(s.now())
+	return s.mirrorLags(current) && current.Start != s.now().Unix()
 }
 
 // makeRoomAfter frees space after a step has found its disk full. It reports
@@ -201,7 +217,10 @@ func (s *Set) Serves(id release.ID) bool {
 	if s.lastAdvance.err != nil || s.mirrorLags(current) {
 		return false
 	}
-	done := cmp.Or(s.state.Releases.pending(s.now()), current)
+	done := current
+	if pending := s.state.Releases.pending(s.now()); pending != nil && pending.ID == id {
+		done = pending
+	}
 	return done != nil && done.trusted && done.ID.Compare(id) >= 0
 }
 
@@ -240,9 +259,19 @@ func (s *Set) blocker(id release.ID) string {
 	return ""
 }
 
+// Inbound is the mail that a node has received and not yet tossed.
+type Inbound interface {
+	// AwaitTossed returns when the mail that waits now has been tossed, or after a short time.
+	AwaitTossed(context.Context)
+}
+
 // Run keeps the set's mirror up to date until ctx ends. It calls advanced
 // whenever Serves may have a new answer.
-func (s *Set) Run(ctx context.Context, advanced func()) {
+func (s *Set) Run(ctx context.Context, inbound Inbound, advanced func()) {
+	s.work.Lock()
+	s.inbound = inbound
+	s.work.Unlock()
+
 	var scrubbing sync.WaitGroup
 	defer scrubbing.Wait()
 	scrubbing.Go(func() { s.runScrubs(ctx) })

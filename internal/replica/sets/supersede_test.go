@@ -1,6 +1,7 @@
 package sets
 
 import (
+	"context"
 	"testing"
 	"time"
 
@@ -117,8 +118,30 @@ func TestAReleaseLosesOnlyIfItIsNeverShown(t *testing.T) {
 	if b.CheckNotLost(late.ID) == nil {
 		t.Error("a release that came after a greater one has not lost")
 	}
+	a.must(a.CheckNotOvertaken(late.ID))
+	a.must(a.History.Add(winner, route.Trail{From: link}))
+	if a.CheckNotOvertaken(late.ID) == nil {
+		t.Error("the publisher has heard of the winner, and does not say so")
+	}
 	b.rollBack()
 	if b.CheckNotLost(winner.ID) == nil {
 		t.Error("a release that was rolled back has not lost")
 	}
+}
+
+// inboundFunc is an Inbound that tosses its mail when it is waited for.
+type inboundFunc func()
+
+func (toss inboundFunc) AwaitTossed(context.Context) { toss() }
+
+func TestARollbackInTheInboundKeepsTheMistakeFromBeingShown(t *testing.T) {
+	a, b := pair(t)
+	a.release(page("good"))
+	b.toss(a.pack(all)...)
+	a.release(page("mistake"))
+	mistake := a.pack(all)
+	rollback := a.rollBack()
+	b.inbound = inboundFunc(func() { b.must(b.History.Add(rollback, route.Trail{})) })
+	b.toss(mistake...)
+	b.shows(page("good"))
 }
