@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/node/task"
@@ -27,6 +28,7 @@ type Bootstrap struct {
 	links   Links
 	sources []*source.Source
 	mirrors []*mirror.Mirror
+	reports *heartbeat.Registry
 	log     *slog.Logger
 	now     func() time.Time
 	started time.Time
@@ -38,7 +40,7 @@ func (b *Bootstrap) Review() error {
 	return b.endIf(func(tx *store.Tx) bool {
 		local := b.local(tx)
 		local.InCommand = true
-		return neighbour.HasCaughtUp(local, b.neighbours(tx))
+		return b.hasCaughtUp(tx, local)
 	})
 }
 
@@ -50,11 +52,14 @@ func (b *Bootstrap) Skip() error {
 }
 
 func (b *Bootstrap) run(ctx context.Context) {
-	hasCaughtUp := func(tx *store.Tx) bool {
-		return neighbour.HasCaughtUp(b.local(tx), b.neighbours(tx))
-	}
+	hasCaughtUp := func(tx *store.Tx) bool { return b.hasCaughtUp(tx, b.local(tx)) }
 	step := func() (bool, error) { return false, b.endIf(hasCaughtUp) }
 	task.NewLoop(b.log, b.store).Run(ctx, task.Steps{Step: step})
+}
+
+func (b *Bootstrap) hasCaughtUp(tx *store.Tx, local neighbour.Local) bool {
+	local.OthersAreEmpty = local.Empty && b.reports.AllAreEmpty()
+	return neighbour.HasCaughtUp(local, b.neighbours(tx))
 }
 
 func (b *Bootstrap) runOnce(context.Context) error {

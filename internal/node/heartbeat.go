@@ -21,6 +21,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/replica/timetable"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -59,18 +60,21 @@ func (p reportPolicy) Accepts(a change.Area) bool { return p.areas.Carries(a) &&
 // replicaStatus is what an observer needs of a statusCollector.
 type replicaStatus interface {
 	collectReplica() (status.Report, status.Facts, error)
+	linkStatus(*store.Tx, *Link) status.Link
 }
 
 // observer implements heartbeat.Observer: it describes the node for its own reports.
 type observer struct {
-	replica    replicaStatus
-	store      *store.Store
-	areas      *Areas
-	trust      *record.Trust
-	sets       *sets.Registry
-	links      Links
-	hasSources bool
-	now        func() time.Time
+	replica   replicaStatus
+	store     *store.Store
+	areas     *Areas
+	trust     *record.Trust
+	sets      *sets.Registry
+	links     Links
+	config    *config.Config
+	timetable *timetable.Timetable
+	daemon    *daemonState
+	now       func() time.Time
 }
 
 // Observe leaves out the problems of links, which do not keep the node from
@@ -84,6 +88,9 @@ func (o *observer) Observe(areas []change.Area) (heartbeat.Observation, error) {
 	err = o.store.View(func(tx *store.Tx) error {
 		for _, link := range o.links {
 			observed.Links = append(observed.Links, o.describeLink(tx, link, areas))
+			if link.transport == neighbour.OwnMailer && !o.daemon.isRunning() {
+				observed.Transient = true
+			}
 		}
 		return nil
 	})
@@ -97,11 +104,12 @@ func (o *observer) describeLink(tx *store.Tx, link *Link, areas []change.Area) h
 		Name:    link.Name,
 		State:   string(linkState(link.mailer.Status(link.Address))),
 		ByHand:  known.Transport == neighbour.ByHand,
+		Dials:   link.Host != "" && !link.Hold,
 	}
 	for _, p := range known.Peers {
 		peer := heartbeat.Peer{Address: p.Address, Disagreement: p.Disagreement}
 		if known.VersionOf(p.Address) == neighbour.Older {
-			peer.Digests = o.digestVerdict(p, link.LongestReconcilePause())
+			peer = o.judgeOlderPeer(p, link, o.replica.linkStatus(tx, link))
 		}
 		l.Peers = append(l.Peers, peer)
 	}
@@ -118,22 +126,29 @@ func (o *observer) describeLink(tx *store.Tx, link *Link, areas []change.Area) h
 	return l
 }
 
-// digestVerdict says what reconciliation has shown of an older node, which sends no reports.
-func (o *observer) digestVerdict(p neighbour.Peer, reconcileEvery time.Duration) heartbeat.Verdict {
+// judgeOlderPeer says what is known of an older node, which sends no reports.
+// Mail that it has yet to take counts for more than an earlier agreement.
+func (o *observer) judgeOlderPeer(p neighbour.Peer, link *Link, state status.Link) heartbeat.Peer {
+	peer := heartbeat.Peer{Address: p.Address, Disagreement: p.Disagreement, Digests: heartbeat.Unknown}
+	hasUnsent := state.Backlog+state.SpooledFiles > 0
+	isOverdue := state.State == status.Down || o.now().Sub(state.OldestUnsent) >= heartbeat.Grace
 	switch {
 	case p.Disagreement != "":
-		return heartbeat.Behind
-	case o.now().Sub(p.LastAgreement) < heartbeat.Missed*reconcileEvery:
-		return heartbeat.InStep
+		peer.Digests = heartbeat.Behind
+	case hasUnsent && isOverdue:
+		peer.Digests = heartbeat.Behind
+		peer.Disagreement = "it has yet to take changes that wait for it"
+	case o.now().Sub(p.LastAgreement) < heartbeat.Missed*link.LongestReconcilePause():
+		peer.Digests = heartbeat.InStep
 	}
-	return heartbeat.Unknown
+	return peer
 }
 
 // Published infers the areas if the store was written by an older node, which
 // did not record them. It goes by where the first change in each area came from.
 func (o *observer) Published(tx *store.Tx) []change.Area {
 	areas := intake.Published(tx)
-	if len(areas) > 0 || !o.hasSources || tx.Generation().Bootstrapping {
+	if len(areas) > 0 || len(o.config.Sources) == 0 || tx.Generation().Bootstrapping {
 		return areas
 	}
 	for _, a := range tx.Index.Areas() {
@@ -147,20 +162,25 @@ func (o *observer) Published(tx *store.Tx) []change.Area {
 	return areas
 }
 
-func (o *observer) Meanwhile(a change.Area) *uint64 {
+func (o *observer) Describe(a change.Area) heartbeat.AreaDetails {
+	details := heartbeat.AreaDetails{Listed: o.config.ListedMirrors(a)}
+	if count, first, at := o.timetable.Next(); count > 0 && first.Area().Timed() == a {
+		details.Start = at.Unix()
+	}
 	name, isSet := a.Set()
-	if !isSet {
-		return nil
+	if !isSet || o.sets.Find(name) == nil {
+		return details
 	}
-	set := o.sets.Find(name)
-	if set == nil {
-		return nil
+	state := o.sets.Find(name).Status()
+	if len(state.Releases) == 0 {
+		return details
 	}
-	state := set.Status()
-	if len(state.Releases) == 0 || state.Releases[0].Due(o.now()) {
-		return nil
+	latest := &state.Releases[0]
+	details.Start = latest.Start
+	if !latest.Due(o.now()) {
+		details.Meanwhile = &state.Serving.Serial
 	}
-	return &state.Serving.Serial
+	return details
 }
 
 // audience implements heartbeat.Audience.

@@ -171,6 +171,7 @@ func (n *Node) wireNetmail(key ed25519.PrivateKey) (err error) {
 	if err != nil {
 		return err
 	}
+	n.Bootstrap.reports = n.reports
 	n.Receipts = &receipt.Requester{Store: n.Store, Router: n.router, Keys: n.reports}
 	n.ReleaseWaiter = &ReleaseWaiter{links: n.Links, receipts: n.Receipts}
 	content := &servedContent{
@@ -263,22 +264,27 @@ func (n *Node) wireReporting(key ed25519.PrivateKey) {
 		bad:       n.Bad,
 		logins:    n.mailer,
 		daemon:    n.daemon,
+		reports:   n.reports,
 		now:       n.now,
 	}
+	n.collector.noteCaughtUp(n.Store.IsBootstrapping())
 	n.Heartbeats = heartbeat.NewReporter(n.reports, heartbeat.ReporterSettings{
 		Name:    n.Config.Name,
 		Version: version.String(),
 		Every:   n.Config.ReportEvery,
+		Mirrors: n.Config.MirroredAreas(),
 		Key:     key,
 		Observer: &observer{
-			replica:    n.collector,
-			store:      n.Store,
-			areas:      n.Areas,
-			trust:      n.trust,
-			sets:       n.Sets,
-			links:      n.Links,
-			hasSources: len(n.Sources) > 0,
-			now:        n.now,
+			replica:   n.collector,
+			store:     n.Store,
+			areas:     n.Areas,
+			trust:     n.trust,
+			sets:      n.Sets,
+			links:     n.Links,
+			config:    n.Config,
+			timetable: n.Timetable,
+			daemon:    n.daemon,
+			now:       n.now,
 		},
 		Audience: audience{store: n.Store, links: n.Links},
 		Router:   n.router,

@@ -1,7 +1,9 @@
 package node
 
 import (
+	"cmp"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
@@ -62,7 +64,21 @@ type statusCollector struct {
 	mailbox   *inspect.Mailbox
 	logins    loginCounter
 	daemon    *daemonState
+	reports   *heartbeat.Registry
 	now       func() time.Time
+
+	caughtUp atomic.Pointer[time.Time] // see status.Facts.CaughtUp
+}
+
+// noteCaughtUp returns when the store was first found not to be bootstrapping, or zero.
+func (c *statusCollector) noteCaughtUp(isBootstrapping bool) time.Time {
+	if isBootstrapping {
+		c.caughtUp.Store(nil)
+		return time.Time{}
+	}
+	now := c.now()
+	c.caughtUp.CompareAndSwap(nil, &now)
+	return *cmp.Or(c.caughtUp.Load(), &now)
 }
 
 // collect returns a report that lacks only the verdicts, and the local evidence for those.
@@ -116,6 +132,8 @@ func (c *statusCollector) collectReplica() (status.Report, status.Facts, error) 
 		return r, facts, err
 	}
 	c.readSets(&r)
+	facts.CaughtUp = c.noteCaughtUp(r.Filling)
+	c.readSetFacts(r.Sets, &facts)
 	if count, first, at := c.timetable.Next(); count > 0 {
 		r.Due = &status.Due{Count: count, First: string(first), At: at}
 	}
@@ -170,6 +188,35 @@ func (c *statusCollector) readSets(r *status.Report) {
 		r.Sets = append(r.Sets, described)
 		r.Notes = append(r.Notes, described.Summary())
 	}
+}
+
+func (c *statusCollector) readSetFacts(all []status.Set, facts *status.Facts) {
+	for _, set := range all {
+		if c.sets.For(set.Name).IsPattern() {
+			facts.PatternSets = append(facts.PatternSets, set.Name)
+		}
+		isAwaited := set.Mirror != "" && set.Shown == nil && set.Next == nil
+		if isAwaited && c.noNeighbourHas(change.SetArea(set.Name)) {
+			facts.UnofferedSets = append(facts.UnofferedSets, set.Name)
+		}
+	}
+}
+
+// noNeighbourHas reports whether a set can come only from links that have all
+// shown that they do not carry it.
+func (c *statusCollector) noNeighbourHas(a change.Area) bool {
+	asked := false
+	for _, link := range c.links {
+		if !link.Accepts(a) {
+			continue
+		}
+		capabilities, _ := link.Capabilities()
+		if !capabilities.Confirmed || capabilities.Takes(a) || c.reports.Mentions(link.Address, a) {
+			return false
+		}
+		asked = true
+	}
+	return asked
 }
 
 func (c *statusCollector) storeFacts(tx *store.Tx) status.Facts {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -67,7 +68,8 @@ func hasAllOf(tx *store.Tx, t *topology, publisher *Report) bool {
 		if !theirs.Published || t.isExempt(publisher, own, theirs.Tag) || t.matches(publisher, own, theirs.Tag) {
 			continue
 		}
-		if theirs.Newest == nil || own.area(theirs.Tag).Count < theirs.Count || !holds(tx, theirs.Newest) {
+		last := theirs.lastChange()
+		if last == nil || own.area(theirs.Tag).Count < theirs.Count || !holds(tx, last) {
 			return false
 		}
 	}
@@ -119,4 +121,48 @@ func holdsArea(tx *store.Tx, a change.Area, theirs Area) bool {
 		return holds(tx, theirs.Newest)
 	}
 	return count > theirs.Count || sums[0] == theirs.Sum
+}
+
+// AllAreEmpty reports whether the reports show that no node anywhere holds
+// anything, so that a new node has nothing to catch up with.
+func (r *Registry) AllAreEmpty() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	now := r.now()
+	for address := range r.knownAddresses() {
+		_, m := r.find(address)
+		isRetired := m != nil && !m.Forgotten.IsZero()
+		if r.isOwn(address) || isRetired {
+			continue
+		}
+		if !m.hasReported() || !m.Latest.isFresh(now) || !m.Latest.report.isNewAndEmpty() {
+			return false
+		}
+	}
+	return true
+}
+
+// isNewAndEmpty reports whether a node holds nothing, has lost nothing, and has
+// no link that could bring changes from nodes that do not report.
+func (r *Report) isNewAndEmpty() bool {
+	leadsElsewhere := func(l Link) bool { return len(l.Peers) == 0 }
+	mayHideChanges := func(p problem.Key) bool {
+		return p.Code != problem.StoreNew && p.Code != problem.StoreNewServing && p.Code != problem.SetNotOffered
+	}
+	if len(r.Areas) > 0 || slices.ContainsFunc(r.Links, leadsElsewhere) {
+		return false
+	}
+	return !slices.ContainsFunc(r.ProblemKeys, mayHideChanges)
+}
+
+// Mentions reports whether a node's latest report shows that it holds or mirrors an area.
+func (r *Registry) Mentions(node pkt.Address, a change.Area) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	_, m := r.find(node)
+	if !m.hasReported() {
+		return false
+	}
+	report := m.Latest.report
+	return report.area(a.String()).Count > 0 || report.mirrors(a.String())
 }

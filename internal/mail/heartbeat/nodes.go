@@ -30,6 +30,8 @@ type Node struct {
 	Neighbour bool `json:"neighbour,omitempty"`
 	// ByHand is set if the node's reports come, or would come, only on a stick.
 	ByHand bool `json:"by_hand,omitempty"`
+	// Asleep is set of a publisher that connects only now and then, and is away.
+	Asleep bool `json:"asleep,omitempty"`
 	// Without lists the areas that it does not get, on purpose.
 	Without []string `json:"without_areas,omitempty"`
 	// Settling is set while it is in step only because changes are on their way.
@@ -77,18 +79,31 @@ type judge struct {
 	Evidence
 	*topology
 	all []*Received // in the order of the topology's reports
+
+	presence []presence // in the same order
+	// successors caches the results of the method successor.
+	successors map[flow]*Received
 }
 
-// judgeNodes returns the verdict on this node, and then on the others in order of address.
-func judgeNodes(e Evidence) []Node {
-	j := &judge{Evidence: e, all: []*Received{{Report: e.Own, At: e.Own.Time}}}
+func newJudge(e Evidence) *judge {
+	j := &judge{
+		Evidence:   e,
+		all:        []*Received{{Report: e.Own, At: e.Own.Time}},
+		successors: map[flow]*Received{},
+	}
 	var others []*Report
 	for _, other := range e.Others {
 		j.all = append(j.all, other)
 		others = append(others, other.Report)
 	}
 	j.topology = newTopology(e.Own, others)
+	j.findPresence()
+	return j
+}
 
+// judgeNodes returns the verdict on this node, and then on the others in order of address.
+func judgeNodes(e Evidence) []Node {
+	j := newJudge(e)
 	var nodes []Node
 	for _, r := range j.all {
 		nodes = append(nodes, j.reportingNode(r))
@@ -113,7 +128,8 @@ func (j *judge) reportingNode(r *Received) Node {
 		LastHeard: j.Now.Add(-r.age(j.Now)),
 		Self:      report == j.Own,
 		Publisher: report.isPublisher(),
-		ByHand:    j.Own.isByHand(r.Link),
+		ByHand:    j.presenceOf(r).byHand,
+		Asleep:    j.presenceOf(r).asleep,
 		Report:    report,
 	}
 	if doubt := j.doubt(r); !n.Self && !doubt.IsZero() {
@@ -121,9 +137,14 @@ func (j *judge) reportingNode(r *Received) Node {
 	}
 	if report.hasProblems() {
 		asReported := strings.Join(report.Problems, "; ")
-		n.fail(Behind, problem.Problem{Code: problem.OwnProblems, Causes: report.problems, Detail: asReported})
+		n.fail(Behind, problem.Problem{Code: problem.OwnProblems, Detail: asReported})
 	}
 	j.compareAreas(r, &n)
+	j.checkStarts(r, &n)
+	if n.Asleep && n.Verdict == Behind {
+		n.Verdict = Unknown
+		n.Problem = problem.Problem{Code: problem.Asleep, Time: n.LastHeard}
+	}
 	return n
 }
 
@@ -138,100 +159,19 @@ func (j *judge) doubt(r *Received) problem.Problem {
 		return problem.Problem{Code: problem.NodeTwins}
 	case r.clockLead() >= r.lifetime():
 		return problem.Problem{Code: problem.ClockAhead, Duration: r.clockLead()}
+	case !r.isFresh(j.Now) && j.isDatedEarly(r):
+		return problem.Problem{Code: problem.ClockBehind, Duration: -r.clockLead()}
 	case !r.isFresh(j.Now):
 		return problem.Problem{Code: problem.ReportOverdue, Time: j.Now.Add(-r.age(j.Now))}
 	}
 	return problem.Problem{}
 }
 
-// compareAreas compares a node with the publishers of each area. An area of
-// which no publisher has a recent report is compared with this node instead.
-func (j *judge) compareAreas(r *Received, n *Node) {
-	compared := map[string]bool{}
-	for _, publisher := range j.all {
-		if !publisher.Report.isPublisher() {
-			continue
-		}
-		// However old it is, what a stick has brought is the latest that this node can know.
-		isLatestKnown := n.Self && j.Own.isByHand(publisher.Link)
-		if !publisher.isFresh(j.Now) && !isLatestKnown {
-			continue
-		}
-		for _, tag := range publisher.Report.published {
-			compared[tag] = true
-			j.compareArea(publisher, r, tag, n)
-		}
-	}
-	for _, a := range j.Own.Areas {
-		if !compared[a.Tag] {
-			j.compareArea(j.all[0], r, a.Tag, n)
-		}
-	}
-	slices.Sort(n.Without)
-	n.Without = slices.Compact(n.Without)
-	n.Without = slices.DeleteFunc(n.Without, func(tag string) bool { return r.Report.area(tag).Count > 0 })
-}
-
-// compareArea compares one area of a node with that of a reference node.
-func (j *judge) compareArea(reference, r *Received, tag string, n *Node) {
-	from := reference.Report
-	report := r.Report
-	if j.isExempt(from, report, tag) {
-		n.Without = append(n.Without, tag)
-		return
-	}
-	matches := j.matches(from, report, tag)
-	reached, hasReached := report.Reached[from.address()]
-	lag := from.Time.Sub(reached)
-	// A node with a problem lags even if it matches: it may hold what it does not serve.
-	if hasReached && (!matches || report.hasProblems()) {
-		n.Lag = max(n.Lag, lag.Seconds())
-	}
-	if matches || n.Verdict != InStep {
-		return
-	}
-	// A difference is excused while the area is changing, but only for a node that keeps up.
-	want := from.area(tag)
-	maxLag := Missed*max(from.Every, report.Every) + Grace
-	keepsUp := !want.Published || (hasReached && lag < maxLag)
-	isChanging := j.isChanging(reference, tag) || j.isChanging(r, tag)
-	if keepsUp && isChanging {
-		n.Settling = true
-		return
-	}
-	n.fail(Behind, difference(report.area(tag), want, from.address()))
-}
-
-// difference describes how a node's area differs from that of a reference node.
-func difference(got, want Area, reference pkt.Address) problem.Problem {
-	p := problem.Problem{
-		Code:    problem.AreaDiffers,
-		Node:    reference,
-		Subject: printable.Clip(want.Tag, maxTagBytes),
-		Count:   got.Count,
-		Want:    want.Count,
-	}
-	if got.showsEarlier(want) {
-		p.Code = problem.EarlierRelease
-		p.Release = *want.Meanwhile
-	}
-	return p
-}
-
-// isChanging reports whether a node's area was busy, or changed within Grace of now.
-func (j *judge) isChanging(r *Received, tag string) bool {
-	a := r.Report.area(tag)
-	if a.Busy {
-		return true
-	}
-	return a.Newest != nil && r.age(j.Now)+r.Report.Time.Sub(a.Newest.Time) < Grace
-}
-
 // applyDisagreements fails each node whose digests a neighbour has found to
 // differ. nodes is in the order of j.all.
 func (j *judge) applyDisagreements(nodes []Node) {
 	for _, neighbour := range j.all {
-		if !neighbour.isFresh(j.Now) {
+		if !j.isCurrent(neighbour) {
 			continue
 		}
 		for _, link := range neighbour.Report.Links {
@@ -268,7 +208,7 @@ func (j *judge) silentNodes() []Node {
 	}
 	for _, neighbour := range j.all {
 		differs := sync.OnceValue(func() bool { return j.differs(neighbour) })
-		cameByHand := neighbour.Report != j.Own && j.Own.isByHand(neighbour.Link)
+		cameByHand := j.presenceOf(neighbour).byHand
 		for _, link := range neighbour.Report.Links {
 			for _, peer := range link.Peers {
 				n := add(peer.Address)
@@ -279,7 +219,7 @@ func (j *judge) silentNodes() []Node {
 				if peer.Address == link.Address {
 					n.Name = cmp.Or(n.Name, printable.Clip(link.Name, maxNameBytes))
 				}
-				if n.Verdict != Behind && peer.Digests != "" && neighbour.isFresh(j.Now) {
+				if n.Verdict != Behind && peer.Digests != "" && j.isCurrent(neighbour) {
 					n.applyDigests(peer, neighbour.Report, differs())
 				}
 			}

@@ -8,6 +8,7 @@
 package heartbeat
 
 import (
+	"cmp"
 	"fmt"
 	"reflect"
 	"slices"
@@ -17,6 +18,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/pkt"
+	"github.com/fnsrelay/fnsrelay/route"
 )
 
 // Report is what a node says of itself. All its text is text from outside.
@@ -33,14 +35,18 @@ type Report struct {
 	Time    time.Time     `json:"time"`
 	Every   time.Duration `json:"every_ns"`
 
+	// Transient is set if a command made the report, so that none need follow.
+	Transient bool `json:"transient,omitempty"`
+	// Mirrors has the patterns of the areas that the node is configured to mirror
+	// or serve. It is nil only in the report of an older node, which does not say.
+	Mirrors []string `json:"mirrors,omitzero"`
+
 	State
 	// Reached gives, for each publisher, the Time of its latest report that
 	// this node has caught up with.
 	Reached map[pkt.Address]time.Time `json:"reached,omitempty"`
 
-	// problems is Problems as data. The codes are known only of the reports
-	// that this process made, since the others arrive as sentences.
-	problems []problem.Problem
+	mirrored route.Areas // Mirrors, as parsed by index
 
 	// These sorted lists of area tags are set by index.
 	published []string // the areas that the node publishes
@@ -51,6 +57,8 @@ type Report struct {
 type State struct {
 	// Problems says why the node may not serve all that its Areas count.
 	Problems []string `json:"problems,omitempty"`
+	// ProblemKeys identifies each of Problems. An older node sends none.
+	ProblemKeys []problem.Key `json:"problem_keys,omitempty"`
 	// Notes says what else it shows, such as the release of each set.
 	Notes []string `json:"notes,omitempty"`
 	Areas []Area   `json:"areas,omitempty"`
@@ -70,6 +78,14 @@ type Area struct {
 	// Meanwhile is set while a set's latest release waits for its start. It is the
 	// serial of the one shown, which the digest does not cover, or zero.
 	Meanwhile *uint64 `json:"meanwhile,omitempty"`
+	// Start is the start time, in Unix seconds, of a set's latest release or of
+	// the next timed record.
+	Start int64 `json:"start,omitempty"`
+
+	// Last is the newest change of a published area once Newest has lapsed.
+	Last *Change `json:"last,omitempty"`
+	// Listed has the nodes that the config lists as mirrors of the area.
+	Listed []pkt.Address `json:"listed,omitempty"`
 }
 
 // Change identifies one version of a record, statement or release.
@@ -86,6 +102,7 @@ type Link struct {
 	Name    string      `json:"name,omitempty"`
 	State   string      `json:"state"`
 	ByHand  bool        `json:"by_hand,omitempty"`
+	Dials   bool        `json:"dials,omitempty"` // the node calls the link, and so expects it to be up
 	Peers   []Peer      `json:"peers,omitempty"`
 	// Withholds and Refuses list the areas that the config keeps from going out
 	// and from coming in.
@@ -107,8 +124,9 @@ func (r *Report) address() pkt.Address { return r.Addresses[0] }
 func (r *Report) hasAddress(address pkt.Address) bool { return slices.Contains(r.Addresses, address) }
 
 // index prepares a new report for binary searches: it sorts the lists, and
-// fills in published and declined.
+// fills in the unexported fields.
 func (r *Report) index() {
+	r.mirrored, _ = route.ParseAreas(r.Mirrors) // patterns that cannot be parsed match nothing
 	slices.SortStableFunc(r.Areas, func(a, b Area) int { return strings.Compare(a.Tag, b.Tag) })
 	for _, a := range r.Areas {
 		if a.Published {
@@ -133,6 +151,15 @@ func hasTag(sorted []string, tag string) bool {
 // declines reports whether the node's config lets an area in by none of its links.
 func (r *Report) declines(tag string) bool { return len(r.Links) == 0 || hasTag(r.declined, tag) }
 
+// mirrors reports whether the node is configured to mirror an area. An older
+// node does not say, and is taken to mirror whatever it holds.
+func (r *Report) mirrors(tag string) bool {
+	if r.Mirrors == nil {
+		return r.area(tag).Count > 0 && !change.IsTimedTag(tag)
+	}
+	return r.mirrored.Match(tag)
+}
+
 func (r *Report) isPublisher() bool { return len(r.published) > 0 }
 
 // isLeaf reports whether no node gets its mail through this one.
@@ -152,6 +179,15 @@ func (r *Report) area(tag string) Area {
 	return Area{Tag: tag}
 }
 
+// lastChange returns the area's newest change, or nil if the report does not name it.
+func (a Area) lastChange() *Change { return cmp.Or(a.Newest, a.Last) }
+
+// lists reports whether the config of the area's node names another as its mirror.
+func (a Area) lists(node *Report) bool { return slices.ContainsFunc(a.Listed, node.hasAddress) }
+
+// isConnected reports whether the built-in mailer has a session with the link.
+func (l Link) isConnected() bool { return l.State == "connected" }
+
 // showsEarlier reports whether two nodes wait for a release to start, and the
 // first shows an earlier one meanwhile.
 func (a Area) showsEarlier(other Area) bool {
@@ -170,10 +206,12 @@ func (s *State) hasSameDigests(other *State) bool {
 	return s.hasProblems() == other.hasProblems() && slices.EqualFunc(s.Areas, other.Areas, Area.isSameAs)
 }
 
-// isSameAs ignores Newest, which lapses with time alone.
+// isSameAs ignores Newest and Last, which change with time alone.
 func (a Area) isSameAs(b Area) bool {
 	a.Newest = nil
 	b.Newest = nil
+	a.Last = nil
+	b.Last = nil
 	return reflect.DeepEqual(a, b)
 }
 
@@ -208,7 +246,8 @@ func isStillBehind(before, after *Report) bool {
 	if !after.hasProblems() || after.isPublisher() {
 		return false
 	}
-	return problem.Same(before.problems, after.problems) && before.hasSameLinks(&after.State)
+	isKeyed := len(after.ProblemKeys) > 0
+	return isKeyed && slices.Equal(before.ProblemKeys, after.ProblemKeys) && before.hasSameLinks(&after.State)
 }
 
 // runsOverlap reports whether two reports come from runs that were alive at once.

@@ -34,16 +34,23 @@ type Observer interface {
 	Observe(areas []change.Area) (Observation, error)
 	// Published returns the areas whose changes are entered on this node.
 	Published(*store.Tx) []change.Area
-	// Meanwhile returns the serial of the release that a set shows while its
-	// latest one waits for its start, or nil if none waits.
-	Meanwhile(change.Area) *uint64
+	// Describe returns what the store's digest of an area does not show.
+	Describe(change.Area) AreaDetails
+}
+
+// AreaDetails has the fields of an Area that come from outside the store.
+type AreaDetails struct {
+	Meanwhile *uint64
+	Start     int64
+	Listed    []pkt.Address
 }
 
 // Observation is the State of this node without its areas.
 type Observation struct {
-	Problems []problem.Problem
-	Notes    []string
-	Links    []Link
+	Problems  []problem.Problem
+	Notes     []string
+	Links     []Link
+	Transient bool
 }
 
 // ReporterSettings is what a Reporter needs to know of its node.
@@ -51,6 +58,7 @@ type ReporterSettings struct {
 	Name     string
 	Version  string
 	Every    time.Duration
+	Mirrors  []string // as in a Report
 	Key      ed25519.PrivateKey
 	Observer Observer
 	Audience Audience
@@ -236,6 +244,7 @@ func (r *Reporter) current() (*Report, error) {
 		Started:   r.started,
 		Time:      r.now(),
 		Every:     r.self.Every,
+		Mirrors:   r.self.Mirrors,
 	}
 	var err error
 	report.Areas, err = store.Read(r.store, func(tx *store.Tx) []Area { return r.digests(tx, report.Time) })
@@ -246,8 +255,11 @@ func (r *Reporter) current() (*Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	report.problems = observed.Problems[:min(len(observed.Problems), maxProblems)]
-	report.Problems = clipped(problem.Sentences(report.problems), maxProblems)
+	report.Problems = clipped(problem.Sentences(observed.Problems), maxProblems)
+	for _, p := range observed.Problems[:len(report.Problems)] {
+		report.ProblemKeys = append(report.ProblemKeys, p.Key())
+	}
+	report.Transient = observed.Transient
 	report.Notes = clipped(observed.Notes, maxNotes)
 	report.Links = observed.Links
 	report.index()
@@ -256,37 +268,48 @@ func (r *Reporter) current() (*Report, error) {
 
 // digests describes each area in the store.
 func (r *Reporter) digests(tx *store.Tx, now time.Time) []Area {
-	recent := recentChanges(tx, now)
 	published := r.self.Observer.Published(tx)
+	latest := latestChanges(tx, now, published)
 	var areas []Area
 	for _, a := range tx.Index.Areas() {
 		sums, count := tx.Counts.Digest(a, 0)
-		newest := recent[a]
-		areas = append(areas, Area{
+		details := r.self.Observer.Describe(a)
+		area := Area{
 			Tag:       a.String(),
 			Count:     count,
 			Sum:       sums[0],
 			Published: slices.Contains(published, a),
-			Newest:    newest,
-			Busy:      newest != nil && now.Sub(newest.Time) < busyFor,
-			Meanwhile: r.self.Observer.Meanwhile(a),
-		})
+			Meanwhile: details.Meanwhile,
+			Start:     details.Start,
+			Listed:    details.Listed,
+		}
+		if last := latest[a]; last != nil && now.Sub(last.Time).Abs() <= Grace {
+			area.Newest = last
+			area.Busy = now.Sub(last.Time) < busyFor
+		} else {
+			area.Last = last
+		}
+		areas = append(areas, area)
 	}
 	return areas
 }
 
-// recentChanges returns the newest change of each area that changed within Grace.
-func recentChanges(tx *store.Tx, now time.Time) map[change.Area]*Change {
+// latestChanges returns the newest change of each area that is published here
+// or changed within Grace. It looks only at the end of the log.
+func latestChanges(tx *store.Tx, now time.Time, published []change.Area) map[change.Area]*Change {
 	const maxEntries = 2000
 	newest := map[change.Area]*Change{}
+	isMissing := func(a change.Area) bool { return newest[a] == nil }
 	seen := 0
 	for e := range tx.Log.Newest() {
 		seen++
-		if seen > maxEntries || now.Sub(e.Stored).Abs() > Grace {
+		isRecent := now.Sub(e.Stored).Abs() <= Grace
+		if seen > maxEntries || (!isRecent && !slices.ContainsFunc(published, isMissing)) {
 			break
 		}
 		a := e.Name.Area()
-		if newest[a] != nil || !tx.Keys.Sendable(&e.Version) {
+		isWanted := isRecent || slices.Contains(published, a)
+		if !isWanted || !isMissing(a) || !tx.Keys.Sendable(&e.Version) {
 			continue
 		}
 		rank := e.Rank()

@@ -9,7 +9,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 )
 
@@ -75,9 +74,8 @@ func read(sealed []byte) (*Report, error) {
 	r.Version = printable.Clip(r.Version, maxNameBytes)
 	r.Notes = clipped(r.Notes, maxNotes)
 	r.Problems = clipped(r.Problems, maxProblems)
-	for _, sentence := range r.Problems {
-		r.problems = append(r.problems, problem.FromSentence(sentence))
-	}
+	r.ProblemKeys = r.ProblemKeys[:min(len(r.ProblemKeys), maxProblems)]
+	r.Mirrors = r.Mirrors[:min(len(r.Mirrors), maxAreas)]
 	r.index()
 	return &r, nil
 }

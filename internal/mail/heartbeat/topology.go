@@ -3,6 +3,7 @@ package heartbeat
 import (
 	"slices"
 
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -89,18 +90,18 @@ func (t *topology) reaches(f flow, node *Report) bool {
 		return true
 	}
 	if t.reached[f] == nil {
-		t.reached[f] = t.search(f)
+		t.reached[f] = t.walk(f.from, func(e edge) bool { return t.carries(e, f.tag) })
 	}
 	i, listed := t.index[node]
 	return listed && t.reached[f][i]
 }
 
-// search follows a flow breadth first, and marks the nodes that it comes to.
-func (t *topology) search(f flow) []bool {
+// walk marks the nodes that can be reached from one by the edges that pass.
+func (t *topology) walk(from *Report, passes func(edge) bool) []bool {
 	reached := make([]bool, len(t.reports))
-	for queue := []*Report{f.from}; len(queue) > 0; queue = queue[1:] {
+	for queue := []*Report{from}; len(queue) > 0; queue = queue[1:] {
 		for _, e := range t.edgesFrom(queue[0]) {
-			if !reached[e.to] && t.carries(e, f.tag) {
+			if !reached[e.to] && passes(e) {
 				reached[e.to] = true
 				queue = append(queue, t.reports[e.to])
 			}
@@ -109,13 +110,67 @@ func (t *topology) search(f flow) []bool {
 	return reached
 }
 
-// isExempt reports whether the configs keep a publisher's area from a node on
-// purpose. If no path between the two is known, only the node's own config can.
-func (t *topology) isExempt(publisher, node *Report, tag string) bool {
+// isCutOff reports whether the links, as they are configured now, keep a
+// publisher's area from a node. If no path between the two is known, only the
+// node's own config can.
+func (t *topology) isCutOff(publisher, node *Report, tag string) bool {
 	if !t.reaches(flow{from: publisher}, node) {
 		return node.declines(tag)
 	}
 	return !t.reaches(flow{from: publisher, tag: tag}, node)
+}
+
+// isExempt reports whether a node need not have a publisher's area. A node that
+// is meant to mirror the area must have it whatever the links in between carry,
+// unless its own links are narrowed to leave it out.
+func (t *topology) isExempt(publisher, node *Report, tag string) bool {
+	if !t.isCutOff(publisher, node, tag) {
+		return false
+	}
+	isListed := publisher.area(tag).lists(node)
+	if isListed && !takesPartOf(publisher, node, tag) {
+		return false
+	}
+	isMirror := isListed || node.mirrors(tag)
+	return !isMirror || !t.wouldAccept(publisher, node, tag)
+}
+
+// takesPartOf reports whether an area belongs to a network of which a node
+// accepts any of the publisher's areas. A set has no parts.
+func takesPartOf(publisher, node *Report, tag string) bool {
+	network := networkOf(tag)
+	isTaken := func(a Area) bool { return networkOf(a.Tag) == network && !node.declines(a.Tag) }
+	return network != "" && slices.ContainsFunc(publisher.Areas, isTaken)
+}
+
+// networkOf returns the network of an area of records, timed or not, or else "".
+func networkOf(tag string) string {
+	a, err := change.ParseArea(tag)
+	if _, isSet := a.Set(); isSet || err != nil {
+		return ""
+	}
+	if records, isTimed := a.Untimed(); isTimed {
+		a = records
+	}
+	network, _ := a.Parts()
+	return network
+}
+
+// wouldAccept reports whether a node accepts an area from a link that leads
+// towards a publisher.
+func (t *topology) wouldAccept(publisher, node *Report, tag string) bool {
+	if node.declines(tag) {
+		return false
+	}
+	refuses := func(l Link) bool { return hasTag(l.Refuses, tag) }
+	if !slices.ContainsFunc(node.Links, refuses) {
+		return true
+	}
+	upstream := t.walk(publisher, func(e edge) bool { return t.reports[e.to] != node })
+	return slices.ContainsFunc(t.edgesFrom(node), func(e edge) bool {
+		isUpstream := upstream[e.to] || t.reports[e.to] == publisher
+		return isUpstream && !refuses(*e.link)
+	})
 }
 
 // matches reports whether a node has in an area what a publisher has. If the
@@ -130,7 +185,7 @@ func (t *topology) matches(publisher, node *Report, tag string) bool {
 	if got.Count < want.Count {
 		return false
 	}
-	feedsNode := func(other *Report) bool { return !t.isExempt(other, node, tag) }
+	feedsNode := func(other *Report) bool { return !t.isCutOff(other, node, tag) }
 	return slices.ContainsFunc(t.independentPublishers(flow{from: publisher, tag: tag}), feedsNode)
 }
 
@@ -144,7 +199,7 @@ func (t *topology) independentPublishers(f flow) []*Report {
 	}
 	var others []*Report
 	for _, report := range t.reports {
-		if len(others) < limit && hasTag(report.published, f.tag) && t.isExempt(report, f.from, f.tag) {
+		if len(others) < limit && hasTag(report.published, f.tag) && t.isCutOff(report, f.from, f.tag) {
 			others = append(others, report)
 		}
 	}

@@ -66,6 +66,8 @@ type Local struct {
 	// Problems has those of the node's own report, and those of its links.
 	Problems []problem.Problem
 	Warnings []problem.Problem
+	// Unfilled has a problem for each mirror that has yet to be filled.
+	Unfilled []problem.Problem
 	// Settling is set while changes wait here that are not yet overdue.
 	Settling bool
 	// JustConnected is set if a link connected so recently that its first
@@ -86,6 +88,8 @@ type Judgement struct {
 	Problems []problem.Problem
 	// Warnings need a look, but do not bear on the verdict.
 	Warnings []problem.Problem
+	// Unhealthy says why users should not be sent to this node, if they should not.
+	Unhealthy problem.Problem
 	// Nodes has this node first, and the rest in order of address.
 	Nodes []Node
 }
@@ -94,11 +98,12 @@ type Judgement struct {
 // a whole. It is a pure function: it reads no clock, store or config.
 //
 // A publisher answers for every node. Any other node answers for itself, which
-// it cannot do without recent word from its neighbours and the publishers. A
-// node that is reached only by hand is never waited for.
+// it cannot do without recent word from its neighbours and a publisher. A
+// node that is reached only by hand, or is asleep, is never waited for.
 func Judge(e Evidence) Judgement {
 	nodes := judgeNodes(e)
 	self := &nodes[0]
+	e.Local = e.Local.excusingSleepers(nodes)
 	found := classify(self, nodes[1:])
 	if isBehindUnexplained(self, e.Local.Problems) {
 		selfBehind := problem.Problem{Code: problem.SelfBehind, Causes: []problem.Problem{self.Problem}}
@@ -113,9 +118,10 @@ func Judge(e Evidence) Judgement {
 	}
 
 	j := Judgement{
-		Problems: slices.Concat(e.Local.Problems, doubts, firstFewNodes(found.behind), firstFewNodes(found.unknown)),
-		Warnings: slices.Concat(e.Local.Warnings, firstFewNodes(found.warnings)),
-		Nodes:    nodes,
+		Problems:  slices.Concat(e.Local.Problems, doubts, firstFewNodes(found.behind), firstFewNodes(found.unknown)),
+		Warnings:  slices.Concat(e.Local.Warnings, firstFewNodes(found.warnings)),
+		Unhealthy: e.Local.unhealthy(),
+		Nodes:     nodes,
 	}
 	switch {
 	case len(e.Local.Problems) > 0 || len(found.behind) > 0:
@@ -128,9 +134,47 @@ func Judge(e Evidence) Judgement {
 	if j.Verdict == InStep {
 		j.Settling = e.Local.Settling || self.Settling || found.settling
 	} else {
-		j.Settling = e.Local.JustConnected && len(e.Local.Problems) == 0
+		j.Settling = e.Local.JustConnected && !slices.ContainsFunc(e.Local.Problems, outlastsStart)
 	}
 	return j
+}
+
+// outlastsStart is false of the problems that a healthy node has when it starts.
+func outlastsStart(p problem.Problem) bool {
+	return p.Code != problem.StoreNew && p.Code != problem.StoreNewServing
+}
+
+// unhealthy returns the first reason why the node cannot do its work. Links and
+// other nodes do not count, since a load balancer would then drop every server
+// along with their hub.
+func (l Local) unhealthy() problem.Problem {
+	for _, p := range l.Problems {
+		switch p.Code {
+		case problem.StoreNew, problem.StoreNewServing, problem.StoreStale, problem.StoreStaleServing,
+			problem.MirrorStalled, problem.SetStalled:
+			return p
+		}
+	}
+	if len(l.Unfilled) > 0 {
+		return l.Unfilled[0]
+	}
+	return problem.Problem{}
+}
+
+// excusingSleepers turns the problems of links to sleeping publishers into warnings.
+func (l Local) excusingSleepers(nodes []Node) Local {
+	isOfSleeper := func(p problem.Problem) bool {
+		return slices.ContainsFunc(nodes, func(n Node) bool { return n.Asleep && n.Report.hasAddress(p.Node) })
+	}
+	l.Warnings = slices.Clone(l.Warnings)
+	for _, p := range l.Problems {
+		if isOfSleeper(p) {
+			l.Warnings = append(l.Warnings, p)
+		}
+	}
+	l.Problems = slices.DeleteFunc(slices.Clone(l.Problems), isOfSleeper)
+	l.Silent = slices.DeleteFunc(slices.Clone(l.Silent), isOfSleeper)
+	return l
 }
 
 // otherNodes sorts the other nodes by what they mean for this one's verdict.
@@ -143,14 +187,15 @@ type otherNodes struct {
 
 func classify(self *Node, others []Node) otherNodes {
 	var found otherNodes
+	hearsNoPublisher := allPublishersAreUnknown(others)
 	for _, n := range others {
-		isNeeded := self.Publisher || n.Neighbour || n.Publisher
+		isNeeded := self.Publisher || n.Neighbour || (n.Publisher && hearsNoPublisher)
 		switch {
 		case n.Verdict == InStep:
 			if n.Settling && self.Publisher {
 				found.settling = true
 			}
-		case n.ByHand:
+		case n.ByHand || n.Asleep:
 			if !n.LastHeard.IsZero() {
 				found.warnings = append(found.warnings, n.summary())
 			}
@@ -185,12 +230,12 @@ func doubtsOf(self *Node, others []Node, local Local) []problem.Problem {
 	return nil
 }
 
-// allPublishersAreUnknown leaves out those that are reached by hand, and is
-// false if no others remain.
+// allPublishersAreUnknown leaves out those that are reached by hand or are
+// asleep, and is false if no others remain.
 func allPublishersAreUnknown(nodes []Node) bool {
 	found := false
 	for _, n := range nodes {
-		if !n.Publisher || n.ByHand {
+		if !n.Publisher || n.ByHand || n.Asleep {
 			continue
 		}
 		if n.Verdict != Unknown {

@@ -25,6 +25,8 @@ type Local struct {
 	InCommand bool
 
 	Empty bool // the store holds nothing
+	// OthersAreEmpty is true if the reports of all other nodes show the same.
+	OthersAreEmpty bool
 	// Stale is true if the store was wiped or restored, and false if it is new.
 	Stale bool
 	// ChangedSinceStale is true if a change has been stored since then.
@@ -117,7 +119,12 @@ func (l Local) waitsForSource() bool {
 
 // breaksDeadlock reports whether this node is the one to stop waiting when its
 // suppliers are all bootstrapping too. That falls to a publisher.
+// breaksDeadlock reports whether the node may stop waiting for neighbours that
+// may be waiting for it in turn.
 func (l Local) breaksDeadlock() bool {
+	if l.OthersAreEmpty && !l.Stale {
+		return true
+	}
 	isPublisher := l.HasPublished || l.HasSources
 	return isPublisher && (!l.Stale || l.Uptime > deadlockTimeout)
 }

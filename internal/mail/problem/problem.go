@@ -4,10 +4,7 @@
 package problem
 
 import (
-	"slices"
-	"strings"
 	"time"
-	"unicode"
 
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -40,25 +37,21 @@ type Problem struct {
 // IsZero reports whether there is no problem.
 func (p Problem) IsZero() bool { return p.Code == "" }
 
-// IsSameAs reports whether two problems are one problem at different moments,
-// when its counts may have changed.
-func (p Problem) IsSameAs(other Problem) bool {
-	if p.Code != other.Code {
-		return false
-	}
+// Key identifies a problem at different moments, when its counts may have
+// changed. A node's report carries one beside each sentence.
+type Key struct {
+	Code    Code        `json:"code"`
+	Node    pkt.Address `json:"node,omitzero"`
+	Subject string      `json:"subject,omitempty"`
+}
+
+// Key returns the problem's identity. If only its sentence is known, that is its subject.
+func (p Problem) Key() Key {
 	if p.Code == Reported {
-		// Reports carry only sentences, in which the counts are the digits.
-		return withoutDigits(p.Detail) == withoutDigits(other.Detail)
+		return Key{Code: Reported, Subject: p.Detail}
 	}
-	return p.Node == other.Node && p.Subject == other.Subject
+	return Key{Code: p.Code, Node: p.Node, Subject: p.Subject}
 }
-
-func withoutDigits(sentence string) string {
-	return strings.Join(strings.FieldsFunc(sentence, unicode.IsDigit), "")
-}
-
-// Same reports whether two lists have the same problems, but for their counts.
-func Same(a, b []Problem) bool { return slices.EqualFunc(a, b, Problem.IsSameAs) }
 
 // FromSentence returns the problem for a sentence that another node or process wrote.
 func FromSentence(sentence string) Problem {

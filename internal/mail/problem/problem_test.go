@@ -41,7 +41,7 @@ func TestSentences(t *testing.T) {
 	}
 }
 
-func TestIsSameAs(t *testing.T) {
+func TestKeyIgnoresCounts(t *testing.T) {
 	behind := func(path string, count int) Problem { return Problem{Code: MirrorBehind, Subject: path, Count: count} }
 	received := func(p Problem) Problem { return FromSentence(p.String()) }
 	stalled := Problem{Code: MirrorStalled, Subject: "/www1"}
@@ -49,13 +49,13 @@ func TestIsSameAs(t *testing.T) {
 		a, b Problem
 		want bool
 	}{
-		"another count":           {behind("/www1", 1), behind("/www1", 20), true},
-		"another subject":         {behind("/www1", 2), behind("/www2", 2), false},
-		"another code":            {behind("/www1", 2), stalled, false},
-		"received, another count": {received(behind("/www1", 2)), received(behind("/www1", 20)), true},
-		"received, another code":  {received(behind("/www1", 2)), received(stalled), false},
+		"another count":     {behind("/www1", 1), behind("/www1", 20), true},
+		"another subject":   {behind("/www1", 2), behind("/www2", 2), false},
+		"another code":      {behind("/www1", 2), stalled, false},
+		"the same sentence": {received(behind("/www1", 2)), received(behind("/www1", 2)), true},
+		"another sentence":  {received(behind("/www1", 2)), received(behind("/www2", 2)), false},
 	} {
-		if got := c.a.IsSameAs(c.b); got != c.want {
+		if got := c.a.Key() == c.b.Key(); got != c.want {
 			t.Errorf("%s: got %v", name, got)
 		}
 	}

@@ -58,6 +58,7 @@ func Troubled(links int) status.Report {
 	r := InStep(links)
 	r.InStep = false
 	r.Verdict = heartbeat.Behind
+	r.Unhealthy = "mirror /mnt/b is stalled: no space left on device"
 	r.Problems = []string{"link 1:100/3 is down with 1200 changes unsent", "mirror /mnt/b is stalled: no space left on device"}
 	r.Warnings = []string{"4 records expire within 30 days"}
 

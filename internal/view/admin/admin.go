@@ -93,23 +93,15 @@ func (report reporter) serveJSON(w http.ResponseWriter, _ *http.Request) {
 	_ = json.NewEncoder(w).Encode(r) // fails only if the client has gone
 }
 
-// serveHealth looks at this node alone. A link that is down does not count,
-// since a load balancer would then drop every server along with their hub.
 func (report reporter) serveHealth(w http.ResponseWriter, _ *http.Request) {
 	r, err := report()
 	if err != nil {
 		unavailable(w, err.Error())
 		return
 	}
-	if r.Filling {
-		unavailable(w, "the node has not caught up yet")
+	if r.Unhealthy != "" {
+		unavailable(w, r.Unhealthy)
 		return
-	}
-	for _, mirror := range r.Mirrors {
-		if mirror.Stalled != "" {
-			unavailable(w, fmt.Sprintf("mirror %s is stalled: %s", mirror.Path, mirror.Stalled))
-			return
-		}
 	}
 	fmt.Fprintln(w, "ok")
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 )
@@ -21,6 +22,12 @@ type Facts struct {
 	Strays             []string       // inbound files that are not mail
 	ForeignFiles       int
 	ForeignDir         string
+
+	// CaughtUp is since when the node has run, under this config, with a store
+	// that is not bootstrapping. A mirror is filled once it has all that came before.
+	CaughtUp      time.Time
+	PatternSets   []release.Name // carried only because a pattern matches them
+	UnofferedSets []release.Name // awaited here, and carried by no neighbour
 }
 
 // moment is how long a daemon may take over what it is already working on.
@@ -45,6 +52,7 @@ func Diagnose(r *Report, facts Facts) heartbeat.Local {
 	for _, s := range r.Sets {
 		d.checkSet(s)
 	}
+	d.checkFilling(facts)
 	d.checkRecords(facts)
 	d.checkLeftovers(facts)
 	d.JustConnected = slices.ContainsFunc(r.Links, func(l Link) bool {
@@ -206,6 +214,27 @@ func (d *diagnosis) checkNextRelease(s Set) {
 
 func releaseProblem(code problem.Code, s Set, r *Release) problem.Problem {
 	return problem.Problem{Code: code, Subject: string(s.Name), Release: r.Serial, Percent: r.Percent(), Detail: r.Fault}
+}
+
+// checkFilling finds the mirrors that have yet to be filled. A set that first
+// appears later under a pattern does not count, or each new one would make
+// every server unhealthy at once.
+func (d *diagnosis) checkFilling(facts Facts) {
+	for _, m := range d.report.Mirrors {
+		if m.Lag > 0 && !m.OldestUnwritten.After(facts.CaughtUp) {
+			d.Unfilled = append(d.Unfilled, problem.Problem{Code: problem.MirrorUnfilled, Subject: m.Path})
+		}
+	}
+	for _, s := range d.report.Sets {
+		if slices.Contains(facts.UnofferedSets, s.Name) {
+			d.add(problem.Problem{Code: problem.SetNotOffered, Subject: string(s.Name)})
+		}
+		cameLater := s.Next != nil && s.Next.Arrived.After(facts.CaughtUp)
+		isNewcomer := cameLater && slices.Contains(facts.PatternSets, s.Name)
+		if s.Mirror != "" && s.Shown == nil && !isNewcomer {
+			d.Unfilled = append(d.Unfilled, problem.Problem{Code: problem.SetNotShown, Subject: string(s.Name)})
+		}
+	}
 }
 
 // checkRecords finds the records and statements that are not served as they should be.

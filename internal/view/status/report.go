@@ -28,8 +28,8 @@ type Report struct {
 	Running   bool          `json:"running"`
 	Started   time.Time     `json:"started,omitzero"`
 
-	// ShowJudgement sets InStep, Verdict, Settling, Problems, Warnings and Nodes.
-	// InStep is true when Problems is empty.
+	// ShowJudgement sets InStep, Verdict, Settling, Unhealthy, Problems, Warnings
+	// and Nodes. InStep is true when Problems is empty.
 	InStep  bool              `json:"in_step"`
 	Verdict heartbeat.Verdict `json:"verdict"`
 	// Settling is set while changes are on their way that are not yet overdue.
@@ -37,6 +37,8 @@ type Report struct {
 	// Filling is set while the store is bootstrapping: it is new or restored,
 	// and has not caught up yet.
 	Filling bool `json:"filling"`
+	// Unhealthy says why users should not be sent to this node. It is empty if they may be.
+	Unhealthy string `json:"unhealthy,omitempty"`
 	// Problems says why the node or a neighbour may lack something.
 	Problems []string `json:"problems"`
 	// Warnings lists what needs a look but keeps nothing out of step.
@@ -72,6 +74,7 @@ func (r *Report) ShowJudgement(j heartbeat.Judgement) {
 	r.Verdict = j.Verdict
 	r.InStep = j.Verdict == heartbeat.InStep
 	r.Settling = j.Settling
+	r.Unhealthy = j.Unhealthy.String()
 	r.Nodes = j.Nodes
 	for i := range r.Links {
 		link := &r.Links[i]

@@ -50,19 +50,17 @@ func (r *Report) WriteText(w io.Writer) error {
 // WriteNodes writes the table of nodes for a terminal.
 func (r *Report) WriteNodes(w io.Writer) error {
 	s := newSection(w)
-	s.row("NODE", "NAME", "VERSION", "VERDICT", "LAG", "LAST HEARD", "PROBLEM")
+	s.row("NODE", "NAME", "VERSION", "VERDICT", "LAG", "LAST HEARD", "PROBLEM", "NOTES")
 	for _, n := range r.Nodes {
-		var remarks []string
-		if !n.Problem.IsZero() {
-			remarks = append(remarks, n.Problem.String())
-		}
+		var notes []string
 		if len(n.Without) > 0 {
-			remarks = append(remarks, "(does not take "+problem.FirstFew(n.Without)+")")
+			notes = append(notes, "does not take "+problem.FirstFew(n.Without))
 		}
 		if n.Report != nil && len(n.Report.Notes) > 0 {
-			remarks = append(remarks, "("+problem.FirstFew(n.Report.Notes)+")")
+			notes = append(notes, problem.FirstFew(n.Report.Notes))
 		}
-		s.row(n.Address.String(), n.Name, n.Version, string(n.Verdict), r.Lag(n), r.Heard(n), strings.Join(remarks, " "))
+		s.row(n.Address.String(), n.Name, n.Version, string(n.Verdict), r.Lag(n), r.Heard(n),
+			n.Problem.String(), strings.Join(notes, "; "))
 	}
 	return s.Flush()
 }
