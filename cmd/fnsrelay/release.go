@@ -1,14 +1,17 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"os"
+	"reflect"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 )
 
 func init() { commands = append(commands, newReleaseCommand) }
@@ -16,11 +19,10 @@ func init() { commands = append(commands, newReleaseCommand) }
 type releaseFlags struct {
 	*signingFlags
 	site     *siteFlags
+	tree     *treeFlags
 	format   string
-	exclude  []string
 	force    bool
 	checksum bool
-	withGit  bool
 }
 
 func newReleaseCommand() *cobra.Command {
@@ -32,49 +34,35 @@ carries the set shows it, all at once, when it has all of it. Only files that ha
 changed are read, and only what a link lacks is sent. An unchanged directory makes no
 release.
 
-A set holds files, directories and the executable bit. Anything else is refused unless
-it is excluded. DIR may also be a single file, such as a phone book.`,
+A set holds files, directories, symbolic links and the executable bit; --archive adds
+modes and times. Devices, sockets and pipes are refused unless they are excluded. DIR
+may also be a single file, such as a phone book. The keys exclude, links and archive in
+the [[set]] apply to every release.`,
 		Example: `  fnsrelay release shop public/ --key shop.pem --wait
   fnsrelay release shop public/ --dry-run --exclude '*.tmp' --exclude /drafts
+  fnsrelay release docs /usr/share/doc --key docs.pem --archive --links keep
   fnsrelay release shop site/ --key shop.pem --format fsdl --at 2027-01-01T00:00:00Z`,
 		Args: cobra.ExactArgs(2),
 	}
-	f := releaseFlags{signingFlags: addSigningFlags(cmd), site: addSiteFlags(cmd)}
+	f := releaseFlags{signingFlags: addSigningFlags(cmd), site: addSiteFlags(cmd), tree: addTreeFlags(cmd)}
 	cmd.Flags().StringVar(&f.format, "format", "", "check DIR as `files`, fsdl or phonebook (default: as for the last release)")
-	cmd.Flags().StringArrayVar(&f.exclude, "exclude", nil, "leave out what matches `PATTERN`, as rsync does (may be repeated)")
-	cmd.Flags().BoolVar(&f.withGit, "include-git", false, "do not leave out .git")
 	cmd.Flags().BoolVar(&f.checksum, "checksum", false, "read every file, also those whose size and times have not changed")
 	cmd.Flags().BoolVar(&f.force, "force", false,
 		"release an empty or much shrunken tree, a broken site, or in another format (implies --checksum)")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		patterns, err := f.patterns()
-		if err != nil {
+		if err := f.tree.parse(cmd); err != nil {
 			return usageError{err}
 		}
 		if _, err := os.Stat(args[1]); err != nil {
 			return usageError{err}
 		}
-		return f.run(cmd, args[0], func(job *releaseJob) error { return f.fill(job, args[1], patterns) })
+		return f.run(cmd, args[0], func(job *releaseJob) error { return f.fill(job, args[1]) })
 	}
 	return cmd
 }
 
-func (f *releaseFlags) patterns() (patterns []scan.Pattern, err error) {
-	if !f.withGit {
-		f.exclude = append(f.exclude, ".git")
-	}
-	for _, text := range f.exclude {
-		pattern, err := scan.ParsePattern(text)
-		if err != nil {
-			return nil, fmt.Errorf("--exclude: %w", err)
-		}
-		patterns = append(patterns, pattern)
-	}
-	return patterns, nil
-}
-
 // fill gives the draft the tree of a directory.
-func (f *releaseFlags) fill(job *releaseJob, dir string, exclude []scan.Pattern) error {
+func (f *releaseFlags) fill(job *releaseJob, dir string) error {
 	if err := f.chooseFormat(job); err != nil {
 		return err
 	}
@@ -82,9 +70,11 @@ func (f *releaseFlags) fill(job *releaseJob, dir string, exclude []scan.Pattern)
 		job.draft.ResetTime()
 	}
 	job.set.Prefetch()
-	secrets := []string{job.keyPath(), job.node.Config.StateDir}
-	options := scan.Options{Exclude: exclude, MaxSize: job.set.Rule.MaxSize, Secrets: secrets}
-	listing, err := scan.List(job.cmd.Context(), dir, options)
+	last, err := job.set.LastFlags()
+	if err != nil {
+		job.warn("the patterns and the home slide of the last release are not known: " + err.Error())
+	}
+	listing, err := scan.List(job.cmd.Context(), dir, f.tree.options(job))
 	if err != nil {
 		return err
 	}
@@ -94,10 +84,31 @@ func (f *releaseFlags) fill(job *releaseJob, dir string, exclude []scan.Pattern)
 	if err := f.readListing(job, listing); err != nil {
 		return err
 	}
-	if !job.draft.IsNews() {
-		return nil
+	if *f.site == (siteFlags{}) {
+		f.site.home = last.Home
 	}
-	return f.checkFormat(job, listing)
+	if job.draft.IsNews() {
+		f.tree.warnOfLeaks(job, listing, last)
+		if err := f.checkFormat(job, listing); err != nil {
+			return err
+		}
+	}
+	if next := f.toRemember(job, last); !reflect.DeepEqual(next, last) {
+		job.flags = &next
+	}
+	return nil
+}
+
+// toRemember returns what the next release needs to know of this one.
+func (f *releaseFlags) toRemember(job *releaseJob, last sets.LastFlags) sets.LastFlags {
+	next := sets.LastFlags{Home: cmp.Or(f.site.home, last.Home)}
+	if job.result.Site != nil {
+		next.Home = job.result.Site.Home // It may have come from a lookup record.
+	}
+	for _, pattern := range f.tree.excludes(job) {
+		next.Exclude = append(next.Exclude, []byte(pattern.String()))
+	}
+	return next
 }
 
 func (f *releaseFlags) chooseFormat(job *releaseJob) (err error) {

@@ -95,7 +95,7 @@ func lastBooks(job *releaseJob) (map[string][]byte, error) {
 		return books, nil
 	}
 	return books, tree.Open(job.set, last.Root).Each(func(e *tree.Entry) error {
-		if e.Kind == tree.Directory || !isBookName(e.Name, last.Root.Totals) || e.Ref.Bytes > phonebook.MaxSize {
+		if !e.IsFile() || !isBookName(e.Name, last.Root.Totals) || e.Ref.Bytes > phonebook.MaxSize {
 			return nil
 		}
 		return tree.ReadFile(job.set, e.Ref, func(chunk []byte) error {

@@ -49,7 +49,8 @@ type releaseJob struct {
 	set     *control.Set
 	began   time.Time
 	draft   *sets.Draft
-	scanner *scan.Scanner // nil unless a directory was read
+	scanner *scan.Scanner   // nil unless a directory was read
+	flags   *sets.LastFlags // to save with the release; nil if they are as before
 	result  releaseResult
 }
 
@@ -58,6 +59,7 @@ type releaseResult struct {
 	Released bool         `json:"released"`
 	DryRun   bool         `json:"dry_run,omitempty"`
 	Refused  string       `json:"refused,omitempty"`
+	Warnings []string     `json:"warnings,omitempty"`
 
 	Serial    uint64         `json:"serial,omitempty"` // of the new release, or the unchanged one
 	Root      string         `json:"root,omitempty"`
@@ -171,6 +173,7 @@ func (job *releaseJob) finish(keys []ed25519.PrivateKey) (err error) {
 	settled := true
 	if !job.dryRun {
 		job.saveStatCache()
+		job.saveFlags()
 		settled = settle(job.cmd, job.node)
 	}
 	if job.wait && !job.dryRun {
@@ -189,8 +192,17 @@ func (job *releaseJob) finish(keys []ed25519.PrivateKey) (err error) {
 
 func (job *releaseJob) warnOfClock() {
 	dated := time.Unix(job.draft.Time, 0).UTC().Format(time.RFC3339)
-	warn(job.cmd, fmt.Sprintf("warning: changed files are dated %s, in the future, because an earlier release was; "+
+	job.warn(fmt.Sprintf("changed files are dated %s, in the future, because an earlier release was; "+
 		"if this machine's clock is right, release once with --force to date all files anew", dated))
+}
+
+func (job *releaseJob) saveFlags() {
+	if job.flags == nil {
+		return
+	}
+	if err := job.set.SaveLastFlags(*job.flags); err != nil {
+		job.warn("the next release will not know this one's patterns and home slide: " + err.Error())
+	}
 }
 
 func (job *releaseJob) saveStatCache() {

@@ -1,6 +1,7 @@
 package tree
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"slices"
@@ -59,7 +60,8 @@ func TestLongTargetsDoNotOverfillAPage(t *testing.T) {
 	h := newHeap()
 	_, err := h.revision(1).Make(Ref{}, func(b *Builder) error {
 		for i := range 1000 {
-			if err := b.AddSymlink(fmt.Sprintf("%04d", i), Attributes{}, strings.Repeat("t", MaxTargetLength)); err != nil {
+			link := Entry{Name: fmt.Sprintf("%04d", i), Kind: Symlink, Target: strings.Repeat("t", MaxTargetLength)}
+			if err := b.AddFile(link); err != nil {
 				return err
 			}
 		}
@@ -84,9 +86,8 @@ func TestOnlyAFileOfMoreThan4GiBNeedsFormat2(t *testing.T) {
 	for size, want := range map[int64]Features{maxSmallFile: 0, maxSmallFile + 1: HasLargeFiles} {
 		h := newHeap()
 		root, err := h.revision(1).Make(Ref{}, func(b *Builder) error {
-			return b.AddFile("dvd.iso", File, Attributes{}, func(*Entry) (Ref, error) {
-				return new(Cutter).Cut(io.LimitReader(hole{}, size), h.put)
-			})
+			content, err := new(Cutter).Cut(io.LimitReader(hole{}, size), h.put)
+			return errors.Join(err, b.AddFile(Entry{Name: "dvd.iso", Kind: File, Ref: content}))
 		})
 		if err == nil {
 			err = Survey(h, root, func(r Ref) { t.Errorf("%v is missing", r) })

@@ -151,27 +151,42 @@ func (c *Cursor) Peek() (e *Entry, err error) {
 func (c *Cursor) Next() (*Entry, error) {
 	e, err := c.Peek()
 	if e != nil {
-		c.last = e.Name
-		c.entries = c.entries[1:]
+		c.pass(e)
 	}
 	return e, err
 }
 
-// Seek passes the entries up to a name, and returns the one that has it, or
-// nil. It calls skipped, unless that is nil, for each entry before it.
-func (c *Cursor) Seek(name string, skipped func(*Entry)) (*Entry, error) {
+// SkipTo passes the entries before a name, and returns the one that has it, or
+// nil. It calls skipped, unless that is nil, for each entry that it passes.
+func (c *Cursor) SkipTo(name string, skipped func(*Entry)) (*Entry, error) {
 	for {
-		if e, err := c.Peek(); e == nil || e.Name > name {
+		e, err := c.Peek()
+		switch {
+		case e == nil || e.Name > name:
 			return nil, err
+		case e.Name == name:
+			return e, nil
 		}
-		e, err := c.Next()
-		if err != nil || e.Name == name {
-			return e, err
-		}
+		c.pass(e)
 		if skipped != nil {
 			skipped(e)
 		}
 	}
+}
+
+// Seek is SkipTo, but also passes the entry that it returns.
+func (c *Cursor) Seek(name string, skipped func(*Entry)) (*Entry, error) {
+	e, err := c.SkipTo(name, skipped)
+	if e != nil {
+		c.pass(e)
+	}
+	return e, err
+}
+
+// pass moves on from the entry that Peek has returned.
+func (c *Cursor) pass(e *Entry) {
+	c.last = e.Name
+	c.entries = c.entries[1:]
 }
 
 // Each visits the entries that are left.

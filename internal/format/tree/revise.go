@@ -34,13 +34,10 @@ func (r *Revision) Restore(old, earlier Ref) (Ref, error) { return r.Make(old, r
 func (r *Revision) copyOf(dir Ref) func(*Builder) error {
 	return func(b *Builder) error {
 		return Open(r.Source, dir).Each(func(e *Entry) error {
-			switch e.Kind {
-			case Directory:
+			if e.Kind == Directory {
 				return b.AddDir(e.Name, e.Attributes, r.copyOf(e.Ref))
-			case Symlink:
-				return b.AddSymlink(e.Name, e.Attributes, e.Target)
 			}
-			return b.AddFile(e.Name, e.Kind, e.Attributes, func(*Entry) (Ref, error) { return e.Ref, nil })
+			return b.AddFile(*e)
 		})
 	}
 }
@@ -78,31 +75,22 @@ type Builder struct {
 	ref   Ref // counts the entries in page
 }
 
-// AddFile adds a file. content returns the file's Ref, and is given the entry
-// that had the same path in the old tree, or nil.
-func (b *Builder) AddFile(name string, kind Kind, attributes Attributes, content func(old *Entry) (Ref, error)) error {
-	old, err := b.predecessor(name, kind)
+// Previous returns the entry that had a name in the old tree, or nil. No name
+// before that one may be added afterwards.
+func (b *Builder) Previous(name string) (*Entry, error) { return b.old.SkipTo(name, b.removed) }
+
+// AddFile adds a file or a symbolic link. It sets the entry's stamp.
+func (b *Builder) AddFile(e Entry) error { return b.addFile(&e, false) }
+
+// AddTouched is AddFile for a file that gets a new time even if it has not changed.
+func (b *Builder) AddTouched(e Entry) error { return b.addFile(&e, true) }
+
+func (b *Builder) addFile(e *Entry, touch bool) error {
+	old, err := b.predecessor(e.Name, e.Kind)
 	if err != nil {
 		return err
 	}
-	e := Entry{Name: name, Kind: kind, Attributes: attributes}
-	if e.Ref, err = content(old); err != nil {
-		return err
-	}
-	return b.replace(old, &e)
-}
-
-// AddSymlink adds a symbolic link.
-func (b *Builder) AddSymlink(name string, attributes Attributes, target string) error {
-	old, err := b.predecessor(name, Symlink)
-	if err != nil {
-		return err
-	}
-	return b.replace(old, &Entry{Name: name, Kind: Symlink, Attributes: attributes, Target: target})
-}
-
-// replace adds a file or a link in place of old, which may be nil.
-func (b *Builder) replace(old, e *Entry) error {
+	e.Stamp = 0
 	if old == nil {
 		b.mark(Added, e)
 		return b.add(e)
@@ -110,6 +98,8 @@ func (b *Builder) replace(old, e *Entry) error {
 	e.Stamp = old.Stamp
 	if *e != *old {
 		b.mark(Changed, e)
+	} else if touch {
+		e.Stamp = b.revision.Time
 	}
 	return b.add(e)
 }

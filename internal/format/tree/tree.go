@@ -20,8 +20,7 @@ const (
 	MaxFiles        = 1_000_000
 	MaxDirs         = 1_000_000
 	MaxBytes        = MaxFiles * maxSmallFile // of one file, and of all together
-	MaxFileSize     = maxSmallFile
-	MaxDepth        = 64 // names in a path
+	MaxDepth        = 64                      // names in a path
 	MaxNameLength   = 255
 	MaxPathLength   = 3072 // leaves a mirror's own path room in the system's 4,096
 	MaxTargetLength = 4095 // of a symbolic link

@@ -73,7 +73,8 @@ func (h *heap) make(t testing.TB, old Ref, time int64, files settest.Files) Ref 
 					err = errors.Join(err, b.AddDir(name, Attributes{}, fill(dirs[name])))
 					continue
 				}
-				err = errors.Join(err, b.AddFile(name, File, Attributes{}, func(*Entry) (Ref, error) { return cutter.Cut(strings.NewReader(files[name]), h.put) }))
+				content, cutErr := cutter.Cut(strings.NewReader(files[name]), h.put)
+				err = errors.Join(err, cutErr, b.AddFile(Entry{Name: name, Kind: File, Ref: content}))
 			}
 			return err
 		}

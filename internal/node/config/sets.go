@@ -13,6 +13,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/publisher"
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -21,6 +22,14 @@ import (
 type Set struct {
 	sets.Rule
 	Mirrors []pkt.Address // the nodes that release --wait asks; if empty, the direct links
+	Release ReleaseDefaults
+}
+
+// ReleaseDefaults are a publisher's defaults for the flags of release.
+type ReleaseDefaults struct {
+	Exclude []scan.Pattern
+	Links   scan.LinkPolicy
+	Archive bool
 }
 
 // SetRules returns which sets the node carries.
@@ -53,6 +62,11 @@ func (c *Config) readSets(root *table) {
 		t.numberAsText("max_size")
 		var set Set
 		set.Mirrors = readList(t, "mirrors", c.parseAddress)
+		set.Release = ReleaseDefaults{
+			Exclude: readList(t, "exclude", scan.ParsePattern),
+			Links:   readValue(t, "links", scan.ParseLinkPolicy),
+			Archive: t.flag("archive", false),
+		}
 		set.Rule = sets.Rule{
 			Pattern: readValue(t, "name", ParseSetPattern),
 			Keys:    readKeys(t, "keys", publisher.ParsePublicKeys),

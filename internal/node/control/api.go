@@ -55,6 +55,8 @@ var (
 	routeUpload        = unary("set/upload", (*session).upload)
 	routeStatCache     = unary("set/stat-cache", (*session).statCache)
 	routeSaveStatCache = unary("set/stat-cache/save", (*session).saveStatCache)
+	routeLastFlags     = unary("set/flags", (*session).lastFlags)
+	routeSaveLastFlags = unary("set/flags/save", (*session).saveLastFlags)
 	routeRelease       = unary("set/release", (*session).release)
 	routeAwaitRelease  = unary("set/await", (*session).awaitRelease)
 

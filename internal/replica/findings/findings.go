@@ -3,6 +3,12 @@
 // terms, and "fnsrelay verify" prints them.
 package findings
 
+import (
+	"encoding/json"
+
+	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
+)
+
 // Fault is the way in which one file differs. The empty Fault means that the
 // file is right.
 type Fault string
@@ -37,6 +43,13 @@ type File struct {
 	Name     string `json:"name"`
 	Fault    Fault  `json:"fault"`
 	Repaired bool   `json:"mended"`
+}
+
+// MarshalJSON escapes the bytes of the name that are not UTF-8, which JSON would lose.
+func (f File) MarshalJSON() ([]byte, error) {
+	type plain File // It lacks this method.
+	f.Name = printable.UTF8(f.Name)
+	return json.Marshal(plain(f))
 }
 
 // Report is the result of checking one mirror.

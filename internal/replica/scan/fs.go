@@ -6,6 +6,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
 // FS returns the directory as it would be released, without what is excluded.
@@ -26,11 +28,12 @@ func (l listed) has(path string) bool {
 		if items == nil {
 			return false
 		}
-		i, found := slices.BinarySearchFunc(*items, name, func(it item, name string) int {
-			return strings.Compare(it.name, name)
-		})
+		i, found := indexOf(*items, name)
 		if !found {
 			return path == "."
+		}
+		if (*items)[i].kind == tree.Symlink {
+			return true // The system resolves the rest.
 		}
 		items = (*items)[i].children
 	}

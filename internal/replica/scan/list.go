@@ -5,8 +5,6 @@ package scan
 
 import (
 	"context"
-	"crypto/sha256"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -27,78 +25,51 @@ type Options struct {
 	MaxSize int64 // of all files together
 	// Secrets are files and directories that must not be released by mistake.
 	Secrets []string
+	Links   LinkPolicy
+	Archive bool // keep modes and modification times
+	// Live takes each file as it is when it is read, and leaves out those that have
+	// gone by then. Without it, any change fails the scan.
+	Live bool
 }
 
 // Listing is what a directory held when it was listed.
 type Listing struct {
 	tree.Totals
-	dir   string
-	items []item
+	options Options
+	secrets []fileID
+	dir     string
+	top     item // dir itself; it has no kind if a single file was listed
+	items   []item
 }
 
-// item is a file or directory in a listing.
-type item struct {
-	name     string
-	size     int64
-	identity uint64
-	children *[]item // nil for a file
-	kind     tree.Kind
-	// cacheable says that other content cannot have the same identity. Only such a
-	// file goes into the stat cache.
-	cacheable bool
-}
-
-// identityOf returns a number that changes whenever a file does, even if its
-// modification time is put back.
-func identityOf(stat *unix.Stat_t) uint64 {
-	fields := [...]int64{int64(stat.Dev), int64(stat.Ino), stat.Size, stat.Mtim.Nano(), stat.Ctim.Nano()}
-	var encoded [8 * len(fields)]byte
-	for i, field := range fields {
-		binary.BigEndian.PutUint64(encoded[8*i:], uint64(field))
+// RootAttributes returns those of the directory itself, if they are to be kept.
+func (l *Listing) RootAttributes() tree.Attributes {
+	if l.top.kind != tree.Directory {
+		return tree.Attributes{}
 	}
-	return digest(encoded[:])
+	return l.attributes(&l.top)
 }
 
-// isCacheable reports whether the identity of a file that was listed at some time
-// stands for its content.
-func isCacheable(stat *unix.Stat_t, listed time.Time) bool {
-	// A change time in whole seconds may come from the tool that built an image. The
-	// next image can have the same times, inode numbers and device.
-	if stat.Ctim.Nsec == 0 {
-		return false
+func (l *Listing) attributes(it *item) tree.Attributes {
+	if !l.options.Archive {
+		return tree.Attributes{}
 	}
-	// A second change within one tick of the filesystem's clock leaves the times alone.
-	const longestTick = 50 * time.Millisecond
-	changed := time.Unix(stat.Ctim.Unix())
-	return listed.Sub(changed) > longestTick
+	return tree.Attributes{Kept: true, Mode: it.mode, ModTime: it.modified}
 }
-
-func digest(data []byte) uint64 {
-	sum := sha256.Sum256(data)
-	return binary.BigEndian.Uint64(sum[:])
-}
-
-type lister struct {
-	Options
-	*Listing
-	ctx      context.Context
-	began    time.Time
-	secrets  []unix.Stat_t
-	refusals []error
-}
-
-const maxRefusals = 20
 
 // List lists a directory, or a single file as if it were alone in one. The error
 // names each thing that a tree cannot hold.
 //
 // The listing is a state that the directory really had. One pass cannot ensure
 // that, since it sees each file at another moment. So List makes two, and fails if
-// they differ.
+// they differ. For a live tree it makes one.
 func List(ctx context.Context, path string, options Options) (*Listing, error) {
 	first, err := listOnce(ctx, path, options)
 	if err != nil {
 		return nil, err
+	}
+	if options.Live {
+		return first, nil
 	}
 	second, err := listOnce(ctx, path, options)
 	if err != nil {
@@ -110,172 +81,195 @@ func List(ctx context.Context, path string, options Options) (*Listing, error) {
 	return second, nil
 }
 
-// firstDifference returns the path of an item that two listings of a directory do
-// not have in common, or "".
-func firstDifference(before, after []item) string {
-	shared := min(len(before), len(after))
-	for i := range shared {
-		was, is := &before[i], &after[i]
-		if was.name != is.name {
-			return min(was.name, is.name)
-		}
-		if was.kind != is.kind || was.identity != is.identity {
-			return is.name
-		}
-		if is.children == nil {
-			continue
-		}
-		if inner := firstDifference(*was.children, *is.children); inner != "" {
-			return tree.Join(is.name, inner)
-		}
-	}
-	switch {
-	case len(before) > shared:
-		return before[shared].name
-	case len(after) > shared:
-		return after[shared].name
-	}
-	return ""
+// lister makes one pass over a directory.
+type lister struct {
+	*Listing
+	ctx      context.Context
+	began    time.Time
+	entered  []fileID // the top, and the followed directories that are being listed
+	refusals []error
 }
 
-func changedError(path string) error {
-	return fmt.Errorf("%q changed while it was being read; release again when nothing writes to the directory", path)
+// fileID tells the files of a system apart.
+type fileID struct{ device, inode uint64 }
+
+func idOf(stat *unix.Stat_t) fileID { return fileID{device: uint64(stat.Dev), inode: stat.Ino} }
+
+// location is where an item is found: a name relative to an open directory, which
+// is faster to resolve than a full path.
+type location struct {
+	fd   int
+	name string
+	path string // in the tree
 }
 
 func listOnce(ctx context.Context, path string, options Options) (*Listing, error) {
-	l := lister{Options: options, Listing: &Listing{}, ctx: ctx, began: time.Now()}
+	l := lister{Listing: &Listing{options: options}, ctx: ctx, began: time.Now()}
+	var stat unix.Stat_t
 	for _, secret := range options.Secrets {
-		var stat unix.Stat_t
 		if err := unix.Stat(secret, &stat); err == nil {
-			l.secrets = append(l.secrets, stat)
+			l.secrets = append(l.secrets, idOf(&stat))
 		}
 	}
-	info, err := os.Stat(path)
-	if err == nil {
-		l.dir, err = filepath.EvalSymlinks(path)
+	if err := unix.Stat(path, &stat); err != nil {
+		return nil, &fs.PathError{Op: "stat", Path: path, Err: err}
 	}
+	resolved, err := filepath.EvalSymlinks(path)
 	if err != nil {
 		return nil, err
 	}
-	if info.IsDir() {
-		l.items, err = l.list("")
+	at := location{fd: unix.AT_FDCWD, name: resolved}
+	if stat.Mode&unix.S_IFMT == unix.S_IFDIR {
+		l.dir = resolved
+		l.top.describe(&stat, l.began)
+		l.items, err = l.listTop(at, &l.top, idOf(&stat))
+		err = l.handle("", err)
 	} else {
-		name := filepath.Base(l.dir)
-		l.dir = filepath.Dir(l.dir)
-		l.items, err = l.examine("", unix.AT_FDCWD, l.dir+"/", []string{name})
+		l.dir = filepath.Dir(resolved)
+		at.path = filepath.Base(resolved)
+		l.items, err = l.appendItem(nil, at, item{name: at.path})
 	}
 	return l.Listing, errors.Join(append(l.refusals, err)...)
 }
 
-func (l *lister) list(path string) ([]item, error) {
-	fd, err := unix.Open(l.dir+"/"+path, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+// list returns the items in a directory.
+func (l *lister) list(at location, it *item) ([]item, error) {
+	fd, err := unix.Openat(at.fd, at.name, it.openFlags(), 0)
 	if err != nil {
-		return nil, l.refuse(path, err)
+		return nil, refusal{err}
 	}
-	dir := os.NewFile(uintptr(fd), l.dir+"/"+path)
+	dir := os.NewFile(uintptr(fd), filepath.Join(l.dir, at.path))
 	defer dir.Close()
 	names, err := dir.Readdirnames(-1)
 	if err != nil {
-		return nil, err
+		return nil, refusal{err}
 	}
 	slices.Sort(names)
-	return l.examine(path, fd, "", names)
-}
-
-// examine returns the items for the names in a directory. It looks each one up as
-// prefix+name relative to fd, which is faster than resolving its full path.
-func (l *lister) examine(dir string, fd int, prefix string, names []string) ([]item, error) {
 	items := make([]item, 0, len(names))
 	for _, name := range names {
-		path := tree.Join(dir, name)
-		var stat unix.Stat_t
-		err := unix.Fstatat(fd, prefix+name, &stat, unix.AT_SYMLINK_NOFOLLOW)
-		isDir := stat.Mode&unix.S_IFMT == unix.S_IFDIR
-		if slices.ContainsFunc(l.Exclude, func(p Pattern) bool { return p.matches(path, isDir) }) {
-			continue
-		}
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil, changedError(filepath.Join(l.dir, path))
-		}
-		if err == nil {
-			err = errors.Join(tree.CheckName(name), tree.CheckPath(path), l.checkFile(&stat))
-		}
-		if err != nil {
-			if err := l.refuse(path, err); err != nil {
-				return nil, err
-			}
-			continue
-		}
-		it := item{name: name, kind: tree.Directory}
-		if isDir {
-			l.Dirs++
-			it.children = new([]item)
-			*it.children, err = l.list(path)
-		} else {
-			it = l.file(name, &stat)
-		}
-		if err == nil {
-			err = l.checkTotals()
-		}
+		inner := location{fd: fd, name: name, path: tree.Join(at.path, name)}
+		items, err = l.appendItem(items, inner, item{name: name})
 		if err != nil {
 			return nil, err
 		}
-		items = append(items, it)
 	}
 	return items, nil
 }
 
-func (l *lister) file(name string, stat *unix.Stat_t) item {
-	l.Add(tree.Totals{Files: 1, Bytes: stat.Size})
-	it := item{
-		name:      name,
-		size:      stat.Size,
-		identity:  identityOf(stat),
-		kind:      tree.File,
-		cacheable: isCacheable(stat, l.began),
+// appendItem examines an item and appends it, unless it is left out or refused.
+func (l *lister) appendItem(items []item, at location, it item) ([]item, error) {
+	err := l.examine(at, &it)
+	if err != nil {
+		return items, l.handle(at.path, err)
 	}
-	if stat.Mode&0o100 != 0 {
-		it.kind = tree.Executable
+	if it.kind == tree.Directory {
+		l.Dirs++
+	} else {
+		l.Add(tree.Totals{Files: 1, Bytes: it.size})
 	}
-	return it
+	return append(items, it), l.checkTotals()
+}
+
+var errExcluded = errors.New("a pattern excludes it")
+
+// refusal is why one path cannot be released. The listing goes on, to name them all.
+type refusal struct{ error }
+
+// examine fills in an item, and everything below it.
+func (l *lister) examine(at location, it *item) error {
+	flags := unix.AT_SYMLINK_NOFOLLOW
+	if it.followed {
+		flags = 0
+	}
+	var stat unix.Stat_t
+	err := unix.Fstatat(at.fd, at.name, &stat, flags)
+	if matchesAny(l.options.Exclude, at.path, stat.Mode&unix.S_IFMT == unix.S_IFDIR) {
+		return errExcluded
+	}
+	if err == nil {
+		err = errors.Join(tree.CheckName(it.name), tree.CheckPath(at.path), l.checkFile(&stat))
+	}
+	if err != nil {
+		return refusal{err}
+	}
+	it.describe(&stat, l.began)
+	var children []item
+	switch {
+	case it.kind == tree.Symlink:
+		it.target, err = readLink(at)
+		return err
+	case it.kind != tree.Directory:
+		return nil
+	case it.followed:
+		children, err = l.listTop(at, it, idOf(&stat))
+	default:
+		children, err = l.list(at, it)
+	}
+	it.children = &children
+	return err
 }
 
 func (l *lister) checkFile(stat *unix.Stat_t) error {
 	kind := stat.Mode & unix.S_IFMT
-	isThisFile := func(secret unix.Stat_t) bool { return secret.Dev == stat.Dev && secret.Ino == stat.Ino }
 	switch {
-	case kind == unix.S_IFLNK:
-		return errors.New("a set cannot hold a symbolic link")
-	case kind != unix.S_IFREG && kind != unix.S_IFDIR:
+	case kind != unix.S_IFREG && kind != unix.S_IFDIR && kind != unix.S_IFLNK:
 		return errors.New("a set cannot hold a device, a socket or a pipe")
-	case stat.Size > tree.MaxFileSize:
-		return errors.New("a set cannot hold a file of more than 4 GiB")
-	case slices.ContainsFunc(l.secrets, isThisFile):
-		return errors.New("this is a private key or the node's own state")
+	case slices.Contains(l.secrets, idOf(stat)):
+		return errSecret
 	}
 	return nil
 }
+
+var errSecret = errors.New("this is a private key or the node's own state")
 
 func (l *lister) checkTotals() error {
 	switch {
 	case l.Files > tree.MaxFiles, l.Dirs > tree.MaxDirs:
 		return errors.New("a set holds at most a million files and a million directories; divide this one")
-	case l.Bytes > l.MaxSize:
+	case l.Bytes > l.options.MaxSize:
 		return fmt.Errorf("the files come to more than %s; raise max_size in the [[set]] of every node that carries it",
-			humanize.IBytes(uint64(l.MaxSize)))
+			humanize.IBytes(uint64(l.options.MaxSize)))
 	}
 	return l.ctx.Err()
+}
+
+// handle deals with the error from examining a path. It returns an error only if
+// the listing is to end.
+func (l *lister) handle(path string, err error) error {
+	var refused refusal
+	switch {
+	case errors.Is(err, errExcluded):
+		return nil
+	case !errors.As(err, &refused):
+		return err
+	case !isGone(refused.error):
+		return l.refuse(path, refused.error)
+	case l.options.Live && path != "":
+		return nil
+	}
+	return changedError(filepath.Join(l.dir, path))
+}
+
+// isGone reports whether an error means that a name has been removed, or given to
+// another kind of file, since it was seen.
+func isGone(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ENOTDIR) || errors.Is(err, unix.ELOOP)
 }
 
 // refuse records why a path cannot be released. It returns an error, to end the
 // listing, once there are too many such paths.
 func (l *lister) refuse(path string, reason error) error {
+	const maxRefusals = 20
 	if len(l.refusals) == maxRefusals {
 		return errors.New("and more")
 	}
 	hint := "move it, or leave it out with --exclude"
-	if errors.Is(reason, fs.ErrPermission) {
+	switch {
+	case errors.Is(reason, fs.ErrPermission):
 		hint = "make it readable, or leave it out with --exclude"
+	case errors.Is(reason, errOutside):
+		hint = "release what it leads to with --links follow, carry it as it is with --links keep, " +
+			"or leave it out with --exclude"
 	}
 	l.refusals = append(l.refusals, fmt.Errorf("%.200q: %w; %s", filepath.Join(l.dir, path), reason, hint))
 	return nil

@@ -3,10 +3,12 @@ package scan
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"io"
 	"io/fs"
 	"os"
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -34,35 +36,71 @@ type Scanner struct {
 	Progress func(bytes int64) // is called for all content, read or not
 	Files    int               // how many were read
 
-	ctx    context.Context
-	cutter tree.Cutter
-	next   StatCache
+	ctx     context.Context
+	listing *Listing
+	cutter  tree.Cutter
+	next    StatCache
+	// linked has the content of the files with several names, by identity, so that
+	// each is read once.
+	linked map[uint64]tree.Ref
+	// touched has the identities of the files that get a new time in any case.
+	touched map[uint64]bool
 }
 
-// Read returns the root of the tree. It fails if a file that it reads is no
-// longer as it was listed.
-func (r *Scanner) Read(ctx context.Context, listing *Listing) (tree.Ref, error) {
+// Read returns the root of the tree. Unless the listing is of a live tree, it
+// fails if a file that it reads is no longer as it was listed.
+func (r *Scanner) Read(ctx context.Context, listing *Listing) (root tree.Ref, err error) {
 	r.ctx = ctx
+	r.listing = listing
 	r.next = make(StatCache, 0, listing.Files)
-	root, err := r.Revision.Make(r.Old, r.fill(listing.dir, listing.items))
+	r.linked = map[uint64]tree.Ref{}
+	r.touched, err = unevenHardLinks(listing, r.Revision.Source, r.Old)
+	if err != nil {
+		return root, err
+	}
+	fd, err := unix.Open(listing.dir, unix.O_RDONLY|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return root, &fs.PathError{Op: "open", Path: listing.dir, Err: err}
+	}
+	defer func() { _ = unix.Close(fd) }()
+	root, err = r.Revision.Make(r.Old, r.fill(openDir{fd: fd, path: listing.dir}, listing.items))
 	slices.Sort(r.next)
 	r.Cache = r.next
 	return root, err
 }
 
-func (r *Scanner) fill(dir string, items []item) func(*tree.Builder) error {
+// openDir is a directory that is being read. Names are opened relative to it, so
+// that a link which takes the place of a directory above it is not followed.
+type openDir struct {
+	fd   int
+	path string
+}
+
+func (d openDir) pathOf(it *item) string { return d.path + "/" + it.name }
+
+// errGone is the error for an item that is no longer there.
+var errGone = errors.New("it is gone")
+
+func (d openDir) open(it *item) (fd int, err error) {
+	fd, err = unix.Openat(d.fd, it.name, it.openFlags(), 0)
+	switch {
+	case isGone(err):
+		return fd, errGone
+	case err != nil:
+		return fd, &fs.PathError{Op: "open", Path: d.pathOf(it), Err: err}
+	}
+	return fd, nil
+}
+
+func (r *Scanner) fill(dir openDir, items []item) func(*tree.Builder) error {
 	return func(b *tree.Builder) error {
 		for i := range items {
-			it := &items[i]
-			var err error
-			if it.children != nil {
-				err = b.AddDir(it.name, tree.Attributes{}, r.fill(dir+"/"+it.name, *it.children))
-			} else {
-				err = b.AddFile(it.name, it.kind, tree.Attributes{}, func(old *tree.Entry) (tree.Ref, error) {
-					return r.content(dir, it, old)
-				})
-			}
-			if err != nil {
+			err := r.add(b, dir, &items[i])
+			switch {
+			case errors.Is(err, errGone) && r.listing.options.Live:
+			case errors.Is(err, errGone):
+				return changedError(dir.pathOf(&items[i]))
+			case err != nil:
 				return err
 			}
 		}
@@ -70,17 +108,48 @@ func (r *Scanner) fill(dir string, items []item) func(*tree.Builder) error {
 	}
 }
 
-// content returns the Ref of a file's content, from the stat cache if possible.
-func (r *Scanner) content(dir string, it *item, old *tree.Entry) (content tree.Ref, err error) {
-	cached := false
-	if old != nil {
-		content = old.Ref
-		_, cached = slices.BinarySearch(r.Cache, cacheEntry(it, content))
+func (r *Scanner) add(b *tree.Builder, dir openDir, it *item) error {
+	switch it.kind {
+	case tree.Symlink:
+		return b.AddFile(r.entryOf(it, tree.Ref{}))
+	case tree.Directory:
+		fd, err := dir.open(it)
+		if err != nil {
+			return err
+		}
+		defer func() { _ = unix.Close(fd) }()
+		inner := openDir{fd: fd, path: dir.pathOf(it)}
+		return b.AddDir(it.name, r.listing.attributes(it), r.fill(inner, *it.children))
 	}
-	if cached {
+	old, err := b.Previous(it.name)
+	if err != nil {
+		return err
+	}
+	content, err := r.content(dir, it, old)
+	if err != nil {
+		return err
+	}
+	if r.touched[it.identity] {
+		return b.AddTouched(r.entryOf(it, content))
+	}
+	return b.AddFile(r.entryOf(it, content))
+}
+
+func (r *Scanner) entryOf(it *item, content tree.Ref) tree.Entry {
+	return tree.Entry{Name: it.name, Kind: it.kind, Attributes: r.listing.attributes(it), Ref: content, Target: it.target}
+}
+
+// content returns the Ref of a file's content, without reading it if possible.
+func (r *Scanner) content(dir openDir, it *item, old *tree.Entry) (content tree.Ref, err error) {
+	content, known := r.linked[it.identity]
+	if !known && old != nil && old.IsFile() {
+		content = old.Ref
+		_, known = slices.BinarySearch(r.Cache, cacheEntry(it, content))
+	}
+	if known {
 		r.Progress(it.size)
 	} else {
-		content, err = r.read(dir+"/"+it.name, it)
+		content, err = r.read(dir, it)
 		if err != nil {
 			return content, err
 		}
@@ -88,16 +157,27 @@ func (r *Scanner) content(dir string, it *item, old *tree.Entry) (content tree.R
 	if it.cacheable {
 		r.next = append(r.next, cacheEntry(it, content))
 	}
+	if it.hasOtherNames {
+		r.linked[it.identity] = content
+	}
 	return content, r.ctx.Err()
 }
 
-func (r *Scanner) read(path string, it *item) (tree.Ref, error) {
-	fd, err := unix.Open(path, unix.O_RDONLY|unix.O_NOFOLLOW|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+// read cuts a file into objects. In a live tree it brings the item up to date, and
+// reads as far as the file went when it was opened.
+func (r *Scanner) read(dir openDir, it *item) (tree.Ref, error) {
+	fd, err := dir.open(it)
 	if err != nil {
-		return tree.Ref{}, &fs.PathError{Op: "open", Path: path, Err: err}
+		return tree.Ref{}, err
 	}
-	file := os.NewFile(uintptr(fd), path)
+	file := os.NewFile(uintptr(fd), dir.pathOf(it))
 	defer file.Close()
+	isLive := r.listing.options.Live
+	if isLive {
+		if err := r.refresh(it, fd); err != nil {
+			return tree.Ref{}, err
+		}
+	}
 	r.Files++
 	content, err := r.cutter.Cut(io.LimitReader(file, it.size), func(id tree.ID, object []byte) error {
 		if tree.IsChunk(object) {
@@ -105,12 +185,35 @@ func (r *Scanner) read(path string, it *item) (tree.Ref, error) {
 		}
 		return r.Revision.Put(id, object)
 	})
+	if err != nil {
+		return content, err
+	}
 	var after unix.Stat_t
-	if err == nil {
-		err = unix.Fstat(fd, &after)
+	if err := unix.Fstat(fd, &after); err != nil {
+		return content, err
 	}
-	if err == nil && (identityOf(&after) != it.identity || content.Bytes != it.size) {
-		err = changedError(path)
+	if identityOf(&after) == it.identity && content.Bytes == it.size {
+		return content, nil
 	}
-	return content, err
+	if !isLive {
+		return content, changedError(file.Name())
+	}
+	it.cacheable = false
+	return content, nil
+}
+
+// refresh describes an item anew from its open file.
+func (r *Scanner) refresh(it *item, fd int) error {
+	now := time.Now()
+	var stat unix.Stat_t
+	if err := unix.Fstat(fd, &stat); err != nil {
+		return err
+	}
+	if stat.Mode&unix.S_IFMT != unix.S_IFREG || slices.Contains(r.listing.secrets, idOf(&stat)) {
+		return errGone
+	}
+	if identityOf(&stat) != it.identity {
+		it.describe(&stat, now)
+	}
+	return nil
 }

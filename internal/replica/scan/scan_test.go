@@ -26,12 +26,16 @@ func check(t *testing.T, err error) {
 
 func TestPatterns(t *testing.T) {
 	for pattern, paths := range map[string]map[string]bool{
-		"*.tmp":    {"a.tmp": true, "d/.b.tmp": true, "a.tmp.x": false},
-		"cache/":   {"d/cache/": true, "cache": false},
-		"/drafts":  {"drafts/": true, "d/drafts": false},
-		"./drafts": {"drafts/": true, "d/drafts": false},
-		"a/*.o":    {"a/x.o": true, "b/a/x.o": true, "a/b/x.o": false, "x.o": false},
-		"a/**/*.o": {"a/x.o": true, "b/a/c/d/x.o": true, "b/x.o": false},
+		"*.tmp":        {"a.tmp": true, "d/.b.tmp": true, "a.tmp.x": false},
+		"cache/":       {"d/cache/": true, "cache": false},
+		"/drafts":      {"drafts/": true, "d/drafts": false},
+		"./drafts":     {"drafts/": true, "d/drafts": false},
+		"a/*.o":        {"a/x.o": true, "b/a/x.o": true, "a/b/x.o": false, "x.o": false},
+		"a/**/*.o":     {"a/x.o": true, "b/a/c/d/x.o": true, "b/x.o": false},
+		"/logs/**.log": {"logs/a.log": true, "logs/2026/b.log": true, "d/logs/a.log": false},
+		"[[:digit:]]":  {"1": true, "d": false},
+		"- .env":       {"d/.env": true},
+		"{a,b}":        {"a": true, "{a,b}": true},
 	} {
 		p, err := ParsePattern(pattern)
 		check(t, err)
@@ -48,13 +52,12 @@ func TestPatterns(t *testing.T) {
 
 func TestListRefusesByNameUnlessExcluded(t *testing.T) {
 	dir := t.TempDir()
-	check(t, settest.Files{"ok": "1", "bad-key": "", "bad-huge": "", "bad-\xff": "", "bad-deep/" + strings.Repeat("d/", 64): ""}.Write(dir))
-	check(t, os.Symlink("ok", dir+"/bad-link"))
+	check(t, settest.Files{"ok": "1", "bad-key": "", "bad-deep/" + strings.Repeat("d/", 64): ""}.Write(dir))
+	check(t, os.Symlink("../ok", dir+"/bad-link"))
 	check(t, syscall.Mkfifo(dir+"/bad-pipe", 0o600))
-	check(t, os.Truncate(dir+"/bad-huge", tree.MaxFileSize+1))
 	options := Options{MaxSize: 1, Secrets: []string{dir + "/bad-key"}}
 	_, err := List(t.Context(), dir, options)
-	for _, want := range []string{"private key", "4 GiB", "UTF-8", "64 names deep", `bad-link": a set cannot hold a symbolic link`, "a pipe"} {
+	for _, want := range []string{"private key", "64 names deep", `bad-link": the link leads out of the tree`, "a pipe"} {
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("no %q in %v", want, err)
 		}

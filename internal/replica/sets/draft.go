@@ -12,6 +12,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
 	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
+	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 )
 
 // Draft is a release in the making.
@@ -110,6 +111,7 @@ func (d *Draft) setRoot(ctx context.Context, source tree.Source, to objects.Dest
 func (d *Draft) Read(ctx context.Context, listing *scan.Listing, scanner *scan.Scanner,
 	source tree.Source, to objects.Destination,
 ) error {
+	d.RootAttributes = listing.RootAttributes()
 	return d.setRoot(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
 		scanner.Revision = revision
 		scanner.Old = d.old
@@ -235,7 +237,7 @@ func (d *Differences) add(action tree.Action, path string, e *tree.Entry) {
 		path += "/"
 	}
 	if len(d.Paths) < maxListed {
-		d.Paths = append(d.Paths, Difference{Action: action, Path: path, Files: files})
+		d.Paths = append(d.Paths, Difference{Action: action, Path: printable.UTF8(path), Files: files})
 	} else {
 		d.More++
 	}
