@@ -140,6 +140,7 @@ func (c *statusCollector) collectReplica() (status.Report, status.Facts, error) 
 	facts.Stuck, facts.Strays = c.inbounds.Stuck()
 	facts.ForeignDir = c.config.Spool.Foreign
 	facts.ForeignFiles, _ = toss.ForeignUsage(facts.ForeignDir)
+	facts.Netmail = c.mailbox.Count()
 	bad, err := c.bad.List()
 	r.SetAside += len(bad)
 	r.Totals.Dropped += uint64(c.bad.Expired())

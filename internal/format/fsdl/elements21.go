@@ -10,7 +10,11 @@ import (
 
 var root21 = &element{
 	Name: "FROGANS", Section: "4",
-	Attributes: []attribute{required("VERSION", grammar.OneOf(announced21)), optional("COLOR", color), optional("EDGECOLOR", color)},
+	Attributes: []attribute{
+		required("VERSION", grammar.OneOf(announced21)),
+		optional("COLOR", color),
+		optional("EDGECOLOR", color),
+	},
 	Children: []child{
 		// A slide's CONTENT elements are counted with those of its buttons.
 		grammar.Many(setImage, setPixels, setDraw, setText, setCopy, process, content),
@@ -57,7 +61,7 @@ var setImage = &element{
 	Name: "SETIMAGE", Section: "5",
 	Attributes: []attribute{
 		newResource,
-		deciding(aspect),
+		switchAttribute(aspect),
 		optionalIf(aspect.Is("BASE", "ECHO", "ZOOM"), "ADJUST", signedPercentage),
 		required("FILE", grammar.RootPath),
 		optional("CACHE", onOff21),
@@ -67,16 +71,21 @@ var setImage = &element{
 
 var setPixels = &element{
 	Name: "SETPIXELS", Section: "6",
-	Attributes: []attribute{newResource, required("WIDTH", oneToSixteen), deciding(bitmap), optionalIf(bitmap.Is("A"), "COLOR", color)},
-	Children:   []child{grammar.Between(1, 16, &element{Name: "PIX", Section: "6", Text: "pixels, separated by commas"})},
-	Rule:       rowsFitTheBitmap,
+	Attributes: []attribute{
+		newResource,
+		required("WIDTH", oneToSixteen),
+		switchAttribute(bitmap),
+		optionalIf(bitmap.Is("A"), "COLOR", color),
+	},
+	Children: []child{grammar.Between(1, 16, &element{Name: "PIX", Section: "6", Text: "pixels, separated by commas"})},
+	Rule:     rowsFitTheBitmap,
 }
 
 var setDraw = &element{
 	Name: "SETDRAW", Section: "7",
 	Attributes: []attribute{
 		newResource,
-		deciding(form),
+		switchAttribute(form),
 		optionalIf(form.Is("RECT-P", "RREC-P", "ELLI-P", "POLY-P"), "THICK", percentage),
 		optionalIf(form.Is("RREC-P", "RREC-A"), "RSIZE", relativeSize),
 		{Name: "COORDS", Syntax: coordinates, OnlyIf: form.Is("POLY-P", "POLY-A", "POLX-A"), Rule: areaHasThreePoints},
@@ -99,7 +108,8 @@ var setText = &element{
 	Name: "SETTEXT", Section: "8.2",
 	Attributes: []attribute{
 		newResource,
-		required("FORMAT", grammar.OneOf("H-TTB-LTR", "H-TTB-RTL", "H-BTT-LTR", "H-BTT-RTL", "V-LTR-TTB", "V-LTR-BTT", "V-RTL-TTB", "V-RTL-BTT")),
+		required("FORMAT", grammar.OneOf("H-TTB-LTR", "H-TTB-RTL", "H-BTT-LTR", "H-BTT-RTL",
+			"V-LTR-TTB", "V-LTR-BTT", "V-RTL-TTB", "V-RTL-BTT")),
 		required("LINES", oneToSixteen),
 		{Name: "FONTID", Syntax: identifier21, Rule: refers21("FONTID")},
 		textAlign,
@@ -136,8 +146,9 @@ var process = &element{
 var filter = &element{
 	Name: "FILTER", Section: "10",
 	Attributes: []attribute{
-		deciding(cue),
-		optionalIf(cue.Is("LIGHT", "CONTRAST", "SATURATION", "SOLARIZE", "ADDCOLOR", "MIXCOLOR", "ADDTRANS"), "LEVEL", signedPercentage),
+		switchAttribute(cue),
+		optionalIf(cue.Is("LIGHT", "CONTRAST", "SATURATION", "SOLARIZE", "ADDCOLOR", "MIXCOLOR", "ADDTRANS"),
+			"LEVEL", signedPercentage),
 		optionalIf(cue.Is("HUE"), "ANGLE", degrees),
 		optionalIf(cue.Is("LUMAKEY", "CHROMAKEY"), "TOLERANCE", percentage),
 		optionalIf(cue.Is("ADDCOLOR", "MIXCOLOR", "LUMAKEY", "CHROMAKEY"), "COLOR", color),
@@ -186,7 +197,7 @@ var mask = &element{
 var button = &element{
 	Name: "BUTTON", Section: "14",
 	Attributes: []attribute{
-		deciding(goTo),
+		switchAttribute(goTo),
 		{Name: "FILE", Syntax: grammar.RootPath, OnlyIf: goTo.Is("SLIDE", "PIC", "DOWNLOAD"), Rule: followButton},
 		{Name: "DATA", Syntax: data, Optional: true, OnlyIf: goTo.Is("SLIDE"), Rule: warnOfPost},
 		{Name: "ADDRESS", Syntax: frogansAddress, OnlyIf: goTo.Is("FROGANS")},

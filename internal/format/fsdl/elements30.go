@@ -30,14 +30,20 @@ var root30 = &element{
 	)},
 }
 
+// undefined is an element that the extracts name but do not define. Only its known
+// attributes are checked.
 func undefined(name, section string, known ...attribute) *element {
 	return &element{Name: name, Section: section, Open: grammar.Undefined, Attributes: known}
 }
 
+// borrowedID is an attribute that defines an identifier. Its name is taken from real
+// slides, since the extracts omit it.
 func borrowedID(name string) attribute {
 	return attribute{Name: name, Syntax: grammar.AnyValue, Optional: true, Rule: define30}
 }
 
+// borrowedReference is like borrowedID, for an attribute that names an element of
+// one of the kinds.
 func borrowedReference(name string, kinds ...string) attribute {
 	return attribute{Name: name, Syntax: grammar.AnyValue, Optional: true, Rule: refers30(kinds...)}
 }
@@ -91,9 +97,9 @@ var resImage = &element{
 		resourceID,
 		resourceSize,
 		{Name: "fileref", Syntax: identifier30, Rule: showImage30},
-		deciding(selection),
+		switchAttribute(selection),
 		{Name: "bounds", Syntax: rectangle30(1024), OnlyIf: selection.Is("extract")},
-		deciding(aspect30),
+		switchAttribute(aspect30),
 		optionalIf(aspect30.Is("base", "zoom", "echo"), "adjust", adjustment),
 		optionalIf(aspect30.Is("tile"), "origin", numbers30(span{0, 1023}, span{0, 1023})),
 	},
@@ -106,7 +112,7 @@ var resPixels = &element{
 		resourceSize,
 		required("columns", numbers30(bitmapSide)),
 		required("rows", numbers30(bitmapSide)),
-		deciding(pix),
+		switchAttribute(pix),
 		optionalIf(pix.Is("a"), "color", color),
 		optionalIf(pix.Is("rgb", "y"), "alpha", alpha),
 	},
@@ -118,8 +124,8 @@ var resDraw = &element{
 	Attributes: []attribute{
 		resourceID,
 		resourceSize,
-		deciding(figure),
-		deciding(stroke),
+		switchAttribute(figure),
+		switchAttribute(stroke),
 		thickness,
 		optionalIf(figure.Is("roundrect"), "round", size30),
 		optional("color", color),
@@ -131,13 +137,13 @@ var resPath = &element{
 	Attributes: []attribute{
 		resourceID,
 		resourceSize,
-		deciding(crop),
+		switchAttribute(crop),
 		{Name: "corners", Syntax: rectangle30(plane.most), OnlyIf: crop.Is("custom")},
-		deciding(stroke),
+		switchAttribute(stroke),
 		thickness,
 		optionalIf(stroke.Is("on"), "close", grammar.OneOf("on", "off")),
 		optionalIf(stroke.Is("off"), "fill", grammar.OneOf("non-zero", "even-odd")),
-		deciding(spread),
+		switchAttribute(spread),
 		optionalIf(spread.Is("off"), "adjust", adjustment),
 		optional("color", color),
 	},

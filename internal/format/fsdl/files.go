@@ -22,11 +22,11 @@ type files struct {
 	names   []string // of the plain files, each with a slash first, in lexical order
 	entries map[string]fs.FileInfo
 	folded  map[string]string // from a name in lower case to a plain file
-	images  map[string]picture
+	images  map[string]imageInfo
 }
 
 func listFiles(root fs.FS) (*files, grammar.Faults) {
-	f := &files{root: root, entries: map[string]fs.FileInfo{}, folded: map[string]string{}, images: map[string]picture{}}
+	f := &files{root: root, entries: map[string]fs.FileInfo{}, folded: map[string]string{}, images: map[string]imageInfo{}}
 	var faults grammar.Faults
 	// The function returns no error, so neither does the walk.
 	_ = fs.WalkDir(root, ".", func(name string, entry fs.DirEntry, err error) error {
@@ -49,8 +49,8 @@ func listFiles(root fs.FS) (*files, grammar.Faults) {
 	return f, faults
 }
 
-// absence says why name is not a plain file of the site, or "" if it is one.
-func (f *files) absence(name string) string {
+// whyAbsent says why name is not a plain file of the site, or "" if it is one.
+func (f *files) whyAbsent(name string) string {
 	info, other := f.entries[name], f.folded[strings.ToLower(name)]
 	switch {
 	case info == nil && other != "":
@@ -67,7 +67,7 @@ func (f *files) absence(name string) string {
 
 // size returns the length of a plain file, and 0 for any other name.
 func (f *files) size(name string) int64 {
-	if f.absence(name) != "" {
+	if f.whyAbsent(name) != "" {
 		return 0
 	}
 	return f.entries[name].Size()
@@ -84,7 +84,7 @@ func (f *files) read(name string) ([]byte, error) {
 }
 
 // image examines a plain file once, however many slides show it.
-func (f *files) image(name string) picture {
+func (f *files) image(name string) imageInfo {
 	p, known := f.images[name]
 	if !known {
 		if content, err := f.read(name); err != nil {
@@ -106,7 +106,8 @@ func unreadable(err error) string {
 
 const madeOnDemand = "; a server must make it on demand, which a mirror does not"
 
-// isProgram guesses what FSDL 2.1 does not mark: a slide that the server makes.
+// isProgram guesses from its name that the server generates a slide. FSDL 2.1 has no
+// way to say so.
 func isProgram(name string) bool {
 	return slices.Contains([]string{".php", ".asp", ".jsp", ".cgi"}, strings.ToLower(path.Ext(name)))
 }

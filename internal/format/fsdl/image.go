@@ -20,21 +20,21 @@ var (
 	anySize   = image.Pt(grammar.Unlimited, grammar.Unlimited)
 )
 
-// A picture is what the bytes of an image say, whatever its name.
-type picture struct {
+// An imageInfo is what the bytes of an image say, whatever its name.
+type imageInfo struct {
 	size   image.Point
-	fault  string // why it is no image
-	damage error  // behind a sound header; a Player's decoder may be more forgiving
+	fault  string // why the file is not an image
+	damage error  // the header is sound but the rest does not decode, which a Player may forgive
 }
 
-func decodeImage(content []byte) picture {
+func decodeImage(content []byte) imageInfo {
 	config, _, err := image.DecodeConfig(bytes.NewReader(content))
 	if errors.Is(err, image.ErrFormat) {
-		return picture{fault: "is not a JPEG, PNG or GIF image"}
+		return imageInfo{fault: "is not a JPEG, PNG or GIF image"}
 	} else if err != nil {
-		return picture{fault: fmt.Sprintf("is a damaged image (%v)", err)}
+		return imageInfo{fault: fmt.Sprintf("is a damaged image (%v)", err)}
 	}
-	p := picture{size: image.Pt(config.Width, config.Height)}
+	p := imageInfo{size: image.Pt(config.Width, config.Height)}
 	// A header can claim any size, and decoding would allocate it.
 	if p.fits(largest30) && len(content) < maxRead {
 		_, _, p.damage = image.Decode(bytes.NewReader(content))
@@ -42,13 +42,13 @@ func decodeImage(content []byte) picture {
 	return p
 }
 
-func (p picture) fits(largest image.Point) bool {
+func (p imageInfo) fits(largest image.Point) bool {
 	return p.size.X <= largest.X && p.size.Y <= largest.Y
 }
 
-// checkPicture reports an image's faults at the attribute that leads to it. If the
+// checkImage reports an image's faults at the attribute that leads to it. If the
 // attribute does not name the image, subject starts the message and names it.
-func (c *slide) checkPicture(node *strictxml.Node, attr *strictxml.Attr, subject string, p picture, largest image.Point) {
+func (c *slide) checkImage(node *strictxml.Node, attr *strictxml.Attr, subject string, p imageInfo, largest image.Point) {
 	switch {
 	case p.fault != "":
 		c.Refuse(attr.Start, fileFault(node, attr, subject+p.fault, ""))

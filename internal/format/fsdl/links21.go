@@ -9,7 +9,7 @@ import (
 
 // requireFile reports whether the file that attr names is there, and refuses it if not.
 func (c *slide) requireFile(node *strictxml.Node, attr *strictxml.Attr) bool {
-	absence := c.site.files.absence(attr.Value)
+	absence := c.site.files.whyAbsent(attr.Value)
 	if absence != "" {
 		c.Refuse(attr.Start, fileFault(node, attr, absence, "a file's path from the root directory"))
 	}
@@ -17,7 +17,7 @@ func (c *slide) requireFile(node *strictxml.Node, attr *strictxml.Attr) bool {
 }
 
 func followSlide(c *slide, node *strictxml.Node, attr *strictxml.Attr) {
-	if absence := c.site.files.absence(attr.Value); absence != "" && isProgram(attr.Value) {
+	if absence := c.site.files.whyAbsent(attr.Value); absence != "" && isProgram(attr.Value) {
 		c.Warn(attr.Start, fileFault(node, attr, absence+madeOnDemand, ""))
 	} else if c.requireFile(node, attr) {
 		c.site.enqueue(attr.Value)
@@ -30,7 +30,7 @@ func followButton(c *slide, node *strictxml.Node, attr *strictxml.Attr) {
 		followSlide(c, node, attr)
 	case "PIC":
 		if c.requireFile(node, attr) {
-			c.checkPicture(node, attr, "", c.site.files.image(attr.Value), anySize)
+			c.checkImage(node, attr, "", c.site.files.image(attr.Value), anySize)
 		}
 	case "DOWNLOAD":
 		c.requireFile(node, attr)

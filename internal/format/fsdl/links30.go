@@ -42,7 +42,7 @@ func leavesRoot(name string) bool {
 	return !filepath.IsLocal("./" + strings.ReplaceAll(name, `\`, "/"))
 }
 
-func (c *slide) embeddedFile(node *strictxml.Node) *picture {
+func (c *slide) embeddedFile(node *strictxml.Node) *imageInfo {
 	content, ok := grammar.ParseBase64(node.Characters())
 	if !ok {
 		c.Refuse(node.Start, grammar.Fault{
@@ -63,7 +63,7 @@ func (c *slide) staticFile(node *strictxml.Node, attr *strictxml.Attr) string {
 			recapFileName-1)
 		c.Warn(attr.Start, fileFault(node, attr, problem, ""))
 	}
-	absence := files.absence(name)
+	absence := files.whyAbsent(name)
 	if absence == "" {
 		return name
 	}
@@ -81,11 +81,11 @@ func showImage30(c *slide, node *strictxml.Node, attr *strictxml.Attr) {
 	switch {
 	case file == nil:
 	case file.embedded != nil:
-		c.checkPicture(node, attr, "names an embedded file that ", *file.embedded, largest30)
+		c.checkImage(node, attr, "names an embedded file that ", *file.embedded, largest30)
 	case file.file != "":
 		c.loaded[file.file] = true
 		subject := "names " + printable.Clip(file.file, longestShown) + ", which "
-		c.checkPicture(node, attr, subject, c.site.files.image(file.file), largest30)
+		c.checkImage(node, attr, subject, c.site.files.image(file.file), largest30)
 	}
 }
 

@@ -24,9 +24,9 @@ func (s *site) readLookup(record *fnsl.Record) {
 	}
 }
 
-// fitsLookup checks a slide against the lookup record. Its version is compared only
+// checkAgainstLookup checks a slide against the lookup record. Its version is compared only
 // for the first slide, which the others must resemble.
-func (s *site) fitsLookup(c *slide) {
+func (s *site) checkAgainstLookup(c *slide) {
 	if s.host == nil {
 		return
 	}

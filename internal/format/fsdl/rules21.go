@@ -10,8 +10,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/strictxml"
 )
 
-// The rules of FSDL 2.1 that span values or files. Each passes over a value that
-// is malformed in itself, since the tables have reported that.
+// The rules of FSDL 2.1 that involve several values or files. Each ignores a malformed
+// value, since the tables in elements21.go have already reported it.
 
 const (
 	maxWeight     = 65535 // bytes of a slide and its images
@@ -74,7 +74,7 @@ func refers21(space string) attributeRule {
 }
 
 func (c *slide) resolve21(space string, node *strictxml.Node, attr *strictxml.Attr) *component {
-	found := c.above(id21(space, attr.Value), node)
+	found := c.definedAbove(id21(space, attr.Value), node)
 	if found == nil {
 		c.RefuseValue(node, attr.Name, "is not defined above", "a "+space+" that an earlier element defines")
 	}
@@ -97,7 +97,7 @@ func setImageRules(c *slide, node *strictxml.Node) {
 	if file == nil || !grammar.RootPath.Accepts(file.Value) || !c.requireFile(node, file) {
 		return
 	}
-	c.checkPicture(node, file, "", c.site.files.image(file.Value), largest21)
+	c.checkImage(node, file, "", c.site.files.image(file.Value), largest21)
 	if own := c.resource(node, "RESID"); own != nil && own.node == node {
 		own.file = file.Value
 	}
@@ -123,9 +123,12 @@ func countFilters(c *slide, process *strictxml.Node) {
 	total := target.filters + target.inherited
 	switch {
 	case target.filters > maxFilters:
-		c.RefuseValue(process, "RESID", fmt.Sprintf("has %d FILTER elements by now", target.filters), fmt.Sprintf("up to %d for one resource", maxFilters))
+		problem := fmt.Sprintf("has %d FILTER elements by now", target.filters)
+		c.RefuseValue(process, "RESID", problem, fmt.Sprintf("up to %d for one resource", maxFilters))
 	case total > maxFilters:
-		c.WarnValue(process, "RESID", fmt.Sprintf("has %d FILTER elements with those of its SOURCE, and a Player may allow only %d", total, maxFilters))
+		problem := fmt.Sprintf("has %d FILTER elements with those of its SOURCE, and a Player may allow only %d",
+			total, maxFilters)
+		c.WarnValue(process, "RESID", problem)
 	}
 }
 

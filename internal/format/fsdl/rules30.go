@@ -9,8 +9,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/strictxml"
 )
 
-// The rules of FSDL 3.0 that span values. What the extracts leave open is never
-// refused: at most it earns a warning.
+// The rules of FSDL 3.0 that involve several values. We have only extracts of the
+// specification, so what they do not cover is at most a warning, apart from
+// references to identifiers.
 
 const maxPathItems = 512
 
@@ -63,15 +64,16 @@ func (c *slide) warnOfRoot(root *strictxml.Node) {
 	}
 }
 
-// All kinds of component share one space. Whether letter case counts in it is
-// open, so a name is also noted in a second space, without its case.
+// All kinds of component share one namespace. The extracts do not say whether letter
+// case counts in it, so each name is also recorded in lower case, in a second one.
 func id30(value string) identifier     { return identifier{"exact", value} }
 func folded30(value string) identifier { return identifier{"folded", strings.ToLower(value)} }
 
 func define30(c *slide, node *strictxml.Node, attr *strictxml.Attr) {
 	id := attr.Value
 	if !wordCharacters.Spells(id, 1, recapIdentifier) {
-		c.WarnValue(node, attr.Name, fmt.Sprintf("should be 1 to %d of A-Z, a-z, 0-9 and _, as in an earlier draft", recapIdentifier))
+		problem := fmt.Sprintf("should be 1 to %d of A-Z, a-z, 0-9 and _, as in an earlier draft", recapIdentifier)
+		c.WarnValue(node, attr.Name, problem)
 	}
 	if c.components[id30(id)] == nil && c.components[folded30(id)] != nil {
 		c.WarnValue(node, attr.Name, "differs from an earlier identifier only in letter case, which a Player may ignore")
@@ -89,9 +91,9 @@ func (c *slide) resolve30(node *strictxml.Node, attr *strictxml.Attr, kinds ...s
 	if attr.Value == "" {
 		return nil
 	}
-	found := c.above(id30(attr.Value), node)
+	found := c.definedAbove(id30(attr.Value), node)
 	if found == nil {
-		found = c.above(folded30(attr.Value), node)
+		found = c.definedAbove(folded30(attr.Value), node)
 		if found != nil {
 			c.WarnValue(node, attr.Name, "is defined in another letter case, which a Player may not ignore")
 		}

@@ -147,7 +147,7 @@ func (s *site) findHome(options Options) {
 	s.report.Home = cmp.Or(home, DefaultHome)
 
 	fault := grammar.Fault{File: s.report.Home, Spec: language21.Spec, Section: "3.1"}
-	absence := s.files.absence(s.report.Home)
+	absence := s.files.whyAbsent(s.report.Home)
 	switch {
 	case absence == "":
 		s.enqueue(s.report.Home)
@@ -178,8 +178,8 @@ func (s *site) checkRedirect(from *slide) {
 	}
 }
 
-// resemblesFirst checks that a slide has the version and the encoding of the first.
-func (s *site) resemblesFirst(c *slide) {
+// checkMatchesFirst checks that a slide has the version and the encoding of the first.
+func (s *site) checkMatchesFirst(c *slide) {
 	if s.first == nil {
 		s.first = c
 		s.report.Version = c.version

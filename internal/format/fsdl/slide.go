@@ -38,10 +38,10 @@ type identifier struct{ space, name string }
 // A component is an element that others refer to.
 type component struct {
 	node      *strictxml.Node
-	file      string   // the plain file of the site that it stands for, if any
-	embedded  *picture // what a file element of 3.0 holds instead
-	filters   int      // applied to it
-	inherited int      // filters that it has from what it is a copy of
+	file      string     // the plain file of the site that it stands for, if any
+	embedded  *imageInfo // what a file element of 3.0 holds instead
+	filters   int        // applied to it
+	inherited int        // filters that it has from what it is a copy of
 }
 
 func (s *site) checkSlide(name string) {
@@ -70,8 +70,8 @@ func (s *site) checkSlide(name string) {
 	}
 	if c.version != "" {
 		s.versions[name] = c.version
-		s.resemblesFirst(c)
-		s.fitsLookup(c)
+		s.checkMatchesFirst(c)
+		s.checkAgainstLookup(c)
 	}
 	c.Sort()
 	s.report.Faults = append(s.report.Faults, c.Faults...)
@@ -115,8 +115,8 @@ func (c *slide) define(id identifier, node *strictxml.Node, attr *strictxml.Attr
 	c.components[id] = &component{node: node}
 }
 
-// above returns the component of an identifier, if it comes before node.
-func (c *slide) above(id identifier, node *strictxml.Node) *component {
+// definedAbove returns the component of an identifier, if it comes before node.
+func (c *slide) definedAbove(id identifier, node *strictxml.Node) *component {
 	if found := c.components[id]; found != nil && found.node != node {
 		return found
 	}
@@ -194,8 +194,8 @@ func optionalIf(condition *grammar.Condition, name string, syntax grammar.Syntax
 	return attribute{Name: name, Syntax: syntax, Optional: true, OnlyIf: condition}
 }
 
-// deciding is the attribute of a switch, which is optional if it has a default.
-func deciding(s grammar.Switch) attribute {
+// switchAttribute is the attribute of a switch, which is optional if it has a default.
+func switchAttribute(s grammar.Switch) attribute {
 	return attribute{Name: s.Name, Syntax: s.Syntax, Optional: s.Default != ""}
 }
 
@@ -203,7 +203,7 @@ func choice(name string, values ...string) grammar.Switch {
 	return grammar.Switch{Name: name, Syntax: grammar.OneOf(values...)}
 }
 
-// What the two versions spell alike.
+// The syntax that the two versions share.
 var (
 	color          = grammar.Hexadecimal(3)
 	alpha          = grammar.Hexadecimal(1)

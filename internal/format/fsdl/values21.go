@@ -23,9 +23,12 @@ var (
 	relativePosition = pair21(-399, 400, -299, 300)
 	webURL           = grammar.URLForm{Longest: 255, Whole: true}.Syntax()
 
-	identifier21 = grammar.Values("1 to 16 of A-Z, a-z, 0-9 and _", func(s string) bool { return wordCharacters.Spells(s, 1, 16) })
-	sessionID    = grammar.Values("up to 2048 of A-Z, a-z, 0-9 and _-%", func(s string) bool { return dataCharacters.Spells(s, 0, 2048) })
-	mailSubject  = grammar.Values("up to 32 of A-Z, a-z, 0-9, space and .-,_()!*:;", func(s string) bool { return subjectCharacters.Spells(s, 0, 32) })
+	identifier21 = grammar.Values("1 to 16 of A-Z, a-z, 0-9 and _",
+		func(s string) bool { return wordCharacters.Spells(s, 1, 16) })
+	sessionID = grammar.Values("up to 2048 of A-Z, a-z, 0-9 and _-%",
+		func(s string) bool { return dataCharacters.Spells(s, 0, 2048) })
+	mailSubject = grammar.Values("up to 32 of A-Z, a-z, 0-9, space and .-,_()!*:;",
+		func(s string) bool { return subjectCharacters.Spells(s, 0, 32) })
 
 	alignment = grammar.Values("LEFT, CENTER or RIGHT, then a comma, then TOP, MIDDLE or BOTTOM", func(s string) bool {
 		words := commaList(s)
@@ -34,10 +37,11 @@ var (
 	})
 	coordinates = grammar.Values("x,y,x,y,… from 0 to 100, with no sign: up to 256 points, of which at least 2 differ",
 		func(s string) bool { return distinctPoints(s) >= 2 })
-	fontNames = grammar.Values("1 to 5 names, separated by commas, each 1 to 31 of A-Z, a-z, 0-9, space, - and @", func(s string) bool {
-		names := commaList(strings.Trim(s, " "))
-		return len(names) <= 5 && all(names, func(name string) bool { return fontCharacters.Spells(name, 1, 31) })
-	})
+	fontNames = grammar.Values("1 to 5 names, separated by commas, each 1 to 31 of A-Z, a-z, 0-9, space, - and @",
+		func(s string) bool {
+			names := commaList(strings.Trim(s, " "))
+			return len(names) <= 5 && all(names, func(name string) bool { return fontCharacters.Spells(name, 1, 31) })
+		})
 	fontStyle = grammar.Values("nothing, or B, I, U and S, separated by commas, each at most once", func(s string) bool {
 		letters := commaList(s)
 		return s == "" || all(letters, func(l string) bool { return len(l) == 1 && strings.ContainsAny(l, "BIUSbius") }) &&
@@ -46,15 +50,18 @@ var (
 	data = grammar.Values("up to 32 name=value, separated by commas; a name is 1 to 16 of A-Z, a-z, 0-9 and _, is used once, "+
 		"does not contain FROGANS and is not PID, SESSION, CERTIFICATE, KEY, LOGIN or PASSWORD, in any case; "+
 		"a value is 1 to 128 of A-Z, a-z, 0-9 and _-%", isData)
-	frogansAddress = grammar.Values("frogans*gatename or frogans*gatename.extension, or such an address of another network", func(s string) bool {
-		network, _, _ := strings.Cut(s, "*")
-		_, err := fnsl.LookupName(s)
-		return err == nil && (network == "frogans" || !strings.EqualFold(network, "frogans"))
-	})
-	mailAddress = grammar.Values("one address of up to 128 characters, such as desk@example.net, with no mailto: or ?subject=", func(s string) bool {
-		user, domain, _ := strings.Cut(s, "@")
-		return len(s) <= 128 && mailboxCharacters.Spells(user, 1, 128) && grammar.NameCharacters.HoldsAll(domain) && grammar.SeparatesWords(domain)
-	})
+	frogansAddress = grammar.Values("frogans*gatename or frogans*gatename.extension, or such an address of another network",
+		func(s string) bool {
+			network, _, _ := strings.Cut(s, "*")
+			_, err := fnsl.LookupName(s)
+			return err == nil && (network == "frogans" || !strings.EqualFold(network, "frogans"))
+		})
+	mailAddress = grammar.Values("one address of up to 128 characters, such as desk@example.net, with no mailto: or ?subject=",
+		func(s string) bool {
+			user, domain, _ := strings.Cut(s, "@")
+			isDomain := grammar.NameCharacters.HoldsAll(domain) && grammar.SeparatesWords(domain)
+			return len(s) <= 128 && mailboxCharacters.Spells(user, 1, 128) && isDomain
+		})
 )
 
 var (
@@ -79,7 +86,8 @@ func number21(s string, least, most int) (int, bool) {
 }
 
 func signed21(most int) grammar.Syntax {
-	return grammar.ParsedBy(func(s string) (int, bool) { return number21(s, -most, most) }, fmt.Sprintf("a whole number from %d to %d", -most, most))
+	parse := func(s string) (int, bool) { return number21(s, -most, most) }
+	return grammar.ParsedBy(parse, fmt.Sprintf("a whole number from %d to %d", -most, most))
 }
 
 func pair21(leastX, mostX, leastY, mostY int) grammar.Syntax {
@@ -126,7 +134,8 @@ func isData(s string) bool {
 	for _, item := range commaList(s) {
 		name, value, _ := strings.Cut(item, "=")
 		upper := strings.ToUpper(name)
-		if !identifier21.Accepts(name) || strings.Contains(upper, "FROGANS") || slices.Contains(reservedNames, upper) || !dataCharacters.Spells(value, 1, 128) {
+		isReserved := strings.Contains(upper, "FROGANS") || slices.Contains(reservedNames, upper)
+		if !identifier21.Accepts(name) || isReserved || !dataCharacters.Spells(value, 1, 128) {
 			return false
 		}
 		names = append(names, name)

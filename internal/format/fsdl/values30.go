@@ -15,20 +15,32 @@ var (
 	adjustment  = numbers30(span{-100, 100})
 	leapout     = grammar.OneOf("all", "lead", "vignette")
 	combination = grammar.OneOf("add", "clip", "cutout", "inter")
-	visibility  = renamed(grammar.OneOf("always", "not-selected", "selected"), "focus is now selected, and nofocus not-selected")
-	alignment30 = renamed(grammar.OneOf("left-top", "center-top", "right-top", "left-middle", "center-middle", "right-middle",
-		"left-bottom", "center-bottom", "right-bottom"), "top-left is now left-top, and so on")
+	visibility  = withRenameHint(grammar.OneOf("always", "not-selected", "selected"),
+		"focus is now selected, and nofocus not-selected")
+	alignment30 = withRenameHint(grammar.OneOf(
+		"left-top", "center-top", "right-top",
+		"left-middle", "center-middle", "right-middle",
+		"left-bottom", "center-bottom", "right-bottom",
+	), "top-left is now left-top, and so on")
 
-	identifier30     = grammar.Values("one or more of A-Z, a-z, 0-9 and _", func(s string) bool { return s != "" && wordCharacters.HoldsAll(s) })
+	identifier30     = grammar.Values("one or more of A-Z, a-z, 0-9 and _", isIdentifier30)
 	identifierOrNone = grammar.Values("nothing, or an identifier of A-Z, a-z, 0-9 and _", wordCharacters.HoldsAll)
 
-	pathItem = grammar.Values("Ju: or Li: and 2 numbers, Co: and 4, or Cu: and 6, from 0 to 2048, separated by commas"+oneSpelling, func(s string) bool {
-		kind, list, _ := strings.Cut(s, ":")
-		_, ok := parseNumbers30(list, slices.Repeat([]span{plane}, pathNumbers[kind]))
-		return ok
-	})
+	pathItem = grammar.Values(
+		"Ju: or Li: and 2 numbers, Co: and 4, or Cu: and 6, from 0 to 2048, separated by commas"+canonicalNumbers,
+		isPathItem)
 )
 
+func isIdentifier30(s string) bool { return s != "" && wordCharacters.HoldsAll(s) }
+
+func isPathItem(s string) bool {
+	kind, list, _ := strings.Cut(s, ":")
+	spans := slices.Repeat([]span{plane}, pathNumbers[kind])
+	_, ok := parseNumbers30(list, spans)
+	return ok
+}
+
+// pathNumbers says how many numbers each kind of path item has.
 var pathNumbers = map[string]int{"Ju": 2, "Li": 2, "Co": 4, "Cu": 6}
 
 // A span is a range of whole numbers, with both ends.
@@ -39,10 +51,10 @@ var (
 	plane      = span{0, 2048} // in which a path lies
 )
 
-const oneSpelling = ", with no space, + or leading zero"
+const canonicalNumbers = ", with no space, + or leading zero"
 
-// renamed tells the author of a slide for an earlier draft what the words are now.
-func renamed(syntax grammar.Syntax, note string) grammar.Syntax {
+// withRenameHint tells the author of a slide for an earlier draft what the words are now.
+func withRenameHint(syntax grammar.Syntax, note string) grammar.Syntax {
 	syntax.Allowed += " (" + note + ")"
 	return syntax
 }
@@ -70,13 +82,14 @@ func numbers30(spans ...span) grammar.Syntax {
 		ranges = append(ranges, fmt.Sprintf("from %d to %d", s.least, s.most))
 	}
 	return grammar.ParsedBy(func(s string) ([]int, bool) { return parseNumbers30(s, spans) },
-		"a whole number "+strings.Join(ranges, ", a comma, and one ")+oneSpelling)
+		"a whole number "+strings.Join(ranges, ", a comma, and one ")+canonicalNumbers)
 }
 
 func rectangle30(most int) grammar.Syntax {
 	spans := slices.Repeat([]span{{0, most}}, 4)
 	return grammar.Values(
-		fmt.Sprintf("left,top,right,bottom from 0 to %d, left less than right and top less than bottom%s", most, oneSpelling),
+		fmt.Sprintf("left,top,right,bottom from 0 to %d, left less than right and top less than bottom%s",
+			most, canonicalNumbers),
 		func(s string) bool {
 			edge, ok := parseNumbers30(s, spans)
 			return ok && edge[0] < edge[2] && edge[1] < edge[3]

@@ -35,6 +35,7 @@ const (
 	InboundStuck  Code = "inbound-stuck"
 	InboundStrays Code = "inbound-strays"
 	ForeignMail   Code = "foreign-mail"
+	Netmail       Code = "netmail"
 	PartsMissing  Code = "parts-missing"
 )
 
@@ -143,6 +144,7 @@ var sentences = map[Code]string{
 	InboundStuck:  "${names}",
 	InboundStrays: "not named as mail is, and left alone: ${names}",
 	ForeignMail:   "${count} packet${s} of other mail in ${subject}, for a tosser to read",
+	Netmail:       `${count} netmail${s} from a person; read with "fnsrelay netmail"`,
 	PartsMissing:  "${count} split record${s} waiting for more parts",
 
 	MirrorStalled:   "mirror ${subject} is stalled: ${detail}",

@@ -40,7 +40,7 @@ type setProbes struct {
 
 // repairThroughHub resends the objects that are known to be lost, or else a probe.
 // It reports whether it queued anything.
-func (x *exchange) repairThroughHub(set *sets.Set, theirs *section) (queued bool) {
+func (x *exchange) repairThroughHub(set *sets.Set, theirs, ours *section) (queued bool) {
 	request := *theirs.Lack
 	if len(request.Missing) == 0 {
 		return false
@@ -60,7 +60,14 @@ func (x *exchange) repairThroughHub(set *sets.Set, theirs *section) (queued bool
 		lost = set.History.SentBefore(probe.Release, request.Missing, probe.Object)
 	}
 	if len(lost) == 0 {
-		return x.sendProbe(set, theirs, x.newProbe(set, request))
+		queued = x.sendProbe(set, theirs, x.newProbe(set, request))
+		if queued && x.reply.Verdict.Request != "" {
+			// Without a daemon no further round follows, so an operator's round goes
+			// on and asks whether the probe has arrived.
+			ours.Step = stepShipped
+			ours.Set.Repairs++ // as it will be once the probe is packed
+		}
+		return queued
 	}
 	request.Missing = lost
 	if !set.Sender(x.Link).Repair(*theirs.Set, request) {

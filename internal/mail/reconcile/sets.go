@@ -43,7 +43,7 @@ func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, flow dir
 	switch theirs.Step {
 	case stepLack:
 		if flow.sends {
-			x.onLack(set, theirs)
+			x.onLack(set, theirs, ours)
 		}
 	case stepDigest, stepShipped:
 		if ours.Step == "" {
@@ -53,12 +53,12 @@ func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, flow dir
 }
 
 // onLack queues the objects that the peer requests, within the resend budget.
-func (x *exchange) onLack(set *sets.Set, theirs *section) {
+func (x *exchange) onLack(set *sets.Set, theirs, ours *section) {
 	var queued bool
 	if x.isDirect() {
 		queued = set.Sender(x.Link).Repair(*theirs.Set, *theirs.Lack)
 	} else {
-		queued = x.repairThroughHub(set, theirs)
+		queued = x.repairThroughHub(set, theirs, ours)
 	}
 	if queued {
 		x.reply.Verdict.Repaired++

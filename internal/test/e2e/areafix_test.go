@@ -129,7 +129,9 @@ func TestAreaFixByHand(t *testing.T) {
 	hub.carry(primary, b)
 
 	wantLine(t, ask(b, 1, "+NO.SUCH.AREA"), "+NO.SUCH.AREA", "Unknown area")
-	ask(b, 0, "--rescan", "none")
+	// The answer to this request comes only after the next one has been made.
+	b.run("areafix", crashmailAddress, "+NO.SUCH.AREA")
+	wantLine(t, ask(b, 0, "--rescan", "none"), "earlier request")
 	wantLine(t, ask(b, 0), "--rescan again")
 	b.wantLacking(records...)
 	ask(b, 0, "--rescan", "again")

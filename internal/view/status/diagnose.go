@@ -20,6 +20,7 @@ type Facts struct {
 	HeldBack           []fnsl.Name    // by the FNS server
 	Stuck              []string       // why inbound files cannot be tossed
 	Strays             []string       // inbound files that are not mail
+	Netmail            int            // messages in the foreign files that are written to this node
 	ForeignFiles       int
 	ForeignDir         string
 
@@ -286,6 +287,9 @@ func (d *diagnosis) checkLeftovers(facts Facts) {
 	}
 	if len(facts.Strays) > 0 {
 		d.warn(problem.Problem{Code: problem.InboundStrays, Names: facts.Strays})
+	}
+	if facts.Netmail > 0 {
+		d.warn(problem.Problem{Code: problem.Netmail, Count: facts.Netmail})
 	}
 	if facts.ForeignFiles > 0 {
 		d.warn(problem.Problem{Code: problem.ForeignMail, Subject: facts.ForeignDir, Count: facts.ForeignFiles})
