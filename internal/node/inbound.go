@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
@@ -24,6 +25,8 @@ type Inbounds struct {
 	guard  *crashGuard
 	log    *slog.Logger
 	all    []*inbound
+
+	byHand atomic.Int32 // how many commands are tossing files
 
 	mu    sync.Mutex
 	stuck map[string]error // why a file could not be tossed, by path
@@ -108,6 +111,13 @@ func (s *Inbounds) Toss(ctx context.Context) (toss.Report, error) {
 	}
 }
 
+// ExpectByHand makes the files that a command is tossing count as waiting mail,
+// until done is called.
+func (s *Inbounds) ExpectByHand() (done func()) {
+	s.byHand.Add(1)
+	return func() { s.byHand.Add(-1) }
+}
+
 // AwaitTossed returns when the files that wait now have been tossed, or after two
 // seconds. It does not wait for those that are stuck.
 func (s *Inbounds) AwaitTossed(ctx context.Context) {
@@ -117,18 +127,18 @@ func (s *Inbounds) AwaitTossed(ctx context.Context) {
 	)
 	ctx, cancel := context.WithTimeout(ctx, longestWait)
 	defer cancel()
-	var waiting []string
+	var files []string
 	for _, in := range s.all {
 		paths, _ := toss.MailIn(in.dir) // the directory need not exist yet
-		waiting = append(waiting, paths...)
+		files = append(files, paths...)
 	}
-	for _, path := range waiting {
-		for s.isWaiting(path) {
-			select {
-			case <-ctx.Done():
-				return
-			case <-time.After(pollEvery):
-			}
+	// The files are tossed roughly in order, so the search ends soonest from the back.
+	slices.Reverse(files)
+	for s.byHand.Load() > 0 || slices.ContainsFunc(files, s.isWaiting) {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pollEvery):
 		}
 	}
 }

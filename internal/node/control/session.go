@@ -51,6 +51,7 @@ type session struct {
 	awaited awaitedChanges
 	dryRun  dryRunNode
 	objects objectReader
+	tossing tossByHand
 }
 
 // ServeHTTP passes a call to the handler of its route.
@@ -80,6 +81,7 @@ func (s *session) close() {
 	defer s.open.Unlock()
 	s.closed = true
 	s.dryRun.discard()
+	s.tossing.end()
 }
 
 // useNode lends the node until release is called. A reload waits for that, so a

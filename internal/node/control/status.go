@@ -80,6 +80,7 @@ func (c *Client) ReadSources() error {
 }
 
 func (s *session) settle(ctx context.Context, _ none) (none, error) {
+	s.tossing.end()
 	n, release := s.useNode()
 	defer release()
 	return none{}, n.RunOnce(ctx)

@@ -9,10 +9,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"sync/atomic"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/stick"
 	"github.com/fnsrelay/fnsrelay/internal/mail/toss"
+	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
 
@@ -143,10 +145,36 @@ func (s *session) tossUpload(ctx context.Context, file toss.File, dryRun bool) (
 		if err != nil {
 			return report, err
 		}
+	} else {
+		s.tossing.begin(n.Inbounds)
 	}
 	report.Report, err = tosser.Toss(ctx, file)
 	report.noteFailure(err)
 	return report, nil
+}
+
+// tossByHand spans the files that one command tosses. A set's mirror waits for the
+// last of them, which may roll back what the first has brought.
+type tossByHand struct {
+	mu   sync.Mutex
+	done func() // nil unless files are being tossed
+}
+
+func (t *tossByHand) begin(inbounds *node.Inbounds) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.done == nil {
+		t.done = inbounds.ExpectByHand()
+	}
+}
+
+func (t *tossByHand) end() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if t.done != nil {
+		t.done()
+		t.done = nil
+	}
 }
 
 // Toss tosses files and leaves them in place. A file that meets a limit is tried
