@@ -6,9 +6,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 )
 
-// CheckNotLost returns an error if the node will never show a release, because a later
-// one came first or retracted it. A release that was whole here before the next one
-// replaced it has not lost.
+// CheckNotLost returns an error if a later release has retracted a release, or has
+// taken its place. It makes no difference whether the node showed it before, since
+// a publisher that has missed the later one must not be told that all is well.
 func (s *Set) CheckNotLost(id release.ID) error {
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()
@@ -19,7 +19,7 @@ func (s *Set) CheckNotLost(id release.ID) error {
 	}
 	current := releases.current(s.now())
 	isOutranked := current != nil && current.trusted && current.ID.Compare(id) > 0
-	if !isOutranked || releases.findWhole(id) != nil {
+	if !isOutranked {
 		return nil
 	}
 	return lostError(id, current.ID)

@@ -106,14 +106,16 @@ func TestAReleaseThatStopsArrivingIsStalled(t *testing.T) {
 	}
 }
 
-func TestAReleaseLosesOnlyIfItIsNeverShown(t *testing.T) {
+func TestAReleaseLosesToALaterOne(t *testing.T) {
 	a, b := pair(t)
 	shown := a.release(page("shown"))
 	b.toss(a.pack(all)...)
 	late := a.release(page("late"))
 	winner := b.release(page("winner"))
 	b.toss(a.pack(all)...)
-	b.must(b.CheckNotLost(shown.ID))
+	if b.CheckNotLost(shown.ID) == nil {
+		t.Error("a release that is no longer shown has not lost")
+	}
 	b.must(b.CheckNotLost(winner.ID))
 	if b.CheckNotLost(late.ID) == nil {
 		t.Error("a release that came after a greater one has not lost")
