@@ -24,13 +24,14 @@ import (
 
 // bench is what the parts share.
 type bench struct {
-	ctx     context.Context
-	dir     string // scratch; no mirror in it is deleted while measuring
-	program string
-	corpus  *corpus
-	records int
-	runs    int
-	table   table
+	ctx       context.Context
+	dir       string // scratch; no mirror in it is deleted while measuring
+	program   string
+	corpus    *corpus
+	records   int
+	runs      int
+	idleNodes int
+	table     table
 }
 
 type part struct {
@@ -45,6 +46,7 @@ var parts = []part{
 	{"slow", (*bench).slow},
 	{"overtake", (*bench).overtake},
 	{"hub", (*bench).hub},
+	{"idle", (*bench).idle},
 	{"http", (*bench).http},
 	{"sets", (*bench).sets},
 	{"million", (*bench).million},
@@ -75,14 +77,15 @@ func must[T any](value T, err error) T {
 func run() (err error) {
 	cache, _ := os.UserCacheDir()
 	b := new(bench)
-	only := flag.String("only", "bulk,fsync,delay,slow,overtake,hub,http,sets",
-		"the parts to run, of bulk, fsync, delay, slow, overtake, hub, http, sets and million")
+	only := flag.String("only", "bulk,fsync,delay,slow,overtake,hub,idle,http,sets",
+		"the parts to run, of bulk, fsync, delay, slow, overtake, hub, idle, http, sets and million")
 	scratch := flag.String("dir", "/var/tmp", "where to work; it should be on a real disk")
 	corpusDir := flag.String("cache", filepath.Join(cache, "fnsrelay-bench"),
 		"where to keep the signed records between runs")
 	flag.StringVar(&b.program, "program", "", "the fnsrelay executable (default: build it)")
 	flag.IntVar(&b.records, "records", 100_000, "how many records; the million part uses ten times as many")
 	flag.IntVar(&b.runs, "runs", 5, "how many runs each median is taken over")
+	flag.IntVar(&b.idleNodes, "nodes", 200, "how many nodes the idle network has")
 	keep := flag.Bool("keep", false, "leave the working files; deleting them can slow a disk for minutes")
 	flag.Parse()
 

@@ -102,7 +102,7 @@ func (o *observer) describeLink(tx *store.Tx, link *Link, areas []change.Area) h
 	l := heartbeat.Link{
 		Address: link.Address,
 		Name:    link.Name,
-		State:   string(linkState(link.mailer.Status(link.Address))),
+		State:   string(link.reportedState()),
 		ByHand:  known.Transport == neighbour.ByHand,
 		Dials:   link.Host != "" && !link.Hold,
 	}
@@ -200,13 +200,31 @@ func (a audience) Recipients() []heartbeat.Recipient {
 				continue
 			}
 			ready := sync.OnceValue(link.isTakingMail)
-			for _, peer := range link.Neighbour(tx).ReportRecipients() {
-				all = append(all, heartbeat.Recipient{Link: link.Address, Peer: peer, Ready: ready})
-			}
+			all = append(all, link.reportRecipients(tx, ready)...)
 		}
 		return nil
 	})
 	return all
+}
+
+func (l *Link) reportRecipients(tx *store.Tx, ready func() bool) []heartbeat.Recipient {
+	known := l.Neighbour(tx)
+	var recipients []heartbeat.Recipient
+	for _, peer := range known.ReportRecipients() {
+		recipients = append(recipients, heartbeat.Recipient{Link: l.Address, Peer: peer, Heard: known.LastReconciled(peer), Ready: ready})
+	}
+	return recipients
+}
+
+// reportedState does not show the brief sessions with another program's hub, or
+// each poll would be news to send through it.
+func (l *Link) reportedState() status.LinkState {
+	state := linkState(l.mailer.Status(l.Address))
+	isAnotherProgram := len(l.Peers) > 0 && !slices.Contains(l.Peers, l.Address)
+	if isAnotherProgram && state == status.Connected {
+		return status.Idle
+	}
+	return state
 }
 
 // isTakingMail reports whether more netmail for the link would leave soon: it is
@@ -234,9 +252,7 @@ func (l *Link) piggyback(reporter *heartbeat.Reporter) error {
 		if tx.Log.Head() == 0 {
 			return nil
 		}
-		for _, peer := range l.Neighbour(tx).ReportRecipients() {
-			to = append(to, heartbeat.Recipient{Link: l.Address, Peer: peer})
-		}
+		to = l.reportRecipients(tx, nil)
 		return nil
 	})
 	if err != nil || len(to) == 0 {

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
@@ -36,6 +37,7 @@ type sessions interface {
 type nodeReports interface {
 	SendersBy(link pkt.Address) []pkt.Address
 	HasReached(tx *store.Tx, link pkt.Address) (heard, reached bool)
+	OpenChannel(link pkt.Address, c heartbeat.Channel) *heartbeat.Inbox
 }
 
 // Link holds the parts that exchange mail with one neighbour.

@@ -93,6 +93,16 @@ func (o mailerOwner) OnKeptOpen(link pkt.Address, called bool) {
 	}
 }
 
+// OnChannel gives the channel to the node reports, which are all that it carries.
+func (o mailerOwner) OnChannel(address pkt.Address, c *binkp.Channel) binkp.MessageHandler {
+	link := o.links.Find(address)
+	inbox := link.reports.OpenChannel(address, c)
+	return func(message []byte) error {
+		link.noteMail()
+		return inbox.Receive(message)
+	}
+}
+
 func (o mailerOwner) Backlog(link pkt.Address) binkp.Backlog { return newBacklog(o.links.Find(link)) }
 
 // maxRepairTime is how long repairs and netmail can keep a session open. Unlike

@@ -269,11 +269,12 @@ func (n *Node) wireReporting(key ed25519.PrivateKey) {
 	}
 	n.collector.noteCaughtUp(n.Store.IsBootstrapping())
 	n.Heartbeats = heartbeat.NewReporter(n.reports, heartbeat.ReporterSettings{
-		Name:    n.Config.Name,
-		Version: version.String(),
-		Every:   n.Config.ReportEvery,
-		Mirrors: n.Config.MirroredAreas(),
-		Key:     key,
+		Name:     n.Config.Name,
+		Version:  version.String(),
+		Every:    n.Config.ReportEvery,
+		HubEvery: n.Config.HubReportEvery,
+		Mirrors:  n.Config.MirroredAreas(),
+		Key:      key,
 		Observer: &observer{
 			replica:   n.collector,
 			store:     n.Store,

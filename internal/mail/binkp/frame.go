@@ -31,6 +31,10 @@ const (
 	mGet
 	mSkip
 
+	// These are our own, and are sent only on a Channel. Their argument is binary.
+	mPart    command = 64 // a part of a message, of which more follows
+	mMessage command = 65 // a whole message, or its last part
+
 	fileData  command = -1 // a data frame
 	noCommand command = -2 // a command frame with nothing in it
 )
@@ -75,8 +79,12 @@ func (fr *frameReader) read() (frame, error) {
 	case err != nil || n == 0:
 		return frame{command: noCommand}, err
 	}
+	c := command(fr.buffer[0])
+	if c == mPart || c == mMessage {
+		return frame{command: c, data: fr.buffer[1:n]}, nil
+	}
 	text, _, _ := bytes.Cut(fr.buffer[1:n], []byte{0})
-	return frame{command: command(fr.buffer[0]), text: string(text)}, nil
+	return frame{command: c, text: string(text)}, nil
 }
 
 func appendCommand(b []byte, c command, text string) []byte {

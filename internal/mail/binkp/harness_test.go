@@ -40,6 +40,8 @@ type node struct {
 
 	log                      logBuffer
 	received, sent, keptOpen atomic.Int32
+	channel                  atomic.Pointer[Channel]
+	lastMessage              atomic.Pointer[string]
 
 	*Mailer
 	stop func()
@@ -94,6 +96,14 @@ type owner struct {
 func (o owner) OnReceived(pkt.Address)       { o.node.received.Add(1) }
 func (o owner) OnSent(pkt.Address)           { o.node.sent.Add(1) }
 func (o owner) OnKeptOpen(pkt.Address, bool) { o.node.keptOpen.Add(1) }
+
+func (o owner) OnChannel(_ pkt.Address, c *Channel) MessageHandler {
+	o.node.channel.Store(c)
+	return func(message []byte) error {
+		o.node.lastMessage.Store(new(string(message)))
+		return nil
+	}
+}
 
 func (o owner) Backlog(link pkt.Address) Backlog {
 	if o.backlog == nil {

@@ -34,7 +34,7 @@ func (l Link) canLogIn() bool { return l.Password != "" || !l.Pin.IsZero() }
 func (l Link) callable() bool { return l.Host != "" && l.canLogIn() }
 
 // Owner is the part of a node that fills the outbound and empties the inbounds.
-// Its methods run on a session's goroutines, and only Backlog may block.
+// Its methods run on a session's goroutines, and only Backlog and OnChannel may block.
 type Owner interface {
 	// OnReceived is called when mail is on disk in the link's Inbound.
 	OnReceived(link pkt.Address)
@@ -43,6 +43,9 @@ type Owner interface {
 	// OnKeptOpen is called when a kept-open session begins. If this node placed
 	// the call, called is true.
 	OnKeptOpen(link pkt.Address, called bool)
+	// OnChannel is called when both sides of a kept-open session have offered a
+	// channel. It returns the handler of the messages that the link sends.
+	OnChannel(link pkt.Address, c *Channel) MessageHandler
 	// Backlog is called as an ordinary session begins, and may return nil. The
 	// session does not end its batch while any of the backlog is due.
 	Backlog(link pkt.Address) Backlog

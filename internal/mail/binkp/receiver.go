@@ -20,6 +20,9 @@ type receiver struct {
 	asked     *position           // our M_GET for a file without an offset, until the next M_FILE
 	sawEOB    bool
 	outcome   nrOutcome
+
+	handleMessage MessageHandler // nil until the peer has offered a channel
+	message       []byte         // the parts so far
 }
 
 func newReceiver(s *session) *receiver {
@@ -95,6 +98,11 @@ func (r *receiver) handle(f frame) error {
 		if slices.Contains(optionsOf(f.text), optionNR) {
 			r.emit(nrWanted{})
 		}
+		if slices.Contains(optionsOf(f.text), optionChannel) {
+			r.openChannel()
+		}
+	case mPart, mMessage:
+		return r.takePart(f)
 	case mErr, mBsy:
 		return newPeerError(f, r.link.Password)
 	}

@@ -71,6 +71,9 @@ func (s *sender) exchange() error {
 		if err != nil {
 			return err
 		}
+		if s.channel.sendPart(s.conn) {
+			busy = true
+		}
 		if !busy || len(s.conn.pending) >= flushSize {
 			if err := s.flush(); err != nil {
 				return s.drainEvents(err)

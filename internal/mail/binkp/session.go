@@ -30,6 +30,7 @@ type session struct {
 	ended   chan struct{}
 	events  chan event
 	newMail chan struct{}
+	channel *Channel // unused unless both sides offer one
 
 	stale     atomic.Bool // an outbound may have changed since it was read
 	worked    atomic.Bool // the session transferred something, or stayed up for a while
@@ -100,6 +101,7 @@ func (m *Mailer) newSession(ctx context.Context, authenticated []*link, c *conn,
 		s.inNRMode = nrHelps && !s.nr.sendPlain
 	}
 	s.ctx, s.stop = context.WithCancelCause(ctx)
+	s.channel = &Channel{session: s.ctx, wake: s.newMail}
 	return s
 }
 
@@ -114,6 +116,9 @@ func (s *session) run() {
 	if s.keepOpen {
 		socket.readLimit = limits.keptOpenIdle
 		s.announce()
+	}
+	if s.offersChannel() {
+		s.conn.send(mNul, "OPT "+optionChannel)
 	}
 	// Closing the socket unblocks a sender or receiver that is stuck on the network.
 	context.AfterFunc(s.ctx, func() {

@@ -14,6 +14,15 @@ import (
 // asked for, because an older node ignores those in silence.
 type message struct {
 	Reports [][]byte `json:"reports"`
+	// ViaHub has the indexes, in rising order, of the reports that have ViaHub.
+	ViaHub []int `json:"via_hub,omitempty"`
+}
+
+func (m *message) add(sealed []byte, viaHub bool) {
+	if viaHub {
+		m.ViaHub = append(m.ViaHub, len(m.Reports))
+	}
+	m.Reports = append(m.Reports, sealed)
 }
 
 // Handle takes the reports in a message, and returns how many it had. A report
@@ -23,29 +32,37 @@ func (r *Registry) Handle(in netmail.Message) (count int, err error) {
 	if err != nil || len(content.Reports) == 0 {
 		return 0, err
 	}
-	entries := r.decode(in, content.Reports)
+	return len(content.Reports), r.take(content, in.From, in.Link)
+}
+
+// take considers the reports that a node has sent by a link.
+func (r *Registry) take(content message, from, link pkt.Address) error {
+	entries := r.decode(content, from, link)
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	membersBefore := len(r.members)
-	r.acceptLinked(entries, in.From)
-	r.noteSender(in)
-	if len(r.members) != membersBefore {
-		err = r.flush()
+	r.acceptLinked(entries, from)
+	r.noteSender(from, link)
+	r.wakeSender()
+	if len(r.members) == membersBefore {
+		return nil
 	}
-	return len(content.Reports), err
+	return r.flush()
 }
 
 // decode returns the readable reports of other nodes.
-func (r *Registry) decode(in netmail.Message, reports [][]byte) []*entry {
+func (r *Registry) decode(content message, from, link pkt.Address) []*entry {
 	const maxReports = 2 * maxNodes // a latest report and a rival of each
 	var entries []*entry
-	for _, sealed := range reports[:min(len(reports), maxReports)] {
+	for i, sealed := range content.Reports[:min(len(content.Reports), maxReports)] {
 		report, err := read(sealed)
 		if err != nil || r.isOwn(report.address()) {
 			continue
 		}
-		entries = append(entries, &entry{Sealed: sealed, At: r.now(), From: in.From, Link: in.Link, report: report})
+		e := &entry{Sealed: sealed, At: r.now(), From: from, Link: link, report: report}
+		_, e.ViaHub = slices.BinarySearch(content.ViaHub, i)
+		entries = append(entries, e)
 	}
 	return entries
 }
@@ -97,13 +114,13 @@ func addPeers(known map[pkt.Address]bool, report *Report) {
 }
 
 // noteSender records the link by which a node sends reports, and so takes them.
-func (r *Registry) noteSender(in netmail.Message) {
+func (r *Registry) noteSender(from, link pkt.Address) {
 	const maxSenders = 256 // a link itself is always recorded
-	if _, m := r.find(in.From); !m.hasReported() {
+	if _, m := r.find(from); !m.hasReported() {
 		return
 	}
-	if len(r.state.Senders) < maxSenders || in.From == in.Link {
-		r.state.Senders[in.From] = in.Link
+	if len(r.state.Senders) < maxSenders || from == link {
+		r.state.Senders[from] = link
 	}
 }
 
@@ -132,6 +149,7 @@ func (r *Registry) accept(e *entry) bool {
 	if last != nil && last.signer().Equal(e.signer()) {
 		if runsOverlap(last.report, e.report) && e.isFresh(now) && last.isFresh(now) {
 			m.Twins = e.At
+			r.hasNews = true
 			r.dirty[address] = true
 		}
 		if e.report.Serial <= last.report.Serial {
@@ -143,6 +161,10 @@ func (r *Registry) accept(e *entry) bool {
 	}
 
 	isNewRun := last == nil || last.report.Run != e.report.Run
+	if last != nil && e.ViaHub {
+		// Otherwise two nodes that are run by commands would answer each other for ever.
+		isNewRun = hasRestarted(last.report, e.report)
+	}
 	if isNewRun && e.report.hasAddress(e.From) {
 		delete(r.state.Sent, e.From) // the sender has restarted, and may have lost what it was sent
 	}
@@ -181,14 +203,24 @@ func (r *Registry) checkPins(m *member, e *entry) (pinned, allowed bool) {
 	return pinned, true
 }
 
+// hasRestarted is false between two commands, although each has a Run of its own.
+func hasRestarted(before, after *Report) bool {
+	areCommands := before.Transient && after.Transient
+	return before.Run != after.Run && !areCommands
+}
+
 // register numbers a report that is about to replace last, which may be nil,
 // and marks its member for saving.
 func (r *Registry) register(m *member, e, last *entry) {
 	r.state.Sequence++
 	e.Sequence = r.state.Sequence
 	e.News = r.state.Sequence
-	if last != nil && last.report.Run == e.report.Run && !isNews(last.report, e.report) {
+	if last != nil && !hasRestarted(last.report, e.report) && !isNews(last.report, e.report) {
 		e.News = last.News
+	}
+	// The next heartbeat through a hub is too far off to make up for a crash.
+	if e.News == e.Sequence || e.ViaHub {
+		r.hasNews = true
 	}
 	address := e.report.address()
 	m.Forgotten = time.Time{}

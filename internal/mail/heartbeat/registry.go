@@ -42,11 +42,16 @@ type Registry struct {
 	// newPublisher is set by the report of a publisher that this node has never
 	// caught up with. The Reporter then checks at once whether it has.
 	newPublisher atomic.Bool
+	// sendable is signalled when there may be reports to pass on.
+	sendable chan struct{}
 
-	mu      sync.Mutex
-	members map[pkt.Address]*member // by main address, this node included
-	dirty   map[pkt.Address]bool    // the members that have changed since the last flush
-	state   savedState
+	mu       sync.Mutex
+	members  map[pkt.Address]*member // by main address, this node included
+	dirty    map[pkt.Address]bool    // the members that have changed since the last flush
+	hasNews  bool                    // one of them has more than a heartbeat to save
+	savedAt  time.Time
+	state    savedState
+	outboxes map[pkt.Address]*outbox // by link
 }
 
 // savedState is what the store keeps of a Registry besides its members.
@@ -55,6 +60,8 @@ type savedState struct {
 	Sequence uint64 `json:"sequence"`
 	// Sent is the Sequence up to which each recipient has been sent reports.
 	Sent map[pkt.Address]uint64 `json:"sent"`
+	// SentAt is when each recipient was last sent any.
+	SentAt map[pkt.Address]time.Time `json:"sent_at"`
 	// Reached is the Reached of this node's reports.
 	Reached map[pkt.Address]time.Time `json:"reached"`
 	// Senders gives the link by which each node has itself sent reports.
@@ -96,15 +103,21 @@ type entry struct {
 	Link     pkt.Address `json:"link,omitzero"`
 	Sequence uint64      `json:"sequence"`
 	News     uint64      `json:"news"` // the Sequence at which the node last said something new
+	// ViaHub is set if the report has come through another program's hub, at the
+	// slow pace that is kept there.
+	ViaHub bool `json:"via_hub,omitempty"`
 
 	report *Report
+	delta  delta
 }
 
 func (e *entry) signer() ed25519.PublicKey { return signerOf(e.Sealed) }
 
 func (e *entry) isFresh(now time.Time) bool { return e.received().isFresh(now) }
 
-func (e *entry) received() *Received { return &Received{Report: e.report, At: e.At, Link: e.Link} }
+func (e *entry) received() *Received {
+	return &Received{Report: e.report, At: e.At, Link: e.Link, ViaHub: e.ViaHub}
+}
 
 // These names are part of the stored format.
 const (
@@ -119,6 +132,9 @@ func NewRegistry(settings Settings, st *store.Store, now func() time.Time) (*Reg
 		store:    st,
 		now:      now,
 		started:  now(),
+		savedAt:  now(),
+		sendable: make(chan struct{}, 1),
+		outboxes: map[pkt.Address]*outbox{},
 		members:  map[pkt.Address]*member{},
 		dirty:    map[pkt.Address]bool{},
 	}
@@ -135,6 +151,9 @@ func NewRegistry(settings Settings, st *store.Store, now func() time.Time) (*Reg
 	if r.state.Sent == nil {
 		r.state.Sent = map[pkt.Address]uint64{}
 		r.state.Senders = map[pkt.Address]pkt.Address{}
+	}
+	if r.state.SentAt == nil {
+		r.state.SentAt = map[pkt.Address]time.Time{}
 	}
 	return r, err
 }
@@ -161,6 +180,28 @@ func (r *Registry) Flush() error {
 	return r.flush()
 }
 
+// These bound what a crash forgets. Heartbeats are saved rarely, since they are
+// all that an idle node would write, and the next ones replace them.
+const (
+	saveNewsEvery       = 30 * time.Second
+	saveHeartbeatsEvery = 15 * time.Minute
+)
+
+// flushIfDue is Flush, if what has changed has waited long enough.
+func (r *Registry) flushIfDue() error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	interval := saveHeartbeatsEvery
+	if r.hasNews {
+		interval = saveNewsEvery
+	}
+	if r.now().Sub(r.savedAt).Abs() < interval {
+		return nil
+	}
+	r.savedAt = r.now()
+	return r.flush()
+}
+
 func (r *Registry) flush() error {
 	if len(r.dirty) == 0 {
 		return nil
@@ -182,8 +223,17 @@ func (r *Registry) flush() error {
 	})
 	if err == nil {
 		clear(r.dirty)
+		r.hasNews = false
 	}
 	return err
+}
+
+// wakeSender never blocks.
+func (r *Registry) wakeSender() {
+	select {
+	case r.sendable <- struct{}{}:
+	default:
+	}
 }
 
 func (r *Registry) isOwn(address pkt.Address) bool {

@@ -34,6 +34,9 @@ type Report struct {
 	Serial  uint64        `json:"serial"`
 	Time    time.Time     `json:"time"`
 	Every   time.Duration `json:"every_ns"`
+	// HubEvery replaces Every once a report has crossed another program's hub.
+	// It is zero only in the report of an older node.
+	HubEvery time.Duration `json:"hub_every_ns,omitempty"`
 
 	// Transient is set if a command made the report, so that none need follow.
 	Transient bool `json:"transient,omitempty"`
@@ -168,6 +171,12 @@ func (r *Report) isLeaf() bool { return len(r.Links) == 1 && len(r.Links[0].Peer
 // isByHand reports whether the node's mail for a link is carried by hand.
 func (r *Report) isByHand(link pkt.Address) bool {
 	return slices.ContainsFunc(r.Links, func(l Link) bool { return l.ByHand && l.Address == link })
+}
+
+// hasPeer reports whether the node exchanges reports with another itself.
+func (r *Report) hasPeer(address pkt.Address) bool {
+	isIt := func(p Peer) bool { return p.Address == address }
+	return slices.ContainsFunc(r.Links, func(l Link) bool { return slices.ContainsFunc(l.Peers, isIt) })
 }
 
 // area returns the digest of an area, which is empty if the node has none.

@@ -24,8 +24,6 @@ const (
 	Grace = 5 * time.Second
 	// busyFor is how long after a change its area counts as still changing.
 	busyFor = 500 * time.Millisecond
-	// saveEvery bounds what a crash forgets.
-	saveEvery = 30 * time.Second
 )
 
 // Observer supplies what a node's report says besides the store's digests.
@@ -58,7 +56,8 @@ type ReporterSettings struct {
 	Name     string
 	Version  string
 	Every    time.Duration
-	Mirrors  []string // as in a Report
+	HubEvery time.Duration // as in a Report
+	Mirrors  []string      // as in a Report
 	Key      ed25519.PrivateKey
 	Observer Observer
 	Audience Audience
@@ -76,8 +75,6 @@ type Reporter struct {
 	head       uint64     // of the store's log, at the last Maintain
 	movedAt    time.Time  // when head last changed
 	observedAt time.Time
-	savedAt    time.Time
-	sentAt     map[pkt.Address]time.Time
 }
 
 // NewReporter returns a Reporter that has not reported yet.
@@ -86,12 +83,11 @@ func NewReporter(registry *Registry, settings ReporterSettings) *Reporter {
 		Registry: registry,
 		self:     settings,
 		run:      rand.Text()[:12],
-		savedAt:  registry.now(),
-		sentAt:   map[pkt.Address]time.Time{},
 	}
 }
 
-// Run calls Maintain a few times a second until ctx ends.
+// Run calls Maintain a few times a second until ctx ends. In between, it passes
+// on reports as they arrive, since a wait for the tick would add up over many hops.
 func (r *Reporter) Run(ctx context.Context, log *slog.Logger) {
 	maintain := func() {
 		if err := r.Maintain(); err != nil {
@@ -111,8 +107,21 @@ func (r *Reporter) Run(ctx context.Context, log *slog.Logger) {
 			return
 		case <-tick.C:
 			maintain()
+		case <-r.sendable:
+			// A failure is left for the next tick to meet and log.
+			_ = r.passOn()
 		}
 	}
+}
+
+// passOn sends what is due, once this node has a report to go with it.
+func (r *Reporter) passOn() error {
+	r.working.Lock()
+	defer r.working.Unlock()
+	if r.observedAt.IsZero() {
+		return nil
+	}
+	return r.send(r.self.Audience.Recipients(), routine)
 }
 
 // Maintain makes a new report if one is due, passes reports on, and now and
@@ -120,16 +129,11 @@ func (r *Reporter) Run(ctx context.Context, log *slog.Logger) {
 func (r *Reporter) Maintain() error {
 	r.working.Lock()
 	defer r.working.Unlock()
-	now := r.now()
-	err := r.renewIfWorthwhile(now)
+	err := r.renewIfWorthwhile(r.now())
 	if err == nil {
 		err = r.send(r.self.Audience.Recipients(), routine)
 	}
-	if now.Sub(r.savedAt).Abs() >= saveEvery {
-		r.savedAt = now
-		err = errors.Join(err, r.Flush())
-	}
-	return err
+	return errors.Join(err, r.flushIfDue())
 }
 
 // Piggyback queues a report, and all others that some nodes have not had, for
@@ -194,7 +198,7 @@ func (r *Reporter) renew(why occasion) error {
 		if !isDue(last, report, why) {
 			return nil
 		}
-		report.Serial = max(report.Serial, last.Serial+1)
+		report.Serial = max(report.Serial, serialAfter(last, report))
 	}
 	sealed, err := seal(report, r.self.Key)
 	if err != nil {
@@ -206,12 +210,22 @@ func (r *Reporter) renew(why occasion) error {
 	return nil
 }
 
+// serialAfter returns the least serial that may follow a report. If the clock was
+// set back across a restart, it skips those of any heartbeats that a crash forgot.
+func serialAfter(last, next *Report) uint64 {
+	if last.Run != next.Run && next.Time.Before(last.Time) {
+		return last.Serial + uint64(saveHeartbeatsEvery.Milliseconds())
+	}
+	return last.Serial + 1
+}
+
 // isDue reports whether a node's next report should replace its last: as a
 // heartbeat, or because the state has settled on something new.
 func isDue(last, next *Report, why occasion) bool {
 	age := next.Time.Sub(last.Time).Abs()
 	isHeartbeat := age >= next.Every-next.Every/4
-	if isHeartbeat || last.Every != next.Every || len(next.Reached) > len(last.Reached) {
+	hasNewPace := last.Every != next.Every || last.HubEvery != next.HubEvery
+	if isHeartbeat || hasNewPace || len(next.Reached) > len(last.Reached) {
 		return true
 	}
 	sameDigests := last.hasSameDigests(&next.State)
@@ -244,6 +258,7 @@ func (r *Reporter) current() (*Report, error) {
 		Started:   r.started,
 		Time:      r.now(),
 		Every:     r.self.Every,
+		HubEvery:  max(r.self.Every, r.self.HubEvery),
 		Mirrors:   r.self.Mirrors,
 	}
 	var err error

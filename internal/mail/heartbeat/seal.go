@@ -66,7 +66,7 @@ func read(sealed []byte) (*Report, error) {
 		return nil, err
 	}
 	validAddresses := len(r.Addresses) > 0 && len(r.Addresses) <= maxAddresses
-	validInterval := r.Every > 0 && r.Every <= maxEvery
+	validInterval := r.Every > 0 && r.Every <= maxEvery && r.HubEvery <= maxEvery
 	if !validAddresses || !validInterval || len(r.Areas) > maxAreas {
 		return nil, errors.New("a report has no address or interval, or too many addresses or areas")
 	}

@@ -2,6 +2,7 @@ package heartbeat
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 	"time"
 
@@ -10,6 +11,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
+
+// fullMessage is how many bytes of reports end a message.
+const fullMessage = 1 << 20
 
 // Audience says where reports are sent.
 type Audience interface {
@@ -21,37 +25,107 @@ type Audience interface {
 type Recipient struct {
 	Link pkt.Address
 	Peer pkt.Address
+	// Heard is when it last reconciled, which shows that it is alive as a report does.
+	Heard time.Time
 	// Ready reports whether the link takes its mail, so that reports do not pile
 	// up for one that is down. It is called only when there is something to
 	// send, and may be nil.
 	Ready func() bool
 }
 
-// delivery is the reports that are due to one recipient, oldest first.
+// isBehindHub reports whether another program's tosser lies on the way.
+func (to Recipient) isBehindHub() bool { return to.Peer != to.Link }
+
+// delivery is the reports that a recipient has not had, oldest first.
 type delivery struct {
 	to      Recipient
+	outbox  *outbox // nil if they go as netmail
 	entries []*entry
+
+	viaHub bool // another program's hub carries them, and nobody does by hand
+	isSlow bool // heartbeats go by HubEvery
+
+	sent   uint64    // the Sequence up to which it has had reports
+	sentAt time.Time // when it was last sent any
 }
 
-// send queues the reports that are due to each recipient.
+func (d *delivery) isReady() bool {
+	if d.outbox != nil {
+		return d.outbox.IsIdle()
+	}
+	return d.to.Ready == nil || d.to.Ready()
+}
+
+// send passes on the reports that are due to each recipient.
 func (r *Reporter) send(to []Recipient, why occasion) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	now := r.now()
-	var deliveries []delivery
+	var byNetmail []*delivery
 	for _, recipient := range to {
-		entries := r.unsent(recipient.Peer)
-		if len(entries) == 0 {
+		d := r.deliveryTo(recipient, why)
+		if len(d.entries) == 0 || !r.isTimeFor(d, why, len(to)) || !d.isReady() {
 			continue
 		}
-		sinceLast := now.Sub(r.sentAt[recipient.Peer]).Abs()
-		if why == routine && sinceLast < r.pause(recipient.Peer, entries, len(to)) {
+		if d.outbox == nil {
+			byNetmail = append(byNetmail, d)
 			continue
 		}
-		if recipient.Ready == nil || recipient.Ready() {
-			deliveries = append(deliveries, delivery{to: recipient, entries: entries})
+		d.outbox.send(d.entries)
+		r.noteSent(d)
+	}
+	return r.sendNetmail(byNetmail)
+}
+
+func (r *Reporter) deliveryTo(to Recipient, why occasion) *delivery {
+	d := &delivery{to: to, sent: r.state.Sent[to.Peer], sentAt: r.state.SentAt[to.Peer]}
+	if o := r.outboxFor(to); o != nil && why == routine {
+		d.outbox = o
+		d.sent = o.sent
+		d.sentAt = o.sentAt
+	}
+	d.entries = r.unsent(to.Peer, d.sent)
+	d.viaHub = to.isBehindHub() && !r.ownReport().isByHand(to.Link)
+	d.isSlow = d.viaHub && r.allowsSlowPace(to.Peer)
+	return d
+}
+
+// ownReport returns this node's latest report, or an empty one before the first.
+func (r *Reporter) ownReport() *Report {
+	if m := r.members[r.settings.Addresses[0]]; m.hasReported() {
+		return m.Latest.report
+	}
+	return &Report{}
+}
+
+// unsent returns the reports after a Sequence that a peer needs, oldest first.
+func (r *Reporter) unsent(peer pkt.Address, sent uint64) []*entry {
+	if sent == r.state.Sequence {
+		return nil
+	}
+	var entries []*entry
+	for _, m := range r.members {
+		for _, e := range [...]*entry{m.Latest, m.Rival} {
+			if e != nil && e.Sequence > sent && e.From != peer && !e.report.hasAddress(peer) {
+				entries = append(entries, e)
+			}
 		}
 	}
+	slices.SortFunc(entries, func(a, b *entry) int { return cmp.Compare(a.Sequence, b.Sequence) })
+	return entries
+}
+
+func (r *Reporter) noteSent(d *delivery) {
+	if d.outbox != nil {
+		d.outbox.sent = r.state.Sequence
+		d.outbox.sentAt = r.now()
+	}
+	r.state.Sent[d.to.Peer] = r.state.Sequence
+	r.state.SentAt[d.to.Peer] = r.now()
+	r.dirty[r.settings.Addresses[0]] = true // so that the next flush saves the state
+}
+
+// sendNetmail queues all the deliveries in one commit.
+func (r *Reporter) sendNetmail(deliveries []*delivery) error {
 	if len(deliveries) == 0 {
 		return nil
 	}
@@ -67,21 +141,17 @@ func (r *Reporter) send(to []Recipient, why occasion) error {
 		return err
 	}
 	for _, d := range deliveries {
-		r.state.Sent[d.to.Peer] = r.state.Sequence
-		r.sentAt[d.to.Peer] = now
+		r.noteSent(d)
 	}
-	r.dirty[r.settings.Addresses[0]] = true // so that the next flush saves Sent
 	return nil
 }
 
-// queue puts a delivery in the link's netmail queue, in messages of bounded size.
-func (r *Reporter) queue(tx *store.Tx, d delivery) error {
-	const fullMessage = 4 << 20
-	for entries := d.entries; len(entries) > 0; {
+// queue puts a delivery in the link's netmail queue.
+func (r *Reporter) queue(tx *store.Tx, d *delivery) error {
+	for batch := range batches(d.entries) {
 		var content message
-		for size := 0; len(entries) > 0 && size < fullMessage; entries = entries[1:] {
-			content.Reports = append(content.Reports, entries[0].Sealed)
-			size += len(entries[0].Sealed)
+		for _, e := range batch {
+			content.add(e.Sealed, e.ViaHub || d.isSlow)
 		}
 		if err := netmail.Send(r.self.Router, tx, d.to.Link, d.to.Peer, wire.Receipt, content); err != nil {
 			return err
@@ -90,54 +160,18 @@ func (r *Reporter) queue(tx *store.Tx, d delivery) error {
 	return nil
 }
 
-// unsent returns the reports that a peer has not had, oldest first.
-func (r *Reporter) unsent(peer pkt.Address) []*entry {
-	sent := r.state.Sent[peer]
-	if sent == r.state.Sequence {
-		return nil
-	}
-	var entries []*entry
-	for _, m := range r.members {
-		for _, e := range m.entries() {
-			if e.Sequence > sent && e.From != peer && !e.report.hasAddress(peer) {
-				entries = append(entries, e)
+// batches splits reports into those of each message.
+func batches(entries []*entry) iter.Seq[[]*entry] {
+	return func(yield func([]*entry) bool) {
+		for rest := entries; len(rest) > 0; {
+			count := 0
+			for size := 0; count < len(rest) && size < fullMessage; count++ {
+				size += len(rest[count].Sealed)
 			}
+			if !yield(rest[:count]) {
+				return
+			}
+			rest = rest[count:]
 		}
 	}
-	slices.SortFunc(entries, func(a, b *entry) int { return cmp.Compare(a.Sequence, b.Sequence) })
-	return entries
-}
-
-// pause returns how long after the last message to a peer some reports may
-// wait. News goes at once or nearly, and heartbeats within a quarter of their
-// interval.
-func (r *Reporter) pause(peer pkt.Address, entries []*entry, recipients int) time.Duration {
-	newsCanWait := recipients > wire.FewLinks && r.canWaitForNews(peer)
-	pause := r.self.Every / 4
-	for _, e := range entries {
-		pause = min(pause, e.report.Every/4)
-		if e.News > r.state.Sent[peer] && !newsCanWait {
-			pause = 0
-		}
-	}
-	return max(pause, r.batchingPause(recipients))
-}
-
-// batchingPause lets a hub gather news, since each message costs it a file for
-// every link. A report must still arrive well within Grace.
-func (r *Reporter) batchingPause(recipients int) time.Duration {
-	const perLink = 100 * time.Millisecond
-	extraLinks := max(0, recipients-wire.FewLinks)
-	return min(time.Duration(extraLinks)*perLink, Grace/2, r.self.Every/4)
-}
-
-// canWaitForNews is true of a leaf that has a problem. It is behind whatever it
-// hears, and no other node hears anything through it.
-func (r *Reporter) canWaitForNews(peer pkt.Address) bool {
-	m := r.members[peer]
-	if !m.hasReported() {
-		return false
-	}
-	report := m.Latest.report
-	return report.hasProblems() && !report.isPublisher() && report.isLeaf()
 }

@@ -40,6 +40,7 @@ type Received struct {
 	Report *Report
 	At     time.Time   // when it arrived
 	Link   pkt.Address // by which it arrived
+	ViaHub bool        // it has crossed another program's hub, at the slow pace
 
 	HasRival  bool      // the node also reports under another key
 	Contender *Report   // of another node that claims this one's address
@@ -51,8 +52,16 @@ func (r *Received) age(now time.Time) time.Duration {
 	return max(now.Sub(r.At), now.Sub(r.Report.Time))
 }
 
+// interval is how often the node's heartbeats come by the way that this one took.
+func (r *Received) interval() time.Duration {
+	if r.ViaHub {
+		return max(r.Report.Every, r.Report.HubEvery)
+	}
+	return r.Report.Every
+}
+
 // lifetime is how long the report counts as evidence.
-func (r *Received) lifetime() time.Duration { return Missed * r.Report.Every }
+func (r *Received) lifetime() time.Duration { return Missed * r.interval() }
 
 // clockLead is how far the node's clock was ahead of ours, at least.
 func (r *Received) clockLead() time.Duration { return r.Report.Time.Sub(r.At) }

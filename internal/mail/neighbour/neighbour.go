@@ -182,6 +182,9 @@ func (n Neighbour) LastHeard(peer Peer) time.Time {
 	return peer.Heard
 }
 
+// LastReconciled returns when a peer's last reconciliation message came, if any has.
+func (n Neighbour) LastReconciled(peer pkt.Address) time.Time { return n.peer(peer).Heard }
+
 // nodes returns the configured peers or, with none, the link itself.
 func (n Neighbour) nodes() []pkt.Address {
 	if !n.reconciles() {

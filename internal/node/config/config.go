@@ -29,11 +29,13 @@ type Config struct {
 	Domains     map[pkt.Address]string
 	Name        string // for people
 	ReportEvery time.Duration
-	Fakenet     uint16 // the net number under which older software addresses our points
-	StateDir    string
-	RootKeys    []*fnsl.PublicKey
-	Identity    *binkp.Identity // nil without a node key
-	LogLevel    slog.Level
+	// HubReportEvery replaces ReportEvery through another program's hub.
+	HubReportEvery time.Duration
+	Fakenet        uint16 // the net number under which older software addresses our points
+	StateDir       string
+	RootKeys       []*fnsl.PublicKey
+	Identity       *binkp.Identity // nil without a node key
+	LogLevel       slog.Level
 
 	Networks []Network // if empty, every network certified by a root key
 	Sources  []Source
@@ -130,3 +132,7 @@ const idleReconcileEvery = 4 * time.Hour
 
 // DefaultReportEvery is how often a node reports when it has nothing new to say.
 const DefaultReportEvery = time.Minute
+
+// defaultHubReportEvery is that interval through another program's hub, which then
+// carries 48 reports a day for two idle nodes.
+const defaultHubReportEvery = time.Hour

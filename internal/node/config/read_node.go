@@ -45,8 +45,9 @@ func (c *Config) readNode(root *table) {
 	}
 	c.Name = readValue(root, "name", parseLabel)
 	const maxReportEvery = 366 * 24 * time.Hour
-	reportEvery := cmp.Or(readValue(root, "report_every", parseInterval), DefaultReportEvery)
-	c.ReportEvery = min(reportEvery, maxReportEvery)
+	reportEvery := min(readValue(root, "report_every", parseInterval), maxReportEvery)
+	c.ReportEvery = cmp.Or(reportEvery, DefaultReportEvery)
+	c.HubReportEvery = cmp.Or(reportEvery, defaultHubReportEvery)
 	c.readFakenet(root)
 	c.StateDir = cmp.Or(readValue(root, "state_dir", root.parsePath), filepath.Join(root.dir, DefaultStateDir))
 	c.RootKeys = readKeys(root, "root_keys", fnsl.ParsePublicKeys)
