@@ -178,6 +178,21 @@ func (in *inbound) preview(ctx context.Context, tosser *toss.Tosser, path string
 	return in.toss(ctx, tosser, f, arriving)
 }
 
+// HasMail reports whether an inbound has mail that is yet to be tossed. A file
+// that has been tried and is stuck does not count.
+func (s *Inbounds) HasMail() bool {
+	stuck := s.failures()
+	for _, in := range s.all {
+		paths, _ := toss.MailIn(in.dir) // the directory need not exist yet
+		for _, path := range paths {
+			if stuck[path] == nil {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // Stuck says why each inbound file that could not be tossed is still there,
 // and names the files there that are not mail.
 func (s *Inbounds) Stuck() (stuck, strays []string) {

@@ -95,6 +95,8 @@ func (l *Link) neighbourInMemory() neighbour.Neighbour {
 		Supplies:         !l.AcceptsNothing(),
 		Narrowed:         l.IsNarrowed(),
 		Connected:        session.Connected,
+		ConnectedChanged: session.Since,
+		CallFailed:       !session.LastErrorAt.IsZero(),
 		GreetedAsCurrent: session.IsFnsrelay,
 	}
 	if last := l.lastMail.Load(); last != nil {

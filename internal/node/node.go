@@ -112,6 +112,7 @@ func New(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.
 		}
 	}
 	n.wireTosser()
+	n.Timetable.SetMail(&pendingMail{inbounds: n.Inbounds, links: n.Links, daemon: n.daemon, now: now})
 	n.wireReporting(key)
 	return n, nil
 }

@@ -23,6 +23,9 @@ func (n *Node) tasks() task.List {
 	}
 	tasks = append(tasks,
 		task.Task{Run: n.Maintenance.run, Once: n.Maintenance.runOnce},
+		// What may be published, and what a mirror may overwrite, depends on whether
+		// the store has caught up.
+		bootstrapTask(n.Bootstrap),
 		timetableTask(n.Timetable, n.Log),
 	)
 	tasks = append(tasks, n.mirrorTasks()...)
@@ -37,10 +40,8 @@ func (n *Node) tasks() task.List {
 	return tasks
 }
 
-// mirrorTasks starts with the bootstrap, because what a mirror may overwrite
-// depends on whether the store has caught up.
 func (n *Node) mirrorTasks() task.List {
-	tasks := task.List{{Run: n.Bootstrap.run, Once: n.Bootstrap.runOnce}}
+	var tasks task.List
 	for _, m := range n.Mirrors {
 		loop := task.NewLoop(n.Log.With("mirror", m.Path()), n.Store)
 		tasks = append(tasks, mirrorTask(m, loop, n.responderLoop.Wake))
@@ -77,7 +78,8 @@ func (n *Node) ReadSources(ctx context.Context) error {
 	}
 	after, _ := n.Store.Head() // a store that cannot be read has failed above
 	if after != before && !n.daemon.isRunning() {
-		errs = append(errs, n.mirrorTasks().RunOnce(ctx))
+		tasks := append(task.List{bootstrapTask(n.Bootstrap)}, n.mirrorTasks()...)
+		errs = append(errs, tasks.RunOnce(ctx))
 	}
 	return errors.Join(errs...)
 }
@@ -95,6 +97,8 @@ func (n *Node) Flush() error {
 	errs = append(errs, n.Heartbeats.Flush())
 	return errors.Join(errs...)
 }
+
+func bootstrapTask(b *Bootstrap) task.Task { return task.Task{Run: b.run, Once: b.runOnce} }
 
 // mirrorTask writes a mirror, and calls onWritten after each batch.
 func mirrorTask(m *mirror.Mirror, loop *task.Loop, onWritten func()) task.Task {

@@ -13,6 +13,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/replica/timetable"
 )
 
 const errWithdrawn = receipt.Refusal("it is withdrawn there")
@@ -88,6 +89,8 @@ func (c *servedContent) hasApplied(tx *store.Tx, target receipt.Target) (bool, e
 	switch {
 	case !ok:
 		return false, c.refusal(tx, target)
+	case timetable.CameTooLate(tx, target.Name, target.Cancels):
+		return false, receipt.Refusal(timetable.TooLate)
 	case held.Form == change.Timed:
 		return true, nil // a timed record only has to be held
 	case held.Withdrawn && target.Withdrawal == nil:

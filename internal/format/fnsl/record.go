@@ -63,3 +63,9 @@ func (r *Record) Verify(key *PublicKey) bool { return key.Verify(r.hash, &r.sign
 
 // Expired reports whether the record's last valid day is over.
 func (r *Record) Expired(now time.Time) bool { return !now.Before(r.Expires.AddDate(0, 0, 1)) }
+
+// RenewalDays is how long before its last day a record is due for renewal.
+const RenewalDays = 30
+
+// NeedsRenewal reports whether a record with this last day is due for renewal at a time.
+func NeedsRenewal(lastDay, at time.Time) bool { return !at.Before(lastDay.AddDate(0, 0, -RenewalDays)) }

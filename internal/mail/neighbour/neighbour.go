@@ -37,6 +37,11 @@ type Neighbour struct {
 
 	// Connected is true while the built-in mailer has a session with the link.
 	Connected bool
+	// ConnectedChanged is when a session last began or ended. It is zero if there
+	// has been none since this node started.
+	ConnectedChanged time.Time
+	// CallFailed is true if a call or a session has failed since this node started.
+	CallFailed bool
 	// GreetedAsCurrent is true if the link named a current version of fnsrelay
 	// when its latest session began.
 	GreetedAsCurrent bool

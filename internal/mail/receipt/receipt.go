@@ -31,6 +31,10 @@ type Target struct {
 	// request may arrive before that statement, and must then not be refused. This
 	// field is not signed, since it can confirm nothing.
 	Restoration []byte `json:"restoration,omitempty"`
+	// Cancels is the digest of the record whose timed publication the target cancels.
+	// A node that has published it refuses. An older node ignores this field, so it
+	// is not signed, and the requester also looks in its own store.
+	Cancels []byte `json:"cancels,omitempty"`
 }
 
 // TargetOf describes a change to ask about.

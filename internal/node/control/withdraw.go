@@ -12,6 +12,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/replica/timetable"
 )
 
 // WithdrawRequest says what to withdraw.
@@ -50,14 +51,7 @@ func (s *session) withdraw(ctx context.Context, request WithdrawRequest) (intake
 
 func (w *withdrawer) withdrawNames(names []fnsl.Name) error {
 	n := w.node
-	// A timed record would bring the name back when its time comes.
-	var timed []fnsl.Name
-	for _, name := range names {
-		if n.Timetable.Waits(name) {
-			timed = append(timed, name)
-		}
-	}
-	if _, err := n.Timetable.Cancel(timed, w.keys); err != nil {
+	if err := w.cancelTimed(names); err != nil {
 		return err
 	}
 	for batch := range slices.Chunk(names, intake.BatchCount) {
@@ -79,10 +73,43 @@ func (w *withdrawer) withdrawNames(names []fnsl.Name) error {
 	return nil
 }
 
+// cancelTimed cancels the timed records that would bring the names back.
+func (w *withdrawer) cancelTimed(names []fnsl.Name) error {
+	var timed []fnsl.Name
+	for _, name := range names {
+		if w.node.Timetable.Waits(name) {
+			timed = append(timed, name)
+		}
+	}
+	results, err := w.node.Timetable.Cancel(timed, w.keys)
+	for _, result := range results {
+		// A record that has been published is about to be withdrawn.
+		if result.IsRejected() && result.Reason != timetable.TooLate {
+			w.summary.Add(result)
+		}
+	}
+	w.awaitTimed(results)
+	return err
+}
+
+func (w *withdrawer) awaitTimed(results []intake.Result) {
+	for i := range results {
+		if w.awaited != nil && !results[i].IsRejected() {
+			w.awaited.add(&results[i].Version)
+		}
+	}
+}
+
 func (w *withdrawer) resign() error {
 	results, err := w.node.Intake.Resign(w.keys)
 	noteErr := w.note(results)
-	return errors.Join(err, noteErr)
+	if err := errors.Join(err, noteErr); err != nil {
+		return err
+	}
+	results, err = w.node.Timetable.Resign(w.keys)
+	w.summary.Add(results...)
+	w.awaitTimed(results)
+	return err
 }
 
 func (w *withdrawer) withdrawDeleted(ctx context.Context) error {

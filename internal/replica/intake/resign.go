@@ -36,7 +36,7 @@ func Orphans(tx *store.Tx) (statements []store.Version) {
 // findOrphans rebuilds the list of orphans if the publisher keys have changed.
 func (in *Intake) findOrphans(tx *store.Tx) {
 	const key = "statements checked against"
-	listed := hex.EncodeToString(in.publishers())
+	listed := hex.EncodeToString(in.trust.Publishers())
 	if store.Load[string](tx, key) == listed {
 		return
 	}

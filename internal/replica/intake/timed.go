@@ -37,9 +37,16 @@ func (in *Intake) whyEarly(tx *store.Tx, c *candidate, p *Publishing) string {
 // their timed publication is cancelled here.
 func earlyRecords(tx *store.Tx) *store.Table { return tx.Table("records that came early") }
 
+func earlyKey(name change.Name, digest []byte) []byte { return append([]byte(name), digest...) }
+
 func keepEarly(tx *store.Tx, c *candidate) {
-	key := append([]byte(c.version.Name), c.version.Digest[:]...)
-	earlyRecords(tx).Put(key, store.AppendChange(nil, c.Change))
+	earlyRecords(tx).Put(earlyKey(c.version.Name, c.version.Digest[:]), store.AppendChange(nil, c.Change))
+}
+
+// CameEarly reports whether another node has published a version of a record that
+// still waits for its time here.
+func CameEarly(tx *store.Tx, name change.Name, digest []byte) bool {
+	return earlyRecords(tx).Get(earlyKey(name, digest)) != nil
 }
 
 func (in *Intake) isStillEarly(tx *store.Tx, key []byte) bool {

@@ -87,21 +87,10 @@ func (in *Intake) currentKeys(tx *store.Tx, a change.Area) []*fnsl.PublicKey {
 // change differently: with a key, a publisher or a network, or once a stale
 // store has caught up.
 func (in *Intake) Trust(tx *store.Tx) string {
-	all := append(tx.Keys.Fingerprint(), in.publishers()...)
+	all := append(tx.Keys.Fingerprint(), in.trust.Publishers()...)
 	if tx.Generation().Stale {
 		all = append(all, "stale"...)
 	}
 	sum := sha256.Sum256(all)
 	return hex.EncodeToString(sum[:8])
-}
-
-// publishers returns bytes that change whenever the listed publisher keys do.
-func (in *Intake) publishers() (all []byte) {
-	for _, network := range in.trust.Networks {
-		all = append(all, network.Name...)
-		for _, key := range network.PublisherKeys {
-			all = append(all, key...)
-		}
-	}
-	return all
 }

@@ -47,6 +47,17 @@ func (t *Trust) Lists(name fnsl.Network, signer ed25519.PublicKey) bool {
 	return slices.ContainsFunc(network.PublisherKeys, func(key ed25519.PublicKey) bool { return key.Equal(signer) })
 }
 
+// Publishers returns bytes that change whenever a network's publisher keys do.
+func (t *Trust) Publishers() (all []byte) {
+	for _, network := range t.Networks {
+		all = append(all, network.Name...)
+		for _, key := range network.PublisherKeys {
+			all = append(all, key...)
+		}
+	}
+	return all
+}
+
 // Signer returns the first of the keys that a network lists.
 func (t *Trust) Signer(network fnsl.Network, keys []ed25519.PrivateKey) (ed25519.PrivateKey, error) {
 	for _, key := range keys {

@@ -14,8 +14,12 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// maxSleep bounds the wait for the next record, since the clock may be set meanwhile.
-const maxSleep = 5 * time.Second
+const (
+	// maxSleep bounds the wait for the next record, since the clock may be set meanwhile.
+	maxSleep = 5 * time.Second
+	// holdInterval is how often a record that is held back is looked at again.
+	holdInterval = 100 * time.Millisecond
+)
 
 // Run publishes each record at its time until ctx ends.
 func (t *Timetable) Run(ctx context.Context, log *slog.Logger) {
@@ -25,7 +29,7 @@ func (t *Timetable) Run(ctx context.Context, log *slog.Logger) {
 			log.Error("cannot publish what is due", "error", err)
 			timer = time.After(time.Second)
 		} else if count, _, at := t.Next(); count > 0 {
-			timer = time.After(min(at.Sub(t.now()), maxSleep))
+			timer = time.After(sleepUntil(at, t.now()))
 		}
 		select {
 		case <-ctx.Done():
@@ -35,9 +39,26 @@ func (t *Timetable) Run(ctx context.Context, log *slog.Logger) {
 	}
 }
 
-// PublishDue offers the intake every record whose time has come.
+// sleepUntil returns how long to sleep for a record that is due at a time. If
+// that has passed, the record is held back, and is looked at ever less often.
+func sleepUntil(at, now time.Time) time.Duration {
+	if at.After(now) {
+		return min(at.Sub(now), maxSleep)
+	}
+	return min(holdInterval+now.Sub(at)/10, time.Second)
+}
+
+// PublishDue offers the intake every record whose time has come, unless they are
+// held back because a cancellation may have been missed.
 func (t *Timetable) PublishDue() error {
-	names := t.dueNames()
+	hold, err := t.Hold()
+	if err != nil {
+		return err
+	}
+	var names []change.Name
+	if hold.Until == "" {
+		names = t.dueNames(hold.checkedAt)
+	}
 	for len(names) > 0 {
 		done, err := t.publishBatch(names)
 		if err != nil {
@@ -50,10 +71,9 @@ func (t *Timetable) PublishDue() error {
 
 // dueNames returns the names whose time has come. Certificates come first and
 // status records last, so that the order is right however they are batched.
-func (t *Timetable) dueNames() (names []change.Name) {
+func (t *Timetable) dueNames(now time.Time) (names []change.Name) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	now := t.now()
 	for name, s := range t.waiting {
 		if !now.Before(s.at) {
 			names = append(names, name)
@@ -93,7 +113,7 @@ func (t *Timetable) publishBatch(names []change.Name) (done int, err error) {
 	}
 	batch.Then = func(tx *store.Tx, results []intake.Result) {
 		tx.History.SetOrigin(batch.From)
-		// A restored store may be publishing a record that has been withdrawn since.
+		// A store that has not caught up may be publishing a record that has been withdrawn since.
 		tx.AdvanceMark()
 		for i, result := range results {
 			if result.Outcome != intake.Deferred {
@@ -104,7 +124,10 @@ func (t *Timetable) publishBatch(names []change.Name) (done int, err error) {
 	if _, _, err := t.intake.Apply(batch); err != nil {
 		return 0, err
 	}
-	return done, t.releaseSlots(versions)
+	if err := t.releaseSlots(versions); err != nil {
+		return 0, err
+	}
+	return done, t.store.Update(dropSpentOrphans)
 }
 
 // offerFor returns the offer of the record inside a timed record.

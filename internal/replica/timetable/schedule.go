@@ -3,6 +3,7 @@ package timetable
 import (
 	"crypto/ed25519"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
@@ -63,28 +64,15 @@ func scheduledKey(tx *store.Tx, network fnsl.Network, at time.Time) *fnsl.Public
 	return certificate.NetworkKey
 }
 
-// Cancel cancels waiting records on every node. A cancellation is a timed record
-// with a higher serial and no record inside.
-func (t *Timetable) Cancel(names []fnsl.Name, keys []ed25519.PrivateKey) ([]intake.Result, error) {
-	const notWaiting = `no such record waits for its time; "fnsrelay list --due" shows those that do`
-	var results []intake.Result
-	var cancellations []publisher.Timed
-	for _, name := range names {
-		if !t.Waits(name) {
-			results = append(results, refusal(string(name), notWaiting))
-			continue
-		}
-		now := t.now().Truncate(time.Second)
-		cancellations = append(cancellations, publisher.Timed{Name: name, At: now})
-	}
-	cancelled, err := t.signAndApply(cancellations, keys)
-	return append(results, cancelled...), err
-}
-
 // signAndApply signs timed records and offers them to the intake.
 func (t *Timetable) signAndApply(all []publisher.Timed, keys []ed25519.PrivateKey) ([]intake.Result, error) {
 	var results []intake.Result
-	batch := intake.Batch{From: store.ByHand, Publishing: &intake.Publishing{}}
+	batch := intake.Batch{
+		From:       store.ByHand,
+		Publishing: &intake.Publishing{},
+		// A cancellation races against the clock, so it must not queue behind a backlog.
+		Urgent: slices.ContainsFunc(all, func(timed publisher.Timed) bool { return isCancellation(&timed) }),
+	}
 	err := t.store.View(func(tx *store.Tx) error {
 		for _, timed := range all {
 			timed.Serial = t.nextSerial(tx, change.Name(timed.Name))

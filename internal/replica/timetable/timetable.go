@@ -1,6 +1,7 @@
 // Package timetable owns timed records: records that are distributed in advance,
 // wrapped with the time at which they are to be served (FNSL section 9). Each
-// node publishes them by its own clock, whether or not a link is up.
+// node publishes them by its own clock, whether or not a link is up, unless it has
+// reason to think that it has missed a cancellation.
 //
 // A timed record is stored and replicated like any other change. A [Timetable]
 // keeps an index of those that are waiting, and offers the record inside to the
@@ -9,7 +10,6 @@ package timetable
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"sync"
@@ -29,6 +29,7 @@ type Timetable struct {
 	store  *store.Store
 	intake *intake.Intake
 	now    func() time.Time
+	mail   Mail          // nil until SetMail
 	wake   chan struct{} // tells Run that the schedule has changed
 
 	// refreshMu is held from reading the store until waiting is updated. Without
@@ -42,10 +43,15 @@ type Timetable struct {
 
 // slot is a timed record that has yet to be published here.
 type slot struct {
-	serial uint64
-	at     time.Time
-	digest [sha256.Size]byte // of the signed bytes of the record inside
+	serial  uint64
+	at      time.Time
+	arrived time.Time
+	inner   store.Version // of the record inside, without its key
+	threat  threat        // what may keep the record from being served at its time
 }
+
+// isLate reports whether the timed record reached this node only after its time.
+func (s slot) isLate() bool { return s.arrived.After(s.at) }
 
 // New loads the timed records that are waiting in the store, and registers the
 // timetable with the intake as the handler of timed records.
@@ -60,14 +66,13 @@ func New(trust *record.Trust, st *store.Store, in *intake.Intake, now func() tim
 	}
 	in.Register(change.Timed, t)
 	in.Postpone(t.postponeUntil)
+	in.OnRecord(t.onRecord)
+	if err := st.Update(t.findOrphans); err != nil {
+		return nil, err
+	}
 	err := st.View(func(tx *store.Tx) error {
-		for _, area := range tx.Index.Areas() {
-			if _, isTimed := area.Untimed(); !isTimed {
-				continue
-			}
-			for v := range tx.Index.Versions(area) {
-				t.updateSlot(tx, v)
-			}
+		for v := range timedVersions(tx) {
+			t.updateSlot(tx, v)
 		}
 		return nil
 	})
@@ -130,9 +135,21 @@ func (t *Timetable) updateSlot(tx *store.Tx, v *store.Version) {
 	if !IsWaiting(tx, v) {
 		return
 	}
-	if inner, err := fnsl.Parse(innerRecord(tx, v)); err == nil {
-		t.waiting[name] = slot{serial: serialOf(v), at: TimeOf(v), digest: inner.Digest}
+	inner, err := fnsl.Parse(innerRecord(tx, v))
+	if err != nil {
+		return
 	}
+	entry, _ := tx.Log.Entry(v.Seq)
+	s := slot{
+		serial:  serialOf(v),
+		at:      TimeOf(v),
+		arrived: entry.Stored,
+		inner:   record.VersionOf(inner, fnsl.KeyID{}),
+	}
+	if held, found := tx.Index.Record(name); found {
+		s.threat = s.threatFrom(&held)
+	}
+	t.waiting[name] = s
 }
 
 // postponeUntil returns the time until which the intake must hold back an
@@ -143,11 +160,16 @@ func (t *Timetable) postponeUntil(tx *store.Tx, v *store.Version) time.Time {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	s, waits := t.waiting[v.Name]
-	if !waits || s.digest != v.Digest || !t.now().Before(s.at) {
+	if !waits || s.inner.Digest != v.Digest || !t.now().Before(s.at) {
 		return time.Time{}
 	}
 	// A slot is removed only after the commit that cancels it, so ask the store too.
-	if timed, _ := timedVersion(tx, v.Name); timed.Withdrawn {
+	timed, _ := timedVersion(tx, v.Name)
+	if timed.Withdrawn {
+		return time.Time{}
+	}
+	// A stolen key must not be able to hold a record back once it is removed.
+	if isOrphan(tx, &timed) {
 		return time.Time{}
 	}
 	return s.at

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
+	"iter"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/publisher"
@@ -41,12 +42,31 @@ func timedVersion(tx *store.Tx, name change.Name) (v store.Version, found bool) 
 	return tx.Index.Record(change.TimedName(name))
 }
 
-// innerRecord returns a copy of the record inside a stored timed record.
-func innerRecord(tx *store.Tx, v *store.Version) []byte {
-	// It cannot fail to parse, since it was verified before it was stored.
-	timed, _ := publisher.ParseTimed(tx.Log.Change(v).Body)
-	return bytes.Clone(timed.Record)
+// timedVersions yields every timed record and cancellation in the store.
+func timedVersions(tx *store.Tx) iter.Seq[*store.Version] {
+	return func(yield func(*store.Version) bool) {
+		for _, area := range tx.Index.Areas() {
+			if _, isTimed := area.Untimed(); !isTimed {
+				continue
+			}
+			for v := range tx.Index.Versions(area) {
+				if !yield(v) {
+					return
+				}
+			}
+		}
+	}
 }
+
+// load returns a copy of a stored timed record.
+func load(tx *store.Tx, v *store.Version) publisher.Timed {
+	// It cannot fail to parse, since it was verified before it was stored.
+	timed, _ := publisher.ParseTimed(bytes.Clone(tx.Log.Change(v).Body))
+	return timed
+}
+
+// innerRecord returns a copy of the record inside a stored timed record.
+func innerRecord(tx *store.Tx, v *store.Version) []byte { return load(tx, v).Record }
 
 // publishedTable maps a record's name to the Serial of the last timed record of
 // that name that this node has offered to the intake.
@@ -61,6 +81,9 @@ func IsWaiting(tx *store.Tx, v *store.Version) bool {
 	published := publishedTable(tx).Get([]byte(name))
 	return !bytes.Equal(published, v.Serial[:])
 }
+
+// isSpent reports whether this node has already published a timed record.
+func isSpent(tx *store.Tx, v *store.Version) bool { return !v.Withdrawn && !IsWaiting(tx, v) }
 
 // isDue reports whether a timed record is waiting, and its time has come by now.
 func isDue(tx *store.Tx, v *store.Version, now time.Time) bool {

@@ -132,7 +132,7 @@ func (c *Checker) describe(result *Result, record *Entry) {
 		problem := "the Frogans Player asks for this record as " + string(record.Name)
 		result.Warnings = append(result.Warnings, fnsl.Fault{Problem: problem, Section: "3"})
 	}
-	if Due(record.Expires, c.Now) {
+	if fnsl.NeedsRenewal(record.Expires, c.Now) {
 		problem := Expiry(record.Expires, c.Now) + "; renew it with sign"
 		result.Warnings = append(result.Warnings, fnsl.Fault{Problem: problem})
 	}

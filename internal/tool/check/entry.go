@@ -64,17 +64,11 @@ func Parse(raw []byte) (*Entry, error) {
 	return e, nil
 }
 
-// RenewalDays is how long before its last day a record is due for renewal.
-const RenewalDays = 30
-
-// Due reports whether a record with this last day is due for renewal.
-func Due(lastDay, now time.Time) bool { return !now.Before(lastDay.AddDate(0, 0, -RenewalDays)) }
-
 // Expiry says in words that a record has expired, or when it will.
 func Expiry(lastDay, now time.Time) string {
 	day := lastDay.Format(fnsl.DateLayout)
 	if now.Before(lastDay.AddDate(0, 0, 1)) {
-		return "the record expires after " + day + ", within " + strconv.Itoa(RenewalDays) + " days"
+		return "the record expires after " + day + ", within " + strconv.Itoa(fnsl.RenewalDays) + " days"
 	}
 	return "the record expired after " + day
 }

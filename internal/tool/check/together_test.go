@@ -90,7 +90,7 @@ func TestTogether(t *testing.T) {
 
 func TestDue(t *testing.T) {
 	last := time.Date(2030, 1, 31, 0, 0, 0, 0, time.UTC)
-	if first := last.AddDate(0, 0, -30); !Due(last, first) || Due(last, first.Add(-time.Second)) {
+	if first := last.AddDate(0, 0, -30); !fnsl.NeedsRenewal(last, first) || fnsl.NeedsRenewal(last, first.Add(-time.Second)) {
 		t.Error("a record must be due from 30 days before its last")
 	}
 	if !strings.Contains(Expiry(last, last.Add(23*time.Hour)), "expires") || !strings.Contains(Expiry(last, last.Add(24*time.Hour)), "expired") {

@@ -39,7 +39,7 @@ func (s *Signer) fillExpiry(j *job, day time.Time) error {
 	}
 	own := j.draft.value("EXPIRATION")
 	last, err := time.Parse(fnsl.DateLayout, own)
-	needsRenewal := err == nil && j.draft.signed && check.Due(last, day)
+	needsRenewal := err == nil && j.draft.signed && fnsl.NeedsRenewal(last, day)
 	switch {
 	case own == "", j.defaultExpiry, needsRenewal:
 		j.defaultExpiry = true
@@ -61,7 +61,7 @@ func (s *Signer) setExpiry(j *job, wanted time.Time) error {
 				name, validity)
 		}
 		wanted = limit
-		if !j.defaultExpiry && !check.Due(limit, s.Now) {
+		if !j.defaultExpiry && !fnsl.NeedsRenewal(limit, s.Now) {
 			j.warnf("the record expires after %s, with its %s", validity, name)
 		}
 	}
@@ -83,7 +83,7 @@ func (d *draft) validity() (name string, limit time.Time) {
 
 // warnIfDue warns of a record that will still expire soon, and says how to extend it.
 func (s *Signer) warnIfDue(j *job) {
-	if j.Outcome == Refused || j.expires.IsZero() || !check.Due(j.expires, s.Now) {
+	if j.Outcome == Refused || j.expires.IsZero() || !fnsl.NeedsRenewal(j.expires, s.Now) {
 		return
 	}
 	var advice string

@@ -102,7 +102,7 @@ func (s *Signer) compareWithFolder(j *job) {
 	same := *j.draft
 	same.set("UID", held.UID.String())
 	// A record that is due is renewed, unless that would gain nothing.
-	renews := check.Due(held.Expires, s.Now) && held.Expires.Before(j.expires)
+	renews := fnsl.NeedsRenewal(held.Expires, s.Now) && held.Expires.Before(j.expires)
 	if j.defaultExpiry && !renews {
 		same.set("EXPIRATION", held.Expires.Format(fnsl.DateLayout))
 	}
