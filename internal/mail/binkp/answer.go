@@ -49,6 +49,13 @@ func (m *Mailer) answer(ctx context.Context, caller *pendingLogin) {
 		socket.closeGracefully()
 		return
 	}
+	if c.isJoining() {
+		if err := m.answerJoin(ctx, c, caller); err != nil {
+			m.logRejected(caller, err)
+		}
+		socket.closeGracefully()
+		return
+	}
 	links, peer, err := m.checkLogin(ctx, c, caller)
 	if err != nil {
 		m.logRejected(caller, err)

@@ -98,6 +98,7 @@ type Mailer struct {
 	addresses []pkt.Address
 	links     map[pkt.Address]*link
 
+	joinHandler  JoinHandler // nil if no machine can join
 	pending      pendingLogins
 	throttle     throttle
 	badLogins    failureLog

@@ -187,5 +187,6 @@ func (m *Mailer) secureAnswer(s *socket, deadline time.Time) (*conn, error) {
 		}
 		return fmt.Errorf("%w: no link has the caller's key, %s, as its pin", errBadLogin, key)
 	})
+	config.GetConfigForClient = m.configForJoining
 	return handshake(s, tls.Server(s, config))
 }
