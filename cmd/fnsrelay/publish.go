@@ -133,8 +133,10 @@ func prepareCancelling(args []string, options *control.PublishOptions) (submitFu
 // it prints the summary too.
 func awaitAndReport(cmd *cobra.Command, node *control.Client, summary intake.Summary, wait bool, timeout time.Duration, asJSON bool) (confirmed bool, err error) {
 	result := publishResult{Summary: summary}
-	if wait {
-		if result.Receipts, err = node.Await(timeout); err != nil {
+	isSent := summary.Applied+summary.Duplicate+summary.Waiting > 0
+	if wait && isSent {
+		await := func() ([]control.Receipt, error) { return node.Await(timeout) }
+		if result.Receipts, err = awaitReceipts(cmd, node, await); err != nil {
 			return false, err
 		}
 	}

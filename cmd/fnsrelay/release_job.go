@@ -177,7 +177,9 @@ func (job *releaseJob) finish(keys []ed25519.PrivateKey) (err error) {
 		settled = settle(job.cmd, job.node)
 	}
 	if job.wait && !job.dryRun {
-		job.result.Receipts, err = job.set.Await(latest.ID, job.timeout)
+		job.result.Receipts, err = awaitReceipts(job.cmd, job.node, func() ([]control.Receipt, error) {
+			return job.set.Await(latest.ID, job.timeout)
+		})
 		if err != nil {
 			return err
 		}

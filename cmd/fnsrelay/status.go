@@ -2,6 +2,7 @@ package main
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -28,6 +29,9 @@ verdict covers every node; "fnsrelay nodes" lists them.`,
 			report, err := node.SettledStatus()
 			if err != nil {
 				return err
+			}
+			for _, link := range unloadedLinks(node.Config, &report) {
+				report.Warnings = slices.Insert(report.Warnings, 0, unloadedLinkWarning(link))
 			}
 			if *asJSON {
 				// A program that reads this does not see the warning on stderr.

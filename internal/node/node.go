@@ -56,15 +56,15 @@ type Node struct {
 	Maintenance *Maintenance
 
 	// Mail to and from other nodes.
-	Links         Links
-	Inbounds      *Inbounds
-	Tosser        *toss.Tosser
-	Outbound      *spool.Outbound
-	Bad           *spool.Bad
-	Receipts      *receipt.Requester
-	ReleaseWaiter *ReleaseWaiter
-	Heartbeats    *heartbeat.Reporter
-	Tracer        *trace.Tracer
+	Links      Links
+	Inbounds   *Inbounds
+	Tosser     *toss.Tosser
+	Outbound   *spool.Outbound
+	Bad        *spool.Bad
+	Receipts   *receipt.Requester
+	Waiter     *Waiter
+	Heartbeats *heartbeat.Reporter
+	Tracer     *trace.Tracer
 
 	now           func() time.Time
 	daemon        *daemonState
@@ -114,6 +114,14 @@ func New(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.
 	n.wireTosser()
 	n.Timetable.SetMail(&pendingMail{inbounds: n.Inbounds, links: n.Links, daemon: n.daemon, now: now})
 	n.wireReporting(key)
+	n.Waiter = &Waiter{
+		config:   cfg,
+		links:    n.Links,
+		receipts: n.Receipts,
+		releases: &ReleaseWaiter{links: n.Links, receipts: n.Receipts},
+		reports:  n.Heartbeats,
+		daemon:   n.daemon,
+	}
 	return n, nil
 }
 
@@ -174,7 +182,7 @@ func (n *Node) wireNetmail(key ed25519.PrivateKey) (err error) {
 	}
 	n.Bootstrap.reports = n.reports
 	n.Receipts = &receipt.Requester{Store: n.Store, Router: n.router, Keys: n.reports}
-	n.ReleaseWaiter = &ReleaseWaiter{links: n.Links, receipts: n.Receipts}
+	n.router.Paths = n.reports
 	content := &servedContent{
 		store:      n.Store,
 		areas:      n.Areas,

@@ -58,5 +58,5 @@ func (j *judge) isCurrent(r *Received) bool { return r.isFresh(j.Now) && !j.pres
 // yet seems old. Only the node's clock can account for that.
 func (j *judge) isDatedEarly(r *Received) bool {
 	hasJustCome := j.Now.Sub(r.At) < r.lifetime()
-	return j.presenceOf(r).online && hasJustCome && -r.clockLead() >= r.Report.Every
+	return j.presenceOf(r).online && hasJustCome && -r.clockLead() >= r.interval()
 }

@@ -379,17 +379,3 @@ func (r *Reporter) Nodes() ([]Node, error) {
 	}
 	return judgeNodes(evidence), nil
 }
-
-// IsExempt reports whether the configs keep an area that this node publishes
-// from another node on purpose.
-func (r *Reporter) IsExempt(node pkt.Address, a change.Area) bool {
-	own, err := r.current()
-	if err != nil {
-		return false
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	t := newTopology(own, r.others())
-	other := t.byAddress[node]
-	return other != nil && t.isExempt(own, other, a.String())
-}

@@ -54,17 +54,52 @@ type Sessions interface {
 	IsConnected(link pkt.Address) bool
 }
 
+// Paths knows the way to other nodes from their reports. Its methods must not
+// be called in a write transaction.
+type Paths interface {
+	// LinksTowards returns the links that lead to a node at all.
+	LinksTowards(node pkt.Address) []pkt.Address
+	// ShortestPath returns the link that leads to a node soonest.
+	ShortestPath(node pkt.Address) (link pkt.Address, found bool)
+}
+
 // Router chooses the link for each piece of netmail and queues it there.
 type Router struct {
 	Table *route.Table
 	// Sessions breaks the tie between links with equally good routes.
 	Sessions Sessions
-	Now      func() time.Time
+	// Paths, unless nil, routes receipts and the requests for them where Table fails.
+	Paths Paths
+	Now   func() time.Time
 }
 
 // NextHop returns the link that netmail for an address leaves by.
 func (r *Router) NextHop(to pkt.Address) (pkt.Address, error) {
 	return r.choose(to, r.Table.NextHops(to))
+}
+
+// ReceiptHops returns the links for a receipt or a request for one. They are
+// those of the routes, unless the reports show that none of these leads there.
+func (r *Router) ReceiptHops(to pkt.Address) []pkt.Address {
+	hops := r.Table.NextHops(to)
+	if r.Paths == nil || slices.Contains(hops, to) {
+		return hops
+	}
+	towards := r.Paths.LinksTowards(to)
+	if slices.ContainsFunc(hops, func(hop pkt.Address) bool { return slices.Contains(towards, hop) }) {
+		return hops
+	}
+	return r.shortestPathOr(to, hops)
+}
+
+func (r *Router) shortestPathOr(to pkt.Address, hops []pkt.Address) []pkt.Address {
+	if r.Paths == nil {
+		return hops
+	}
+	if link, found := r.Paths.ShortestPath(to); found {
+		return []pkt.Address{link}
+	}
+	return hops
 }
 
 // choose returns the first of the hops that is connected, or else the first.
@@ -81,8 +116,14 @@ func (r *Router) choose(to pkt.Address, hops []pkt.Address) (pkt.Address, error)
 
 // ReplyRoute returns the link to respond to a message by: the one that it came by,
 // which is known to work, unless the routes say otherwise.
-func (r *Router) ReplyRoute(m Message) pkt.Address {
-	hops := r.Table.NextHops(m.From)
+func (r *Router) ReplyRoute(m Message) pkt.Address { return r.replyBy(m, r.Table.NextHops(m.From)) }
+
+// ReceiptRoute is ReplyRoute for a receipt.
+func (r *Router) ReceiptRoute(request Message) pkt.Address {
+	return r.replyBy(request, r.ReceiptHops(request.From))
+}
+
+func (r *Router) replyBy(m Message, hops []pkt.Address) pkt.Address {
 	hop, err := r.choose(m.From, hops)
 	if err != nil || slices.Contains(hops, m.Link) {
 		return m.Link
@@ -112,6 +153,13 @@ func Send[T any](r *Router, tx *store.Tx, link, to pkt.Address, topic wire.Topic
 // Onward returns the link for a message in transit, or why there is none.
 func (r *Router) Onward(m *pkt.Message, to, cameBy pkt.Address) (pkt.Address, error) {
 	hops := r.Table.NextHops(to)
+	if isAboutReceipts(m) {
+		hops = r.ReceiptHops(to)
+		// In a ring, the way back leads there too.
+		if slices.Equal(hops, []pkt.Address{cameBy}) {
+			hops = r.shortestPathOr(to, hops)
+		}
+	}
 	others := slices.DeleteFunc(slices.Clone(hops), func(hop pkt.Address) bool { return hop == cameBy })
 	switch {
 	case r.Table.Looped(m):

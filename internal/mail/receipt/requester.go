@@ -96,11 +96,13 @@ func (r *Requester) Await(ctx context.Context, node pkt.Address, targets []Targe
 
 // send tries every route, since a gate that is up may be cut off from what lies beyond it.
 func (r *Requester) send(node pkt.Address, requests map[*request]bool) error {
-	if _, err := r.Router.NextHop(node); err != nil {
-		return err
+	hops := r.Router.ReceiptHops(node)
+	if len(hops) == 0 {
+		_, noRoute := r.Router.NextHop(node)
+		return noRoute
 	}
 	return r.Store.Update(func(tx *store.Tx) error {
-		for _, link := range r.Router.Table.NextHops(node) {
+		for _, link := range hops {
 			for q := range requests {
 				if err := netmail.Send(r.Router, tx, link, node, wire.Ask, q.message); err != nil {
 					return err

@@ -12,6 +12,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 const (
@@ -51,6 +52,7 @@ type pending struct {
 	served  int // how many of Records are known to be served
 	from    netmail.Message
 	arrived time.Time
+	replyBy pkt.Address // the link for the response, once that is decided
 }
 
 // HandleRequest takes a request, for the next call of Respond.
@@ -100,6 +102,7 @@ func (r *Responder) Respond() error {
 	for i, p := range r.pending {
 		switch {
 		case r.decide(p):
+			p.replyBy = r.Router.ReceiptRoute(p.from)
 			decided = append(decided, p)
 		case len(r.pending)-i > maxPending || r.Router.Now().Sub(p.arrived) > pendingLife:
 			dropped++
@@ -133,7 +136,7 @@ func (r *Responder) send(tx *store.Tx, p *pending) error {
 		response.Key = r.Key.Public().(ed25519.PublicKey)
 		response.Signature = ed25519.Sign(r.Key, p.signedText(p.Refusal))
 	}
-	return netmail.Send(r.Router, tx, r.Router.ReplyRoute(p.from), p.from.From, wire.Receipt, response)
+	return netmail.Send(r.Router, tx, p.replyBy, p.from.From, wire.Receipt, response)
 }
 
 // decide reports whether a request can have its response. An older node would

@@ -1,9 +1,9 @@
 package control
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -11,7 +11,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
 	"github.com/fnsrelay/fnsrelay/internal/node"
-	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -24,24 +24,35 @@ type Receipt struct {
 	Error     string      `json:"error,omitempty"`
 }
 
-// askMirrors calls ask for all mirrors at once, and returns the errors in their order.
-func askMirrors(mirrors []pkt.Address, ask func(pkt.Address) error) []error {
-	errs := make([]error, len(mirrors))
-	var requests sync.WaitGroup
-	for i, mirror := range mirrors {
-		requests.Go(func() { errs[i] = ask(mirror) })
+func receiptsOf(outcomes []node.Outcome) []Receipt {
+	var receipts []Receipt
+	for _, o := range outcomes {
+		r := Receipt{Node: o.Node, Confirmed: o.Err == nil}
+		if o.Err != nil {
+			_, r.Refused = errors.AsType[receipt.Refusal](o.Err)
+			r.Error = o.Err.Error()
+		}
+		receipts = append(receipts, r)
 	}
-	requests.Wait()
-	return errs
+	return receipts
 }
 
-func receiptOf(mirror pkt.Address, err error) Receipt {
-	if err == nil {
-		return Receipt{Node: mirror, Confirmed: true}
-	}
-	_, refused := errors.AsType[receipt.Refusal](err)
-	return Receipt{Node: mirror, Refused: refused, Error: err.Error()}
+// WaitProgress says how far a client's wait has got.
+type WaitProgress struct {
+	Pending []pkt.Address // the nodes that have yet to respond
+	Total   int
 }
+
+func (s *session) noteProgress(pending []pkt.Address, total int) {
+	s.progress.Store(&WaitProgress{Pending: pending, Total: total})
+}
+
+func (s *session) waitProgress(context.Context, none) (WaitProgress, error) {
+	return *cmp.Or(s.progress.Load(), &WaitProgress{}), nil
+}
+
+// WaitProgress may be called while another goroutine waits for receipts.
+func (c *Client) WaitProgress() (WaitProgress, error) { return routeWaitProgress.call(c, none{}) }
 
 // awaitedChanges collects what a session has published or withdrawn with Await set.
 type awaitedChanges struct {
@@ -55,8 +66,8 @@ func (a *awaitedChanges) add(v *store.Version) {
 	a.targets = append(a.targets, receipt.TargetOf(v))
 }
 
-// byMirror returns the changes that each mirror node has to confirm.
-func (a *awaitedChanges) byMirror(n *node.Node) (map[pkt.Address][]receipt.Target, error) {
+// all returns the changes, as the mirror nodes are to be asked about them.
+func (a *awaitedChanges) all(n *node.Node) ([]receipt.Target, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	err := n.Store.View(func(tx *store.Tx) error {
@@ -65,24 +76,7 @@ func (a *awaitedChanges) byMirror(n *node.Node) (map[pkt.Address][]receipt.Targe
 		}
 		return nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	targets := map[pkt.Address][]receipt.Target{}
-	mirrorsOf := map[change.Area][]pkt.Address{}
-	for _, target := range a.targets {
-		area := target.Name.Area()
-		mirrors, known := mirrorsOf[area]
-		if !known {
-			isExempt := func(mirror pkt.Address) bool { return n.Heartbeats.IsExempt(mirror, area) }
-			mirrors = slices.DeleteFunc(slices.Clone(n.Config.MirrorsOf(area)), isExempt)
-			mirrorsOf[area] = mirrors
-		}
-		for _, mirror := range mirrors {
-			targets[mirror] = append(targets[mirror], target)
-		}
-	}
-	return targets, nil
+	return slices.Clone(a.targets), err
 }
 
 type awaitRequest struct {
@@ -92,19 +86,13 @@ type awaitRequest struct {
 func (s *session) awaitRecords(ctx context.Context, request awaitRequest) (receipts []Receipt, err error) {
 	s.host.Connect()
 	err = s.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) error {
-		targets, err := s.awaited.byMirror(n)
+		targets, err := s.awaited.all(n)
 		if err != nil {
 			return err
 		}
-		mirrors := slices.SortedFunc(maps.Keys(targets), pkt.Address.Compare)
-		errs := askMirrors(mirrors, func(mirror pkt.Address) error {
-			return n.Receipts.Await(ctx, mirror, targets[mirror])
-		})
-		receipts = nil
-		for i, err := range errs {
-			receipts = append(receipts, receiptOf(mirrors[i], err))
-		}
-		return nil
+		outcomes, err := n.Waiter.Await(ctx, targets, s.noteProgress)
+		receipts = receiptsOf(outcomes)
+		return err
 	})
 	return receipts, err
 }
@@ -120,34 +108,21 @@ type awaitedRelease struct {
 	Timeout time.Duration
 }
 
-// awaitRelease leaves out a link that does not carry the set, unless the set's
-// config names its mirrors or no link carries it.
 func (s *session) awaitRelease(ctx context.Context, request setRequest[awaitedRelease]) (receipts []Receipt, err error) {
 	s.host.Connect()
 	err = s.waitWithNode(ctx, request.Value.Timeout, func(ctx context.Context, n *node.Node) error {
-		mirrors := slices.Clone(n.Config.MirrorsOf(change.SetArea(request.Set)))
-		slices.SortFunc(mirrors, pkt.Address.Compare)
-		errs := askMirrors(mirrors, func(mirror pkt.Address) error {
-			return n.ReleaseWaiter.Await(ctx, mirror, request.Set, request.Value.ID)
-		})
-		refuseIfOvertaken(n, request.Set, request.Value.ID, errs)
-		carriesSet := func(err error) bool { return !node.GoesWithoutSet(err) }
-		set := n.Config.Set(request.Set)
-		onlyCarriers := set != nil && len(set.Mirrors) == 0 && slices.ContainsFunc(errs, carriesSet)
-		receipts = nil
-		for i, err := range errs {
-			if carriesSet(err) || !onlyCarriers {
-				receipts = append(receipts, receiptOf(mirrors[i], err))
-			}
-		}
-		return nil
+		version := sets.VersionOf(request.Set, request.Value.ID)
+		outcomes, err := n.Waiter.Await(ctx, []receipt.Target{receipt.TargetOf(&version)}, s.noteProgress)
+		refuseIfOvertaken(n, request.Set, request.Value.ID, outcomes)
+		receipts = receiptsOf(outcomes)
+		return err
 	})
 	return receipts, err
 }
 
 // refuseIfOvertaken turns the confirmations of a release into refusals if another
 // publisher's has won. An older node confirms a release when it shows any greater one.
-func refuseIfOvertaken(n *node.Node, name release.Name, id release.ID, errs []error) {
+func refuseIfOvertaken(n *node.Node, name release.Name, id release.ID, outcomes []node.Outcome) {
 	set := n.Sets.Find(name)
 	if set == nil {
 		return
@@ -156,9 +131,9 @@ func refuseIfOvertaken(n *node.Node, name release.Name, id release.ID, errs []er
 	if lost == nil {
 		return
 	}
-	for i := range errs {
-		if errs[i] == nil {
-			errs[i] = receipt.Refusal(lost.Error())
+	for i := range outcomes {
+		if outcomes[i].Err == nil {
+			outcomes[i].Err = receipt.Refusal(lost.Error())
 		}
 	}
 }
@@ -167,3 +142,5 @@ func refuseIfOvertaken(n *node.Node, name release.Name, id release.ID, errs []er
 func (set *Set) Await(id release.ID, timeout time.Duration) ([]Receipt, error) {
 	return callSet(set, routeAwaitRelease, awaitedRelease{ID: id, Timeout: timeout})
 }
+
+var routeWaitProgress = unary("wait/progress", (*session).waitProgress)

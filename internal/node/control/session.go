@@ -6,6 +6,7 @@ import (
 	"io"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/node"
@@ -48,10 +49,11 @@ type session struct {
 	open   sync.RWMutex
 	closed bool
 
-	awaited awaitedChanges
-	dryRun  dryRunNode
-	objects objectReader
-	tossing tossByHand
+	awaited  awaitedChanges
+	progress atomic.Pointer[WaitProgress]
+	dryRun   dryRunNode
+	objects  objectReader
+	tossing  tossByHand
 }
 
 // ServeHTTP passes a call to the handler of its route.

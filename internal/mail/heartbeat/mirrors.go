@@ -1,0 +1,89 @@
+package heartbeat
+
+import (
+	"slices"
+
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+// Network answers a publisher's questions about the other nodes, from the
+// reports of one moment and by the same rules as Judge. It is not safe for
+// concurrent use.
+type Network struct{ judge *judge }
+
+// NewNetwork returns the network that some evidence describes.
+func NewNetwork(e Evidence) Network { return Network{newJudge(e)} }
+
+// IsExempt reports whether a node is known to have no need of an area that
+// this node publishes.
+func (n Network) IsExempt(node pkt.Address, a change.Area) bool {
+	j := n.judge
+	report := j.byAddress[node]
+	return report != nil && j.isExempt(j.Own, report, a.String())
+}
+
+// Mirrors returns the nodes that the reports show to mirror an area that this
+// node publishes. It leaves out those that are reached by hand.
+func (n Network) Mirrors(a change.Area) []pkt.Address {
+	j := n.judge
+	mirrored := a
+	if records, isTimed := a.Untimed(); isTimed {
+		mirrored = records
+	}
+	var nodes []pkt.Address
+	for _, r := range j.all[1:] {
+		if j.presenceOf(r).byHand {
+			continue
+		}
+		// An older node does not say what it mirrors, so it may be anything that reaches it.
+		mayMirror := r.Report.Mirrors == nil || r.Report.mirrors(mirrored.String())
+		if mayMirror && !j.isExempt(j.Own, r.Report, a.String()) {
+			nodes = append(nodes, r.Report.address())
+		}
+		if !j.isCutOff(j.Own, r.Report, a.String()) {
+			nodes = append(nodes, j.olderPeers(r.Report, a.String())...)
+		}
+	}
+	slices.SortFunc(nodes, pkt.Address.Compare)
+	return slices.Compact(nodes)
+}
+
+// olderPeers returns the nodes that send no reports, and get an area from a node.
+func (j *judge) olderPeers(from *Report, tag string) []pkt.Address {
+	var nodes []pkt.Address
+	for _, link := range from.Links {
+		if link.ByHand || hasTag(link.Withholds, tag) {
+			continue
+		}
+		for _, peer := range link.Peers {
+			if peer.Digests != "" && j.byAddress[peer.Address] == nil && !j.Forgotten[peer.Address] {
+				nodes = append(nodes, peer.Address)
+			}
+		}
+	}
+	return nodes
+}
+
+// MainAddress returns the address by which a node reports, if it does.
+func (n Network) MainAddress(node pkt.Address) pkt.Address {
+	if report := n.judge.byAddress[node]; report != nil {
+		return report.address()
+	}
+	return node
+}
+
+// Serves reports whether a node's report shows that it serves all that this
+// node had in an area at an earlier moment.
+func (n Network) Serves(node pkt.Address, a change.Area, earlier Network) bool {
+	j := n.judge
+	report := j.byAddress[node]
+	if report == nil || report.hasProblems() || !j.doubt(j.all[j.index[report]]).IsZero() {
+		return false
+	}
+	own := earlier.judge.Own
+	got := report.area(a.String())
+	want := own.area(a.String())
+	isEqual := got.Count == want.Count && got.Sum == want.Sum
+	return isEqual || hasReached(report, own, a.String())
+}

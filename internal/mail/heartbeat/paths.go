@@ -1,0 +1,105 @@
+package heartbeat
+
+import (
+	"math"
+	"slices"
+
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+// LinksTowards returns the links that the reports show to lead to a node.
+func (r *Registry) LinksTowards(node pkt.Address) []pkt.Address {
+	t, target := r.topologyWith(node)
+	if target == nil {
+		return nil
+	}
+	beyond := t.walk(target, func(e edge) bool { return t.reports[e.to] != t.own() })
+	var links []pkt.Address
+	for _, e := range t.edgesFrom(t.own()) {
+		if beyond[e.to] || t.reports[e.to] == target {
+			links = append(links, e.link.Address)
+		}
+	}
+	return links
+}
+
+// ShortestPath returns the first link of the shortest path to a node on which
+// netmail needs no configured routes. It prefers a path that is connected.
+func (r *Registry) ShortestPath(node pkt.Address) (link pkt.Address, found bool) {
+	t, target := r.topologyWith(node)
+	if target == nil {
+		return link, false
+	}
+	// With no report of its own, the node is one hop beyond the target.
+	lastHops := 0
+	if !target.hasAddress(node) {
+		lastHops = 1
+	}
+	if link, found = t.firstHop(target, lastHops, Link.isConnected); found {
+		return link, true
+	}
+	return t.firstHop(target, lastHops, func(l Link) bool { return !l.ByHand })
+}
+
+// topologyWith returns the topology of the latest reports, and the report by
+// which a node is reached: its own or, if it sends none, its neighbour's.
+func (r *Registry) topologyWith(node pkt.Address) (*topology, *Report) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	self := r.members[r.settings.Addresses[0]]
+	if !self.hasReported() {
+		return nil, nil
+	}
+	t := newTopology(self.Latest.report, r.others())
+	if report := t.byAddress[node]; report != nil {
+		return t, report
+	}
+	for _, report := range t.reports[1:] {
+		if slices.ContainsFunc(report.Links, func(l Link) bool { return l.Address == node }) {
+			return t, report
+		}
+	}
+	return t, nil
+}
+
+// firstHop returns the link of this node that is nearest to a destination, which
+// lies lastHops beyond a target.
+func (t *topology) firstHop(target *Report, lastHops int, isUsable func(Link) bool) (link pkt.Address, found bool) {
+	distances := t.distancesTo(target, lastHops, isUsable)
+	shortest := math.MaxInt
+	for _, e := range t.edgesFrom(t.own()) {
+		next := t.reports[e.to]
+		distance, leads := distances[next]
+		// An older node can be relied on only to route to its own links.
+		canRoute := next.findsPaths() || distance <= 1
+		if leads && canRoute && isUsable(*e.link) && distance < shortest {
+			shortest = distance
+			link = e.link.Address
+		}
+	}
+	return link, !link.IsZero()
+}
+
+// distancesTo counts the hops to a destination, by paths that pass neither this
+// node nor an older one.
+func (t *topology) distancesTo(target *Report, lastHops int, isUsable func(Link) bool) map[*Report]int {
+	distances := map[*Report]int{target: lastHops}
+	for queue := []*Report{target}; len(queue) > 0; queue = queue[1:] {
+		from := queue[0]
+		if distances[from] > 0 && !from.findsPaths() {
+			continue
+		}
+		for _, e := range t.edgesFrom(from) {
+			next := t.reports[e.to]
+			if _, seen := distances[next]; !seen && next != t.own() && isUsable(*e.link) {
+				distances[next] = distances[from] + 1
+				queue = append(queue, next)
+			}
+		}
+	}
+	return distances
+}
+
+// findsPaths reports whether a node routes receipts, and the requests for them,
+// by the reports. The versions that do are those that say what they mirror.
+func (r *Report) findsPaths() bool { return r.Mirrors != nil }
