@@ -169,6 +169,7 @@ func (a *advertiser) Advertisement(tx *store.Tx, address pkt.Address) neighbour.
 		Alone:         a.bootstrap.isAlone(tx, address),
 		SendsNothing:  link.SendsNothing(),
 		Takes:         append(a.config.SetsTakenFrom(link), change.TimedTags),
+		TreeFormat:    neighbour.LatestTreeFormat,
 	}
 }
 

@@ -128,6 +128,9 @@ func (l *Link) Capabilities() (current neighbour.Capabilities, replaced <-chan s
 // TakesOptional reports whether an optional area can be sent to the link.
 func (l *Link) TakesOptional(a change.Area) bool { return l.capabilities.Load().Takes(a) }
 
+// TakesFormat2 reports whether a set's releases in tree format 2 can be sent to the link.
+func (l *Link) TakesFormat2(a change.Area) bool { return l.capabilities.Load().TakesFormat2(a) }
+
 // TakesSegments reports whether the link can be sent a hub's shared segments.
 func (l *Link) TakesSegments() bool { return l.neighbourInMemory().TakesSegments() }
 
@@ -168,7 +171,9 @@ func (l *Link) handleReconcile(mail netmail.Message) error {
 	// The cursor has skipped what the link was not known to take, so a round has to send it.
 	for _, a := range held {
 		isOffered := a.IsOptional() && l.Sends(a)
-		if isOffered && l.TakesOptional(a) && !before.Takes(a) {
+		takesArea := l.TakesOptional(a) && !before.Takes(a)
+		takesFormat := l.TakesFormat2(a) && !before.TakesFormat2(a)
+		if isOffered && (takesArea || takesFormat) {
 			l.Reconciler.Schedule(0)
 			break
 		}

@@ -20,6 +20,8 @@ const (
 	// A link whose mail is carried by hand may not yet have said what it takes.
 	errSetNotSent = receipt.Refusal("it has not said that it takes the set; " +
 		"name the set in the areas of the link, or carry its mail back")
+	errFormatNotRead = receipt.Refusal("it has not said that it reads tree format 2, which this release needs " +
+		"for its links, modes, names or sizes; upgrade fnsrelay there, and let its mail come back once")
 )
 
 // GoesWithoutSet reports whether an error of ReleaseWaiter.Await means that the
@@ -59,21 +61,27 @@ func awaitCapability(ctx context.Context, link *Link, other pkt.Address, set rel
 	isFresh := false // the link has written since this call began
 	for {
 		capabilities, replaced := link.Capabilities()
+		takesSet := capabilities.Takes(change.SetArea(set))
 		switch {
-		case capabilities.Takes(change.SetArea(set)):
+		case takesSet && !link.Packer.WithholdsLatest(set):
 			return nil
+		case takesSet && (isFresh || link.transport == neighbour.ByHand):
+			return errFormatNotRead
 		case capabilities.Confirmed && isFresh:
 			return errSetNotTaken
 		case link.transport == neighbour.ByHand:
 			return errSetNotSent
 		case capabilities.Confirmed:
-			// Its operator may have added the set since it last wrote, so ask again.
+			// Its operator may have added the set, or upgraded it, since it last wrote, so ask again.
 			link.RequestRound()
 		}
 		select {
 		case <-replaced:
 			isFresh = true
 		case <-ctx.Done():
+			if takesSet {
+				return fmt.Errorf("no receipt from %s: %s", other, string(errFormatNotRead))
+			}
 			return fmt.Errorf("no receipt from %s, which has not said that it takes the set", other)
 		}
 	}

@@ -69,6 +69,9 @@ func (r *Release) NeedsFormat2() bool {
 	return !r.Withdraws() && (r.Root.Features != 0 || r.RootAttributes.Kept)
 }
 
+// IsFormat2 tells the same from the text of a release, without checking that.
+func IsFormat2(text []byte) bool { return bytes.HasPrefix(text, []byte(heading2)) }
+
 // RootEntry describes the top directory as if it were an entry of another.
 func (r *Release) RootEntry() *tree.Entry {
 	return &tree.Entry{Name: ".", Kind: tree.Directory, Attributes: r.RootAttributes, Ref: r.Root}

@@ -13,6 +13,8 @@ type Capabilities struct {
 	Confirmed bool
 
 	advertised []route.Areas
+	// format1 has the areas of those peers that read no later tree format.
+	format1    []route.Areas
 	configured func(change.Area) bool
 }
 
@@ -26,8 +28,13 @@ func (n Neighbour) Capabilities(configured func(change.Area) bool) Capabilities 
 			continue
 		}
 		// Patterns that cannot be parsed advertise nothing.
-		if areas, err := route.ParseAreas(peer.Advertisement.Takes); err == nil {
-			c.advertised = append(c.advertised, areas)
+		areas, err := route.ParseAreas(peer.Advertisement.Takes)
+		if err != nil {
+			continue
+		}
+		c.advertised = append(c.advertised, areas)
+		if !peer.Advertisement.ReadsFormat2() {
+			c.format1 = append(c.format1, areas)
 		}
 	}
 	return c
@@ -35,10 +42,34 @@ func (n Neighbour) Capabilities(configured func(change.Area) bool) Capabilities 
 
 // Takes reports whether an optional area can be sent to the link.
 func (c Capabilities) Takes(a change.Area) bool {
-	for _, areas := range c.advertised {
+	return anyMatches(c.advertised, a) || !c.Confirmed && c.configured(a)
+}
+
+// TakesFormat2 reports whether a set's releases in tree format 2 can be sent to the
+// link. The config cannot vouch for that. All the nodes behind another tosser get
+// the same echomail, so each of them that takes the set must read the format.
+func (c Capabilities) TakesFormat2(a change.Area) bool {
+	return anyMatches(c.advertised, a) && !anyMatches(c.format1, a)
+}
+
+func anyMatches(lists []route.Areas, a change.Area) bool {
+	for _, areas := range lists {
 		if areas.Match(a.String()) {
 			return true
 		}
 	}
-	return !c.Confirmed && c.configured(a)
+	return false
+}
+
+// LatestTreeFormat is the TreeFormat that this version advertises.
+const LatestTreeFormat = 2
+
+// ReadsFormat2 reports whether a node reads tree format 2. One that sends no
+// advertisement does not.
+func (ad *Advertisement) ReadsFormat2() bool { return ad != nil && ad.TreeFormat >= 2 }
+
+// TakesArea reports whether the node accepts an optional area.
+func (ad *Advertisement) TakesArea(a change.Area) bool {
+	areas, err := route.ParseAreas(ad.Takes)
+	return err == nil && areas.Match(a.String())
 }

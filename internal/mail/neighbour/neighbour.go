@@ -90,6 +90,8 @@ type Advertisement struct {
 	// Takes has the patterns of the optional areas that it accepts: those of
 	// sets and of timed records.
 	Takes []string `json:"takes,omitempty"`
+	// TreeFormat is the latest format of trees that it reads, if that is above 1.
+	TreeFormat int `json:"tree_format,omitempty"`
 }
 
 // Version is as much as is known of the software that a node runs.

@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
+	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/route"
 )
 
@@ -16,6 +18,36 @@ import (
 // to support it, object batches and repairs bring them.
 func (p *Packer) withholds(a change.Area) bool {
 	return a.IsOptional() && !p.settings.Capabilities.TakesOptional(a)
+}
+
+// withholdsEntry is withholds for an entry of the log. It also holds back a release
+// whose tree format the link is not known to read.
+func (p *Packer) withholdsEntry(e *store.Entry) bool {
+	a := e.Name.Area()
+	if e.Version.Form == change.Release && release.IsFormat2(e.Change.Body) {
+		return !p.settings.Capabilities.TakesFormat2(a)
+	}
+	return p.withholds(a)
+}
+
+// WithholdsLatest reports whether the link gets a set, but not its latest release
+// because of that one's tree format.
+func (p *Packer) WithholdsLatest(name release.Name) bool {
+	a := change.SetArea(name)
+	if p.settings.Sets == nil || !p.Sends(a) || p.withholds(a) || p.settings.Capabilities.TakesFormat2(a) {
+		return false
+	}
+	set := p.settings.Sets.Find(name)
+	return set != nil && set.NeedsFormat2()
+}
+
+// sender returns what sends the link those releases of a set that it can read.
+func (p *Packer) sender(set *sets.Set) sets.Sender {
+	sender := set.Sender(p.settings.Address)
+	if !p.settings.Capabilities.TakesFormat2(change.SetArea(set.Name)) {
+		return sender.OnlyFormat1()
+	}
+	return sender
 }
 
 // needs reports whether a change with that trail is routed to the link.
@@ -37,7 +69,7 @@ func (p *Packer) sets() []*sets.Set {
 
 // pendingSets returns the sets of which the link has yet to get objects.
 func (p *Packer) pendingSets() []*sets.Set {
-	return slices.DeleteFunc(p.sets(), func(set *sets.Set) bool { return !set.Sender(p.settings.Address).HasPending(p.needs) })
+	return slices.DeleteFunc(p.sets(), func(set *sets.Set) bool { return !p.sender(set).HasPending(p.needs) })
 }
 
 // addObjects fills the rest of the bundle with the objects of sets. The sets take
@@ -47,7 +79,7 @@ func (ps *pass) addObjects() (err error) {
 	ps.setTurn++
 	for i := range pending {
 		set := pending[(ps.setTurn+i)%len(pending)]
-		transfer := set.Sender(ps.settings.Address).NextTransfer(ps.needs)
+		transfer := ps.sender(set).NextTransfer(ps.needs)
 		if transfer == nil {
 			continue
 		}

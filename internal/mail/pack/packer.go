@@ -30,6 +30,8 @@ type Session interface {
 type Capabilities interface {
 	// TakesOptional reports whether an optional area can be sent to the link.
 	TakesOptional(change.Area) bool
+	// TakesFormat2 reports whether a set's releases in tree format 2 can be sent to the link.
+	TakesFormat2(change.Area) bool
 	// TakesSegments reports whether the link takes messages that are composed once
 	// for all links, and so are not addressed to it.
 	TakesSegments() bool
@@ -234,7 +236,7 @@ func (p *Packer) hasWork(tx *store.Tx) bool {
 // wants reports whether an entry is one to send to the link.
 func (p *Packer) wants(tx *store.Tx, e *store.Entry) bool {
 	a := e.Name.Area()
-	return p.needs(e.Change.Trail) && p.Sends(a) && !p.withholds(a) && tx.Keys.Sendable(&e.Version)
+	return p.needs(e.Change.Trail) && p.Sends(a) && !p.withholdsEntry(e) && tx.Keys.Sendable(&e.Version)
 }
 
 // Backlog counts the changes and repairs that are not packed yet, and says

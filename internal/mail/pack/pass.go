@@ -110,7 +110,7 @@ func (ps *pass) addChange(tx *store.Tx, e *store.Entry) error {
 // appendForwarded appends what the link is to get for an entry, if anything.
 func (ps *pass) appendForwarded(list []forwarded, tx *store.Tx, e *store.Entry) []forwarded {
 	seenBy, path, send := ps.table.Forward(e.Change.Trail, ps.settings.Address)
-	if !send || !tx.Keys.Sendable(&e.Version) || ps.withholds(e.Name.Area()) {
+	if !send || !tx.Keys.Sendable(&e.Version) || ps.withholdsEntry(e) {
 		return list
 	}
 	if statement := ps.laterStatement(tx, e); statement != nil {

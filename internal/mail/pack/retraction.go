@@ -16,7 +16,7 @@ func (p *Packer) packRetractions(spooled []spool.Item) error {
 	}
 	hasMailAhead := slices.ContainsFunc(spooled, HasChanges) || p.receiverMayBeBusy()
 	for _, set := range p.sets() {
-		r, trail := set.Sender(p.settings.Address).TakeRetraction()
+		r, trail := p.sender(set).TakeRetraction()
 		if r == nil || !hasMailAhead || !p.needs(trail) {
 			continue
 		}

@@ -37,6 +37,7 @@ func newSharingHub(t *testing.T, leaves ...string) *sharingHub {
 type takesSegments struct{}
 
 func (takesSegments) TakesOptional(change.Area) bool { return false }
+func (takesSegments) TakesFormat2(change.Area) bool  { return false }
 func (takesSegments) TakesSegments() bool            { return true }
 
 // fill packs all for a new leaf, and tosses it there.

@@ -277,6 +277,10 @@ func (x *exchange) onWants(a change.Area, theirs *section) {
 
 // noteRepair notes that the peer lacks a version, unless that is still in transit.
 func (x *exchange) noteRepair(a change.Area, slot store.SlotHash, v *store.Version) {
+	if reason := x.tooOldFor(a, x.theirs.Advertisement); reason != "" {
+		x.reply.Verdict.Conflict = reason
+		return
+	}
 	if v.Seq > x.theirs.Echo.Packed {
 		x.reply.Verdict.Unsure = true
 		// A peer that is bootstrapping must not take this round for a match if the

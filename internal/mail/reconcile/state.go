@@ -118,7 +118,7 @@ func (r *Reconciler) KnownPeers(tx *store.Tx) []neighbour.Peer {
 			Heard:         state.Heard,
 			Advertisement: state.Advertisement,
 			LastAgreement: state.LastAgreement,
-			Disagreement:  state.disagreement(),
+			Disagreement:  p.disagreementWith(&state),
 			Matched:       state.MatchedStoreID == storeID,
 		})
 	}
@@ -133,7 +133,7 @@ func (r *Reconciler) Outcome(tx *store.Tx) (lastAgreement time.Time, disagreemen
 		if i == 0 || state.LastAgreement.Before(lastAgreement) {
 			lastAgreement = state.LastAgreement
 		}
-		disagreement = cmp.Or(disagreement, state.disagreement())
+		disagreement = cmp.Or(disagreement, p.disagreementWith(&state))
 	}
-	return lastAgreement, disagreement
+	return lastAgreement, cmp.Or(disagreement, r.withheldRelease())
 }

@@ -18,6 +18,8 @@ type Sender struct {
 	link    pkt.Address
 	state   *state
 	history *History
+
+	onlyFormat1 bool
 }
 
 // linkState is what one link has of a set, as far as we know.
@@ -109,7 +111,7 @@ func (s Sender) pending(l *linkState, needs func(route.Trail) bool) *transferSta
 // canSend reports whether the releases that a transfer needs are still usable.
 func (s Sender) canSend(t *transferState) bool {
 	r := s.state.Releases.findWhole(t.Release)
-	if r == nil || !r.trusted || s.isRetracted(r) {
+	if r == nil || !r.trusted || s.isRetracted(r) || s.isTooNew(r) {
 		return false
 	}
 	return t.Base == release.ID{} || s.state.Releases.findWhole(t.Base) != nil
@@ -124,7 +126,7 @@ func (s Sender) releaseAfter(has release.ID) *knownRelease {
 	}
 	now := s.state.now()
 	for _, r := range []*knownRelease{releases.current(now), releases.pending(now)} {
-		if r != nil && r.trusted && r.ID.Compare(has) > 0 {
+		if r != nil && r.trusted && !s.isTooNew(r) && r.ID.Compare(has) > 0 {
 			return r
 		}
 	}

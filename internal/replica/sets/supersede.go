@@ -31,7 +31,7 @@ func (s Sender) TakeRetraction() (*release.Signed, route.Trail) {
 	}
 	latest, previous := releases[0], releases[1]
 	l := s.linkState()
-	if l.retraction == latest.ID || !previous.trusted || !s.isRetracted(previous) {
+	if l.retraction == latest.ID || s.isTooNew(latest) || !previous.trusted || !s.isRetracted(previous) {
 		return nil, route.Trail{}
 	}
 	l.retraction = latest.ID
@@ -75,7 +75,7 @@ func (s Sender) takeShortcut() {
 func (s Sender) findShortcut() *shortcut {
 	t := s.linkState().Transfer
 	current := s.state.Releases.current(s.state.now())
-	if t == nil || current == nil || !s.canSend(t) {
+	if t == nil || current == nil || s.isTooNew(current) || !s.canSend(t) {
 		return nil
 	}
 	if current.ID.Compare(t.Release) <= 0 || t.weighedAgainst == current.ID {

@@ -5,5 +5,5 @@
 //
 //	go test ./internal/test/compat -keep testdata/format-2.zip
 //
-// The others are made with -keep-sets, -keep-timed and -keep-reports.
+// The others are made with -keep-sets, -keep-trees, -keep-timed and -keep-reports.
 package compat

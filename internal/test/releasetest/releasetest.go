@@ -42,7 +42,13 @@ func (d *Draft) Fill(files settest.Files, scratch string) error {
 	if err := files.Write(dir); err != nil {
 		return err
 	}
-	listing, err := scan.List(context.Background(), dir, scan.Options{MaxSize: sets.DefaultMaxSize})
+	return d.FillFrom(dir, scan.Options{})
+}
+
+// FillFrom gives the draft the files in a directory.
+func (d *Draft) FillFrom(dir string, options scan.Options) error {
+	options.MaxSize = sets.DefaultMaxSize
+	listing, err := scan.List(context.Background(), dir, options)
 	if err != nil {
 		return err
 	}

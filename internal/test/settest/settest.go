@@ -12,10 +12,14 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // Files is the content of a directory by path. A path that ends in "/" is an
-// empty directory, and one that ends in "*" an executable file.
+// empty directory, one that ends in "*" an executable file, and one that ends in
+// "@" a symbolic link with its target.
 type Files map[string]string
 
 // With returns a copy with one more file, or with one replaced.
@@ -55,11 +59,20 @@ func writeEntry(dir, marked, content string) error {
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}
+	if link, isLink := strings.CutSuffix(path, "@"); isLink {
+		return os.Symlink(content, link)
+	}
 	mode := fs.FileMode(0o644)
 	if executable {
 		mode = 0o755
 	}
 	return os.WriteFile(path, []byte(content), mode)
+}
+
+// SetLinkTime sets the modification time of a symbolic link itself.
+func SetLinkTime(path string, modified time.Time) error {
+	when := unix.NsecToTimeval(modified.UnixNano())
+	return unix.Lutimes(path, []unix.Timeval{when, when})
 }
 
 // Read opens a directory once, as a careful reader of a mirror does, and reads
@@ -81,6 +94,10 @@ func Read(dir string) (Files, error) {
 		if entry.IsDir() {
 			files[path+"/"] = ""
 			return nil
+		}
+		if entry.Type() == fs.ModeSymlink {
+			files[path+"@"], err = root.Readlink(path)
+			return err
 		}
 		content, err := root.ReadFile(path)
 		if info, err := root.Lstat(path); err == nil && info.Mode()&0o100 != 0 {
