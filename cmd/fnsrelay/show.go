@@ -20,19 +20,33 @@ func init() { commands = append(commands, newShowCommand) }
 
 func newShowCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "show NAME",
+		Use:   "show NAME [--diff [FROM [TO]]]",
 		Short: "Show one record or set in full",
 		Long: `Show prints what the node holds under a name, when and from where it came, where it is
 served, and its latest changes. NAME is a record's file name, a frogans address or a set.
-It exits with 1 if the node holds no such thing.`,
+It exits with 1 if the node holds no such thing.
+
+With --diff it lists the files that differ between two kept releases of a set, given by
+their serials. TO is by default the latest, and FROM the one before it.`,
 		Example: `  fnsrelay show 'demo*Shop'
-  fnsrelay show --content demo.certificate.fnc > demo.certificate.fnc`,
-		Args: cobra.ExactArgs(1),
+  fnsrelay show --content demo.certificate.fnc > demo.certificate.fnc
+  fnsrelay show shop --diff 1797724800000`,
 	}
 	asJSON := jsonFlag(cmd)
 	onlyContent := cmd.Flags().Bool("content", false, "print the signed file alone, byte for byte")
+	diff := cmd.Flags().Bool("diff", false, "list what differs between two releases of a set")
 	cmd.MarkFlagsMutuallyExclusive("json", "content")
+	cmd.MarkFlagsMutuallyExclusive("diff", "content")
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if *diff {
+			return cobra.RangeArgs(1, 3)(cmd, args)
+		}
+		return cobra.ExactArgs(1)(cmd, args)
+	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if *diff {
+			return showDiff(cmd, args, *asJSON)
+		}
 		name, err := parseHeldName(args[0])
 		if err != nil {
 			return usageError{err}

@@ -73,6 +73,7 @@ func (c *Config) readSets(root *table) {
 			Mirror:  readValue(t, "mirror", t.parsePath),
 			MaxSize: cmp.Or(readValue(t, "max_size", parseSetSize), sets.DefaultMaxSize),
 		}
+		set.readMirrorKeys(t)
 		if t.isEmptyList("keys") {
 			t.refuse("keys", `nobody could release the set; `+
 				`list a public key, such as one from "fnsrelay keygen publisher"`)
@@ -82,6 +83,30 @@ func (c *Config) readSets(root *table) {
 			t.refuse("name", "set %s is listed twice; merge the two tables", set.Pattern)
 		}
 		c.Sets = append(c.Sets, set)
+	}
+}
+
+// readMirrorKeys reads the keys that concern the set's mirror.
+func (set *Set) readMirrorKeys(t *table) {
+	set.OutsideLinks = t.flag("outside_links", false)
+	set.InPlace = t.flag("in_place", false)
+	if set.InPlace && !t.given("mirror") {
+		t.refuse("in_place", "the set has no mirror; give it one, or remove this key")
+	}
+
+	set.OnRelease = readList(t, "on_release", verbatim)
+	if len(set.OnRelease) == 0 {
+		return
+	}
+	program := set.OnRelease[0]
+	switch {
+	case !t.given("mirror"):
+		t.refuse("on_release", "it runs when the mirror switches, and the set has none; give it one, or remove this key")
+	case !t.isList("on_release") || program == "":
+		t.refuse("on_release", `no shell is used; write the program and each argument apart, `+
+			`as in ["/usr/local/bin/purge-cache", "--all"]`)
+	case strings.Contains(program, "/"):
+		set.OnRelease[0], _ = parseAt(t.reader, t.keyPath.key("on_release"), program, t.parsePath)
 	}
 }
 

@@ -48,6 +48,7 @@ var (
 
 	// One set. Every request here is a setRequest, and touches no other set.
 	routeHear          = unary("set/hear", (*session).hear)
+	routeAdopt         = unary("set/adopt", (*session).adopt)
 	routeOpenSet       = unary("set/open", (*session).openSet)
 	routePages         = unary("set/pages", (*session).pages)
 	routeObject        = unary("set/object", (*session).object)

@@ -20,6 +20,7 @@ type Check struct {
 	Found func(path string, fault findings.Fault) error
 
 	checker treedir.Checker
+	inPlace bool
 }
 
 // Run checks one of a mirror's trees.
@@ -31,6 +32,30 @@ func (c *Check) Run(m Mirror, t Tree, root tree.Ref) error {
 	}
 	defer trees.Close()
 	return c.dir(trees, "", &tree.Entry{Name: t.name, Ref: root}, 0)
+}
+
+// RunInPlace checks a mirror in place. What the release does not name is Foreign,
+// and a directory's mode counts only if the release has kept it.
+func (c *Check) RunInPlace(m Mirror, root tree.Ref) error {
+	c.checker = treedir.Checker{Objects: c.Objects, Deep: c.Deep}
+	c.inPlace = true
+	top, err := treedir.Open(string(m))
+	if err != nil {
+		return err
+	}
+	defer top.Close()
+	return c.dir(top, "", &tree.Entry{Name: ".", Ref: root}, 0)
+}
+
+// unknown reports a path that the release does not have.
+func (c *Check) unknown(path string) error {
+	switch {
+	case !c.inPlace:
+		return c.Found(path, findings.Unknown)
+	case path == innerWorkDir:
+		return nil
+	}
+	return c.Found(path, findings.Foreign)
 }
 
 // dir checks what is in the directory that has an entry in parent. stamp is the
@@ -56,7 +81,7 @@ func (c *Check) dir(parent *treedir.Dir, path string, entry *tree.Entry, stamp i
 			if name == next {
 				continue
 			}
-			if err := c.Found(tree.Join(path, name), findings.Unknown); err != nil {
+			if err := c.unknown(tree.Join(path, name)); err != nil {
 				return err
 			}
 		}
@@ -70,6 +95,10 @@ func (c *Check) dir(parent *treedir.Dir, path string, entry *tree.Entry, stamp i
 		fault, err := c.checker.Check(dir, e.Name, e, stamp)
 		if err != nil {
 			return err
+		}
+		hasAnyMode := c.inPlace && e.Kind == tree.Directory && !e.Attributes.Kept
+		if hasAnyMode && fault == findings.Altered {
+			fault = "" // Opening it finds out whether it is a directory.
 		}
 		if fault == "" && e.Kind == tree.Directory {
 			return c.dir(dir, entryPath, e, max(stamp, e.Stamp))

@@ -1,4 +1,5 @@
-// Package checkout keeps the mirror of a set: a symbolic link to a directory that
+// Package checkout keeps the mirror of a set. That is either a plain directory,
+// which [InPlace] changes file by file, or else a symbolic link to a directory that
 // holds one release, whole, and that never changes while it is shown.
 //
 //	www/shop -> .shop.trees/1797724800000-9f86d081884c7d65-3194a70a-k3v6q2
@@ -134,12 +135,6 @@ func (m Mirror) withdrawalMarker() (path string) {
 		}
 	}
 	return path
-}
-
-func (m Mirror) errForeign() error {
-	return fmt.Errorf("%s is there already, and is not fnsrelay's link, so it is left as it is; "+
-		"to let the set take its place, move it aside (mv %[1]s %[1]s.old), "+
-		"after releasing it if its files are to stay", m)
 }
 
 // Show switches to a tree from Build. The switch is on disk after Sync.

@@ -23,6 +23,10 @@ const (
 	Unknown Fault = "unknown"
 )
 
+// Foreign is another program's file in a set's mirror in place. It is listed, but
+// is not wrong and needs no repair.
+const Foreign Fault = "foreign"
+
 // The faults that only a mirror of records has.
 const (
 	// Withdrawn is a file that is still there though its record was withdrawn.
@@ -71,7 +75,7 @@ func NewReport(path string) Report {
 // already names maxNamed files.
 func (r *Report) Add(file File, maxNamed int) {
 	r.Counts[file.Fault]++
-	if !file.Repaired {
+	if !file.Repaired && file.Fault != Foreign {
 		r.Unrepaired++
 	}
 	if len(r.Files) < maxNamed {
@@ -83,6 +87,6 @@ func (r *Report) Add(file File, maxNamed int) {
 func (r *Report) MarkRepaired() {
 	r.Unrepaired = 0
 	for i := range r.Files {
-		r.Files[i].Repaired = true
+		r.Files[i].Repaired = r.Files[i].Fault != Foreign
 	}
 }

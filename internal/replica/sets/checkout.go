@@ -23,11 +23,24 @@ import (
 // that the switch itself takes no time.
 const stageAhead = time.Hour
 
-// Checkout keeps a set's mirror on the current release. It is the only part of
-// a set that knows how the mirror is laid out on disk.
+// mirrorKeeper keeps a set's mirror on the current release. It is the only part
+// of a set that knows how the mirror is laid out on disk.
 //
 // The caller of update and prune holds Set.work. check only reads the mirror,
 // and may run alongside them.
+type mirrorKeeper interface {
+	update(context.Context, updateMode) error
+	prune(gracePolicy) error
+	check(context.Context, checkOptions) (findings.Report, error)
+
+	path() string
+	parent() string
+	isReachable() bool
+	isForeign() bool
+	pruneFailure() string
+}
+
+// Checkout is the mirrorKeeper of a linked mirror.
 type Checkout struct {
 	mirror  checkout.Mirror
 	state   *state
@@ -44,7 +57,7 @@ type Checkout struct {
 
 // openCheckout returns the checkout at path, or nil if path is "". What the
 // state says of a mirror at another path is forgotten.
-func openCheckout(path string, st *state, history *History, rule *Rule, log *slog.Logger) *Checkout {
+func openCheckout(path string, st *state, history *History, rule *Rule, log *slog.Logger) mirrorKeeper {
 	if st.Mirror != path {
 		st.Mirror = ""
 		st.Shown = release.ID{}
@@ -53,7 +66,11 @@ func openCheckout(path string, st *state, history *History, rule *Rule, log *slo
 	if path == "" {
 		return nil
 	}
-	return &Checkout{mirror: checkout.Mirror(path), state: st, history: history, rule: rule, log: log}
+	c := &Checkout{mirror: checkout.Mirror(path), state: st, history: history, rule: rule, log: log}
+	if rule.InPlace {
+		return inPlaceCheckout{Checkout: c, dir: &checkout.InPlace{Mirror: c.mirror}}
+	}
+	return c
 }
 
 func (c *Checkout) path() string { return string(c.mirror) }
@@ -78,6 +95,8 @@ const (
 	// rebuildMirror writes the current release out again, reuses only files whose
 	// content it has read, and creates the mirror's parent directory if need be.
 	rebuildMirror
+	// adoptMirror takes over a directory that the node did not make.
+	adoptMirror
 )
 
 // update switches the mirror to the current release, and writes out the next
@@ -90,10 +109,15 @@ func (c *Checkout) update(ctx context.Context, mode updateMode) error {
 	c.state.mu.Unlock()
 
 	if mode == trustMirror && !c.isReachable() {
-		return fmt.Errorf("the directory that held %s is gone, or is not mounted; "+
-			"mount it, or run \"fnsrelay verify --repair\" to make it anew", c.mirror)
+		return c.errUnreachable()
 	}
 	shown, err := c.mirror.Shown()
+	if errors.Is(err, checkout.ErrForeign) && (mode == adoptMirror || c.mirror.IsInPlace()) {
+		if err := c.replaceDirectory(ctx, current); err != nil {
+			return err
+		}
+		shown, err = c.mirror.Shown()
+	}
 	if err != nil {
 		return err
 	}
@@ -121,11 +145,33 @@ func (c *Checkout) update(ctx context.Context, mode updateMode) error {
 	return c.stage(ctx, pending, shown, trustMirror)
 }
 
+func (c *Checkout) errUnreachable() error {
+	return fmt.Errorf("the directory that held %s is gone, or is not mounted; "+
+		"mount it, or run \"fnsrelay verify --repair\" to make it anew", c.mirror)
+}
+
+func (c *Checkout) current() *knownRelease {
+	c.state.mu.Lock()
+	defer c.state.mu.Unlock()
+	return c.state.Releases.current(c.state.now())
+}
+
+// checkLinks refuses a release whose symbolic links the mirror may not show.
+func (h *History) checkLinks(r *knownRelease) error {
+	if h.rule.OutsideLinks || r.Withdraws() {
+		return nil
+	}
+	return checkLinksStayInside(h.objects.Reader(), r.Root)
+}
+
 func (c *Checkout) syncLink() error {
 	if c.linkSynced {
 		return nil
 	}
 	err := c.mirror.Sync()
+	if err == nil {
+		err = c.mirror.ForgetInPlace()
+	}
 	c.linkSynced = err == nil
 	return err
 }
@@ -155,7 +201,10 @@ func (c *Checkout) stage(ctx context.Context, r *knownRelease, shown checkout.Tr
 	// A tree that was staged before, or half written at a crash, gives its room back first.
 	c.staged = checkout.Tree{}
 	_ = c.prune(withGrace) // The set's status reports a failure.
-	err := c.checkRoom(r.Root, source)
+	err := c.history.checkLinks(r)
+	if err == nil {
+		err = c.checkRoom(r.Root, source)
+	}
 	if err == nil {
 		newReader := func() tree.Source { return c.history.objects.Reader() }
 		c.staged, err = c.mirror.Build(ctx, newReader, r.Signed, source)
@@ -228,7 +277,14 @@ func (c *Checkout) prune(grace gracePolicy) error {
 	default:
 		err = c.mirror.Prune(c.staged, c.state.now())
 	}
+	return c.noteLeftovers(err)
+}
 
+// pruneFailure says why the last prune failed, or is "". The caller holds state.mu.
+func (c *Checkout) pruneFailure() string { return c.leftovers }
+
+// noteLeftovers records the result of a prune, and returns it.
+func (c *Checkout) noteLeftovers(err error) error {
 	leftovers := ""
 	if err != nil {
 		leftovers = err.Error()
@@ -247,14 +303,7 @@ func (c *Checkout) prune(grace gracePolicy) error {
 // names "." if the mirror as a whole is missing or shows another release.
 func (c *Checkout) check(ctx context.Context, options checkOptions) (findings.Report, error) {
 	report := findings.NewReport(c.path())
-	found := func(path string, fault findings.Fault) {
-		if fault != findings.Unknown {
-			report.Checked++
-		}
-		if fault != "" {
-			report.Add(findings.File{Name: path, Fault: fault}, options.maxNamed)
-		}
-	}
+	found := func(path string, fault findings.Fault) { options.note(&report, path, fault) }
 
 	shown, err := c.mirror.Shown()
 	if err != nil {

@@ -221,6 +221,8 @@ type Differences struct {
 	Removed int          `json:"removed"`
 	Paths   []Difference `json:"paths"`    // the first maxListed
 	More    int          `json:"unlisted"` // how many paths are not listed
+
+	listsAll bool
 }
 
 func (d *Differences) add(action tree.Action, path string, e *tree.Entry) {
@@ -236,7 +238,7 @@ func (d *Differences) add(action tree.Action, path string, e *tree.Entry) {
 	if e.Kind == tree.Directory {
 		path += "/"
 	}
-	if len(d.Paths) < maxListed {
+	if d.listsAll || len(d.Paths) < maxListed {
 		d.Paths = append(d.Paths, Difference{Action: action, Path: printable.UTF8(path), Files: files})
 	} else {
 		d.More++

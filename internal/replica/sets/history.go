@@ -24,6 +24,7 @@ import (
 type History struct {
 	state     *state
 	rule      *Rule
+	seeder    *seeder
 	objects   *objects.Store
 	admission admission
 	log       *slog.Logger

@@ -43,6 +43,8 @@ type RepairRequest struct {
 	Repairs uint64 `json:"repairs,omitempty"`
 	// Missing names objects. A page also stands for everything below it.
 	Missing objects.Prefixes `json:"missing"`
+	// Seeding asks for no chunks yet, since the writer may find them in its mirror.
+	Seeding bool `json:"seeding,omitempty"`
 	// PagesOnly leaves out all chunks. It is never sent: the side that repairs sets it
 	// when the chunks may still be on their way.
 	PagesOnly bool `json:"-"`
@@ -158,7 +160,7 @@ func (s Sender) queueRepair(theirs Inventory, request RepairRequest) bool {
 			Release:   r.ID,
 			Base:      base,
 			Only:      request.Missing,
-			PagesOnly: request.PagesOnly,
+			PagesOnly: request.PagesOnly || request.Seeding,
 			IsResend:  true,
 		}
 		return true
@@ -175,9 +177,12 @@ func (h *History) RepairRequest(theirs Inventory) (*RepairRequest, error) {
 	if r == nil {
 		return nil, nil
 	}
-	request := &RepairRequest{Release: r.ID, Repairs: theirs.Repairs}
+	request := &RepairRequest{Release: r.ID, Repairs: theirs.Repairs, Seeding: h.seeder.isPending()}
 	named := map[objects.Prefix]bool{}
 	err := h.survey(r, func(missing tree.Ref) {
+		if request.Seeding && missing.IsChunk() {
+			return
+		}
 		prefix := objects.PrefixOf(missing.ID)
 		if len(named) < MaxMissing && !named[prefix] {
 			named[prefix] = true

@@ -18,11 +18,15 @@ const DefaultMaxSize = 16 << 30
 
 // Rule is the settings of one set, or of all that a pattern matches.
 type Rule struct {
-	Pattern string
-	Keys    []ed25519.PublicKey // who may release
-	Mirror  string              // optional; for a pattern, the parent of the mirrors
-	MaxSize int64
-	Keep    int // how many releases to keep; 0 means DefaultKeep
+	Pattern   string
+	Keys      []ed25519.PublicKey // who may release
+	Mirror    string              // optional; for a pattern, the parent of the mirrors
+	InPlace   bool                // the mirror is a plain directory, not a link
+	OnRelease []string            // a program and its arguments, to run after each switch
+	// OutsideLinks lets the mirror show symbolic links that can lead out of it.
+	OutsideLinks bool
+	MaxSize      int64
+	Keep         int // how many releases to keep; 0 means DefaultKeep
 }
 
 // IsPattern reports whether the rule is for more than one name.

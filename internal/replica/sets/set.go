@@ -3,6 +3,7 @@ package sets
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"path/filepath"
 	"sync"
@@ -10,6 +11,8 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
 	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
 	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -32,7 +35,8 @@ type Set struct {
 
 	rules     Rules
 	state     *state
-	checkout  *Checkout // nil if the set has no mirror
+	hook      *releaseHook
+	checkout  mirrorKeeper // nil if the set has no mirror
 	scrubber  scrubber
 	reclaimer *reclaimer // shared by all sets
 	log       *slog.Logger
@@ -77,11 +81,17 @@ func openSet(registry *Registry, name release.Name, rule *Rule) (*Set, error) {
 		rules:     registry.Rules,
 		state:     st,
 		checkout:  openCheckout(rule.MirrorOf(name), st, history, rule, log),
+		hook:      newReleaseHook(name, rule, st),
 		log:       log,
 		now:       registry.now,
 		changed:   registry.Changed,
 		retry:     make(chan struct{}, 1),
 		reclaimer: registry.reclaimer,
+	}
+	history.seeder = &seeder{
+		mirror:  checkout.Mirror(rule.MirrorOf(name)),
+		state:   st,
+		awaited: map[release.ID]tree.ID{},
 	}
 	history.admission = admission{set}
 	return set, nil
@@ -124,6 +134,9 @@ func (s *Set) advance(ctx context.Context, mode updateMode) error {
 	if diskspace.IsFull(err) && s.makeRoomAfter(err) {
 		err = s.tryAdvance(ctx, mode)
 	}
+	if errors.Is(err, checkout.ErrForeign) {
+		err = fmt.Errorf(`%w; to let the set take it over, run "fnsrelay adopt %s" or move it aside`, err, s.Name)
+	}
 	if ctx.Err() != nil {
 		return err
 	}
@@ -145,6 +158,9 @@ func (s *Set) tryAdvance(ctx context.Context, mode updateMode) error {
 		return err
 	}
 	if err := s.History.surveyUnfinished(); err != nil || s.checkout == nil {
+		return err
+	}
+	if err := s.seed(ctx); err != nil {
 		return err
 	}
 	if s.inbound != nil && s.isAboutToSwitch() {
@@ -214,7 +230,7 @@ func (s *Set) Serves(id release.ID) bool {
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()
 	current := s.state.Releases.current(s.now())
-	if s.lastAdvance.err != nil || s.mirrorLags(current) {
+	if s.lastAdvance.err != nil || s.mirrorLags(current) || s.hook.holdsUp(id) {
 		return false
 	}
 	done := current
@@ -244,19 +260,30 @@ func (s *Set) blocker(id release.ID) string {
 		return shortage.Error()
 	}
 	last := s.lastAdvance
+	if last.err == nil && s.hook.holdsUp(id) {
+		return s.hook.blocker()
+	}
 	if last.err == nil || last.latest != id {
 		return ""
+	}
+	if errors.Is(last.err, checkout.ErrForeign) && s.state.Releases.findWhole(id) == nil {
+		return "" // The directory can be adopted only once the release is here.
 	}
 	if s.now().Sub(last.at) < freshFor {
 		return last.err.Error()
 	}
 	// The operator may just have removed the cause, so try again before
 	// reporting an old failure.
+	s.retryNow()
+	return ""
+}
+
+// retryNow cuts short Run's pause after a failure.
+func (s *Set) retryNow() {
 	select {
 	case s.retry <- struct{}{}:
 	default:
 	}
-	return ""
 }
 
 // Inbound is the mail that a node has received and not yet tossed.
@@ -272,9 +299,12 @@ func (s *Set) Run(ctx context.Context, inbound Inbound, advanced func()) {
 	s.inbound = inbound
 	s.work.Unlock()
 
-	var scrubbing sync.WaitGroup
-	defer scrubbing.Wait()
-	scrubbing.Go(func() { s.runScrubs(ctx) })
+	var background sync.WaitGroup
+	defer background.Wait()
+	background.Go(func() { s.runScrubs(ctx) })
+	if len(s.hook.command) > 0 {
+		background.Go(func() { s.runHooks(ctx, advanced) })
+	}
 	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
 

@@ -38,6 +38,9 @@ type savedState struct {
 	Parent    checkout.DirID `json:"parent,omitzero"`  // the directory that held that path
 	Shown     release.ID     `json:"shown"`
 	LastCheck time.Time      `json:"last_check,omitzero"` // when the mirror's files were last read in full
+
+	// This belongs to the releaseHook.
+	Hook hookResult `json:"hook,omitzero"`
 }
 
 // state is a set's state file and its copy in memory. The parts of a set share

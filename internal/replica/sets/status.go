@@ -20,6 +20,7 @@ type Status struct {
 	Mirror    string
 	Trouble   string // why the mirror does not advance
 	Leftovers string // why an old tree cannot be removed
+	HookError string // how on_release failed for the release that is shown
 	LastCheck time.Time
 }
 
@@ -44,7 +45,8 @@ func (s *Set) Status() Status {
 	status := Status{Name: s.Name, Serving: s.state.Shown, LastCheck: s.state.LastCheck}
 	if s.checkout != nil {
 		status.Mirror = s.checkout.path()
-		status.Leftovers = s.checkout.leftovers
+		status.Leftovers = s.checkout.pruneFailure()
+		status.HookError = s.hook.failure()
 	} else if current := releases.current(s.now()); current != nil {
 		status.Serving = current.ID
 	}

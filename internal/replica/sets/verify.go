@@ -16,6 +16,19 @@ type checkOptions struct {
 	// the size, mode and time of the mirror's files are compared.
 	deep     bool
 	maxNamed int // how many files the report may name
+	// onlyFaults leaves out other programs' files in a mirror in place.
+	onlyFaults bool
+}
+
+// note adds what a check has found at one path to a report.
+func (o checkOptions) note(report *findings.Report, path string, fault findings.Fault) {
+	if fault != findings.Unknown && fault != findings.Foreign {
+		report.Checked++
+	}
+	isLeftOut := fault == findings.Foreign && o.onlyFaults
+	if fault != "" && !isLeftOut {
+		report.Add(findings.File{Name: path, Fault: fault}, o.maxNamed)
+	}
 }
 
 // Verify reads every stored object and every file of the mirror. With repair it
@@ -25,7 +38,7 @@ func (s *Set) Verify(ctx context.Context, repair bool) (findings.Report, error) 
 	if err != nil {
 		return report, err
 	}
-	if repair && len(report.Files) > 0 {
+	if repair && report.Unrepaired > 0 {
 		if err := s.advance(ctx, rebuildMirror); err != nil {
 			return report, err
 		}
@@ -118,7 +131,7 @@ func (s *Set) Scrub(ctx context.Context) error {
 	if !due || !s.isIdle() {
 		return nil
 	}
-	report, err := s.check(ctx, checkOptions{deep: deep, maxNamed: 1})
+	report, err := s.check(ctx, checkOptions{deep: deep, maxNamed: 1, onlyFaults: true})
 	ended := s.now()
 	s.scrubber.reschedule(ended, ended.Sub(began), deep)
 	if err != nil || len(report.Files) == 0 || !s.isIdle() {
