@@ -32,7 +32,7 @@ rollback or a release brings it back.`,
 	}
 	var request control.WithdrawRequest
 	cmd.Flags().BoolVar(&request.Deleted, "confirm", false, "withdraw every record whose file has been deleted from a source")
-	cmd.Flags().BoolVar(&request.Resign, "resign", false, "sign every withdrawal again with this key, so that other keys can be retired")
+	cmd.Flags().BoolVar(&request.Resign, "resign", false, "sign every withdrawal and timed record again with this key, so that other keys can be retired")
 	cmd.Flags().BoolVar(&request.Await, "wait", false, "wait until each mirror node confirms that it serves them no more")
 	timeout := cmd.Flags().Duration("timeout", time.Minute, "how long --wait waits")
 	loadKeys := publisherKeyFlag(cmd, "to sign with")
