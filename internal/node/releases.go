@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -113,11 +114,9 @@ func (r *Releases) run(ctx context.Context, links Links, inbound sets.Inbound, r
 func (r *Releases) Settle(ctx context.Context) error {
 	var errs []error
 	for _, set := range r.sets.All() {
-		err := set.Advance(ctx)
-		if err == nil {
-			err = set.Maintain()
-		}
-		if err != nil {
+		advanceErr := set.Advance(ctx)
+		maintainErr := set.Maintain()
+		if err := cmp.Or(advanceErr, set.Shortage(), maintainErr); err != nil {
 			errs = append(errs, fmt.Errorf("set %s: %w", set.Name, err))
 		}
 	}

@@ -43,6 +43,9 @@ func (w *transferWatch) run(ctx context.Context) {
 
 func (w *transferWatch) check() {
 	for _, set := range w.sets.All() {
+		if set.TakeFetchRequest() {
+			delete(w.asked, set.Name)
+		}
 		id, from, isStalled := set.History.Stalled(stalledAfter)
 		if !isStalled || w.asked[set.Name] == id {
 			continue

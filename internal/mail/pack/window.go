@@ -5,9 +5,11 @@ import (
 	"errors"
 	"io"
 	"io/fs"
+	"path/filepath"
 
 	"github.com/fnsrelay/fnsrelay/bundle"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
@@ -22,6 +24,9 @@ const (
 // makeRoom reports whether another file may join those that wait. When another
 // mailer carries the mail, it first merges a long row of small files.
 func (p *Packer) makeRoom(spooled []spool.Item) (room bool, err error) {
+	if isCrowding(spooled) {
+		return false, nil
+	}
 	if !p.settings.ExternalMailer {
 		return len(spooled)-countUrgent(spooled) < window, nil
 	}
@@ -34,6 +39,14 @@ func (p *Packer) makeRoom(spooled []spool.Item) (room bool, err error) {
 		err = p.merge(spooled[firstSmall:])
 	}
 	return size < maxSpooledBytes, err
+}
+
+// isCrowding reports whether a link's files take so much of a tight disk that no
+// more may join them. A dead link could otherwise keep the next release out.
+func isCrowding(spooled []spool.Item) bool {
+	const negligible = 1 << 20
+	size := totalSize(spooled)
+	return size > negligible && size > diskspace.Of(filepath.Dir(spooled[0].Path)).Free/8
 }
 
 func totalSize(items []spool.Item) (size int64) {

@@ -66,6 +66,7 @@ const (
 	SetStalled        Code = "set-stalled"
 	SetNotOffered     Code = "set-not-offered"
 	SetNotShown       Code = "set-not-shown"
+	SetLeftovers      Code = "set-leftovers"
 	ShownNotFetched   Code = "shown-not-fetched"
 	ShownIncomplete   Code = "shown-incomplete"
 	ShownFormerKey    Code = "shown-former-key"
@@ -172,6 +173,7 @@ var sentences = map[Code]string{
 	SetNotOffered: "set ${subject} has no release, and no neighbour has that set; " +
 		"check its name, and the [[set]] tables and areas of the neighbours",
 	SetNotShown:     "set ${subject} has yet to show its first release",
+	SetLeftovers:    "set ${subject} cannot remove an old tree, which still takes room; delete it by hand: ${detail}",
 	ShownNotFetched: "the mirror of set ${subject} shows release ${release}, which this node has yet to fetch again",
 	ShownIncomplete: "set ${subject} shows release ${release}, but stores only ${percent}% of it; " +
 		"a link will send the rest",

@@ -59,25 +59,21 @@ func (h *History) collect() error { return h.drop(h.retired, keepAwaitedOrphans)
 func (h *History) drop(choose func(retention) releaseList, orphans orphanPolicy) error {
 	h.arrivals.Lock()
 	defer h.arrivals.Unlock()
+	h.expireLeases()
 
 	var dropped releaseList
 	var plan objects.Collection
-	var isUploading bool
 	h.state.update(func() {
 		dropped = choose(h.retention())
 		h.state.Releases = h.state.Releases.without(dropped)
 		h.state.Collected = h.now()
-		isUploading = h.isUploading()
-		awaitsPages := isUploading || len(h.state.Releases.unfinished(h.now())) > 0
+		awaitsPages := h.isUploading() || len(h.state.Releases.unfinished(h.now())) > 0
 		plan = objects.Collection{
 			Keep:        h.state.Releases.roots(),
 			Retired:     dropped.roots(),
 			DropOrphans: orphans == dropAllOrphans || !awaitsPages,
 		}
 	})
-	if !isUploading {
-		h.objects.EndLeases()
-	}
 
 	// The list is saved first, so that it never has a release whose objects are
 	// gone. On a full disk that has to wait. If the node then crashes in between,
@@ -99,6 +95,7 @@ func (h *History) drop(choose func(retention) releaseList, orphans orphanPolicy)
 // reclaimable estimates how many bytes the set could give up for the sake of an
 // incoming release, which may be zero.
 func (h *History) reclaimable(incoming release.ID) (int64, error) {
+	h.expireLeases()
 	h.state.mu.Lock()
 	expendable := h.retention().expendable(incoming)
 	keep := h.state.Releases.without(expendable).roots()

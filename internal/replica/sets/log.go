@@ -7,6 +7,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 )
 
 // VersionOf returns a release as the log ranks it.
@@ -98,7 +99,11 @@ func (s *Registry) Join(st *store.Store) (unlogged []change.Change, err error) {
 		return nil
 	})
 	for _, c := range logged {
-		err = errors.Join(err, s.Stored(c))
+		// A full disk must not keep the node from starting, and so from freeing it.
+		// The set has the release in memory, and saves it later.
+		if storeErr := s.Stored(c); !diskspace.IsFull(storeErr) {
+			err = errors.Join(err, storeErr)
+		}
 	}
 	return unlogged, err
 }

@@ -136,9 +136,6 @@ func (r *reclaimer) giveUpHistory(d demand) error {
 // keepMargin gives up history if the disk has less than its margin free. Mail has
 // to fit in the spool before any set can ask for room for it.
 func (r *reclaimer) keepMargin() error {
-	// Less than this would not help, so it is not worth the loss of a rollback.
-	const worthwhile = 1 << 20
-
 	d := demand{path: r.dir, bytes: marginOf(diskspace.Of(r.dir))}
 	if d.isMet() {
 		return nil
@@ -149,6 +146,8 @@ func (r *reclaimer) keepMargin() error {
 	if began.Before(r.restUntil) {
 		return nil
 	}
+	// Less than this would not help, so it is not worth the loss of a rollback.
+	worthwhile := min(d.bytes/2, 1<<20)
 	reclaimable, err := r.reclaimable(d)
 	if err == nil && reclaimable >= worthwhile {
 		return r.giveUpHistory(d)

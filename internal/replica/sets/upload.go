@@ -29,8 +29,16 @@ func (h *History) isUploading() bool {
 	return h.upload.open > 0 || h.now().Before(h.upload.reservedUntil)
 }
 
+// expireLeases ends the leases of past uploads, unless one is under way.
+func (h *History) expireLeases() {
+	if !read(h.state, h.isUploading) {
+		h.objects.EndLeases()
+	}
+}
+
 // reserve puts off routine collections for the duration d from now.
 func (h *History) reserve(d time.Duration) {
+	h.expireLeases()
 	h.state.mu.Lock()
 	defer h.state.mu.Unlock()
 	h.upload.reservedUntil = h.now().Add(d)

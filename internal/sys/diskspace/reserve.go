@@ -26,7 +26,7 @@ func (r Reserve) Adjust() error {
 	case space.Free < 4*size:
 		return nil
 	}
-	if info, err := os.Stat(string(r)); err == nil && info.Size() >= size {
+	if info, err := os.Stat(string(r)); err == nil && info.Size() == size {
 		return nil
 	}
 	// Zeros would take no room on a filesystem that compresses.

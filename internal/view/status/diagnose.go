@@ -177,6 +177,9 @@ func (d *diagnosis) checkSet(s Set) {
 	if s.Stalled != "" {
 		d.add(problem.Problem{Code: problem.SetStalled, Subject: string(s.Name), Detail: s.Stalled})
 	}
+	if s.Leftovers != "" {
+		d.warn(problem.Problem{Code: problem.SetLeftovers, Subject: string(s.Name), Detail: s.Leftovers})
+	}
 	if s.Shown != nil {
 		d.checkShownRelease(s)
 	}

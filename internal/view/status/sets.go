@@ -23,6 +23,8 @@ type Set struct {
 	// LateSince is when a later release than Shown was first due here.
 	LateSince time.Time `json:"late_since,omitzero"`
 	Stalled   string    `json:"stalled,omitempty"`
+	// Leftovers says why an old tree cannot be removed from the mirror.
+	Leftovers string    `json:"leftovers,omitempty"`
 	LastCheck time.Time `json:"last_check,omitzero"`
 }
 
@@ -77,6 +79,7 @@ func SetOf(state *sets.Status) Set {
 		Mirror:    state.Mirror,
 		LateSince: state.LateSince,
 		Stalled:   state.Trouble,
+		Leftovers: state.Leftovers,
 		LastCheck: state.LastCheck,
 	}
 	if state.Serving != (release.ID{}) {
