@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"regexp"
+	"slices"
 	"strconv"
 	"time"
 
@@ -28,10 +29,12 @@ func (b *bench) idle() {
 		hubs = append(hubs, r.addBehind(r.primary))
 	}
 	for len(r.Nodes) < b.idleNodes {
-		hub := hubs[len(r.Nodes)%len(hubs)]
-		check(r.add().CallsPinned(hub))
+		r.addBehind(hubs[len(r.Nodes)%len(hubs)])
 	}
-	r.start(r.Nodes...)
+	// The leaves start first, or each one's arrival would be news to all the others.
+	for _, n := range slices.Backward(r.Nodes) {
+		r.start(n)
+	}
 	areInStep := func() bool { return r.primary.Command("nodes").Run() == nil }
 	b.await("all are in step", areInStep)
 	b.pause(idleSettling)

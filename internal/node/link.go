@@ -137,6 +137,15 @@ func (l *Link) TakesSegments() bool { return l.neighbourInMemory().TakesSegments
 // IsConnected reports whether the built-in mailer has a session with the link.
 func (l *Link) IsConnected() bool { return l.mailer.Status(l.Address).Connected }
 
+// LiveSince implements reconcile.Session.
+func (l *Link) LiveSince() time.Time {
+	session := l.mailer.Status(l.Address)
+	if !session.Connected || !session.IsFnsrelay {
+		return time.Time{}
+	}
+	return session.Since
+}
+
 // SendRate returns how many bytes a second the link takes, or zero if that is unknown.
 func (l *Link) SendRate() int64 { return l.mailer.Status(l.Address).SendRate }
 

@@ -207,18 +207,20 @@ func (n *Node) connectLink(link *Link) (err error) {
 		return err
 	}
 	link.Reconciler = &reconcile.Reconciler{
-		Link:         link.Address,
-		Peers:        link.Peers,
-		Interval:     link.ReconcileEvery,
-		IdleInterval: link.ReconcileIdleEvery,
-		Accepts:      n.Areas.narrow(link.Accepts),
-		Advertiser:   &advertiser{config: n.Config, bootstrap: n.Bootstrap, intake: n.Intake, sets: n.Sets},
-		Store:        n.Store,
-		Sets:         n.Sets,
-		Packer:       link.Packer,
-		Router:       n.router,
-		Log:          n.Log,
-		Now:          n.now,
+		Link:            link.Address,
+		Peers:           link.Peers,
+		Interval:        link.ReconcileEvery,
+		IdleInterval:    link.ReconcileIdleEvery,
+		SessionInterval: link.ReconcileSessionEvery,
+		Session:         link,
+		Accepts:         n.Areas.narrow(link.Accepts),
+		Advertiser:      &advertiser{config: n.Config, bootstrap: n.Bootstrap, intake: n.Intake, sets: n.Sets},
+		Store:           n.Store,
+		Sets:            n.Sets,
+		Packer:          link.Packer,
+		Router:          n.router,
+		Log:             n.Log,
+		Now:             n.now,
 	}
 	link.AreaFix = newAreaFix(link, n.router.Table.Local(link.Address), n.Areas)
 	return link.loadCapabilities()

@@ -62,6 +62,7 @@ func (e *entry) transitTime(now time.Time) time.Duration { return now.Sub(e.repo
 // sysop has to carry and store every message.
 func (r *Reporter) pauseViaHub(d *delivery) time.Duration {
 	now := r.now()
+	isSlow := r.allowsSlowPace(d.to.Peer)
 	pause := forever
 	for _, e := range d.entries {
 		isOwn := r.isOwn(e.report.address())
@@ -70,7 +71,7 @@ func (r *Reporter) pauseViaHub(d *delivery) time.Duration {
 			// Its node sends it there itself.
 		case e.News > d.sent:
 			return 0
-		case d.isSlow && e.report.HubEvery > e.report.Every && !e.report.isBusy():
+		case isSlow && e.report.HubEvery > e.report.Every && !e.report.isBusy():
 			pause = min(pause, e.slowHeartbeatPause(now))
 		default:
 			pause = min(pause, e.heartbeatPause(now))

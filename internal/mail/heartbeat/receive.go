@@ -205,7 +205,7 @@ func (r *Registry) checkPins(m *member, e *entry) (pinned, allowed bool) {
 
 // hasRestarted is false between two commands, although each has a Run of its own.
 func hasRestarted(before, after *Report) bool {
-	areCommands := before.Transient && after.Transient
+	areCommands := before.Piggybacked && after.Piggybacked
 	return before.Run != after.Run && !areCommands
 }
 

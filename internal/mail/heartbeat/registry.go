@@ -103,8 +103,8 @@ type entry struct {
 	Link     pkt.Address `json:"link,omitzero"`
 	Sequence uint64      `json:"sequence"`
 	News     uint64      `json:"news"` // the Sequence at which the node last said something new
-	// ViaHub is set if the report has come through another program's hub, at the
-	// slow pace that is kept there.
+	// ViaHub is set if the report has come through another program's hub, so that
+	// the next may take until its HubEvery.
 	ViaHub bool `json:"via_hub,omitempty"`
 
 	report *Report

@@ -40,6 +40,8 @@ type Report struct {
 
 	// Transient is set if a command made the report, so that none need follow.
 	Transient bool `json:"transient,omitempty"`
+	// Piggybacked is set if the report was made to go with mail that was being packed.
+	Piggybacked bool `json:"piggybacked,omitempty"`
 	// Mirrors has the patterns of the areas that the node is configured to mirror
 	// or serve. It is nil only in the report of an older node, which does not say.
 	Mirrors []string `json:"mirrors,omitzero"`

@@ -185,6 +185,7 @@ func (r *Reporter) renew(why occasion) error {
 		return err
 	}
 	if why == final {
+		report.Piggybacked = true
 		for i := range report.Areas {
 			report.Areas[i].Busy = false
 		}

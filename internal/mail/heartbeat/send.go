@@ -43,7 +43,6 @@ type delivery struct {
 	entries []*entry
 
 	viaHub bool // another program's hub carries them, and nobody does by hand
-	isSlow bool // heartbeats go by HubEvery
 
 	sent   uint64    // the Sequence up to which it has had reports
 	sentAt time.Time // when it was last sent any
@@ -85,7 +84,6 @@ func (r *Reporter) deliveryTo(to Recipient, why occasion) *delivery {
 	}
 	d.entries = r.unsent(to.Peer, d.sent)
 	d.viaHub = to.isBehindHub() && !r.ownReport().isByHand(to.Link)
-	d.isSlow = d.viaHub && r.allowsSlowPace(to.Peer)
 	return d
 }
 
@@ -151,7 +149,7 @@ func (r *Reporter) queue(tx *store.Tx, d *delivery) error {
 	for batch := range batches(d.entries) {
 		var content message
 		for _, e := range batch {
-			content.add(e.Sealed, e.ViaHub || d.isSlow)
+			content.add(e.Sealed, e.ViaHub || d.viaHub)
 		}
 		if err := netmail.Send(r.self.Router, tx, d.to.Link, d.to.Peer, wire.Receipt, content); err != nil {
 			return err

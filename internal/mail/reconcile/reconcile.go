@@ -27,6 +27,13 @@ type Advertiser interface {
 	Trust(tx *store.Tx, link pkt.Address) string
 }
 
+// Session describes the link's session.
+type Session interface {
+	// LiveSince returns when the current session began, or zero if there is none or
+	// the other side is not a node that sends reports.
+	LiveSince() time.Time
+}
+
 // Reconciler runs the rounds over one link. It is safe for concurrent use once
 // its fields are set, and opens no round until Schedule or Open is called.
 type Reconciler struct {
@@ -38,7 +45,11 @@ type Reconciler struct {
 	// IdleInterval, if it is longer, replaces Interval while the link has been sent
 	// nothing new. The pauses for a peer that is silent or disagrees grow up to it.
 	IdleInterval time.Duration
-	Accepts      store.Filter
+	// SessionInterval, if it is longer, replaces Interval after an agreement, while
+	// the link has been sent nothing new and its Session has gone on unbroken.
+	SessionInterval time.Duration
+	Session         Session
+	Accepts         store.Filter
 
 	Advertiser Advertiser
 	Store      *store.Store

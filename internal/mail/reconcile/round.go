@@ -35,6 +35,7 @@ type peer struct {
 	unanswered int       // how many of our messages in a row await a reply
 	closed     time.Time // when the last round closed
 	compared   uint64    // the position in our log up to which it compared
+	agreed     bool      // that round agreed, and no other has been begun or asked for since
 }
 
 // isDirect is false for a peer that lies behind another tosser.
@@ -44,6 +45,7 @@ func (p *peer) schedule(after time.Duration) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.due = p.Now().Add(after)
+	p.agreed = false
 }
 
 func (p *peer) isDue() bool {
@@ -55,7 +57,21 @@ func (p *peer) isDue() bool {
 	if p.mayBeWaiting && !p.Store.IsBootstrapping() {
 		return true
 	}
-	return !p.Now().Before(p.due) || p.hasUnconfirmedChanges()
+	if p.Now().Before(p.due) {
+		return p.hasUnconfirmedChanges()
+	}
+	return !p.isStillAgreed()
+}
+
+// isStillAgreed reports whether a round can be spared, which costs both nodes
+// several writes to disk. A peer that is restored, wiped or reloaded begins a new
+// session, and one that has changes opens a round itself. The caller holds p.mu.
+func (p *peer) isStillAgreed() bool {
+	if !p.agreed || p.Now().Sub(p.closed) >= p.SessionInterval || p.Packer.Position() > p.compared {
+		return false
+	}
+	since := p.Session.LiveSince()
+	return p.isDirect() && !since.IsZero() && since.Before(p.closed)
 }
 
 // hasUnconfirmedChanges reports whether a pause that was longer than Interval should
@@ -71,6 +87,7 @@ func (p *peer) scheduleRetry() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.unanswered++
+	p.agreed = false
 	policy := backoff.Policy{Min: p.Interval, Max: p.longestPause()}
 	p.due = p.Now().Add(policy.Delay(p.unanswered))
 }
@@ -234,6 +251,7 @@ func (p *peer) scheduleFollowUp(theirs, reply *message, compared uint64) {
 	defer p.mu.Unlock()
 	p.closed = p.Now()
 	p.compared = compared
+	p.agreed = v.Repaired == 0 && v.Conflict == "" && !needsEvidence
 	if v.Request != "" {
 		p.retries = 0
 	}

@@ -126,8 +126,9 @@ func (c *Config) InState(name ...string) string {
 // DefaultReconcileEvery is how often neighbours compare digests.
 const DefaultReconcileEvery = 10 * time.Minute
 
-// idleReconcileEvery is how often idle nodes compare digests through another program's
-// hub. Even if both of them ask, the hub then carries only 24 netmails a day.
+// idleReconcileEvery is how often idle nodes compare digests within one session, or
+// through another program's hub. Even if both of them ask, that hub then
+// carries only 24 netmails a day.
 const idleReconcileEvery = 4 * time.Hour
 
 // DefaultReportEvery is how often a node reports when it has nothing new to say.

@@ -50,6 +50,8 @@ type Link struct {
 	ReconcileEvery time.Duration
 	// ReconcileIdleEvery, unless zero, replaces ReconcileEvery while nothing changes.
 	ReconcileIdleEvery time.Duration
+	// ReconcileSessionEvery does so too, but only within one session with a current node.
+	ReconcileSessionEvery time.Duration
 }
 
 // Link returns the link with that address, or nil.

@@ -111,6 +111,9 @@ func (c *Config) readReconciliation(t *table, link *Link) {
 	if isAnotherProgram && !t.given("reconcile_every") {
 		link.ReconcileIdleEvery = idleReconcileEvery
 	}
+	if !t.given("reconcile_every") {
+		link.ReconcileSessionEvery = idleReconcileEvery
+	}
 	for _, peer := range behind {
 		if slices.Contains(c.Addresses, peer) {
 			t.refuse(key, "%s is this node; write the fnsrelay node behind the link", peer)
