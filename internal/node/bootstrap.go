@@ -168,6 +168,7 @@ func (a *advertiser) Advertisement(tx *store.Tx, address pkt.Address) neighbour.
 		Bootstrapping: tx.Generation().Bootstrapping,
 		Alone:         a.bootstrap.isAlone(tx, address),
 		SendsNothing:  link.SendsNothing(),
+		Seeding:       a.sets.Seeding(),
 		Takes:         append(a.config.SetsTakenFrom(link), change.TimedTags),
 		TreeFormat:    neighbour.LatestTreeFormat,
 	}

@@ -115,8 +115,9 @@ func (r *Releases) Settle(ctx context.Context) error {
 	var errs []error
 	for _, set := range r.sets.All() {
 		advanceErr := set.Advance(ctx)
+		hookErr := set.RunHook(ctx)
 		maintainErr := set.Maintain()
-		if err := cmp.Or(advanceErr, set.Shortage(), maintainErr); err != nil {
+		if err := cmp.Or(advanceErr, set.Shortage(), hookErr, maintainErr); err != nil {
 			errs = append(errs, fmt.Errorf("set %s: %w", set.Name, err))
 		}
 	}

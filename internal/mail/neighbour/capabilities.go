@@ -1,6 +1,9 @@
 package neighbour
 
 import (
+	"slices"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/route"
 )
@@ -12,6 +15,7 @@ type Capabilities struct {
 	// advertised then counts for more than this node's config.
 	Confirmed bool
 
+	seeding    []release.Name
 	advertised []route.Areas
 	// format1 has the areas of those peers that read no later tree format.
 	format1    []route.Areas
@@ -23,6 +27,10 @@ type Capabilities struct {
 func (n Neighbour) Capabilities(configured func(change.Area) bool) Capabilities {
 	heard := !n.peer(n.Address).Heard.IsZero()
 	c := Capabilities{Confirmed: heard && n.Transport != ByHand, configured: configured}
+	// Only a link that can answer is able to ask for what it does not find.
+	if own := n.peer(n.Address).Advertisement; own != nil && c.Confirmed {
+		c.seeding = own.Seeding
+	}
 	for _, peer := range n.Peers {
 		if peer.Advertisement == nil {
 			continue
@@ -39,6 +47,9 @@ func (n Neighbour) Capabilities(configured func(change.Area) bool) Capabilities 
 	}
 	return c
 }
+
+// IsSeeding reports whether the link wants only the pages of a set's first release.
+func (c Capabilities) IsSeeding(set release.Name) bool { return slices.Contains(c.seeding, set) }
 
 // Takes reports whether an optional area can be sent to the link.
 func (c Capabilities) Takes(a change.Area) bool {

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -90,6 +91,8 @@ type Advertisement struct {
 	// Takes has the patterns of the optional areas that it accepts: those of
 	// sets and of timed records.
 	Takes []string `json:"takes,omitempty"`
+	// Seeding names the sets of which it has no release, but files at the mirror's path.
+	Seeding []release.Name `json:"seeding,omitempty"`
 	// TreeFormat is the latest format of trees that it reads, if that is above 1.
 	TreeFormat int `json:"tree_format,omitempty"`
 }

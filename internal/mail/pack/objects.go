@@ -79,7 +79,9 @@ func (ps *pass) addObjects() (err error) {
 	ps.setTurn++
 	for i := range pending {
 		set := pending[(ps.setTurn+i)%len(pending)]
-		transfer := ps.sender(set).NextTransfer(ps.needs)
+		sender := ps.sender(set)
+		sender.SetSeeding(ps.settings.Capabilities.IsSeeding(set.Name))
+		transfer := sender.NextTransfer(ps.needs)
 		if transfer == nil {
 			continue
 		}

@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
@@ -35,6 +36,8 @@ type Capabilities interface {
 	// TakesSegments reports whether the link takes messages that are composed once
 	// for all links, and so are not addressed to it.
 	TakesSegments() bool
+	// IsSeeding reports whether the link wants only the pages of a set's first release.
+	IsSeeding(release.Name) bool
 }
 
 // Settings says what to pack for a link, and how.

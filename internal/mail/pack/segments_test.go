@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/mail/pack"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
@@ -38,6 +39,7 @@ type takesSegments struct{}
 
 func (takesSegments) TakesOptional(change.Area) bool { return false }
 func (takesSegments) TakesFormat2(change.Area) bool  { return false }
+func (takesSegments) IsSeeding(release.Name) bool    { return false }
 func (takesSegments) TakesSegments() bool            { return true }
 
 // fill packs all for a new leaf, and tosses it there.

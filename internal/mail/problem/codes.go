@@ -67,6 +67,7 @@ const (
 	SetNotOffered     Code = "set-not-offered"
 	SetNotShown       Code = "set-not-shown"
 	SetLeftovers      Code = "set-leftovers"
+	HookFailed        Code = "hook-failed"
 	ShownNotFetched   Code = "shown-not-fetched"
 	ShownIncomplete   Code = "shown-incomplete"
 	ShownFormerKey    Code = "shown-former-key"
@@ -174,6 +175,7 @@ var sentences = map[Code]string{
 		"check its name, and the [[set]] tables and areas of the neighbours",
 	SetNotShown:     "set ${subject} has yet to show its first release",
 	SetLeftovers:    "set ${subject} cannot remove an old tree, which still takes room; delete it by hand: ${detail}",
+	HookFailed:      "on_release of set ${subject} failed, and will be run again: ${detail}",
 	ShownNotFetched: "the mirror of set ${subject} shows release ${release}, which this node has yet to fetch again",
 	ShownIncomplete: "set ${subject} shows release ${release}, but stores only ${percent}% of it; " +
 		"a link will send the rest",

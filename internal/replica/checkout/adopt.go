@@ -15,7 +15,9 @@ import (
 // ErrForeign marks something at a mirror's path that the node did not put there.
 var ErrForeign = errors.New("is there already, and is not fnsrelay's, so it is left as it is")
 
-func (m Mirror) errForeign() error { return fmt.Errorf("%s %w", m, ErrForeign) }
+func (m Mirror) errForeign() error {
+	return fmt.Errorf("%s %w; move it aside", m, ErrForeign)
+}
 
 // OpenTop opens the directory that is at the mirror's path, or that a link there
 // leads to.

@@ -157,3 +157,10 @@ func (s *Registry) Seeding() (names []release.Name) {
 	}
 	return slices.Clip(names[:min(len(names), maxNames)])
 }
+
+// SetSeeding says whether the link has asked for only the pages of its first release.
+func (s Sender) SetSeeding(isSeeding bool) {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	s.linkState().isSeeding = isSeeding
+}

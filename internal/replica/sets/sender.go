@@ -39,6 +39,7 @@ type linkState struct {
 	Repairs uint64         `json:"repairs,omitempty"` // how many have been packed
 	Resent  budget.Hourly  `json:"resent,omitzero"`   // in bytes
 
+	isSeeding  bool       // see SetSeeding
 	retraction release.ID // the last that TakeRetraction returned
 }
 
@@ -54,7 +55,7 @@ type transferState struct {
 	Base    release.ID       `json:"base"`           // zero to send the whole tree
 	Only    objects.Prefixes `json:"only,omitempty"` // if not empty, what the link asked for
 	Sent    int              `json:"sent"`
-	// PagesOnly leaves out the chunks below the pages in Only.
+	// PagesOnly leaves out all chunks. The link asks for those that it turns out to lack.
 	PagesOnly bool `json:"pages_only,omitempty"`
 	// IsResend sends the objects even if the release's trail says that the link
 	// has seen it. They then count against the resend budget.
@@ -212,6 +213,11 @@ func (s Sender) NextTransfer(needs func(route.Trail) bool) *Transfer {
 	saved := s.pending(l, needs)
 	if saved == nil {
 		return nil
+	}
+	isFirstCopy := saved.Base == release.ID{} && !saved.IsResend
+	if l.isSeeding && isFirstCopy && saved.Sent == 0 && !saved.PagesOnly {
+		saved.PagesOnly = true
+		saved.delta = nil
 	}
 	r := s.state.Releases.findWhole(saved.Release)
 	transfer := &Transfer{

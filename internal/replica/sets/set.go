@@ -135,7 +135,7 @@ func (s *Set) advance(ctx context.Context, mode updateMode) error {
 		err = s.tryAdvance(ctx, mode)
 	}
 	if errors.Is(err, checkout.ErrForeign) {
-		err = fmt.Errorf(`%w; to let the set take it over, run "fnsrelay adopt %s" or move it aside`, err, s.Name)
+		err = fmt.Errorf(`%w, or run "fnsrelay adopt %s" to take it over`, err, s.Name)
 	}
 	if ctx.Err() != nil {
 		return err

@@ -180,6 +180,9 @@ func (d *diagnosis) checkSet(s Set) {
 	if s.Leftovers != "" {
 		d.warn(problem.Problem{Code: problem.SetLeftovers, Subject: string(s.Name), Detail: s.Leftovers})
 	}
+	if s.HookError != "" {
+		d.add(problem.Problem{Code: problem.HookFailed, Subject: string(s.Name), Detail: s.HookError})
+	}
 	if s.Shown != nil {
 		d.checkShownRelease(s)
 	}

@@ -24,7 +24,9 @@ type Set struct {
 	LateSince time.Time `json:"late_since,omitzero"`
 	Stalled   string    `json:"stalled,omitempty"`
 	// Leftovers says why an old tree cannot be removed from the mirror.
-	Leftovers string    `json:"leftovers,omitempty"`
+	Leftovers string `json:"leftovers,omitempty"`
+	// HookError says how on_release failed for the release that is shown.
+	HookError string    `json:"hook_error,omitempty"`
 	LastCheck time.Time `json:"last_check,omitzero"`
 }
 
@@ -80,6 +82,7 @@ func SetOf(state *sets.Status) Set {
 		LateSince: state.LateSince,
 		Stalled:   state.Trouble,
 		Leftovers: state.Leftovers,
+		HookError: state.HookError,
 		LastCheck: state.LastCheck,
 	}
 	if state.Serving != (release.ID{}) {
