@@ -227,6 +227,11 @@ func (c *statusCollector) storeFacts(tx *store.Tx) status.Facts {
 		UnlistedStatements: intake.CountUnlisted(tx),
 		Orphans:            intake.CountOrphans(tx),
 		Mispinned:          c.mispinned(tx),
+		Timed: status.TimedFacts{
+			Hold:     c.timetable.Hold(tx),
+			Threats:  c.timetable.Threats(tx),
+			Delisted: len(timetable.Orphans(tx)),
+		},
 	}
 	if facts.ServesHTTP {
 		facts.HeldBack = c.heldBack(tx)

@@ -25,6 +25,14 @@ const (
 	ExpiringSoon      Code = "expiring-soon"
 )
 
+// Problems of timed records.
+const (
+	TimedHeld      Code = "timed-held"
+	TimedOutranked Code = "timed-outranked"
+	TimedRenewable Code = "timed-renewable"
+	TimedDelisted  Code = "timed-delisted"
+)
+
 // Problems of links and of inbound mail.
 const (
 	LinkDown      Code = "link-down"
@@ -137,6 +145,14 @@ var sentences = map[Code]string{
 	Quarantined:     `${count} item${s} set aside; see "fnsrelay bad"`,
 	Expired:         "${count} record${s} expired, and still served",
 	ExpiringSoon:    "${count} record${s} to expire within ${days} days",
+
+	TimedHeld: "${count} timed record${s} due, but held back until ${detail}",
+	TimedOutranked: "${count} timed record${s} will not be served, since a later signature is published: ${names}; " +
+		`sign again and repeat "fnsrelay publish --at", or cancel`,
+	TimedRenewable: "${count} timed record${s} will be outranked if the present version is renewed first: ${names}; " +
+		`renew that now, and then sign again and repeat "fnsrelay publish --at"`,
+	TimedDelisted: "${count} timed record${s} or cancellation${s} signed by a key that is no longer in publisher_keys, " +
+		`which a new node would not take; run "fnsrelay withdraw --resign" on a publisher`,
 
 	LinkDown:      "link ${label} is down: ${detail}",
 	LinkBacklog:   "link ${label} has yet to take ${unsent}",

@@ -13,6 +13,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/replica/timetable"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -73,6 +74,7 @@ func (a *awaitedChanges) all(n *node.Node) ([]receipt.Target, error) {
 	err := n.Store.View(func(tx *store.Tx) error {
 		for i := range a.targets {
 			a.targets[i].NoteRestoration(tx)
+			a.targets[i].Cancels = timetable.CancelledDigest(tx, a.targets[i].Name)
 		}
 		return nil
 	})
@@ -91,10 +93,28 @@ func (s *session) awaitRecords(ctx context.Context, request awaitRequest) (recei
 			return err
 		}
 		outcomes, err := n.Waiter.Await(ctx, targets, s.noteProgress)
+		if err != nil {
+			return err
+		}
+		outcomes, err = refuseIfCancelledTooLate(n, targets, outcomes)
 		receipts = receiptsOf(outcomes)
 		return err
 	})
 	return receipts, err
+}
+
+// refuseIfCancelledTooLate adds a refusal by this node if a cancelled record has
+// reached it all the same. An older node that has published one still confirms.
+func refuseIfCancelledTooLate(n *node.Node, targets []receipt.Target, outcomes []node.Outcome) ([]node.Outcome, error) {
+	tooLate, err := store.Read(n.Store, func(tx *store.Tx) bool {
+		return slices.ContainsFunc(targets, func(t receipt.Target) bool {
+			return timetable.CameTooLate(tx, t.Name, t.Cancels)
+		})
+	})
+	if tooLate {
+		outcomes = append(outcomes, node.Outcome{Node: n.Config.Addresses[0], Err: receipt.Refusal(timetable.TooLate)})
+	}
+	return outcomes, err
 }
 
 // Await waits until every mirror node serves what this client has published or

@@ -2,9 +2,11 @@ package timetable_test
 
 import (
 	"crypto/ed25519"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -60,9 +62,7 @@ func TestRestoredNodePublishesOnlyOnceItHasCaughtUp(t *testing.T) {
 			advance(b, at.Add(time.Hour))
 			a.Toss(b.MailFor(a)...)
 			a.Expect(shop, demo.Lookup("shop", 1))
-			if nodetest.Must(b.Timetable.Hold()).Until == "" {
-				t.Error("nothing says that it is held back")
-			}
+			expectWarning(t, b, "held back until the store has caught up")
 
 			catchUp(b, a)
 			advance(b, b.Clock)
@@ -167,6 +167,14 @@ func TestLaterSignatureIsAThreatOnEveryNode(t *testing.T) {
 		if got := threats(n); !slices.Equal(got.Outranked, []change.Name{change.Name(shop)}) {
 			t.Errorf("got %+v", got)
 		}
+		expectWarning(t, n, "will not be served, since a later signature is published: "+string(shop))
+	}
+}
+
+func expectWarning(t *testing.T, n *nodetest.Node, text string) {
+	t.Helper()
+	if warnings := fmt.Sprint(n.Status().Warnings); !strings.Contains(warnings, text) {
+		t.Errorf("the warnings are %s, want %q", warnings, text)
 	}
 }
 
@@ -228,6 +236,7 @@ func TestResignCoversTimedRecordsAndCancellations(t *testing.T) {
 	if got := orphanCount(a); got != 2 {
 		t.Fatalf("%d need signing again, want 2", got)
 	}
+	expectWarning(t, a, "withdraw --resign")
 	nodetest.Must(a.Timetable.Resign([]ed25519.PrivateKey{private}))
 	if got := orphanCount(a); got != 0 {
 		t.Fatalf("%d are left", got)

@@ -39,17 +39,13 @@ type Hold struct {
 
 // Hold checks whether the node may have missed the cancellation of a record that
 // is due. A record that one node publishes is taken by all, so it must be sure.
-func (t *Timetable) Hold() (Hold, error) {
+func (t *Timetable) Hold(tx *store.Tx) Hold {
 	now := t.now()
 	hold := Hold{Due: t.due(now), checkedAt: now}
-	if hold.Count == 0 {
-		return hold, nil
-	}
-	err := t.store.View(func(tx *store.Tx) error {
+	if hold.Count > 0 {
 		hold.Until = t.awaited(tx, hold.Due)
-		return nil
-	})
-	return hold, err
+	}
+	return hold
 }
 
 func (t *Timetable) awaited(tx *store.Tx, due Due) string {

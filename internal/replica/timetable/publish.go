@@ -51,7 +51,7 @@ func sleepUntil(at, now time.Time) time.Duration {
 // PublishDue offers the intake every record whose time has come, unless they are
 // held back because a cancellation may have been missed.
 func (t *Timetable) PublishDue() error {
-	hold, err := t.Hold()
+	hold, err := store.Read(t.store, t.Hold)
 	if err != nil {
 		return err
 	}

@@ -51,6 +51,8 @@ func checkTimedArchive(t *testing.T, old archive) {
 		if count, first, at := n.Timetable.Next(); count != 1 || first != change.Name(timedName) || !at.Equal(timedAt) {
 			t.Errorf("%d wait, and %q is due at %s", count, first, at)
 		}
+		// An unpacked store counts as a restored one, which publishes nothing until it is trusted.
+		n.Check(n.Bootstrap.Skip())
 		n.Check(n.Timetable.PublishDue())
 		n.Expect(timedName, old.read("before.fnsl"))
 		n.Clock = timedAt

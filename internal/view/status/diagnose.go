@@ -23,6 +23,7 @@ type Facts struct {
 	Netmail            int            // messages in the foreign files that are written to this node
 	ForeignFiles       int
 	ForeignDir         string
+	Timed              TimedFacts
 
 	// CaughtUp is since when the node has run, under this config, with a store
 	// that is not bootstrapping. A mirror is filled once it has all that came before.
@@ -55,6 +56,7 @@ func Diagnose(r *Report, facts Facts) heartbeat.Local {
 	}
 	d.checkFilling(facts)
 	d.checkRecords(facts)
+	d.checkTimed(facts.Timed)
 	d.checkLeftovers(facts)
 	d.JustConnected = slices.ContainsFunc(r.Links, func(l Link) bool {
 		return l.State == Connected && r.Time.Sub(l.LastSession) < moment
