@@ -5,37 +5,58 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
-// oldRelease is the commit whose nodes must stay good neighbours.
-const oldRelease = "1d7d651"
+// oldRelease is a commit whose nodes must stay good neighbours.
+type oldRelease struct {
+	commit string
+	built  func() (program string, err error)
+}
 
-var errNoHistory = errors.New("this copy has no history to build " + oldRelease + " from")
+var (
+	releaseWithoutSets    = newOldRelease("1d7d651")
+	releaseWithoutFormat2 = newOldRelease("14e05a1")
+)
 
-var builtOldRelease = sync.OnceValues(func() (string, error) {
-	dir := filepath.Join(buildDir, oldRelease)
+var errNoHistory = errors.New("this copy has no history to build an older release from")
+
+func newOldRelease(commit string) *oldRelease {
+	r := &oldRelease{commit: commit}
+	r.built = sync.OnceValues(r.build)
+	return r
+}
+
+func (r *oldRelease) build() (program string, err error) {
+	dir := filepath.Join(buildDir, r.commit)
 	archive := dir + ".tar"
-	if output, err := exec.Command("git", "-C", moduleRoot, "archive", "--prefix", oldRelease+"/", "-o", archive, oldRelease).CombinedOutput(); err != nil {
+	export := exec.Command("git", "-C", moduleRoot, "archive", "--prefix", r.commit+"/", "-o", archive, r.commit)
+	if output, err := export.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("%w: %w %s", errNoHistory, err, output)
 	}
-	for _, args := range [][]string{{"tar", "-C", buildDir, "-xf", archive}, {"go", "build", "-C", dir, "-buildvcs=false", "-o", "old", "./cmd/fnsrelay"}} {
+	steps := [][]string{
+		{"tar", "-C", buildDir, "-xf", archive},
+		{"go", "build", "-C", dir, "-buildvcs=false", "-o", "old", "./cmd/fnsrelay"},
+	}
+	for _, args := range steps {
 		if output, err := exec.Command(args[0], args[1:]...).CombinedOutput(); err != nil {
 			return "", fmt.Errorf("%s: %w\n%s", args, err, output)
 		}
 	}
 	return filepath.Join(dir, "old"), nil
-})
+}
 
-func buildOldRelease(t *testing.T) string {
+func (r *oldRelease) program(t *testing.T) string {
 	t.Helper()
-	path, err := builtOldRelease()
+	path, err := r.built()
 	if errors.Is(err, errNoHistory) {
 		testenv.Missing(t, "%v", err)
 	}
@@ -43,12 +64,58 @@ func buildOldRelease(t *testing.T) string {
 	return path
 }
 
+// primary ─── hub ─── old
+func TestANodeThatReadsOnlyFormat1KeepsItsReleaseUntilItIsUpgraded(t *testing.T) {
+	testenv.Slow(t, "it builds an older release")
+	t.Parallel()
+	s := newSite(t)
+	primary, hub, old := s.addPrimary(), s.add("hub", "1:100/2"), s.add("old", "1:100/3")
+	old.Program = releaseWithoutFormat2.program(t)
+	primary.Calls(hub.Node, defaultRoute, "")
+	old.Calls(hub.Node, defaultRoute, "")
+	carryShop(primary, hub, old)
+	start(hub, old, primary)
+
+	plain := settest.Files{"index": "1"}
+	primary.release(plain, "--wait")
+	old.awaitShop(plain)
+
+	linked := plain.With("home@", "index")
+	primary.release(linked, "--wait")
+	hint := "upgrade fnsrelay on " + old.Address
+	testenv.Eventually(t, "the publisher shows the hint", func() bool {
+		output, _ := primary.Command("nodes").Output()
+		return strings.Contains(string(output), hint)
+	})
+	primary.awaitVerdict(old.Address, heartbeat.Behind)
+	old.wantShop(plain)
+
+	// A later release that needs nothing new reaches it again.
+	plain = plain.With("index", "2")
+	primary.release(plain, "--wait")
+	old.awaitShop(plain)
+	primary.awaitVerdict(old.Address, heartbeat.InStep)
+
+	linked = plain.With("home@", "index")
+	check(t, linked.Write(hub.Path("public")))
+	wantLine(t, launch(t, hub.Signing("release", "shop", hub.Path("public"), "--wait"))(1), "upgrade fnsrelay")
+	if r := old.status(); r.SetAside > 0 || r.Totals.Refused > 0 {
+		t.Errorf("the older node has set aside %d, and refused %d", r.SetAside, r.Totals.Refused)
+	}
+
+	old.stop()
+	old.Program = ""
+	start(old)
+	old.awaitShop(linked)
+	primary.awaitVerdict(old.Address, heartbeat.InStep)
+}
+
 func TestNodesOfAnOlderReleaseStayInStepAndSetNothingAside(t *testing.T) {
 	testenv.Slow(t, "it builds an older release")
 	t.Parallel()
 	s := newSite(t)
 	primary, old, behind, stick := s.addPrimary(), s.add("old", "1:100/2"), s.add("behind", "1:100/3"), s.add("stick", "1:100/4")
-	old.Program = buildOldRelease(t)
+	old.Program = releaseWithoutSets.program(t)
 	stick.Program = old.Program
 	primary.Calls(old.Node, "", "")
 	old.Calls(behind.Node, "", "")
@@ -104,7 +171,7 @@ func TestHubSharesABacklogAmongOldAndNewNodes(t *testing.T) {
 	}
 	// Each of the two passes on what came in messages that were not addressed to it.
 	old, behindOld, behindNew := leaves[0], s.add("behind-old", "1:100/20"), s.add("behind-new", "1:100/21")
-	old.Program = buildOldRelease(t)
+	old.Program = releaseWithoutSets.program(t)
 	behindNew.Program = old.Program
 	old.Calls(behindOld.Node, "", "")
 	leaves[1].Calls(behindNew.Node, "", "")
