@@ -81,6 +81,7 @@ func (f *releaseFlags) fill(job *releaseJob, dir string) error {
 	if err := job.draft.Shrinks(listing.Totals); err != nil && !f.force {
 		return fmt.Errorf("%s is not released, since %w; if that is meant, add --force", dir, err)
 	}
+	job.set.Expect(listing.Bytes)
 	if err := f.readListing(job, listing); err != nil {
 		return err
 	}

@@ -72,6 +72,7 @@ func (c *Config) readSets(root *table) {
 			Keys:    readKeys(t, "keys", publisher.ParsePublicKeys),
 			Mirror:  readValue(t, "mirror", t.parsePath),
 			MaxSize: cmp.Or(readValue(t, "max_size", parseSetSize), sets.DefaultMaxSize),
+			Keep:    readKeep(t),
 		}
 		set.readMirrorKeys(t)
 		if t.isEmptyList("keys") {
@@ -108,6 +109,18 @@ func (set *Set) readMirrorKeys(t *table) {
 	case strings.Contains(program, "/"):
 		set.OnRelease[0], _ = parseAt(t.reader, t.keyPath.key("on_release"), program, t.parsePath)
 	}
+}
+
+func readKeep(t *table) int {
+	const want = "a number of releases from 1 to 1000, without quotes"
+	keep, isGiven := lookup[int64](t, "keep", want)
+	if !isGiven {
+		return sets.DefaultKeep
+	}
+	if keep < 1 || keep > 1000 {
+		t.refuse("keep", "%d is out of range; write %s", keep, want)
+	}
+	return int(keep)
 }
 
 // ParseSetPattern checks the name of a set, in which "*" may stand for anything.

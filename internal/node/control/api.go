@@ -54,6 +54,8 @@ var (
 	routeObject        = unary("set/object", (*session).object)
 	routeMissing       = unary("set/missing", (*session).missing)
 	routeUpload        = unary("set/upload", (*session).upload)
+	routeExpect        = unary("set/expect", (*session).expect)
+	routeDrop          = unary("set/drop", (*session).drop)
 	routeStatCache     = unary("set/stat-cache", (*session).statCache)
 	routeSaveStatCache = unary("set/stat-cache/save", (*session).saveStatCache)
 	routeLastFlags     = unary("set/flags", (*session).lastFlags)

@@ -53,6 +53,7 @@ type session struct {
 	progress atomic.Pointer[WaitProgress]
 	dryRun   dryRunNode
 	objects  objectReader
+	uploads  openUploads
 	tossing  tossByHand
 }
 
@@ -83,6 +84,7 @@ func (s *session) close() {
 	defer s.open.Unlock()
 	s.closed = true
 	s.dryRun.discard()
+	s.uploads.endAll()
 	s.tossing.end()
 }
 

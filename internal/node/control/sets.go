@@ -141,6 +141,7 @@ func (s *session) missing(_ context.Context, request setRequest[[]byte]) (missin
 		ids[i] = tree.ID(request.Value[i*idSize:])
 	}
 	err = s.withSet(request.Set, func(w sets.Writer) (err error) {
+		s.uploads.begin(w)
 		missing, err = w.Missing(ids...)
 		return err
 	})
@@ -200,6 +201,7 @@ func (s *session) release(_ context.Context, request setRequest[[]byte]) (none, 
 	}
 	n, done := s.useNode()
 	defer done()
+	defer s.uploads.endAll()
 	return none{}, n.Releases.Publish(text)
 }
 

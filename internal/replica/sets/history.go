@@ -79,6 +79,15 @@ func (h *History) Add(r *release.Signed, trail route.Trail) error {
 // objects.ErrMalformed the well-formed blocks are on disk. After any other
 // error the caller must keep the blocks and try again.
 func (h *History) Receive(r *release.Signed, trail route.Trail, blocks []objects.Block) error {
+	err := h.receive(r, trail, blocks)
+	if diskspace.IsFull(err) {
+		// There was less room than it seemed, as under a quota. The next try has more.
+		return errors.Join(err, h.admission.reclaimer.makeMoreRoom(h.state.dir))
+	}
+	return err
+}
+
+func (h *History) receive(r *release.Signed, trail route.Trail, blocks []objects.Block) error {
 	h.arrivals.RLock()
 	useful, err := h.record(r, trail, someObjects)
 	h.arrivals.RUnlock()
@@ -89,10 +98,7 @@ func (h *History) Receive(r *release.Signed, trail route.Trail, blocks []objects
 	if admitted, err := h.admission.admitBatch(r.ID, size); err != nil || !admitted {
 		return err
 	}
-	if err := h.store(r, trail, blocks); diskspace.IsFull(err) {
-		// There is less room than the filesystem says, as under a quota.
-		return errors.Join(err, h.admission.reclaimer.makeMoreRoom(h.state.dir))
-	} else if err != nil {
+	if err := h.store(r, trail, blocks); err != nil {
 		return err
 	}
 	if err := h.admission.checkRest(r.ID, size); err != nil {

@@ -18,7 +18,7 @@ import (
 // advance checks that the mirror then shows one release that was made, whole,
 // not early, not after a later one, and with the same times as everywhere else.
 func (h *host) advance() {
-	h.check(h.set().Advance(context.Background()))
+	h.failed(h.set().Advance(context.Background()))
 	shown, err := checkout.Mirror(h.mirror()).Shown()
 	h.check(err)
 	if shown.Release == h.shown {
@@ -58,7 +58,7 @@ func (w *world) mayFollow(next, before *made) bool {
 
 // maintain checks that a collection leaves every kept release readable.
 func (h *host) maintain() {
-	h.check(h.set().Maintain())
+	h.failed(h.set().Maintain())
 	reader := h.set().Reader()
 	for _, r := range h.set().Status().Releases {
 		if files := (settest.Files{}); r.Whole && !r.Withdraws() {
@@ -83,10 +83,13 @@ func readTree(source tree.Source, dir tree.Ref, path string, into settest.Files)
 	})
 }
 
-// heal loses no more mail. With no command the nodes must all come to show the
-// latest release, if a wipe has left it anywhere, and then fall quiet.
+// heal loses no more mail, and repairs the disks. With no command the nodes must all
+// come to show the latest release, if a wipe has left it anywhere, and then fall quiet.
 func (w *world) heal() {
 	w.logf("healing")
+	for _, h := range w.hosts {
+		h.disk.repair()
+	}
 	for _, m := range w.inFlight {
 		m.deliver()
 	}
@@ -103,12 +106,9 @@ func (w *world) heal() {
 	if batches := w.runUntilIdle(); batches > 0 {
 		w.t.Fatalf("nodes that agree sent %d object batches", batches)
 	}
-	for _, h := range w.hosts {
-		h.maintain()
-		if len(h.set().Status().Releases) > 4*sets.Kept {
-			w.t.Fatalf("%s keeps %d releases", h, len(h.set().Status().Releases))
-		}
-	}
+	w.checkStateSizes()
+	w.releaseNightly()
+	w.checkStateSizes()
 }
 
 func (w *world) converge() {

@@ -1,6 +1,8 @@
 // Package setsim holds only tests: random networks of real nodes that carry one
-// set, on one clock, with two publishers and mail that is lost, repeated and
-// reordered. Nodes are wiped and restored, and keys are changed and stolen.
+// set, on one clock, with two publishers, disks that fill up, and mail that is
+// lost, repeated and reordered. Each history ends with the causes of failure
+// removed. Every mirror must then come to show the latest release unaided, and
+// no node may hold more than its kept releases explain. Nodes are wiped and restored, and keys are changed and stolen.
 //
 // A seed decides a list of events. When a seed fails, the test prints that list.
 // Save it as testdata/NAME.events, where it is replayed from then on. To see what

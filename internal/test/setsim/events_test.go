@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/test/releasetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 )
@@ -27,6 +28,8 @@ var randomEvents = []randomEvent{
 	{"restore", 0, 1, (*world).restoreAny},
 	{"change-key", 0, 1, (*world).changeKey},
 	{"steal-key", 0, 1, (*world).stealKey},
+	{"change-disk", 0, 3, (*world).changeDisk},
+	{"abandon-release", 0, 1, (*world).abandonRelease},
 }
 
 type randomEvent struct {
@@ -83,7 +86,7 @@ func (w *world) generate(random *rand.Rand) {
 
 func (w *world) publishAny() {
 	publisher := w.events.IntN("publisher", 2)
-	w.publish(publisher, pick(w, "intent", edit, edit, edit, edit, edit, rollback, rollback, withdrawal))
+	w.publish(publisher, pick(w, "intent", edit, edit, edit, edit, edit, dump, rollback, rollback, withdrawal))
 }
 
 func (w *world) sendAny() {
@@ -128,6 +131,7 @@ type intent string
 
 const (
 	edit       intent = "edit"
+	dump       intent = "dump" // an edit with a file that is too large for some disks
 	rollback   intent = "rollback"
 	withdrawal intent = "withdrawal"
 )
@@ -135,18 +139,24 @@ const (
 func (w *world) publish(publisher int, intent intent) {
 	h := w.publishers[publisher]
 	d, err := releasetest.New(h.node, w.now)
-	w.check(err)
+	if h.failed(err) {
+		return
+	}
 	var files settest.Files
 	switch intent {
-	case edit:
+	case edit, dump:
 		files = w.edited()
-		w.check(d.Fill(files, w.dir))
-	case rollback:
-		earlier, err := d.GoBack()
-		if earlier == nil {
+		if intent == dump {
+			files["dump"] = w.noise(dumpSize)
+		}
+		if h.failed(d.Fill(files, w.dir)) {
 			return
 		}
-		w.check(err)
+	case rollback:
+		earlier, err := d.GoBack()
+		if earlier == nil || h.failed(err) {
+			return
+		}
 		if !w.isListed(w.made[earlier.ID]) {
 			w.t.Fatalf("%s rolls back to %s, which a removed key signed", h, earlier.ID)
 		}
@@ -161,7 +171,11 @@ func (w *world) publish(publisher int, intent intent) {
 
 // issue signs a draft, and returns the publisher's latest release.
 func (w *world) issue(publisher int, d *releasetest.Draft, files settest.Files) *made {
-	signed, err := d.Issue(w.keys.private(publisher))
+	// A release whose commit fails may or may not be out, so the checks could not
+	// tell which is the latest.
+	var signed *release.Signed
+	var err error
+	w.publishers[publisher].withAmpleDisk(func() { signed, err = d.Issue(w.keys.private(publisher)) })
 	w.check(err)
 	if w.made[signed.ID] == nil {
 		w.latest = &made{Signed: signed, files: files}
@@ -177,6 +191,7 @@ func (w *world) edited() settest.Files {
 	files := settest.Files{"index": w.now.String()}
 	if w.latest != nil && w.latest.files != nil {
 		files = w.latest.files.With("index", w.now.String())
+		delete(files, "dump")
 	}
 	for range pick(w, "files", 1, 2, 3) {
 		path := fmt.Sprint(pick(w, "folder", "", "a/", "b/c/"), pick(w, "name", "f0", "f1", "f2"))

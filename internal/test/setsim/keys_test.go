@@ -65,6 +65,7 @@ func (w *world) changeKey() {
 	}
 	files := w.made[releases[0].ID].files
 	w.logf("%s changes its key", h)
+	h.disk.repair()
 
 	before := w.keys.public()
 	w.keys.replace(publisher)
@@ -82,6 +83,7 @@ func (w *world) stealKey() {
 	publisher := w.events.IntN("publisher", 2)
 	h := w.publishers[publisher]
 	w.logf("the key of %s is stolen", h)
+	h.disk.repair()
 	files := settest.Files{"index": "defaced " + w.now.String()}
 	d := w.draftOf(h, files)
 	d.Serial = uint64(w.now.Add(365 * 24 * time.Hour).UnixMilli())

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/internal/test/history"
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
@@ -21,15 +22,12 @@ var (
 	onlySeed  = flag.Int("seed", 0, "run this seed alone, and print its log")
 )
 
-// TestMain turns off the syncs, since no power is cut here.
+// TestMain puts each host on a modelled disk.
 func TestMain(m *testing.M) {
-	restore := durable.Intercept(func(op durable.Op, _ string, run func() error) error {
-		if op == durable.OpSyncFile || op == durable.OpSyncDir || op == durable.OpSyncAll {
-			return nil
-		}
-		return run()
-	})
-	defer restore()
+	restoreSteps := durable.Intercept(stepOnDisk)
+	defer restoreSteps()
+	restoreSpace := diskspace.Intercept(measureDisk)
+	defer restoreSpace()
 	m.Run()
 }
 

@@ -41,6 +41,7 @@ type world struct {
 
 	made   map[release.ID]*made
 	latest *made
+	noises byte // how many unique contents have been made
 }
 
 // made is a release that a publisher has made: nothing else may ever be shown.
@@ -54,6 +55,7 @@ type host struct {
 	*world
 	config *config.Config
 	node   *node.Node
+	disk   *disk
 	shown  release.ID // at the last look
 }
 
@@ -141,7 +143,10 @@ func (w *world) newHost(address pkt.Address) *host {
 		Outbound: cfg.InState("outbound"),
 		Foreign:  cfg.InState("foreign"),
 	}
-	return &host{world: w, config: cfg}
+	cfg.Sets[0].Keep = pick(w, "keep", 1, 2, sets.DefaultKeep)
+	h := &host{world: w, config: cfg}
+	h.attachDisk()
+	return h
 }
 
 func (w *world) connect(a, b *host) {
@@ -218,7 +223,9 @@ func (m mail) deliver() toss.Report {
 		Link:    m.from.address(),
 	})
 	h.logf("%s → %s: %d bytes, %d object batches, %d netmail messages, %s", m.from, h, len(m.Content), report.ObjectBatches, report.Netmail, report.Counts)
-	h.check(err)
+	if h.failed(err) {
+		h.inFlight = append(h.inFlight, m) // The file stays in the inbound.
+	}
 	// Mail under a removed key may still be in flight.
 	if report.Refused > 0 && h.keys.changes == 0 {
 		h.t.Fatalf("%s refused %+v", h, report.Items)

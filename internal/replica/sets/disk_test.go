@@ -1,0 +1,263 @@
+package sets
+
+import (
+	"bytes"
+	"errors"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
+	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
+	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
+	"github.com/fnsrelay/fnsrelay/internal/test/settest"
+)
+
+const megabyte = 1 << 20
+
+// eachFile visits the files of the host's state and mirror.
+func (h *host) eachFile(visit func(path string, size int64)) {
+	for _, dir := range []string{"state", "www"} {
+		_ = filepath.Walk(filepath.Join(h.home, dir), func(path string, info fs.FileInfo, err error) error {
+			if err == nil && info.Mode().IsRegular() {
+				visit(path, info.Size())
+			}
+			return nil
+		})
+	}
+}
+
+func (h *host) bytesUsed() (total int64) {
+	h.eachFile(func(_ string, size int64) { total += size })
+	return total
+}
+
+// limitDisk makes the host's disk report a size, and fail the writes that pass it.
+func (h *host) limitDisk(size int64) (restore func()) {
+	restoreSpace := diskspace.Intercept(func(path string) (diskspace.Space, bool) {
+		return diskspace.Space{Total: size, Free: max(size-h.bytesUsed(), 0)}, strings.HasPrefix(path, h.home)
+	})
+	restoreSteps := durable.Intercept(func(op durable.Op, path string, run func() error) error {
+		err := run()
+		if op == durable.OpWrite && strings.HasPrefix(path, h.home) && h.bytesUsed() > size {
+			return syscall.ENOSPC
+		}
+		return err
+	})
+	return func() {
+		restoreSteps()
+		restoreSpace()
+	}
+}
+
+func image(seed byte, size int) settest.Files {
+	return settest.Files{"image": settest.Noise(seed, size)}
+}
+
+func (h *host) keeps(r *release.Signed) bool {
+	return read(h.state, func() bool { return h.state.Releases.findWhole(r.ID) != nil })
+}
+
+func TestAReleaseThatCannotFitCostsNoHistoryAndComesOnceThereIsRoom(t *testing.T) {
+	a, b := pair(t)
+	restore := b.limitDisk(4 * megabyte)
+	earlier := a.release(image(1, 100_000))
+	b.toss(a.pack(all)...)
+	a.release(image(2, 100_000))
+	b.toss(a.pack(all)...)
+
+	dump := a.release(image(3, 6*megabyte))
+	b.toss(a.pack(all)...)
+	b.restart()
+	b.shows(image(2, 100_000))
+	trouble := b.Status().Trouble
+	if !strings.Contains(trouble, "it needs 6.") || b.blocker(dump.ID) != trouble {
+		t.Errorf("the status says %q, and a receipt %q", trouble, b.blocker(dump.ID))
+	}
+	if _, size := b.packs(); size > 250_000 || !b.keeps(earlier) || b.reconcile(a) > 0 {
+		t.Errorf("%d bytes are stored, with %+v", size, b.Status().Releases)
+	}
+
+	restore()
+	b.must(b.Advance(t.Context()))
+	if !b.TakeFetchRequest() || b.Status().Trouble != "" {
+		t.Errorf("with room it does not ask again: %q", b.Status().Trouble)
+	}
+	b.reconcile(a)
+	b.shows(image(3, 6*megabyte))
+}
+
+func TestHistoryIsGivenUpOldestFirst(t *testing.T) {
+	a, b := pair(t)
+	defer b.limitDisk(700_000)()
+	var releases []*release.Signed
+	for night := range byte(6) {
+		releases = append(releases, a.release(image(night, 100_000)))
+		b.toss(a.pack(all)...)
+		b.shows(image(night, 100_000))
+		for range 2 {
+			b.must(b.Maintain())
+			b.wait(2 * checkout.Grace)
+		}
+	}
+	if b.keeps(releases[1]) || !b.keeps(releases[4]) {
+		t.Errorf("it keeps %+v", b.Status().Releases)
+	}
+}
+
+func TestAnUploadThatDoesNotFitIsGivenBack(t *testing.T) {
+	a, _ := pair(t)
+	earlier := a.release(image(1, 100_000))
+	a.release(image(2, 100_000))
+	defer a.limitDisk(3 * megabyte)()
+	writer := Writer{a.Set}
+	defer writer.Begin()()
+	writer.Expect(10 * megabyte)
+
+	var err error
+	for seed := byte(10); err == nil; seed++ {
+		var batch objects.Batch
+		batch.Add(tree.ID{}, []byte(settest.Noise(seed, 60_000)))
+		err = writer.Upload([]objects.Block{batch.Compress()})
+	}
+	if _, size := a.packs(); !isShortage(err) || size > 250_000 || !a.keeps(earlier) {
+		t.Errorf("%d bytes are left after %v", size, err)
+	}
+}
+
+func TestAnUploadLastsAsLongAsItsPublisher(t *testing.T) {
+	a, _ := pair(t)
+	end := Writer{a.Set}.Begin()
+	a.draft(image(1, 100_000))
+	a.wait(10 * reservation)
+	a.must(errors.Join(a.Maintain(), a.Drop()))
+	if _, size := a.packs(); size < 100_000 {
+		t.Errorf("a slow upload is cut to %d bytes", size)
+	}
+	end()
+	a.must(a.Maintain())
+	if _, size := a.packs(); size > 0 {
+		t.Errorf("%d bytes of an abandoned upload are left", size)
+	}
+}
+
+func TestAFailedCollectionIsTriedAgainAfterARestart(t *testing.T) {
+	a, _ := pair(t)
+	for night := range byte(DefaultKeep + 1) {
+		a.release(image(night, 100_000))
+	}
+	restore := durable.Intercept(func(op durable.Op, path string, run func() error) error {
+		if op == durable.OpRemove && strings.HasSuffix(path, ".pack") {
+			return syscall.EIO
+		}
+		return run()
+	})
+	err := a.Maintain()
+	restore()
+	a.restart()
+	a.must(a.Maintain())
+	if _, size := a.packs(); !errors.Is(err, syscall.EIO) || size > DefaultKeep*101_000 {
+		t.Errorf("%d bytes are left after %v", size, err)
+	}
+}
+
+func TestDropErasesASecretAlsoFromAFullDisk(t *testing.T) {
+	a, _ := pair(t)
+	secret := settest.Noise(2, 1000)
+	site := image(1, 3*megabyte)
+	mistake := a.release(site.With("secret", secret))
+	a.shows(site.With("secret", secret))
+	if err := a.Drop(mistake.Serial); err == nil || !a.keeps(mistake) {
+		t.Fatalf("the shown release was dropped: %v", err)
+	}
+	a.release(site)
+	a.shows(site)
+	a.must(a.Maintain())
+
+	// The room that is left is less than the pack that has the secret.
+	a.must(a.reclaimer.reserve.Release())
+	defer a.limitDisk(a.bytesUsed() + 3*megabyte/2)()
+
+	a.must(a.Drop(mistake.Serial))
+	a.eachFile(func(path string, _ int64) {
+		if content, _ := os.ReadFile(path); bytes.Contains(content, []byte(secret)) {
+			t.Errorf("%s still has the secret", path)
+		}
+	})
+	a.restart()
+	if report, err := a.Verify(t.Context(), false); err != nil || len(report.Files) > 0 {
+		t.Errorf("%+v, %v", report, err)
+	}
+}
+
+func TestARefusedSwitchKeepsOneCopy(t *testing.T) {
+	a, _ := pair(t)
+	a.release(image(1, 100))
+	a.shows(image(1, 100))
+	restore := durable.Intercept(func(op durable.Op, path string, run func() error) error {
+		if op == durable.OpRename && path == a.www("") {
+			return syscall.EROFS
+		}
+		return run()
+	})
+	a.release(image(2, 100))
+	for i := range 4 {
+		if err := a.Advance(t.Context()); !errors.Is(err, syscall.EROFS) {
+			t.Errorf("got %v", err)
+		}
+		if i == 1 {
+			a.restart()
+		}
+	}
+	restore()
+	if trees, _ := filepath.Glob(a.home + "/www/.shop.trees/*/image"); len(trees) != 2 {
+		t.Errorf("it has the trees %v", trees)
+	}
+	a.shows(image(2, 100))
+}
+
+func TestAWithdrawalWritesNothingToTheMirror(t *testing.T) {
+	a, _ := pair(t)
+	a.release(image(1, 100))
+	a.shows(image(1, 100))
+	withdrawal := a.draft(nil)
+	withdrawal.Root = tree.Ref{}
+	r := a.sign(withdrawal, key)
+	defer durable.Intercept(func(op durable.Op, _ string, run func() error) error {
+		if op == durable.OpWrite {
+			return syscall.ENOSPC
+		}
+		return run()
+	})()
+	a.shows(nil)
+	if !a.Serves(r.ID) {
+		t.Errorf("it is not confirmed: %+v", a.Status())
+	}
+}
+
+func TestNothingIsWrittenUnderAMountPoint(t *testing.T) {
+	a, _ := pair(t)
+	a.release(image(1, 100))
+	a.shows(image(1, 100))
+	www := filepath.Join(a.home, "www")
+	a.must(errors.Join(os.Rename(www, www+".away"), os.Mkdir(www, 0o755)))
+	a.restart()
+	a.release(image(2, 100))
+	err := a.Advance(t.Context())
+	if entries, _ := os.ReadDir(www); err == nil || len(entries) > 0 {
+		t.Errorf("wrote %v: %v", entries, err)
+	}
+
+	a.must(errors.Join(os.Remove(www), os.Rename(www+".away", www)))
+	a.shows(image(2, 100))
+
+	// Trees that were merely deleted come back.
+	a.must(os.RemoveAll(filepath.Join(www, ".shop.trees")))
+	a.shows(image(2, 100))
+}
