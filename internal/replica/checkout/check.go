@@ -23,15 +23,26 @@ type Check struct {
 	inPlace bool
 }
 
-// Run checks one of a mirror's trees.
-func (c *Check) Run(m Mirror, t Tree, root tree.Ref) error {
+// Run checks one of a mirror's trees against the entry of its top directory.
+func (c *Check) Run(m Mirror, t Tree, root *tree.Entry) error {
 	c.checker = treedir.Checker{Objects: c.Objects, Deep: c.Deep}
 	trees, err := treedir.Open(m.trees() + "/") // The operator may have made this a link.
 	if err != nil {
 		return err
 	}
 	defer trees.Close()
-	return c.dir(trees, "", &tree.Entry{Name: t.name, Ref: root}, 0)
+	top := *root
+	top.Name = t.name
+	if top.Attributes.Kept {
+		fault, err := c.checker.Check(trees, top.Name, &top, 0)
+		if err != nil {
+			return err
+		}
+		if fault != "" {
+			return c.Found(".", fault)
+		}
+	}
+	return c.dir(trees, "", &top, 0)
 }
 
 // RunInPlace checks a mirror in place. What the release does not name is Foreign,

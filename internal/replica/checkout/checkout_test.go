@@ -255,7 +255,7 @@ func TestCheckNamesEachFault(t *testing.T) {
 			got[path] = fault
 			return nil
 		}}
-		f.must(check.Run(f.mirror, shown, r.Root))
+		f.must(check.Run(f.mirror, shown, r.RootEntry()))
 		if !maps.Equal(got, want) {
 			t.Errorf("deep %t: got %v, want %v", deep, got, want)
 		}

@@ -329,7 +329,7 @@ func (c *Checkout) check(ctx context.Context, options checkOptions) (findings.Re
 				return ctx.Err()
 			},
 		}
-		err = check.Run(c.mirror, shown, shownRelease.Root)
+		err = check.Run(c.mirror, shown, shownRelease.RootEntry())
 	}
 
 	shownAfter, _ := c.mirror.Shown()
