@@ -9,7 +9,6 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
-	"github.com/fnsrelay/fnsrelay/internal/tool/initnode"
 )
 
 func init() { commands = append(commands, newConfigCommand) }
@@ -95,7 +94,8 @@ func newConfigInviteCommand() *cobra.Command {
 		Use:   "invite",
 		Short: "Print a [[link]] block by which one more node joins this one",
 		Long: `Invite prints the block that init does, with a new password each time. It changes
-nothing: the link exists once the other side's block is in this node's config.`,
+nothing: the link exists once the other side's block is in this node's config.
+For a new machine that can call this one, "fnsrelay invite" is simpler.`,
 		Example: "  fnsrelay config invite --host hub.example.org > invitation.toml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -103,19 +103,7 @@ nothing: the link exists once the other side's block is in this node's config.`,
 			if err != nil {
 				return err
 			}
-			host, err := initnode.PublicHost(cfg.BinkpListen, givenHost)
-			if err != nil {
-				return asUsage(err)
-			}
-			block, err := initnode.Invite(cfg, host)
-			if err != nil {
-				return err
-			}
-			if _, err := cmd.OutOrStdout().Write(block); err != nil {
-				return err
-			}
-			printInvitationSteps(cmd, cfg)
-			return nil
+			return printLinkBlock(cmd, cfg, givenHost, nil)
 		},
 	}
 	hostFlag(cmd, &givenHost)
@@ -124,7 +112,7 @@ nothing: the link exists once the other side's block is in this node's config.`,
 
 func printInvitationSteps(cmd *cobra.Command, cfg *config.Config) {
 	cmd.PrintErrf(`
-The [[link]] block is for the other side. It holds a password: send it privately.
+The [[link]] block is for linking another node by hand. It holds a password: send it privately.
 This side needs a block in turn, appended to %s.
   A new node:       "fnsrelay init --join FILE …" takes this block and prints that one.
   An existing node: paste this block into its config. Its "fnsrelay config invite"

@@ -32,10 +32,12 @@ func findConfig(cmd *cobra.Command) (string, error) {
 	if path := namedConfig(cmd); path != "" {
 		return path, nil
 	}
-	for _, path := range []string{localConfig, config.ServiceConfig} {
-		if _, err := os.Lstat(path); !errors.Is(err, fs.ErrNotExist) {
-			return path, nil
-		}
+	// A directory that may not be entered, such as another user's home, has no config for us.
+	if _, err := os.Lstat(localConfig); err == nil {
+		return localConfig, nil
+	}
+	if _, err := os.Lstat(config.ServiceConfig); !errors.Is(err, fs.ErrNotExist) {
+		return config.ServiceConfig, nil
 	}
 	return "", errNoConfig
 }

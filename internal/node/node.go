@@ -65,6 +65,7 @@ type Node struct {
 	Waiter     *Waiter
 	Heartbeats *heartbeat.Reporter
 	Tracer     *trace.Tracer
+	Inviter    *Inviter
 
 	now           func() time.Time
 	daemon        *daemonState
@@ -114,6 +115,7 @@ func New(cfg *config.Config, st *store.Store, log *slog.Logger, now func() time.
 	n.wireTosser()
 	n.Timetable.SetMail(&pendingMail{inbounds: n.Inbounds, links: n.Links, daemon: n.daemon, now: now})
 	n.wireReporting(key)
+	n.Inviter = newInviter(n)
 	n.Waiter = &Waiter{
 		config:   cfg,
 		links:    n.Links,

@@ -41,12 +41,17 @@ type Config struct {
 	Sources  []Source
 	Mirrors  []Mirror
 	Sets     []Set
-	Links    []Link
+	Links    []Link // the [[link]] tables in their order, then the other invited nodes
 
 	Spool Spool
 
 	// Where to listen; empty for no listener.
 	BinkpListen, HTTPListen, AdminListen string
+
+	// BinkpHost is the name by which other nodes call this one, if the config says.
+	BinkpHost string
+
+	writtenLinks []Link
 
 	// For Warnings.
 	locator  locator

@@ -64,6 +64,9 @@ func (c *Config) Link(address pkt.Address) *Link {
 	return nil
 }
 
+// HasLogin reports whether the link has a password or a pin.
+func (l *Link) HasLogin() bool { return l.Password != "" || !l.Pin.IsZero() }
+
 // Nodes returns the link's peers or, with none, the link itself.
 func (l *Link) Nodes() []pkt.Address {
 	if len(l.Peers) == 0 {
@@ -145,10 +148,9 @@ func (c *Config) RouteTable() *route.Table {
 
 // usesOwnMailer reports whether the built-in mailer can hold sessions with the link.
 func (c *Config) usesOwnMailer(l *Link) bool {
-	canLogIn := l.Password != "" || !l.Pin.IsZero()
 	calls := l.Host != "" && !l.Hold
 	answers := c.BinkpListen != ""
-	return canLogIn && (calls || answers)
+	return l.HasLogin() && (calls || answers)
 }
 
 // IsCarriedByHand reports whether no mailer, ours or another, carries the link's mail.
@@ -158,6 +160,17 @@ func (c *Config) IsCarriedByHand(l *Link) bool {
 
 // HasOtherMailer reports whether another program carries the link's mail.
 func (c *Config) HasOtherMailer(l *Link) bool { return !c.usesOwnMailer(l) && !c.IsCarriedByHand(l) }
+
+// AllListedMirrors returns the "mirrors" of all sets and networks.
+func (c *Config) AllListedMirrors() (listed []pkt.Address) {
+	for _, set := range c.Sets {
+		listed = append(listed, set.Mirrors...)
+	}
+	for _, network := range c.Networks {
+		listed = append(listed, network.Mirrors...)
+	}
+	return listed
+}
 
 // MirrorsOf returns the nodes that are to confirm a change in an area: those
 // that its network or set lists, or else the node at or behind each link.

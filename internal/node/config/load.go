@@ -52,6 +52,7 @@ func Parse(path string, text []byte) (*Config, error) {
 	c.readSpool(root.section("spool"))
 	c.checkDirectories(root.reader)
 	c.checkSetMirrors(root.reader)
+	c.readInvited(root)
 	if err := root.finish(); err != nil {
 		return nil, err
 	}

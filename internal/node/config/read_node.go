@@ -55,6 +55,9 @@ func (c *Config) readNode(root *table) {
 	c.LogLevel = readValue(root, "log_level", choice(logLevels))
 }
 
+// ParseName checks the name of a node.
+func ParseName(text string) (string, error) { return parseLabel(text) }
+
 func parseLabel(text string) (string, error) {
 	const maxLength = 64
 	if len(text) > maxLength || printable.Line(text) != text {
@@ -102,8 +105,7 @@ func (c *Config) hasDefaultNodeKey() bool {
 
 func (c *Config) readListeners(root *table) {
 	var taken []string
-	listen := func(name string) string {
-		t := root.section(name)
+	listen := func(t *table) string {
 		address := readValue(t, "listen", parseListen)
 		if i := slices.IndexFunc(taken, func(other string) bool { return collide(address, other) }); i >= 0 {
 			t.refuse("listen", "another listener has %s; choose a different port", taken[i])
@@ -111,9 +113,17 @@ func (c *Config) readListeners(root *table) {
 		taken = append(taken, address)
 		return address
 	}
-	c.BinkpListen = listen("binkp")
-	c.HTTPListen = listen("http")
-	c.AdminListen = listen("admin")
+	binkpTable := root.section("binkp")
+	c.BinkpListen = listen(binkpTable)
+	c.BinkpHost = readValue(binkpTable, "host", parsePublicHost)
+	c.HTTPListen = listen(root.section("http"))
+	c.AdminListen = listen(root.section("admin"))
+}
+
+// parsePublicHost adds no port, since the default is that of the listener.
+func parsePublicHost(text string) (string, error) {
+	_, err := ParseHost(text)
+	return text, err
 }
 
 // collide reports whether two listeners would need the same socket.

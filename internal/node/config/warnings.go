@@ -35,7 +35,7 @@ func (c *Config) Remarks() []Remark {
 	r.networks()
 	r.publisherKeys()
 	r.sets()
-	for i := range c.Links {
+	for i := range c.writtenLinks {
 		r.login(linkEntry(i), &c.Links[i])
 		r.traffic(linkEntry(i), &c.Links[i])
 	}
@@ -86,16 +86,20 @@ func (r *linter) networks() {
 	if len(r.Networks) == 0 && !r.HasOnlySets() {
 		r.warn(top, noWithdrawals+"add a [[network]] with publisher_keys")
 	}
-	routes := r.RouteTable()
 	for i, network := range r.Networks {
 		if len(network.PublisherKeys) == 0 {
 			r.warn(networkEntry(i), noWithdrawals+"list the publisher's public key in publisher_keys")
 		}
-		for j, mirror := range network.Mirrors {
-			if !routes.IsLocal(mirror) && len(routes.NextHops(mirror)) == 0 {
-				r.warn(networkEntry(i).key("mirrors").item(j), "no link leads to %s, so publish --wait cannot ask "+
-					"it; add it to a link's routes", mirror)
-			}
+		r.routesTo(networkEntry(i).key("mirrors"), network.Mirrors, "publish")
+	}
+}
+
+// routesTo warns of the listed mirrors that a command's --wait could not reach.
+func (r *linter) routesTo(p keyPath, mirrors []pkt.Address, command string) {
+	routes := r.RouteTable()
+	for i, mirror := range mirrors {
+		if !routes.IsLocal(mirror) && len(routes.NextHops(mirror)) == 0 {
+			r.warn(p.item(i), "no link leads to %s, so %s --wait cannot ask it; add it to a link's routes", mirror, command)
 		}
 	}
 }
@@ -103,13 +107,14 @@ func (r *linter) networks() {
 func (r *linter) sets() {
 	for i, set := range r.Sets {
 		if set.Mirror != "" {
-			r.setMirror(setEntry(i).key("mirror"), set.Mirror)
+			r.setMirror(setEntry(i).key("mirror"), set)
 		}
+		r.routesTo(setEntry(i).key("mirrors"), set.Mirrors, "release")
 		if set.IsPattern() {
 			continue
 		}
 		area := change.SetArea(release.Name(set.Pattern))
-		for j := range r.Links {
+		for j := range r.writtenLinks {
 			link := &r.Links[j]
 			mayNeverAnswer := len(link.Peers) == 0 || r.IsCarriedByHand(link)
 			if mayNeverAnswer && link.Sends(area) && !link.Names(area) {
@@ -121,16 +126,19 @@ func (r *linter) sets() {
 	}
 }
 
-func (r *linter) setMirror(p keyPath, mirror string) {
-	if isBelow(mirror, r.StateDir) {
+func (r *linter) setMirror(p keyPath, set Set) {
+	if isBelow(set.Mirror, r.StateDir) {
 		r.warn(p, "the mirror is inside the state directory, "+
 			"which a web server should not enter and a wipe removes; move it out")
 	}
-	parent := filepath.Dir(mirror)
-	if r.Path == ServiceConfig && !withinAny(parent, serviceWritable) {
+	written := set.Mirror
+	if !set.InPlace && !set.IsPattern() {
+		written = filepath.Dir(set.Mirror) // which holds the link
+	}
+	if r.Path == ServiceConfig && !ServiceMayWrite(ServiceDropInDir, written) {
 		r.warn(p, `the systemd unit, as shipped, may write only in %s and %s; `+
 			`move the mirror, or add ReadWritePaths=%s with "systemctl edit fnsrelay"`,
-			ServiceStateDir, ServiceDataDir, parent)
+			ServiceStateDir, ServiceDataDir, written)
 	}
 }
 
@@ -195,7 +203,7 @@ func (r *linter) sharedInbound() {
 	if !r.Spool.SharedInbound {
 		return
 	}
-	for i := range r.Links {
+	for i := range r.writtenLinks {
 		link := &r.Links[i]
 		earlier := r.earlierLink(link, func(other *Link) bool {
 			return strings.EqualFold(other.PacketPassword, link.PacketPassword)
@@ -268,12 +276,6 @@ func (r *linter) unpackers() {
 	}
 }
 
-// What packaging/fnsrelay.service lets the daemon write to, and hides from it.
-var (
-	serviceWritable = []string{ServiceStateDir, ServiceDataDir}
-	serviceHidden   = []string{"/home", "/root", "/run/user", "/tmp", "/var/tmp"}
-)
-
 // sandbox warns of paths that the shipped unit keeps the daemon from using.
 func (r *linter) sandbox() {
 	const hidden = "the systemd unit hides %s from the daemon; move it to %s"
@@ -283,7 +285,7 @@ func (r *linter) sandbox() {
 			// Any warning about the state directory covers this one.
 		case withinAny(dir.path, serviceHidden):
 			r.warn(dir.keyPath, hidden, dir.path, ServiceDataDir)
-		case dir.written && !withinAny(dir.path, serviceWritable):
+		case dir.written && !ServiceMayWrite(ServiceDropInDir, dir.path):
 			r.warn(dir.keyPath, `the systemd unit, as shipped, may write only in %s and %s; `+
 				`move the directory, or add ReadWritePaths=%s with "systemctl edit fnsrelay"`,
 				ServiceStateDir, ServiceDataDir, dir.path)

@@ -75,6 +75,8 @@ var (
 	// Other nodes.
 	routeTrace     = unary("nodes/trace", (*session).trace)
 	routeForget    = unary("nodes/forget", (*session).forget)
+	routeInvite    = unary("nodes/invite", (*session).invite)
+	routeRetire    = unary("nodes/retire", (*session).retire)
 	routeReconcile = unary("links/reconcile", (*session).reconcile)
 	routeAskHub    = unary("areafix/request", (*session).askHub)
 	routeAwaitHub  = unary("areafix/await", (*session).awaitHub)

@@ -39,13 +39,22 @@ type daemon struct {
 	reloadErr atomic.Pointer[error]
 	// reloadRequests carries a channel for each reload's outcome: a refusal, or nil.
 	reloadRequests chan chan<- error
+	// relinkRequests does the same for relinks.
+	relinkRequests chan chan<- error
+	// joins is signalled when an invited node has joined.
+	joins chan struct{}
 }
 
 // Run serves until ctx ends or the store proves damaged. Each value from
 // reloads makes it read the config file again.
 func Run(ctx context.Context, cfg *config.Config, reloads <-chan os.Signal) error {
 	defer reserveHeadroom()()
-	d := &daemon{started: time.Now(), reloadRequests: make(chan chan<- error)}
+	d := &daemon{
+		started:        time.Now(),
+		reloadRequests: make(chan chan<- error),
+		relinkRequests: make(chan chan<- error),
+		joins:          make(chan struct{}, 1),
+	}
 	d.log = logging.New(os.Stderr, &d.level)
 	st, err := d.openStore(ctx, cfg)
 	if errors.Is(err, context.Canceled) {
@@ -167,7 +176,7 @@ func listenError(table string, err error) error {
 	return fmt.Errorf("%w; free that address, or change listen in [%s]", err, table)
 }
 
-// supervise carries out reloads until ctx ends or the node fails.
+// supervise carries out reloads and relinks until ctx ends or the node fails.
 func (d *daemon) supervise(ctx context.Context, reloads <-chan os.Signal) error {
 	for {
 		select {
@@ -183,6 +192,16 @@ func (d *daemon) supervise(ctx context.Context, reloads <-chan os.Signal) error 
 			}
 		case outcome := <-d.reloadRequests:
 			refusal, err := d.reload()
+			if err != nil {
+				return err
+			}
+			outcome <- refusal
+		case <-d.joins:
+			if _, err := d.relink(); err != nil {
+				return err
+			}
+		case outcome := <-d.relinkRequests:
+			refusal, err := d.relink()
 			if err != nil {
 				return err
 			}

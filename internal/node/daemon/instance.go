@@ -43,6 +43,7 @@ func (d *daemon) newInstance(cfg *config.Config) (*instance, error) {
 		closeListeners(listener)
 		return nil, err
 	}
+	n.Inviter.AnswerJoins(d.noteJoin)
 	d.level.Set(cfg.LogLevel)
 	for _, warning := range cfg.Warnings() {
 		d.log.Warn(warning)

@@ -9,9 +9,14 @@ import (
 
 // Reload asks for a reload on behalf of a command, and waits for the outcome.
 func (d *daemon) Reload(ctx context.Context) (refusal, err error) {
+	return request(ctx, d.reloadRequests)
+}
+
+// request hands a request to supervise, and waits for the outcome.
+func request(ctx context.Context, requests chan<- chan<- error) (refusal, err error) {
 	outcome := make(chan error, 1)
 	select {
-	case d.reloadRequests <- outcome:
+	case requests <- outcome:
 	case <-ctx.Done():
 	}
 	select {

@@ -8,7 +8,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
@@ -17,24 +19,49 @@ import (
 type access struct {
 	userMode, serviceMode fs.FileMode
 	daemonOwns            bool
+	wholeTree             bool // the daemon also writes in the directories below
 }
 
 var (
-	public    = access{userMode: 0o644, serviceMode: 0o644}
-	secret    = access{userMode: 0o600, serviceMode: 0o640}
-	nodeKey   = access{userMode: 0o600, serviceMode: 0o600, daemonOwns: true}
-	shared    = access{userMode: 0o755, serviceMode: 0o755}
-	stateDir  = access{userMode: 0o700, serviceMode: 0o750, daemonOwns: true}
-	mirrorDir = access{userMode: 0o755, serviceMode: 0o755, daemonOwns: true}
+	public     = access{userMode: 0o644, serviceMode: 0o644}
+	secret     = access{userMode: 0o600, serviceMode: 0o640}
+	nodeKey    = access{userMode: 0o600, serviceMode: 0o600, daemonOwns: true}
+	shared     = access{userMode: 0o755, serviceMode: 0o755}
+	stateDir   = access{userMode: 0o700, serviceMode: 0o750, daemonOwns: true, wholeTree: true}
+	mirrorDir  = access{userMode: 0o755, serviceMode: 0o755, daemonOwns: true}
+	mirrorTree = access{userMode: 0o755, serviceMode: 0o755, daemonOwns: true, wholeTree: true}
 )
 
 // A builder makes files and directories, and can take them away again. After
 // its first error it does nothing more.
 type builder struct {
+	path    string // of the config
 	dir     string // of the config
 	service *Service
-	made    []string
-	err     error
+	nodeKey []byte
+
+	writtenDirs []string // where the daemon will write
+	lastSteps   []func() // what waits until the config is known to work
+	undoSteps   []func() error
+	notes       []string
+	err         error
+}
+
+// newBuilder makes a node key, but writes nothing.
+func newBuilder(o Options) (*builder, error) {
+	if err := o.check(); err != nil {
+		return nil, err
+	}
+	path, err := filepath.Abs(o.ConfigPath)
+	if err != nil {
+		return nil, err
+	}
+	key, err := binkp.GenerateIdentity()
+	return &builder{path: path, dir: filepath.Dir(path), service: o.Service, nodeKey: key}, err
+}
+
+func (b *builder) notef(format string, args ...any) {
+	b.notes = append(b.notes, fmt.Sprintf(format, args...))
 }
 
 func (b *builder) fail(err error) {
@@ -43,9 +70,13 @@ func (b *builder) fail(err error) {
 	}
 }
 
+func (b *builder) removeOnUndo(path string) {
+	b.undoSteps = append(b.undoSteps, func() error { return os.Remove(path) })
+}
+
 func (b *builder) undo() (err error) {
-	for _, path := range slices.Backward(b.made) {
-		err = errors.Join(err, os.Remove(path))
+	for _, step := range slices.Backward(b.undoSteps) {
+		err = errors.Join(err, step())
 	}
 	return err
 }
@@ -79,6 +110,23 @@ func (b *builder) makeDir(path string, a access) {
 	b.create(path, a, func() error { return durable.MkdirAll(path, a.userMode) })
 }
 
+// makeWrittenDir is makeDir for a directory that the daemon writes in.
+func (b *builder) makeWrittenDir(path string, a access) {
+	b.makeDir(path, a)
+	b.writtenDirs = append(b.writtenDirs, path)
+}
+
+func (b *builder) symlink(target, path string) {
+	if b.err != nil {
+		return
+	}
+	b.err = os.Symlink(target, path)
+	if b.err == nil {
+		b.removeOnUndo(path)
+		b.fail(durable.SyncDir(filepath.Dir(path)))
+	}
+}
+
 func (b *builder) createFile(path string, content []byte, a access) {
 	b.create(path, a, func() error { return durable.CreateFile(path, content, a.userMode) })
 }
@@ -90,7 +138,7 @@ func (b *builder) create(path string, a access, create func() error) {
 	b.err = create()
 	// A failed sync leaves the file in place.
 	if !errors.Is(b.err, fs.ErrExist) && exists(path) {
-		b.made = append(b.made, path)
+		b.removeOnUndo(path)
 	}
 	if b.err != nil {
 		return
@@ -117,14 +165,32 @@ func (b *builder) install(from string, a access) (to string) {
 	if err != nil {
 		b.fail(OptionsError{err})
 	}
-	existing, err := os.ReadFile(to)
+	b.ensureFile(to, content, a, from)
+	return to
+}
+
+// saveKeys writes public keys from the inviter to a file. It returns the list for the
+// config, which is empty if there are none.
+func (b *builder) saveKeys(name, keys string) []string {
+	if keys == "" {
+		return nil
+	}
+	path := filepath.Join(b.dir, "keys", strings.ReplaceAll(name, "*", "+")+".pub.pem")
+	b.makeDir(filepath.Dir(path), shared)
+	b.ensureFile(path, []byte(keys), public, "the inviter's keys")
+	return []string{b.relative(path)}
+}
+
+// ensureFile creates a file, unless it is there with the same content. The origin
+// of the content is for the error.
+func (b *builder) ensureFile(path string, content []byte, a access, origin string) {
+	existing, err := os.ReadFile(path)
 	switch {
 	case err != nil:
-		b.createFile(to, content, a)
+		b.createFile(path, content, a)
 	case bytes.Equal(existing, content):
-		b.checkUsable(to, a)
+		b.checkUsable(path, a)
 	default:
-		b.fail(fmt.Errorf("%s exists and differs from %s; rename one of the two", to, from))
+		b.fail(fmt.Errorf("%s exists and differs from %s; move it away", path, origin))
 	}
-	return to
 }

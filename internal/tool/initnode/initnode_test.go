@@ -41,16 +41,18 @@ func tree(t *testing.T, dir string) (paths []string) {
 }
 
 func TestJoin(t *testing.T) {
-	a, err := initnode.Init(options(t.TempDir(), "1:100/1@fns"))
+	created, err := initnode.Init(options(t.TempDir(), "1:100/1@fns"))
 	must(t, err)
+	a := created.Config
 	block, err := initnode.Invite(a, "a.example.org:24554")
 	must(t, err)
 
 	joining := options(t.TempDir(), "1:100/2")
 	joining.Join, err = initnode.ParseInvitation("invitation", block)
 	must(t, err)
-	b, err := initnode.Init(joining)
+	created, err = initnode.Init(joining)
 	must(t, err)
+	b := created.Config
 	reply, err := joining.Join.Reply(b, "")
 	must(t, err)
 
@@ -108,12 +110,12 @@ func TestPublicHost(t *testing.T) {
 		{":7", "b:8", "b:8"},
 		{":7", "::1", "[::1]:7"},
 	} {
-		if got, err := initnode.PublicHost(test.listen, test.given); got != test.want || err != nil {
+		if got, err := config.PublicHost(test.listen, test.given); got != test.want || err != nil {
 			t.Errorf("%+v: got %q, %v", test, got, err)
 		}
 	}
 	for _, bad := range [][2]string{{"", "b"}, {"7", ""}, {":7", "http://b/"}} {
-		if got, err := initnode.PublicHost(bad[0], bad[1]); err == nil {
+		if got, err := config.PublicHost(bad[0], bad[1]); err == nil {
 			t.Errorf("%q: got %q, want an error", bad, got)
 		}
 	}

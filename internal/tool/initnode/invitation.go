@@ -3,10 +3,6 @@ package initnode
 import (
 	"bytes"
 	"crypto/rand"
-	"fmt"
-	"net"
-	"os"
-	"strings"
 
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
@@ -50,35 +46,4 @@ func linkBlock(cfg *config.Config, link config.Link, pinned bool) ([]byte, error
 		link.Pin = cfg.Identity.Fingerprint()
 	}
 	return render(linkTemplate, link)
-}
-
-// PublicHost returns where others call a node that listens on listen, or "" if
-// it does not listen. If the user has given a host, that is used.
-func PublicHost(listen, given string) (string, error) {
-	if listen == "" && given == "" {
-		return "", nil
-	}
-	if listen == "" {
-		return "", optionsErrorf("--host tells the other side where to call, but this node has no binkp listener; " +
-			"add one, or leave --host out")
-	}
-	host, port, err := net.SplitHostPort(listen)
-	if err != nil {
-		return "", optionsErrorf(`%q is not host:port; write such as ":%s" to listen on every interface`, listen, config.BinkpPort)
-	}
-	switch {
-	case given != "":
-		host = given
-	case host == "" || net.ParseIP(host).IsUnspecified():
-		if host, err = os.Hostname(); err != nil {
-			return "", fmt.Errorf("%w; name this machine with --host", err)
-		}
-	}
-	if _, _, err := net.SplitHostPort(host); err != nil {
-		host = net.JoinHostPort(strings.Trim(host, "[]"), port)
-	}
-	if host, err = config.ParseHost(host); err != nil {
-		return "", optionsErrorf("--host: %w", err)
-	}
-	return host, nil
 }

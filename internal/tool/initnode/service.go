@@ -3,20 +3,23 @@ package initnode
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"os/user"
 	"path/filepath"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 )
 
 // A Service is the account that the daemon runs under, and its directories.
 type Service struct {
-	UID, GID int
-	StateDir string
-	DataDir  string // what sources and mirrors are relative to
+	UID, GID  int
+	Groups    []uint32 // the further groups of the user
+	StateDir  string
+	DataDir   string // what sources and mirrors are relative to
+	DropInDir string // for additions to the unit; empty if there is no sandbox
 }
 
 // PackagedService returns the service that the Debian package installs.
@@ -31,7 +34,19 @@ func PackagedService() (*Service, error) {
 	}
 	uid, uidErr := strconv.Atoi(account.Uid)
 	gid, gidErr := strconv.Atoi(account.Gid)
-	service := &Service{UID: uid, GID: gid, StateDir: config.ServiceStateDir, DataDir: config.ServiceDataDir}
+	service := &Service{
+		UID:       uid,
+		GID:       gid,
+		StateDir:  config.ServiceStateDir,
+		DataDir:   config.ServiceDataDir,
+		DropInDir: config.ServiceDropInDir,
+	}
+	groups, _ := account.GroupIds()
+	for _, group := range groups {
+		if id, err := strconv.ParseUint(group, 10, 32); err == nil {
+			service.Groups = append(service.Groups, uint32(id))
+		}
+	}
 	return service, errors.Join(uidErr, gidErr)
 }
 
@@ -42,49 +57,27 @@ func (s *Service) own(path string, a access) error {
 	return os.Lchown(path, -1, s.GID)
 }
 
-// The permission bits of one class of user.
-const (
-	mayRead  fs.FileMode = 0o4
-	mayWrite fs.FileMode = 0o2
-	mayEnter fs.FileMode = 0o1
-)
-
-// checkUsable refuses an existing path that the service could not use in the
-// way that a describes. For the zero access, it need only be able to enter it.
-func (s *Service) checkUsable(path string, a access) error {
-	groupBits := a.serviceMode >> 3
-	need := groupBits & (mayRead | mayEnter)
-	hint := "chgrp %[1]s %[2]s && chmod g+rX %[2]s"
-	switch {
-	case a.daemonOwns:
-		need |= mayWrite
-		hint = "chown -R %[1]s: %[2]s"
-	case need == 0:
-		need = mayEnter
-		hint = "chgrp %[1]s %[2]s && chmod g+x %[2]s"
+// openSandbox lets the unit write in the directories, unless it may already. systemd
+// reads the file when the unit is enabled.
+func (b *builder) openSandbox(dirs []string) {
+	if b.service == nil || b.service.DropInDir == "" {
+		return
 	}
-	info, err := os.Stat(path)
-	if err != nil {
-		return err
+	var settings string
+	for _, dir := range slices.Compact(dirs) {
+		if !config.ServiceMayWrite(b.service.DropInDir, dir) {
+			// With "-", a missing mount does not keep the unit from starting.
+			settings += fmt.Sprintf("ReadWritePaths=%q\n", "-"+strings.ReplaceAll(dir, "%", "%%"))
+		}
 	}
-	if s.permissions(info)&need != need {
-		return fmt.Errorf(`the service's user cannot use %[2]s; choose another place, or run "`+hint+`"`,
-			config.ServiceUser, path)
+	if settings == "" {
+		return
 	}
-	if parent := filepath.Dir(path); parent != path {
-		return s.checkUsable(parent, access{})
+	path := filepath.Join(b.service.DropInDir, "paths.conf")
+	for number := 2; exists(path); number++ {
+		path = filepath.Join(b.service.DropInDir, fmt.Sprintf("paths-%d.conf", number))
 	}
-	return nil
-}
-
-// permissions returns the three bits of a file's mode that apply to the service.
-func (s *Service) permissions(info fs.FileInfo) fs.FileMode {
-	uid, gid := owner(info)
-	switch {
-	case uid == s.UID:
-		return info.Mode() >> 6 & 0o7
-	case gid == s.GID:
-		return info.Mode() >> 3 & 0o7
-	}
-	return info.Mode() & 0o7
+	b.makeDir(b.service.DropInDir, shared)
+	b.createFile(path, []byte("# Written by fnsrelay for the directories in its config.\n[Service]\n"+settings), public)
+	b.notef("Wrote %s, which lets the service write to its directories.", path)
 }

@@ -67,8 +67,8 @@ func TestServiceRefusesWhatItCouldNotUse(t *testing.T) {
 		mode     os.FileMode
 		mend     string
 	}{
-		{"srv/www", 0o755, "chown -R fnsrelay: "},
-		{"srv/publish", 0o711, "chmod g+rX "},
+		{"srv/www", 0o755, "chown fnsrelay "},
+		{"srv/publish", 0o711, "chmod g+rx "},
 		{"srv", 0o700, "chmod g+x "},
 	} {
 		dir, o := serviceOptions(t)

@@ -8,14 +8,45 @@ import (
 )
 
 var tomlFuncs = template.FuncMap{
-	"text":  strconv.Quote,
-	"split": strings.SplitN,
-	"list":  func(items []string) string { return "[" + strings.Join(each(items, strconv.Quote), ", ") + "]" },
+	"text": strconv.Quote,
+	"list": func(items []string) string { return "[" + strings.Join(each(items, strconv.Quote), ", ") + "]" },
 }
 
-// configTemplate takes Options. It ends with the links, so that more can be appended.
+// A configFile is what goes into a new config, with paths as they are written there.
+type configFile struct {
+	Name, Address string
+	StateDir      string
+	RootKeys      []string
+	Networks      []networkTable
+	Sources       []string
+	SourceKey     string
+	Mirrors       []string
+	Sets          []setTable
+
+	BinkpListen, BinkpHost  string
+	HTTPListen, AdminListen string
+
+	Link *Invitation // nil for none
+}
+
+type networkTable struct {
+	Name, Key     string
+	PublisherKeys []string
+}
+
+type setTable struct {
+	Name, Mirror string
+	Keys         []string
+	InPlace      bool
+	MaxSize      int64 // zero for the default
+}
+
+// configTemplate takes a configFile. It ends with the links, so that more can be appended.
 var configTemplate = template.Must(template.New("config").Funcs(tomlFuncs).Parse(
 	`# Paths are relative to this file. After a change, run "fnsrelay config check".
+{{- with .Name}}
+name = {{text .}}
+{{- end}}
 address = {{text .Address}}
 state_dir = {{text .StateDir}}
 {{- with .RootKeys}}
@@ -24,8 +55,11 @@ root_keys = {{list .}}
 {{- range .Networks}}
 
 [[network]]
-name = {{text .}}
-{{- with $.PublisherKeys}}
+name = {{text .Name}}
+{{- with .Key}}
+network_key = {{text .}}
+{{- end}}
+{{- with .PublisherKeys}}
 publisher_keys = {{list .}}
 {{- end}}
 {{- end}}
@@ -43,19 +77,28 @@ publisher_key = {{text .}}
 [[mirror]]
 path = {{text .}}
 {{- end}}
-{{- range .Sets}}{{$parts := split . "=" 2}}
+{{- range .Sets}}
 
 [[set]]
-name = {{text (index $parts 0)}}
-keys = {{list $.SetKeys}}
-{{- range slice $parts 1}}
+name = {{text .Name}}
+keys = {{list .Keys}}
+{{- with .Mirror}}
 mirror = {{text .}}
+{{- end}}
+{{- if .InPlace}}
+in_place = true
+{{- end}}
+{{- with .MaxSize}}
+max_size = {{.}}
 {{- end}}
 {{- end}}
 {{- with .BinkpListen}}
 
 [binkp]
 listen = {{text .}}
+{{- with $.BinkpHost}}
+host = {{text .}}
+{{- end}}
 {{- end}}
 {{- with .HTTPListen}}
 
@@ -67,7 +110,7 @@ listen = {{text .}}
 [admin]
 listen = {{text .}}
 {{- end}}
-{{- with .Join}}
+{{- with .Link}}
 
 {{.Text}}
 {{- if not .Link.Routes}}
@@ -81,6 +124,9 @@ routes = ["*"] # netmail for any other node goes this way
 var linkTemplate = template.Must(template.New("link").Funcs(tomlFuncs).Parse(`
 [[link]]
 address = {{text .Address.String}}
+{{- with .Name}}
+name = {{text .}}
+{{- end}}
 {{- with .Host}}
 host = {{text .}}
 {{- end}}
