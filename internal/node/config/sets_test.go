@@ -16,6 +16,7 @@ mirror = "sites"
 name = "shop-1"
 keys = ["publisher.pub.pem"]
 max_size = "1MB"
+keep = 2
 `
 
 func TestSets(t *testing.T) {
@@ -23,6 +24,7 @@ func TestSets(t *testing.T) {
 	cfg := h.load(onlySets)
 	equal(t, "warnings", len(cfg.Warnings()), 0)
 	equal(t, "the exact name counts", cfg.Set("shop-1").MaxSize, 1_000_000)
+	equal(t, "keep", cfg.Set("shop-1").Keep, 2)
 	equal(t, "a pattern's mirror", cfg.Set("shop-2").MirrorOf("shop-2"), h.path("sites/shop-2"))
 	equal(t, "another name", cfg.Set("news") == nil, true)
 
@@ -49,6 +51,7 @@ func TestSetFaults(t *testing.T) {
 		`name = "shop-1"` + keys:                       "listed twice",
 		`name = "a"`:                                   "keys: missing",
 		"name = \"a\"\nkeys = []":                      "nobody could release",
+		`name = "a"` + keys + `keep = 0`:               "out of range",
 		`name = "a"` + keys + `max_size = "big"`:       "not a size",
 		`name = "a"` + keys + `mirror = "."`:           "holds, the state directory",
 		`name = "a"` + keys + "[[mirror]]\npath='www'": "no key could verify a record",

@@ -117,7 +117,8 @@ func (s *Set) Drop(serials ...uint64) error {
 	var refusal error
 	choose := func(policy retention) releaseList {
 		var named releaseList
-		if named, refusal = s.releasesToDrop(policy, serials); refusal != nil {
+		named, refusal = s.releasesToDrop(policy, serials)
+		if refusal != nil {
 			return nil
 		}
 		return slices.Concat(named, s.History.retired(policy).without(named))

@@ -126,7 +126,11 @@ func (r *reclaimer) giveUpHistory(d demand) error {
 				return nil
 			}
 			dropped, err := set.giveUpRelease(d.incoming)
-			progress = progress || dropped && (err == nil || diskspace.IsFull(err))
+			// Any other failure puts the release back on the list.
+			isOffList := err == nil || diskspace.IsFull(err)
+			if dropped && isOffList {
+				progress = true
+			}
 			errs = append(errs, err)
 		}
 	}
