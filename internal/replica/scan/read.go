@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -13,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
 
 // StatCache remembers which file on disk had which content, in 8 bytes a file: the
@@ -179,7 +179,7 @@ func (r *Scanner) read(dir openDir, it *item) (tree.Ref, error) {
 		}
 	}
 	r.Files++
-	content, err := r.cutter.Cut(io.LimitReader(file, it.size), func(id tree.ID, object []byte) error {
+	content, err := r.cutter.Cut(fileio.SkippingHoles(file, it.size), func(id tree.ID, object []byte) error {
 		if tree.IsChunk(object) {
 			r.Progress(int64(len(object) - 1))
 		}

@@ -55,8 +55,12 @@ func (p *rsyncPattern) matches(path string, isDir bool) bool {
 		return false
 	}
 	if p.expression == nil {
+		if p.anchored {
+			return path == p.literal
+		}
 		before, found := strings.CutSuffix(path, p.literal)
-		return found && (before == "" || !p.anchored && strings.HasSuffix(before, "/"))
+		startsName := before == "" || strings.HasSuffix(before, "/")
+		return found && startsName
 	}
 	if p.onlyLastName {
 		path = path[strings.LastIndexByte(path, '/')+1:]

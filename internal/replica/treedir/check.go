@@ -8,6 +8,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
+	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
 
 // Checker compares what is on disk with the entries of a tree. One goroutine at a
@@ -62,7 +63,7 @@ func (c *Checker) HasContent(dir *Dir, name string, content tree.Ref) (bool, err
 		return false, err
 	}
 	defer file.Close()
-	return c.comparer.Equal(c.Objects, content, file)
+	return c.comparer.Equal(c.Objects, content, fileio.SkippingHoles(file, content.Bytes))
 }
 
 func (d *Dir) hasTarget(name, target string) (bool, error) {
