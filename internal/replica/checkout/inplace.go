@@ -211,6 +211,11 @@ func (p *InPlace) begin(j journal, shown Tree, owned pathSet, named []string) (e
 	for _, path := range named {
 		owned[path] = true
 	}
+	// An earlier attempt may have made the journal's directory and failed to sync it.
+	workDir := filepath.Dir(string(j))
+	if err := durable.SyncDir(filepath.Dir(workDir)); err != nil {
+		return err
+	}
 	err = j.rewrite(owned, shown, begin)
 	p.compactedSize = j.size()
 	return err
@@ -221,8 +226,15 @@ func (p *InPlace) begin(j journal, shown Tree, owned pathSet, named []string) (e
 // cannot be renamed from there into the mirror.
 func (p *InPlace) chooseJournal(u Update) (journal, error) {
 	m := p.Mirror
-	if m.journal() == m.outerJournal() && m.makeTrees() == nil && canRename(m.trees(), string(m)) {
-		return m.outerJournal(), nil
+	if m.journal() == m.outerJournal() && dirIDOf(string(m)).Device == m.ParentID().Device {
+		err := m.makeTrees()
+		if err == nil && canRename(m.trees(), string(m)) {
+			return m.outerJournal(), nil
+		}
+		isForbidden := errors.Is(err, fs.ErrPermission) || errors.Is(err, syscall.EROFS)
+		if err != nil && !isForbidden {
+			return "", err
+		}
 	}
 	inner := filepath.Join(string(m), innerWorkDir)
 	if clash, err := tree.Find(u.Objects, u.Release.Root, innerWorkDir); err != nil {
@@ -241,8 +253,7 @@ func (p *InPlace) chooseJournal(u Update) (journal, error) {
 
 // canRename reports whether files can be renamed from one directory to another.
 func canRename(from, to string) bool {
-	var a, b unix.Stat_t
-	if unix.Stat(from, &a) != nil || unix.Stat(to, &b) != nil || a.Dev != b.Dev {
+	if dirIDOf(from).Device != dirIDOf(to).Device {
 		return false
 	}
 	// Two mounts of one filesystem have the same device. Linux tells them apart

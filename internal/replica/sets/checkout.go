@@ -75,7 +75,13 @@ func openCheckout(path string, st *state, history *History, rule *Rule, log *slo
 
 func (c *Checkout) path() string { return string(c.mirror) }
 
-func (c *Checkout) parent() string { return filepath.Dir(c.path()) }
+// parent returns the directory in which releases are written.
+func (c *Checkout) parent() string {
+	if c.rule.InPlace {
+		return c.path() // It may be a mount point.
+	}
+	return filepath.Dir(c.path())
+}
 
 // isReachable reports whether the mirror is where it was last seen, or is new.
 func (c *Checkout) isReachable() bool {

@@ -30,6 +30,10 @@ type host struct {
 	home  string
 	clock *time.Time
 	keys  []ed25519.PublicKey
+
+	// These take effect at the next start.
+	inPlace   bool
+	onRelease []string
 }
 
 func pair(t *testing.T) (a, b *host) {
@@ -53,6 +57,8 @@ func (h *host) www(name string) string { return filepath.Join(h.home, "www/shop"
 
 func (h *host) start() {
 	rules := Rules{{Pattern: "shop", Keys: h.keys, Mirror: h.www(""), MaxSize: DefaultMaxSize}}
+	rules[0].InPlace = h.inPlace
+	rules[0].OnRelease = h.onRelease
 	registry, err := Open(h.home+"/state", rules, slog.New(slog.DiscardHandler), func() time.Time { return *h.clock })
 	h.must(err)
 	h.Set = registry.Find("shop")
@@ -76,7 +82,7 @@ func (h *host) draft(files settest.Files) *Draft {
 	status := h.Status()
 	d := NewDraft(&status, *h.clock)
 	h.must(files.Write(h.home + "/source"))
-	listing, err := scan.List(h.t.Context(), h.home+"/source", scan.Options{MaxSize: DefaultMaxSize})
+	listing, err := scan.List(h.t.Context(), h.home+"/source", scan.Options{MaxSize: DefaultMaxSize, Links: scan.LinksKeep})
 	h.must(err)
 	h.must(d.Read(h.t.Context(), listing, &scan.Scanner{Progress: func(int64) {}}, h.Reader(), Writer{h.Set}))
 	return d
@@ -115,10 +121,15 @@ func (h *host) pack(limit int) (batches []batch) {
 
 const all = 1000
 
+func (h *host) receive(p batch) {
+	h.t.Helper()
+	h.must(h.History.Receive(p.release, route.Trail{}, []objects.Block{p.block}))
+}
+
 func (h *host) toss(batches ...batch) (size int) {
 	h.t.Helper()
 	for _, p := range batches {
-		h.must(h.History.Receive(p.release, route.Trail{}, []objects.Block{p.block}))
+		h.receive(p)
 		h.must(h.Advance(h.t.Context()))
 		size += len(p.block)
 	}

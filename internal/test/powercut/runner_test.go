@@ -13,6 +13,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
+	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -34,7 +35,9 @@ type runner struct {
 	want     map[fnsl.Name]*record // of both mirrors, in the end; nil if withdrawn
 	mirrored map[fnsl.Name]*record // what the subject has reported as written
 	editions []int                 // of the set, that the subject may show; 0 is none
-	farMail  []string              // the subjects of what left for farAddress
+	// docroot is what was at the set's mirror before, until that has been adopted.
+	docroot settest.Files
+	farMail []string // the subjects of what left for farAddress
 }
 
 // An action is something that a node does and, by returning nil, acknowledges.

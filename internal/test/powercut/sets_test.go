@@ -23,7 +23,7 @@ func setScenarios() []scenario {
 	for number := 1; number <= sets.Kept+1; number++ {
 		history = append(history, releases(number))
 	}
-	return []scenario{
+	return append(mirrorScenarios(), []scenario{
 		{name: "release", reliesOn: state, actions: []action{releases(1), send}},
 		{name: "parcels", reliesOn: state, given: []action{peerReleases(1), peerSends}, actions: []action{tossInbound}},
 		{name: "first tree", reliesOn: tree, given: []action{releases(1)}, actions: []action{showSet}},
@@ -35,7 +35,7 @@ func setScenarios() []scenario {
 			actions:  []action{showSet},
 		},
 		{name: "collection", reliesOn: state, given: history, actions: []action{collect}, expect: keepsReleasesWhole},
-	}
+	}...)
 }
 
 // withdrawn is the number of the last edition, which has no files.
@@ -45,7 +45,14 @@ func edition(number int) settest.Files {
 	if number == 0 || number == withdrawn {
 		return nil
 	}
-	return settest.Files{"same": "stays", "dir/number": fmt.Sprint(number)}
+	files := settest.Files{"same": "stays", "dir/number": fmt.Sprint(number)}
+	switch number {
+	case withFile:
+		return files.With("kind", "a file").With("gone/file", "soon")
+	case withDirectory:
+		return files.With("kind/file", "in a directory").With("program*", "new")
+	}
+	return files
 }
 
 func releases(number int) action {
@@ -85,6 +92,13 @@ func keepsReleasesWhole(r *runner) {
 
 // checkSet finds one edition in the mirror, and none before the last reported as shown.
 func (r *runner) checkSet() {
+	if r.docroot != nil && r.docroot.Compare(r.config.Sets[0].Mirror) == nil {
+		return
+	}
+	if r.config.Sets[0].InPlace && (len(r.editions) > 1 || r.docroot != nil) {
+		r.checkFilesAreWhole()
+		return
+	}
 	if !slices.ContainsFunc(r.editions, func(number int) bool { return edition(number).Compare(r.config.Sets[0].Mirror) == nil }) {
 		fail("the set is none of the editions %v: %v", r.editions, must(settest.Read(r.config.Sets[0].Mirror)))
 	}
