@@ -89,6 +89,18 @@ func (e *entry) slowHeartbeatPause(now time.Time) time.Duration {
 	return interval
 }
 
+// hubEvery returns the HubEvery of this node's report. It is long only in a network
+// that has another program's hub. Elsewhere, a relay could then claim that the
+// report had crossed one, and keep a dead node in step for hours.
+func (r *Reporter) hubEvery(own *Report) time.Duration {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if own.hasPeerBehindHub() || slices.ContainsFunc(r.others(), (*Report).hasPeerBehindHub) {
+		return max(r.self.Every, r.self.HubEvery)
+	}
+	return r.self.Every
+}
+
 // allowsSlowPace reports whether heartbeats to a peer may go by HubEvery. An
 // older node does not know that interval, so they may not if the peer is one, or
 // might be passing our reports on to one.

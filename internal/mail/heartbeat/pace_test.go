@@ -2,6 +2,7 @@ package heartbeat_test
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"strings"
@@ -9,6 +10,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
+	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -30,6 +32,24 @@ func TestHeartbeatsCrossTwentyHopsInTime(t *testing.T) {
 		w.expect(0, hops, heartbeat.InStep, "")
 		w.expect(hops, 0, heartbeat.InStep, "")
 	}
+}
+
+func TestRelayCannotProlongAReportWhereThereIsNoHub(t *testing.T) {
+	t.Parallel()
+	w := chain(t, 2, "", "")
+	leaf := w.nodes[1]
+	leaf.Heading = ""
+	start(leaf, link(0, ""))
+	w.run(2 * time.Second)
+	w.down[leaf] = true
+	report := *w.expect(0, 1, heartbeat.InStep, "").Report
+	report.Serial++
+	sealed := nodetest.Must(heartbeat.Seal(&report, w.keyOf(1)))
+	body := nodetest.Must(json.Marshal(map[string]any{"reports": [][]byte{sealed}, "via_hub": []int{0}}))
+	from := leaf.Config.Addresses[0]
+	nodetest.Must(w.nodes[0].Heartbeats.Handle(netmail.Message{From: from, Link: from, Body: body}))
+	w.nodes[0].Clock = w.nodes[0].Clock.Add(3 * time.Minute)
+	w.expect(0, 1, heartbeat.Unknown, "no report since")
 }
 
 // foreignHub is another program's tosser, with nodes that all name each other.

@@ -181,6 +181,16 @@ func (r *Report) hasPeer(address pkt.Address) bool {
 	return slices.ContainsFunc(r.Links, func(l Link) bool { return slices.ContainsFunc(l.Peers, isIt) })
 }
 
+// hasPeerBehindHub reports whether the node reaches another through another program's hub.
+func (r *Report) hasPeerBehindHub() bool {
+	for _, link := range r.Links {
+		if slices.ContainsFunc(link.Peers, func(p Peer) bool { return p.Address != link.Address }) {
+			return true
+		}
+	}
+	return false
+}
+
 // area returns the digest of an area, which is empty if the node has none.
 func (r *Report) area(tag string) Area {
 	byTag := func(a Area, tag string) int { return strings.Compare(a.Tag, tag) }

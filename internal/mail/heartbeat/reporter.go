@@ -259,7 +259,6 @@ func (r *Reporter) current() (*Report, error) {
 		Started:   r.started,
 		Time:      r.now(),
 		Every:     r.self.Every,
-		HubEvery:  max(r.self.Every, r.self.HubEvery),
 		Mirrors:   r.self.Mirrors,
 	}
 	var err error
@@ -279,6 +278,7 @@ func (r *Reporter) current() (*Report, error) {
 	report.Notes = clipped(observed.Notes, maxNotes)
 	report.Links = observed.Links
 	report.index()
+	report.HubEvery = r.hubEvery(report)
 	return report, r.updateReached(report)
 }
 
