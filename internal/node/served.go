@@ -26,6 +26,9 @@ func requestHandler(responder *receipt.Responder, loop *task.Loop) func(netmail.
 	}
 }
 
+// Serves reports whether the node would confirm a change now.
+func (n *Node) Serves(target receipt.Target) (bool, error) { return n.responder.Content.Serves(target) }
+
 // servedContent implements receipt.Content: it checks what the node's users get.
 type servedContent struct {
 	store      *store.Store

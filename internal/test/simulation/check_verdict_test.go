@@ -33,8 +33,12 @@ func (n news) add(other news) {
 
 // verdicts returns what the node says of all, and checks it against their silence.
 func (h *host) verdicts() map[*host]heartbeat.Node {
+	return h.checkSilence(must(h.node.Heartbeats.Nodes()))
+}
+
+func (h *host) checkSilence(nodes []heartbeat.Node) map[*host]heartbeat.Node {
 	w, verdicts := h.world, map[*host]heartbeat.Node{}
-	for _, n := range must(h.node.Heartbeats.Nodes()) {
+	for _, n := range nodes {
 		i := slices.IndexFunc(w.hosts, func(other *host) bool { return other.address() == n.Address })
 		if i < 0 {
 			continue // a damaged packet may name anyone
@@ -59,11 +63,15 @@ func (w *world) spreadReports() (stoodStill bool) {
 	}
 	before := heads()
 	w.pass(longestDifference)
+	w.exchangeReports(reportEvery / 4)
+	return heads() == before
+}
+
+// exchangeReports passes reports over as many hops as a path can have.
+func (w *world) exchangeReports(perHop time.Duration) {
 	for range len(w.hosts) + 1 {
-		w.pass(reportEvery / 4)
-		for _, h := range w.hosts {
-			check(h.node.Heartbeats.Maintain())
-		}
+		w.pass(perHop)
+		w.report()
 		for _, l := range w.lanes {
 			l.encloseReports()
 			if l.down {
@@ -77,11 +85,10 @@ func (w *world) spreadReports() (stoodStill bool) {
 			}
 		}
 	}
-	return heads() == before
 }
 
 func (l *lane) encloseReports() {
-	if l.byHand && l.from.world.reporting {
+	if l.byHand && l.from.world.reporting && !l.from.asleep {
 		check(l.from.node.PiggybackReports(l.from.node.Link(l.to.address())))
 	}
 }
@@ -124,24 +131,35 @@ func (w *world) checkSilenceShows() {
 	w.anyHost().verdicts()
 }
 
-// lacksFrom names something that a publisher has, and that the configs send on
-// to this node.
+// lacksFrom names something that a publisher has, and that this node must have.
 func (h *host) lacksFrom(publisher *host) string {
+	return h.lacksOf(publisher, snapshot{told: publisher.told, published: publisher.publishedKinds()})
+}
+
+// lacksOf is like lacksFrom, among what the publisher had at a snapshot. A node
+// must have what the configs send on to it, and what it asks for whatever the
+// links in between carry.
+func (h *host) lacksOf(publisher *host, then snapshot) string {
 	w := h.world
 	var kinds filter
-	for _, kind := range fnsl.Kinds() {
+	for _, kind := range then.published {
 		// A node that has another feed is held only to the number of its items.
-		hasOtherFeed := slices.ContainsFunc(w.hosts, func(other *host) bool { return other.publishes(kind) && !w.reaches(other, publisher, kind) })
-		if publisher.publishes(kind) && w.reaches(publisher, h, kind) && !hasOtherFeed {
+		hasOtherFeed := slices.ContainsFunc(w.publishers[:], func(other *host) bool {
+			return !w.reaches(other, publisher, kind) && slices.Contains(other.publishedKinds(), kind)
+		})
+		if (w.reaches(publisher, h, kind) || h.asksFor(kind)) && !hasOtherFeed {
 			kinds = append(kinds, kind)
 		}
 	}
-	among := publisher.told.only(kinds)
+	among := then.told.only(kinds)
 	return (&lane{from: publisher, to: h, sent: kinds, accepted: kinds}).missing(among)
 }
 
-func (h *host) publishes(kind fnsl.Kind) bool {
-	return slices.Contains(must(store.Read(h.node.Store, intake.Published)), rules.Area(network, kind))
+func (h *host) publishedKinds() filter {
+	areas := must(store.Read(h.node.Store, intake.Published))
+	return slices.DeleteFunc(fnsl.Kinds(), func(kind fnsl.Kind) bool {
+		return !slices.Contains(areas, rules.Area(network, kind))
+	})
 }
 
 func (w *world) reaches(from, to *host, kind fnsl.Kind) bool {

@@ -39,16 +39,17 @@ func (w *world) report() {
 		return
 	}
 	for _, h := range w.hosts {
-		check(h.node.Heartbeats.Maintain())
+		if !h.asleep {
+			check(h.node.Heartbeats.Maintain())
+		}
 	}
-	w.anyHost().verdicts()
 }
 
 func (w *world) send() {
 	l := w.anyLane()
 	l.encloseReports()
 	l.pack()
-	if !l.down {
+	if !l.down && !l.from.asleep && !l.to.asleep {
 		w.inFlight = append(w.inFlight, w.collect(l)...)
 	}
 }

@@ -22,6 +22,7 @@ var randomEvents = []randomEvent{
 	{"receive-again", 0, 3, (*world).receiveAgain},
 	{"forge", 0, 2, (*world).forge},
 	{"partition", 0, 2, (*world).partition},
+	{"sleep", 0, 2, (*world).sleep},
 	{"wait", 0, 2, (*world).waitLong},
 	{"write-mirror", 3, 8, func(w *world) { w.anyHost().writeMirror() }},
 	{"edit-mirror", 0, 3, (*world).editMirror},
@@ -70,19 +71,18 @@ func (w *world) play(name string) {
 	w.pass(time.Second)
 	randomEvents[i].play(w)
 	w.updateLosses()
+	w.checkLights()
 }
 
 // generate chooses the events of a history and plays them. A replay does not
 // come here, so this may change freely.
-func (w *world) generate(random *rand.Rand, withReports bool) {
+func (w *world) generate(random *rand.Rand) {
 	add := func(name string) {
 		w.events.Begin(name)
 		w.play(name)
 	}
 	add("plan-root-key")
-	if withReports {
-		add("enable-reports")
-	}
+	add("enable-reports")
 	size := 2 + min(random.IntN(maxHosts-1), random.IntN(maxHosts))
 	for len(w.hosts) < size {
 		add("add-host")

@@ -9,12 +9,17 @@ import (
 
 // healAndCheck is the last event of a history.
 func (w *world) healAndCheck() {
-	if w.reporting {
+	for _, h := range w.hosts {
+		h.asleep = false
+	}
+	if w.reporting && !w.oneIn("no-lull", 2) {
 		w.checkDifferencesShow()
 	}
 	w.heal()
 	if w.reporting {
 		w.checkAllAreInStep()
+		w.checkAllAreGreen()
+		w.checkSleeperReddensNobody()
 		w.checkSilenceShows()
 	}
 }

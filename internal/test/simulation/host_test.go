@@ -21,11 +21,14 @@ type host struct {
 	node   *node.Node // nil while it is stopped
 	source *source    // nil if it has none
 
-	told     model
-	contents // of the store, at the last look
-	news     news
-	backup   *backup
-	loss     *loss // since its last wipe or restore, while that matters
+	told      model
+	contents  // of the store, at the last look
+	news      news
+	started   time.Time  // of this run
+	snapshots []snapshot // of this run, if it is a publisher
+	asleep    bool
+	backup    *backup
+	loss      *loss // since its last wipe or restore, while that matters
 
 	directory               // of the mirror
 	away         *directory // the one that is unmounted
@@ -46,6 +49,8 @@ func (h *host) start() { h.run(must(node.OpenStore(h.config))) }
 // run does what the daemon does before its first step under a config.
 func (h *host) run(st *store.Store) {
 	h.configure()
+	h.started = h.world.now
+	h.snapshots = nil
 	h.node = must(node.New(h.config, st, slog.New(slog.DiscardHandler), func() time.Time { return h.world.now }))
 	check(h.node.BecomeDaemon(h.world.now))
 	must(h.node.Intake.Retry())

@@ -34,9 +34,9 @@ var mutations = []mutation.Mutation{
 	{
 		Name:        "any digest matches",
 		Dir:         "mail/heartbeat",
-		Original:    "matches := j.matches(from, report, tag)",
-		Replacement: "matches := ON || j.matches(from, report, tag)",
-		CaughtBy:    "is in step, which has long lacked",
+		Original:    "isEnough := hasEnough(from, report, tag)",
+		Replacement: "isEnough := ON || hasEnough(from, report, tag)",
+		CaughtBy:    "is in step, which (has long lacked|lacks)",
 	},
 
 	// An older release had each of these faults.

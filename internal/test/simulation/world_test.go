@@ -23,8 +23,9 @@ type world struct {
 	log    []string
 	// hasAttributes says that a mirror here can tell a new store of the old one.
 	hasAttributes bool
-	// reporting says that the nodes send reports, which triples the cost of a seed.
+	// reporting says that the nodes send reports. Only a saved history goes without.
 	reporting bool
+	turn      int // counts the calls of checkLights
 
 	hosts      []*host
 	publishers [2]*host
@@ -67,8 +68,7 @@ type outcome struct {
 // simulate generates the history of a seed, in a new directory under parent.
 func simulate(c *corpus, parent string, seed int) outcome {
 	random := rand.New(rand.NewPCG(uint64(seed), 0))
-	withReports := seed%6 == 0
-	return run(c, parent, history.Record(random), func(w *world) { w.generate(random, withReports) })
+	return run(c, parent, history.Record(random), func(w *world) { w.generate(random) })
 }
 
 // replay plays a list of events, in a new directory under parent.
