@@ -67,6 +67,7 @@ const (
 	SourceWithdrawn   Code = "source-withdrawn"
 	SourceSubfolders  Code = "source-subfolders"
 	SourceRefused     Code = "source-refused"
+	SourceUnreadable  Code = "source-unreadable"
 )
 
 // Problems of a set.
@@ -184,6 +185,8 @@ var sentences = map[Code]string{
 		`delete, or "fnsrelay publish FILE" to restore`,
 	SourceSubfolders: "source ${subject} passes over records in subfolders: ${names}; " +
 		"set subfolders = true, or move them up",
+	SourceUnreadable: "source ${subject} has ${count} file${s} that the daemon cannot read: ${names}; " +
+		"give its user permission, as with chmod a+r",
 	SourceRefused: `source ${subject} has ${count} file${s} refused; "fnsrelay publish" on the directory says why`,
 
 	SetStalled: "set ${subject} is stalled: ${detail}",

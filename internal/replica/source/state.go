@@ -5,6 +5,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/sys/fileio"
 )
 
 // State is what "fnsrelay status" shows of one source directory.
@@ -15,6 +16,9 @@ type State struct {
 	Waiting int `json:"waiting"`
 	// Refused counts the files that the intake did not take.
 	Refused int `json:"refused"`
+	// Unreadable counts those of them that the daemon could not read.
+	Unreadable      int      `json:"unreadable,omitempty"`
+	UnreadableNames []string `json:"unreadable_names,omitempty"` // the first few
 	// Deleted counts the files that are gone while their records are published.
 	Deleted      int      `json:"deleted_but_published"`
 	DeletedNames []string `json:"deleted_names"` // the first few
@@ -54,6 +58,9 @@ func (s *Source) State(tx *store.Tx) State {
 	for _, d := range published[:min(len(published), maxNamed)] {
 		state.DeletedNames = append(state.DeletedNames, d.file)
 	}
+	unreadable := index.unreadableFiles()
+	state.Unreadable = len(unreadable)
+	state.UnreadableNames = unreadable[:min(len(unreadable), maxNamed)]
 	for _, err := range []*error{s.scanErr.Load(), s.maintenanceErr.Load()} {
 		if err != nil && *err != nil {
 			state.Error = (*err).Error()
@@ -61,6 +68,16 @@ func (s *Source) State(tx *store.Tx) State {
 		}
 	}
 	return state
+}
+
+// unreadableFiles returns the refused files that have no stamp, since reading them failed.
+func (ix *fileIndex) unreadableFiles() (files []string) {
+	for _, file := range fileNames(ix.refused, math.MaxInt) {
+		if ix.entryOf(file).stamp == (fileio.Stamp{}) {
+			files = append(files, file)
+		}
+	}
+	return files
 }
 
 // A Condition is a reason for State to count a file.

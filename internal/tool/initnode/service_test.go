@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/publisher"
+	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/tool/initnode"
 )
 
@@ -80,5 +81,54 @@ func TestServiceRefusesWhatItCouldNotUse(t *testing.T) {
 		if err == nil || !strings.Contains(err.Error(), test.mend+existing) || len(tree(t, dir)) != before {
 			t.Errorf("with %s: got %v, and left %q", test.existing, err, tree(t, dir))
 		}
+	}
+}
+
+func TestServiceGetsNoRightToNeighbouringSites(t *testing.T) {
+	dir, o := serviceOptions(t)
+	www := filepath.Join(dir, "www")
+	must(t, os.MkdirAll(filepath.Join(www, "live"), 0o755))
+	must(t, os.WriteFile(filepath.Join(www, "live/index.html"), []byte("old"), 0o644))
+	_, public, err := publisher.GenerateKey()
+	must(t, err)
+	o.SetKeys = []string{filepath.Join(t.TempDir(), "shop.pub.pem")}
+	must(t, os.WriteFile(o.SetKeys[0], public, 0o644))
+	o.Sets = []string{"live=" + www + "/live", "new=" + www + "/new"}
+	o.Service.DropInDir = filepath.Join(dir, "unit.d")
+
+	faulty := o
+	faulty.HTTPListen = "nonsense"
+	if _, err := initnode.Init(faulty); err == nil || len(tree(t, dir)) != 4 {
+		t.Fatalf("got %v, and left %q", err, tree(t, dir))
+	}
+
+	created, err := initnode.Init(o)
+	must(t, err)
+	for _, set := range created.Config.Sets {
+		target, _ := os.Readlink(filepath.Join(www, set.Pattern))
+		if filepath.Join(www, target) != set.Mirror || !config.ServiceMayWrite(o.Service.DropInDir, set.Mirror) {
+			t.Errorf("%s leads to %q, and its mirror is %s", set.Pattern, target, set.Mirror)
+		}
+	}
+	if page, err := os.ReadFile(filepath.Join(www, "live/index.html")); string(page) != "old" {
+		t.Errorf("the live site has %q: %v", page, err)
+	}
+	var stat syscall.Stat_t
+	must(t, syscall.Stat(www, &stat))
+	if stat.Uid != 0 || config.ServiceMayWrite(o.Service.DropInDir, www) {
+		t.Errorf("the service has been given %s", www)
+	}
+}
+
+func TestAdviceTakesNothingFromAnotherUser(t *testing.T) {
+	const webServer = 33
+	dir, o := serviceOptions(t)
+	mirror := filepath.Join(dir, "my site")
+	must(t, os.Mkdir(mirror, 0o750))
+	must(t, os.Chown(mirror, webServer, webServer))
+	o.Mirrors = []string{mirror}
+	want := `"setfacl -m u:fnsrelay:rwx '` + mirror + `'"`
+	if _, err := initnode.Init(o); err == nil || !strings.HasSuffix(err.Error(), want) {
+		t.Errorf("got %v, want %s", err, want)
 	}
 }

@@ -170,8 +170,11 @@ func (d *diagnosis) checkSource(s Source) {
 	if len(s.PassedOver) > 0 {
 		d.warn(problem.Problem{Code: problem.SourceSubfolders, Subject: s.Path, Names: s.PassedOver})
 	}
-	if s.Refused > 0 {
-		d.warn(problem.Problem{Code: problem.SourceRefused, Subject: s.Path, Count: s.Refused})
+	if s.Unreadable > 0 {
+		d.warn(files(problem.SourceUnreadable, s.Unreadable, s.UnreadableNames))
+	}
+	if refused := s.Refused - s.Unreadable; refused > 0 {
+		d.warn(problem.Problem{Code: problem.SourceRefused, Subject: s.Path, Count: refused})
 	}
 }
 
