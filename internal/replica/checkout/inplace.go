@@ -270,12 +270,9 @@ func (p *InPlace) replaceLink(shown Tree, u Update) error {
 	if !shown.HasFiles() {
 		return durable.Remove(string(m)) // It leads nowhere.
 	}
-	owned := pathSet{}
-	if u.Shown != nil {
-		err := eachPath(u.Objects, "", u.Shown.Root, func(path string) { owned[path] = true })
-		if err != nil {
-			return err
-		}
+	owned, err := m.pathsOf(shown, u)
+	if err != nil {
+		return err
 	}
 	if err := m.outerJournal().rewrite(owned, shown, []byte(wordBegin+"\n")); err != nil {
 		return err
@@ -288,6 +285,27 @@ func (p *InPlace) replaceLink(shown Tree, u Update) error {
 		return fmt.Errorf("%w; remove the link, and the directory is written anew", err)
 	}
 	return m.Sync()
+}
+
+// pathsOf returns the paths of a linked mirror's tree. Without its release, all
+// that is in it counts, since a linked mirror keeps nothing of other programs.
+func (m Mirror) pathsOf(shown Tree, u Update) (pathSet, error) {
+	owned := pathSet{}
+	if u.Shown != nil {
+		return owned, eachPath(u.Objects, "", u.Shown.Root, func(path string) { owned[path] = true })
+	}
+	top := m.path(shown)
+	return owned, filepath.WalkDir(top, func(fullPath string, entry fs.DirEntry, err error) error {
+		path, isBelow := strings.CutPrefix(fullPath, top+"/")
+		if err != nil || !isBelow {
+			return err
+		}
+		if entry.IsDir() {
+			path += "/"
+		}
+		owned[path] = true
+		return nil
+	})
 }
 
 // Prune removes the trees that are left from the mirror's time as a link, once
