@@ -2,14 +2,12 @@ package main
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/areafix"
-	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/node/control"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
@@ -40,18 +38,14 @@ shows the answer once it has come. For a link that is carried by hand, it only q
 	asJSON := jsonFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("show", "rescan")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		cfg, err := loadConfig(cmd)
-		if err != nil {
-			return err
-		}
-		request, err := parseHubRequest(cmd, cfg, args, *rescan, *show)
-		if err != nil {
-			return err
-		}
-		if cfg.IsCarriedByHand(cfg.Link(request.Link)) {
-			*timeout = 0
-		}
-		return withNodeOf(cmd, cfg, func(node *control.Client) error {
+		return withNode(cmd, func(node *control.Client) error {
+			request, err := parseHubRequest(cmd, &node.Settings, args, *rescan, *show)
+			if err != nil {
+				return err
+			}
+			if node.Settings.Link(request.Link).IsCarriedByHand {
+				*timeout = 0
+			}
 			if !*show {
 				if err := node.AskHub(request); err != nil {
 					return err
@@ -91,8 +85,8 @@ type areaFixResult struct {
 	Unjudged []string `json:"unjudged,omitempty"`
 }
 
-func parseHubRequest(cmd *cobra.Command, cfg *config.Config, args []string, rescan string, show bool) (request control.HubRequest, err error) {
-	if request.Link, err = parseLink(cfg, args[0]); err != nil {
+func parseHubRequest(cmd *cobra.Command, settings *control.Settings, args []string, rescan string, show bool) (request control.HubRequest, err error) {
+	if request.Link, err = parseLink(settings, args[0]); err != nil {
 		return request, err
 	}
 	request.Commands = args[1:]
@@ -103,16 +97,16 @@ func parseHubRequest(cmd *cobra.Command, cfg *config.Config, args []string, resc
 	}
 	var known bool
 	request.Rescan, known = rescans[rescan]
-	link := cfg.Link(request.Link)
+	link := settings.Link(request.Link)
 	switch {
 	case !known:
 		return request, usageErrorf("--rescan %q is not known; write new, again or none", rescan)
 	case len(request.Commands) > 0 && (show || cmd.Flags().Changed("rescan")):
 		return request, usageErrorf("commands are sent as they are; leave out --show and --rescan")
 	case show:
-	case link.AreaFixPassword == "" && link.PacketPassword == "":
+	case !link.HasAreaFixPassword:
 		return request, usageErrorf("link %s has no areafix_password or packet_password; add the one that the hub's operator gave you", link.Address)
-	case slices.Contains(link.Peers, link.Address):
+	case link.RunsFnsrelay:
 		warn(cmd, fmt.Sprintf("warning: the config takes %s for fnsrelay, which has no AreaFix and needs none; "+
 			"if it runs other software, give the link reconcile_with or reconcile = false", link.Address))
 	}

@@ -133,23 +133,25 @@ func (f *auditFlags) certificates(cmd *cobra.Command, auditor *audit.Auditor) ([
 }
 
 func (f *auditFlags) consultNode(cmd *cobra.Command, auditor *audit.Auditor) error {
-	cfg, err := loadConfig(cmd)
-	if errors.Is(err, errNoConfig) {
-		return fmt.Errorf("%w; or give both --certificate and --root-key", err)
-	} else if err != nil {
-		return err
-	}
-	auditor.RootKeys = append(auditor.RootKeys, cfg.RootKeys...)
 	sample := f.sample
 	if len(auditor.Lookups) > 0 && !cmd.Flags().Changed("sample") {
 		sample = 0
 	}
 	var held control.HeldResponse
-	err = withNodeOf(cmd, cfg, func(node *control.Client) (err error) {
+	err := withNode(cmd, func(node *control.Client) (err error) {
+		for _, pem := range node.Settings.RootKeys {
+			key, err := fnsl.ParsePublicKey(pem)
+			if err != nil {
+				return err
+			}
+			auditor.RootKeys = append(auditor.RootKeys, key)
+		}
 		held, err = node.Held(control.HeldRequest{Sample: sample, Names: auditor.Lookups})
 		return err
 	})
-	if err != nil {
+	if errors.Is(err, errNoConfig) {
+		return fmt.Errorf("%w; or give both --certificate and --root-key", err)
+	} else if err != nil {
 		return err
 	}
 	auditor.Withdrawn = held.Withdrawn

@@ -34,7 +34,7 @@ from its links, and cannot roll back to an earlier one.`,
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		return withNode(cmd, func(node *control.Client) error {
 			result := backupResult{File: args[0]}
-			for _, set := range node.Config.Sets {
+			for _, set := range node.Settings.Sets {
 				result.SetsLeftOut = append(result.SetsLeftOut, set.Pattern)
 			}
 			bar := newProgress(-1, "copying")

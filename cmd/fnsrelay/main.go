@@ -37,6 +37,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.PersistentFlags().String("config", "",
 		"config `FILE` (default: $FNSRELAY_CONFIG, ./fnsrelay.toml or /etc/fnsrelay/fnsrelay.toml)")
+	addRemoteFlags(root)
 	for _, newCommand := range commands {
 		root.AddCommand(newCommand())
 	}
@@ -48,7 +49,7 @@ func execute(ctx context.Context) int {
 	root := newRootCommand()
 	started := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
-		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups(), checkRemoteFlags(cmd))
 		started = err == nil
 		return err
 	}

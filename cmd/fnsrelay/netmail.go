@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fnsrelay/fnsrelay/internal/node/control"
 	"github.com/fnsrelay/fnsrelay/internal/view/inspect"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
@@ -24,18 +25,18 @@ mentions them until you delete those files. Anyone on the way can forge a sender
 	}
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		cfg, err := loadConfig(cmd)
-		if err != nil {
-			return err
-		}
-		mailbox := inspect.Mailbox{Dir: cfg.Spool.Foreign, Home: cfg.Addresses[0]}
-		messages, readErr := mailbox.Read()
-		if !*asJSON {
-			printNetmail(cmd, messages)
-		} else if err := printJSON(cmd, map[string][]inspect.Netmail{"messages": nonNil(messages)}); err != nil {
-			return err
-		}
-		return readErr
+		return withNode(cmd, func(node *control.Client) error {
+			messages, readErr := node.Netmail()
+			if len(messages) == 0 && readErr != nil {
+				return readErr
+			}
+			if !*asJSON {
+				printNetmail(cmd, messages)
+			} else if err := printJSON(cmd, map[string][]inspect.Netmail{"messages": nonNil(messages)}); err != nil {
+				return err
+			}
+			return readErr
+		})
 	}
 	return cmd
 }

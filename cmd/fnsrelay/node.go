@@ -31,54 +31,69 @@ func newOwnerCommand() *cobra.Command {
 	}
 }
 
-// withNode runs a command on the configured node, daemon or not. If the config
-// file is invalid, it still reaches a daemon that loaded the file earlier.
+// withNode runs a command on the configured node or the remote one, daemon or not.
 func withNode(cmd *cobra.Command, run func(*control.Client) error) error {
-	cfg, err := loadConfig(cmd)
-	if faults, faulty := errors.AsType[config.Faults](err); faulty {
-		return withRunningNode(cmd, faults, run)
-	} else if err != nil {
+	node, err := openNode(cmd, false)
+	if err != nil {
 		return err
 	}
-	return withNodeOf(cmd, cfg, run)
-}
-
-func withRunningNode(cmd *cobra.Command, faults config.Faults, run func(*control.Client) error) error {
-	path, _ := findConfig(cmd) // it was found before, or it would have no faults
-	node, err := control.OpenRunning(cmd.Context(), path)
-	if errors.Is(err, control.ErrNoDaemon) {
-		return usageError{faults}
-	} else if err != nil {
-		return errors.Join(faults, err)
+	if node.Settings.Warning != "" {
+		warn(cmd, node.Settings.Warning)
 	}
-	defer node.Close()
-	warn(cmd, faultyConfigWarning(faults))
-	return run(node)
-}
-
-func faultyConfigWarning(faults config.Faults) string {
-	return fmt.Sprint("the daemon runs on an earlier config, and would not start again until the file is mended: ", faults)
+	isConfined := node.Settings.OnlySet != ""
+	if slices.Contains(readingSources, cmd.Name()) && !isConfined {
+		if err := node.ReadSources(); err != nil {
+			warn(cmd, "warning: "+err.Error())
+		}
+	}
+	err = run(node)
+	closeErr := node.Close()
+	hasOwnError := err != nil && !errors.Is(err, errReported)
+	if closeErr != nil && !hasOwnError {
+		return closeErr
+	}
+	return err
 }
 
 // readingSources lists the commands whose result depends on all that the node
 // holds. They read the sources first, in case no daemon has done so.
 var readingSources = []string{"pack", "reconcile", "verify", "withdraw", "audit", "list", "show", "log"}
 
-func withNodeOf(cmd *cobra.Command, cfg *config.Config, run func(*control.Client) error) error {
-	node, err := control.Open(cmd.Context(), cfg, func() { warn(cmd, "waiting for another command to finish with the store") })
-	if err != nil {
-		return err
+// openNode connects to the command's node. With onlyDaemon, it fails if no daemon is running.
+func openNode(cmd *cobra.Command, onlyDaemon bool) (*control.Client, error) {
+	if isRemote(cmd) {
+		return openRemoteNode(cmd, onlyDaemon)
 	}
-	if slices.Contains(readingSources, cmd.Name()) {
-		if err := node.ReadSources(); err != nil {
-			warn(cmd, "warning: "+err.Error())
-		}
+	return openLocalNode(cmd, onlyDaemon)
+}
+
+// openLocalNode connects to the node on this machine. If the config file is
+// invalid, it still reaches a daemon that loaded the file earlier.
+func openLocalNode(cmd *cobra.Command, onlyDaemon bool) (*control.Client, error) {
+	cfg, loadErr := loadConfig(cmd)
+	faults, isFaulty := errors.AsType[config.Faults](loadErr)
+	if loadErr != nil && !isFaulty {
+		return nil, loadErr
 	}
-	err = run(node)
-	if closeErr := node.Close(); closeErr != nil && (err == nil || errors.Is(err, errReported)) {
-		return closeErr
+	if !isFaulty && !onlyDaemon {
+		return control.Open(cmd.Context(), cfg, func() { warn(cmd, "waiting for another command to finish with the store") })
 	}
-	return err
+	path, _ := findConfig(cmd) // It has just been found.
+	node, err := control.OpenRunning(cmd.Context(), path)
+	switch {
+	case errors.Is(err, control.ErrNoDaemon) && isFaulty:
+		return nil, loadErr
+	case errors.Is(err, control.ErrNoDaemon):
+		return nil, fmt.Errorf("%w on %s; start it, or restart it if state_dir has changed", err, path)
+	case err != nil && isFaulty:
+		return nil, errors.Join(faults, err)
+	case err != nil:
+		return nil, err
+	}
+	if isFaulty {
+		node.Settings.Warning = fmt.Sprint("the daemon runs on an earlier config, and would not start again until the file is mended: ", faults)
+	}
+	return node, nil
 }
 
 func warn(cmd *cobra.Command, text string) { cmd.PrintErrln("fnsrelay:", printable.Lines(text)) }
@@ -93,10 +108,15 @@ func settle(cmd *cobra.Command, node *control.Client) bool {
 	return err == nil
 }
 
-// namesOf returns a report to label addresses with. Names are optional, so if the
-// node cannot report, the result is empty.
+// namesOf returns a report to label addresses with. If the node cannot or may not
+// report, the result has only the names of the links.
 func namesOf(node *control.Client) *status.Report {
-	report, _ := node.Status()
+	report, err := node.Status()
+	if err != nil {
+		for _, link := range node.Settings.Links {
+			report.Links = append(report.Links, status.Link{Address: link.Address, Name: link.Name})
+		}
+	}
 	return &report
 }
 
@@ -125,16 +145,16 @@ func parseAddress(text string) (pkt.Address, error) {
 	return address.WithoutDomain(), nil
 }
 
-func parseLink(cfg *config.Config, text string) (pkt.Address, error) {
+func parseLink(settings *control.Settings, text string) (pkt.Address, error) {
 	address, err := parseAddress(text)
-	if err != nil || cfg.Link(address) != nil {
+	if err != nil || settings.Link(address) != nil {
 		return address, err
 	}
-	if len(cfg.Links) == 0 {
+	if len(settings.Links) == 0 {
 		return address, usageError{errors.New("the config has no [[link]]; add one for " + address.String())}
 	}
 	var links []pkt.Address
-	for _, link := range cfg.Links {
+	for _, link := range settings.Links {
 		links = append(links, link.Address)
 	}
 	return address, usageErrorf("%s is not a link; the links are %v", address, links)

@@ -8,7 +8,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/stick"
-	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/node/control"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -41,26 +40,22 @@ is on this machine's own disk, as when the stick is not mounted.`,
 	cobra.CheckErr(cmd.MarkFlagRequired("link"))
 	cobra.CheckErr(cmd.MarkFlagRequired("out"))
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		cfg, err := loadConfig(cmd)
-		if err != nil {
-			return err
-		}
-		link, err := parseLink(cfg, *linkText)
-		if err != nil {
-			return err
-		}
-		return withNodeOf(cmd, cfg, func(node *control.Client) error {
+		return withNode(cmd, func(node *control.Client) error {
+			link, err := parseLink(&node.Settings, *linkText)
+			if err != nil {
+				return err
+			}
 			result := packResult{Files: []string{}}
 			bar := newProgress(-1, "packing")
 			_, statErr := os.Stat(*dir)
 			wasMissing := statErr != nil
-			err := node.Pack(link, *dir, *all, func(path string, size int) {
+			err = node.Pack(link, *dir, *all, func(path string, size int) {
 				result.Files = append(result.Files, path)
 				result.Bytes += size
 				_ = bar.Add(1)
 			})
 			_ = bar.Finish()
-			result.Warning = packWarning(cfg, link, *dir, wasMissing, len(result.Files))
+			result.Warning = packWarning(node.Settings.StateDir, link, *dir, wasMissing, len(result.Files))
 			if result.Warning != "" {
 				warn(cmd, "warning: "+result.Warning)
 			}
@@ -86,14 +81,14 @@ is on this machine's own disk, as when the stick is not mounted.`,
 
 // packWarning says why dir may not be the stick that was meant, if there is a
 // reason, and how to get the mail onto it.
-func packWarning(cfg *config.Config, link pkt.Address, dir string, wasMissing bool, files int) string {
+func packWarning(stateDir string, link pkt.Address, dir string, wasMissing bool, files int) string {
 	var reasons []string
 	if _, err := os.Stat(dir); wasMissing && err == nil {
 		reasons = append(reasons, "did not exist and had to be made")
 	}
 	switch {
 	case files == 0:
-	case stick.SameFilesystem(dir, cfg.StateDir):
+	case stick.SameFilesystem(dir, stateDir):
 		reasons = append(reasons, "is on the same filesystem as this node's state")
 	case stick.SameFilesystem(dir, "/"):
 		reasons = append(reasons, "is on the root filesystem")

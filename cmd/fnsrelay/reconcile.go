@@ -29,15 +29,14 @@ directions, until neither side has anything new.`,
 	timeout := cmd.Flags().Duration("timeout", 30*time.Second, "how long to wait; 0 only queues the digests")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		cfg, err := loadConfig(cmd)
-		var link pkt.Address
-		if err == nil && *linkText != "" {
-			link, err = parseLink(cfg, *linkText)
-		}
-		if err != nil {
-			return err
-		}
-		return withNodeOf(cmd, cfg, func(node *control.Client) error {
+		return withNode(cmd, func(node *control.Client) (err error) {
+			var link pkt.Address
+			if *linkText != "" {
+				link, err = parseLink(&node.Settings, *linkText)
+			}
+			if err != nil {
+				return err
+			}
 			comparisons, err := node.Reconcile(link, *timeout)
 			if err != nil {
 				return err

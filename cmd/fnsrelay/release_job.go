@@ -11,6 +11,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/fsdl"
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/node/control"
 	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
@@ -44,14 +45,15 @@ func addSigningFlags(cmd *cobra.Command) *signingFlags {
 // A releaseJob takes one release from a command into the node.
 type releaseJob struct {
 	*signingFlags
-	cmd     *cobra.Command
-	node    *control.Client
-	set     *control.Set
-	began   time.Time
-	draft   *sets.Draft
-	scanner *scan.Scanner   // nil unless a directory was read
-	flags   *sets.LastFlags // to save with the release; nil if they are as before
-	result  releaseResult
+	cmd      *cobra.Command
+	node     *control.Client
+	set      *control.Set
+	defaults config.ReleaseDefaults
+	began    time.Time
+	draft    *sets.Draft
+	scanner  *scan.Scanner   // nil unless a directory was read
+	flags    *sets.LastFlags // to save with the release; nil if they are as before
+	result   releaseResult
 }
 
 type releaseResult struct {
@@ -125,6 +127,10 @@ func (job *releaseJob) open(node *control.Client, name release.Name, keys []ed25
 	}
 	if len(keys) > 0 && !job.set.Rule.Trusts(keys[0].Public().(ed25519.PublicKey)) {
 		return fmt.Errorf("%s may not release %s; give another key, or list its public half in the keys of that [[set]] on every node", job.keyPath(), name)
+	}
+	job.defaults, err = node.Settings.ReleaseDefaults(name)
+	if err != nil {
+		return err
 	}
 	job.node = node
 	job.result = releaseResult{Set: name, DryRun: job.dryRun}

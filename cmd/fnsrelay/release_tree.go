@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
@@ -82,23 +81,16 @@ func readPatterns(cmd *cobra.Command, path string) ([]scan.Pattern, error) {
 // excludes returns the operator's patterns. Those of the flags add to the config's,
 // so that one more on the command line never publishes what the config leaves out.
 func (f *treeFlags) excludes(job *releaseJob) []scan.Pattern {
-	return slices.Concat(releaseDefaults(job).Exclude, f.patterns)
-}
-
-func releaseDefaults(job *releaseJob) config.ReleaseDefaults {
-	if set := job.node.Config.Set(job.set.Name); set != nil {
-		return set.Release
-	}
-	return config.ReleaseDefaults{}
+	return slices.Concat(job.defaults.Exclude, f.patterns)
 }
 
 // options returns how to list the directory, from the flags and the set's config.
 func (f *treeFlags) options(job *releaseJob) scan.Options {
-	defaults := releaseDefaults(job)
+	defaults := job.defaults
 	options := scan.Options{
 		Exclude: f.excludes(job),
 		MaxSize: job.set.Rule.MaxSize,
-		Secrets: []string{job.keyPath(), job.node.Config.StateDir},
+		Secrets: []string{job.keyPath(), job.node.Settings.StateDir},
 		Links:   defaults.Links,
 		Archive: defaults.Archive,
 		Live:    f.live,

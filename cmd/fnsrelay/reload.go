@@ -1,12 +1,7 @@
 package main
 
 import (
-	"errors"
-	"fmt"
-
 	"github.com/spf13/cobra"
-
-	"github.com/fnsrelay/fnsrelay/internal/node/control"
 )
 
 func init() { commands = append(commands, newReloadCommand) }
@@ -21,17 +16,8 @@ and 1 if no daemon is running.`,
 		Example: "  fnsrelay reload",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			path, err := findConfig(cmd)
+			node, err := openNode(cmd, true)
 			if err != nil {
-				return usageError{err}
-			}
-			node, err := control.OpenRunning(cmd.Context(), path)
-			if errors.Is(err, control.ErrNoDaemon) {
-				if _, err := loadConfig(cmd); err != nil {
-					return err
-				}
-				return fmt.Errorf("%w on %s; start it, or restart it if state_dir has changed", err, path)
-			} else if err != nil {
 				return err
 			}
 			defer node.Close()
@@ -41,7 +27,7 @@ and 1 if no daemon is running.`,
 			case refusal != nil:
 				return usageErrorf("not reloaded; the old config stays in force:\n%w", refusal)
 			}
-			printLine(cmd, "reloaded %s", node.Config.Path)
+			printLine(cmd, "reloaded %s", node.Settings.Path)
 			return nil
 		},
 	}

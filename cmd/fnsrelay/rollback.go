@@ -53,6 +53,9 @@ func isSetName(cmd *cobra.Command, text string) bool {
 	if err != nil {
 		return false
 	}
+	if isRemote(cmd) {
+		return true // The node will say if it does not carry the set.
+	}
 	cfg, err := loadConfig(cmd)
 	return err == nil && cfg.Set(name) != nil
 }

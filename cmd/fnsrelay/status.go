@@ -1,12 +1,10 @@
 package main
 
 import (
-	"errors"
 	"slices"
 
 	"github.com/spf13/cobra"
 
-	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/node/control"
 )
 
@@ -30,14 +28,17 @@ verdict covers every node; "fnsrelay nodes" lists them.`,
 			if err != nil {
 				return err
 			}
-			for _, link := range unloadedLinks(node.Config, &report) {
+			unloaded, err := node.UnloadedLinks()
+			if err != nil {
+				return err
+			}
+			for _, link := range unloaded {
 				report.Warnings = slices.Insert(report.Warnings, 0, unloadedLinkWarning(link))
 			}
 			if *asJSON {
 				// A program that reads this does not see the warning on stderr.
-				_, loadErr := loadConfig(cmd)
-				if faults, faulty := errors.AsType[config.Faults](loadErr); faulty {
-					report.Warnings = append(report.Warnings, faultyConfigWarning(faults))
+				if node.Settings.Warning != "" {
+					report.Warnings = append(report.Warnings, node.Settings.Warning)
 				}
 				err = printJSON(cmd, report)
 			} else {

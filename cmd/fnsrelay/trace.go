@@ -44,7 +44,7 @@ software shows as *. It exits with 1 unless the destination answers.`,
 			arrived := len(hops) > 0 && hops[len(hops)-1].Arrived
 			result := traceResult{To: to, Arrived: arrived, Hops: nonNil(hops)}
 			if !*asJSON {
-				printTrace(cmd, namesOf(node), node.Config.Addresses[0], result, *timeout)
+				printTrace(cmd, namesOf(node), node.Settings.Addresses[0], result, *timeout)
 			} else if err := printJSON(cmd, result); err != nil {
 				return err
 			}

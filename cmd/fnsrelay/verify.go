@@ -52,7 +52,7 @@ a fresh tree, without the unknown files.`,
 			bar := newProgress(-1, "verifying")
 			sets, err := node.VerifySets(request.Repair)
 			mirrors := []findings.Report{}
-			hasOnlySets := len(sets) > 0 && len(node.Config.Mirrors) == 0
+			hasOnlySets := len(sets) > 0 && !node.Settings.HasRecordMirrors
 			if err == nil && !hasOnlySets {
 				mirrors, err = node.Verify(request, func(files int) { _ = bar.Add(files) })
 			}

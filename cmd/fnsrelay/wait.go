@@ -12,9 +12,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
-	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/node/control"
-	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
 // awaitReceipts runs a wait for changes that have been sent. A link that the
@@ -26,30 +24,23 @@ func awaitReceipts(cmd *cobra.Command, node *control.Client, await func() ([]con
 	if err != nil {
 		return nil, err
 	}
-	report, err := node.Status()
+	unloaded, err := node.UnloadedLinks()
 	if err != nil {
 		return nil, err
 	}
-	for _, link := range unloadedLinks(node.Config, &report) {
+	for _, link := range unloaded {
 		isAsked := slices.ContainsFunc(receipts, func(r control.Receipt) bool { return r.Node == link.Address })
-		if !isAsked && !link.SendsNothing() {
+		if !isAsked && !link.SendsNothing {
 			receipts = append(receipts, control.Receipt{Node: link.Address, Error: unloadedLinkWarning(link)})
 		}
 	}
-	if len(receipts) == 0 && len(report.Links) > 0 {
+	if len(receipts) == 0 && len(node.Settings.Links) > len(unloaded) {
 		warn(cmd, "warning: --wait asked no node, since none is known to take this; check the areas of the links")
 	}
 	return receipts, nil
 }
 
-// unloadedLinks returns the links of the config file that the running node lacks.
-func unloadedLinks(onDisk *config.Config, report *status.Report) []config.Link {
-	return slices.DeleteFunc(slices.Clone(onDisk.Links), func(link config.Link) bool {
-		return slices.ContainsFunc(report.Links, func(loaded status.Link) bool { return loaded.Address == link.Address })
-	})
-}
-
-func unloadedLinkWarning(link config.Link) string {
+func unloadedLinkWarning(link control.LinkSettings) string {
 	return fmt.Sprintf(`link %s is in the config, but the daemon has not loaded it; run "fnsrelay reload"`,
 		problem.Label(link.Address, link.Name))
 }

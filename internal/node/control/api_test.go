@@ -44,7 +44,7 @@ func connect(t *testing.T, host testHost) *Client {
 	clientIn, nodeOut := io.Pipe()
 	var server sync.WaitGroup
 	server.Go(func() { ServeStream(context.Background(), pipes{nodeIn, nodeOut}, host) })
-	client := nodetest.Must(newClient(t.Context(), nil, pipes{clientIn, clientOut}))
+	client := nodetest.Must(newClient(t.Context(), Settings{}, pipes{clientIn, clientOut}))
 	t.Cleanup(func() {
 		_ = client.Close()
 		server.Wait()
@@ -55,7 +55,7 @@ func connect(t *testing.T, host testHost) *Client {
 func connectTo(t *testing.T, n *nodetest.Node) *Client {
 	t.Helper()
 	client := connect(t, testHost{node: n.Node, report: n.Report})
-	client.Config = n.Config
+	client.Settings = settingsOf(n.Config)
 	return client
 }
 
@@ -200,7 +200,7 @@ func TestABrokenStreamIsNotTakenForItsEnd(t *testing.T) {
 	var server sync.WaitGroup
 	defer server.Wait()
 	server.Go(func() { ServeStream(t.Context(), nodeEnd, testHost{node: a.Node}) })
-	client := nodetest.Must(newClient(t.Context(), a.Config, clientEnd))
+	client := nodetest.Must(newClient(t.Context(), settingsOf(a.Config), clientEnd))
 	defer client.Close()
 
 	err := client.Pack(b.Config.Addresses[0], a.Path("stick"), false, func(string, int) { _ = nodeEnd.Close() })

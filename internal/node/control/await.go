@@ -162,5 +162,3 @@ func refuseIfOvertaken(n *node.Node, name release.Name, id release.ID, outcomes 
 func (set *Set) Await(id release.ID, timeout time.Duration) ([]Receipt, error) {
 	return callSet(set, routeAwaitRelease, awaitedRelease{ID: id, Timeout: timeout})
 }
-
-var routeWaitProgress = unary("wait/progress", (*session).waitProgress)

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"github.com/fnsrelay/fnsrelay/internal/node"
+	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
@@ -27,7 +28,7 @@ func (s *session) backup(_ context.Context, _ none, e *exchange) error {
 
 // Backup puts a copy of the store at path, whole or not at all.
 func (c *Client) Backup(path string, progress func(bytes int)) error {
-	if sameFile(path, node.StorePath(c.Config)) {
+	if sameFile(path, node.StorePath(&config.Config{StateDir: c.Settings.StateDir})) {
 		return fmt.Errorf("%s is the store itself; name another file", path)
 	}
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {

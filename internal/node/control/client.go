@@ -16,12 +16,13 @@ import (
 
 // Client is a command's connection to its node. It is safe for concurrent use.
 type Client struct {
-	// Config is the node's config. OpenRunning fills in only a part of it.
-	Config *config.Config
+	Settings Settings
 
 	ctx    context.Context
 	cancel context.CancelCauseFunc
 	conn   *http.ClientConn
+	// isRemote means that the node's paths are not those of this machine.
+	isRemote bool
 	// wait returns once a node that was opened for this client has closed its
 	// store. It is nil if the node runs on without the client.
 	wait func() error
@@ -55,8 +56,8 @@ func Open(ctx context.Context, cfg *config.Config, waiting func()) (*Client, err
 
 // newClient starts the API on any byte stream whose other end is ServeStream.
 // The stream is closed when ctx ends, or with the client.
-func newClient(ctx context.Context, cfg *config.Config, stream io.ReadWriteCloser) (*Client, error) {
-	c := &Client{Config: cfg}
+func newClient(ctx context.Context, settings Settings, stream io.ReadWriteCloser) (*Client, error) {
+	c := &Client{Settings: settings}
 	c.ctx, c.cancel = context.WithCancelCause(ctx)
 	// Closing the stream also ends a write that is stuck.
 	context.AfterFunc(c.ctx, func() { _ = stream.Close() })

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
-	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 // frozenAfter is how many seconds a daemon may leave a ping unanswered.
@@ -31,7 +30,7 @@ func openDaemon(ctx context.Context, cfg *config.Config) (*Client, error) {
 	if err != nil {
 		return nil, ErrNoDaemon
 	}
-	c, err := newClient(ctx, cfg, conn)
+	c, err := newClient(ctx, settingsOf(cfg), conn)
 	if err != nil {
 		return nil, err
 	}
@@ -76,8 +75,8 @@ func (c *Client) cancelIfFrozen() {
 }
 
 // OpenRunning connects to the daemon that was started on the config file at
-// path, even if that file has become invalid since. The client's Config has only
-// the Path, StateDir and Addresses that the daemon is using.
+// path, even if that file has become invalid since. The client's Settings are
+// those that the daemon is using.
 func OpenRunning(ctx context.Context, path string) (*Client, error) {
 	for _, dir := range config.GuessStateDirs(path) {
 		c, err := openDaemon(ctx, &config.Config{StateDir: dir})
@@ -89,7 +88,7 @@ func OpenRunning(ctx context.Context, path string) (*Client, error) {
 		}
 		active, err := routeConfig.call(c, none{})
 		if err == nil && sameFile(active.Path, path) {
-			c.Config = &config.Config{Path: active.Path, StateDir: dir, Addresses: active.Addresses}
+			c.Settings = active
 			return c, nil
 		}
 		_ = c.Close()
@@ -104,18 +103,6 @@ func sameFile(a, b string) bool {
 	infoA, errA := os.Stat(a)
 	infoB, errB := os.Stat(b)
 	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
-}
-
-// activeConfig is what a command needs of the config that a daemon is using.
-type activeConfig struct {
-	Path      string
-	Addresses []pkt.Address
-}
-
-func (s *session) activeConfig(context.Context, none) (activeConfig, error) {
-	n, release := s.useNode()
-	defer release()
-	return activeConfig{Path: n.Config.Path, Addresses: n.Config.Addresses}, nil
 }
 
 // A Reloader is a Host that can read its config file again.

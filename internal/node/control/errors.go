@@ -33,6 +33,7 @@ const (
 	CodeFailed       Code = "failed" // any error that has no code of its own
 	CodeUnsupported  Code = "unsupported"
 	CodeNoDaemon     Code = "no-daemon"
+	CodeConfined     Code = "confined"
 	CodeStoreLocked  Code = "store-locked"
 	CodeStoreDamaged Code = "store-damaged"
 	CodeStoreNewer   Code = "store-newer"
@@ -42,6 +43,7 @@ const (
 var sentinels = map[Code]error{
 	CodeUnsupported:  ErrUnsupported,
 	CodeNoDaemon:     ErrNoDaemon,
+	CodeConfined:     ErrConfined,
 	CodeStoreLocked:  store.ErrLocked,
 	CodeStoreDamaged: store.ErrDamaged,
 	CodeStoreNewer:   store.ErrNewer,

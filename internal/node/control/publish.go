@@ -115,7 +115,8 @@ func (c *Client) Publish(paths []string, named map[string]bool, options PublishO
 				total.Add(intake.Result{Label: file.Name, Outcome: intake.Refused, Reason: file.Err.Error()})
 				continue
 			}
-			if !named[file.Name] {
+			// A folder on this machine is no source of a remote node, whatever its path.
+			if !named[file.Name] && !c.isRemote {
 				dir := filepath.Dir(file.Name)
 				foundIn[dir] = append(foundIn[dir], len(request.Files))
 			}

@@ -45,6 +45,9 @@ type streamingRoute[Request any] struct{ path string }
 func streaming[Request any](name string, serve func(*session, context.Context, Request, *exchange) error) streamingRoute[Request] {
 	path := "/" + apiVersion + "/" + name
 	handlers[path] = func(s *session, w http.ResponseWriter, r *http.Request) error {
+		if err := s.checkRoute(path); err != nil {
+			return err
+		}
 		if err := checkArguments(reflect.TypeFor[Request](), r.Header.Values(argumentsHeader)); err != nil {
 			return err
 		}
@@ -53,6 +56,9 @@ func streaming[Request any](name string, serve func(*session, context.Context, R
 		var request Request
 		if err := gob.NewDecoder(body).Decode(&request); err != nil {
 			return unsupported("cannot read the arguments of %s (%v)", path, err)
+		}
+		if err := s.checkSet(request); err != nil {
+			return err
 		}
 		return serve(s, r.Context(), request, &exchange{
 			Reader:  body,

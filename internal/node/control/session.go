@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -17,9 +18,9 @@ import (
 // Host owns the node that the API works on. It is the daemon, or a command that
 // has found no daemon.
 type Host interface {
-	// Use lends the node until release is called. A reload ends the running
-	// context, and then waits for the release.
-	Use() (n *node.Node, running context.Context, release func())
+	// Use lends the node until done is called. A reload ends the running
+	// context, and then waits for that call.
+	Use() (n *node.Node, running context.Context, done func())
 	// Connect starts the node's links, unless they are running.
 	Connect()
 	// Report returns the node's status.
@@ -44,6 +45,8 @@ func refuseStream(ctx context.Context, stream io.ReadWriteCloser, reason error) 
 // handlers of the routes, and may run concurrently.
 type session struct {
 	host Host
+	// onlySet is nil unless the session is confined to releasing that set.
+	onlySet atomic.Pointer[release.Name]
 
 	// Every call holds open for reading, so that close waits for them all.
 	open   sync.RWMutex
@@ -88,11 +91,11 @@ func (s *session) close() {
 	s.tossing.end()
 }
 
-// useNode lends the node until release is called. A reload waits for that, so a
+// useNode lends the node until done is called. A reload waits for that, so a
 // handler must not wait for the client or for another node in the meantime.
-func (s *session) useNode() (n *node.Node, release func()) {
-	n, _, release = s.host.Use()
-	return n, release
+func (s *session) useNode() (n *node.Node, done func()) {
+	n, _, done = s.host.Use()
+	return n, done
 }
 
 // waitWithNode runs a function that waits for other nodes, for at most the
@@ -101,8 +104,8 @@ func (s *session) waitWithNode(ctx context.Context, timeout time.Duration, wait 
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	attempt := func() (reloaded bool, err error) {
-		n, running, release := s.host.Use()
-		defer release()
+		n, running, done := s.host.Use()
+		defer done()
 		ctx, cancel := context.WithCancel(ctx)
 		defer cancel()
 		stop := context.AfterFunc(running, cancel)

@@ -64,7 +64,9 @@ func (s *session) openSet(_ context.Context, request setRequest[none]) (openSetR
 	if err := writer.Prepare(); err != nil {
 		return openSetResponse{}, err
 	}
-	return openSetResponse{Carried: true, Status: set.Status(), Rule: *rule}, nil
+	response := openSetResponse{Carried: true, Status: set.Status(), Rule: *rule}
+	response.Rule.OnRelease = nil // Its arguments may hold a secret, and no command needs them.
+	return response, nil
 }
 
 // OpenSet returns a set, or nil if the node does not carry it.
@@ -123,12 +125,17 @@ func (s *session) object(_ context.Context, request setRequest[tree.ID]) (object
 	return object, err
 }
 
-// Get returns one object.
-func (set *Set) Get(id tree.ID) ([]byte, error) {
-	if page, fetched := set.pages()[id]; fetched {
-		return page, nil
+// Get returns one object. It checks what a remote node sends, since the command
+// may build the tree that it signs from it.
+func (set *Set) Get(id tree.ID) (object []byte, err error) {
+	object, fetched := set.pages()[id]
+	if !fetched {
+		object, err = callSet(set, routeObject, id)
 	}
-	return callSet(set, routeObject, id)
+	if err == nil && set.client.isRemote && tree.Sum(object) != id {
+		return nil, fmt.Errorf(`the node has sent other content for object %s; run "fnsrelay verify" there`, id)
+	}
+	return object, err
 }
 
 const idSize = len(tree.ID{})

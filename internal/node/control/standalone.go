@@ -24,7 +24,7 @@ func openStandalone(ctx context.Context, cfg *config.Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	c, err := newClient(ctx, cfg, stream)
+	c, err := newClient(ctx, settingsOf(cfg), stream)
 	if err != nil {
 		_ = wait()
 		return nil, err

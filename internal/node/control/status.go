@@ -83,7 +83,7 @@ func (s *session) settle(ctx context.Context, _ none) (none, error) {
 	s.tossing.end()
 	n, release := s.useNode()
 	defer release()
-	return none{}, n.RunOnce(ctx)
+	return none{}, s.confineError(n, n.RunOnce(ctx))
 }
 
 // Settle returns once the mirrors reflect all that the node holds. An error
