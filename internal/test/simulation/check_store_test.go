@@ -16,6 +16,7 @@ type contents struct {
 	head       uint64
 	held       map[fnsl.Name]holding
 	statements map[subject]statement
+	orders     map[fnsl.Name]order
 }
 
 // A holding is what a store has under one name.
@@ -83,6 +84,7 @@ func (h *host) checkStore() {
 	if h.head == before.head {
 		return
 	}
+	h.checkOrders(before.orders)
 	for name, was := range before.held {
 		if now := h.held[name].record; now == nil || was.record.outranks(now) {
 			fail("%s replaced %s by the older %s", h, was.record, now)
@@ -107,8 +109,13 @@ func (h *host) readStore() {
 		if tx.Log.Head() == h.head {
 			return nil
 		}
-		h.contents = contents{tx.Log.Head(), map[fnsl.Name]holding{}, map[subject]statement{}}
+		h.contents = contents{tx.Log.Head(), map[fnsl.Name]holding{}, map[subject]statement{}, map[fnsl.Name]order{}}
 		for entry := range tx.Log.After(0) {
+			if entry.Form == change.Timed {
+				o := w.genuineOrder(h, "holds", entry.Change.Body)
+				h.orders[o.name] = o
+				continue
+			}
 			if entry.Form == change.Statement {
 				s := w.genuineStatement(h, "holds", entry.Change.Body)
 				h.statements[s.subject] = s

@@ -89,6 +89,7 @@ type corpus struct {
 	names     []fnsl.Name // not those of the crowd
 	versions  map[fnsl.Name][]*record
 	crowd     map[era][]*record
+	timed     []*record // lookups that are only ever sent ahead
 	forgeries []*record
 	byBody    map[string]*record
 	eras      map[fnsl.KeyID]era
@@ -156,6 +157,13 @@ func newCorpus() *corpus {
 	}
 	// Each kind of key signs what only the other may.
 	c.forge(&sample.Network{Name: network, Root: signers[1].Key, Key: root})
+	for e := era(1); e <= lastEra; e++ {
+		for serial := 1; serial <= lastSerial; serial++ {
+			for _, site := range []string{"SHOP", "NEWS"} {
+				c.timed = append(c.timed, c.learn(e, lasting, serial, signers[e].Lookup(site, serial)))
+			}
+		}
+	}
 	return c
 }
 

@@ -31,6 +31,7 @@ func (w *world) maintain() {
 			h.source.maintain()
 		}
 		h.reviewBootstrap()
+		h.publishDue()
 	}
 }
 

@@ -17,6 +17,8 @@ var randomEvents = []randomEvent{
 	{"publish-certificate", 0, 2, (*world).publishCertificate},
 	{"withdraw", 0, 4, (*world).withdraw},
 	{"republish", 0, 3, (*world).republish},
+	{"schedule", 0, 4, (*world).schedule},
+	{"cancel", 0, 3, (*world).cancel},
 	{"send", 10, 20, (*world).send},
 	{"receive", 10, 20, (*world).receive},
 	{"receive-again", 0, 3, (*world).receiveAgain},

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
+	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/replica/timetable"
 )
 
 // healAndCheck is the last event of a history.
@@ -69,6 +71,7 @@ func (w *world) converge() {
 			fail("no convergence: %s", w.disagreement())
 		}
 		w.pass(pause)
+		w.resignOrphanedOrders()
 		w.runUntilIdle()
 	}
 }
@@ -107,8 +110,12 @@ func (w *world) disagreement() string {
 		if h.node.Store.IsBootstrapping() && h.canCatchUp() {
 			return fmt.Sprintf("%s is still bootstrapping", h)
 		}
+		isStale := h.storeGeneration().Stale
+		if !isStale && len(must(store.Read(h.node.Store, timetable.Orphans))) > 0 {
+			return fmt.Sprintf("%s has timed records under a removed key", h)
+		}
 	}
-	return ""
+	return w.overdueOrder()
 }
 
 // missing names one of these that the sender serves or states, and that the

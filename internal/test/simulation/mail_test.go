@@ -97,6 +97,8 @@ func (w *world) look(p *mailFile) {
 		p.changeBytes += len(payload.Body)
 		switch {
 		case payload.Part.Total > 0:
+		case payload.Topic == wire.Timed:
+			w.genuineOrder(p.lane.from, "sends", payload.Body)
 		case payload.Topic == wire.Record:
 			r := w.genuineRecord(p.lane.from, "sends", payload.Body)
 			p.records = append(p.records, r)

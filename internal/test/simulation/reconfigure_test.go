@@ -152,6 +152,7 @@ func (h *host) resign() {
 	h.world.logf("%s signs its statements again", h)
 	must(h.node.Intake.Resign([]ed25519.PrivateKey{h.world.corpus.publishers[successor]}))
 	h.admitStatements(h.restates)
+	h.resignOrders()
 	h.checkStore()
 	for _, s := range h.statements {
 		if s.signer != successor {

@@ -36,7 +36,9 @@ type world struct {
 	// What the publishers have done: nothing else may ever be held.
 	published map[*record]bool
 	declared  map[string]statement // by its bytes
-	serial    int                  // the greatest that they use so far
+	ordered   map[string]order     // likewise
+	scheduled map[*record]bool
+	serial    int // the greatest that they use so far
 	// newRootFrom is the first serial that the second root key signs, if any does.
 	newRootFrom int
 }
@@ -92,6 +94,8 @@ func run(c *corpus, parent string, events *history.History, play func(*world)) o
 		now:       time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC),
 		published: map[*record]bool{},
 		declared:  map[string]statement{},
+		ordered:   map[string]order{},
+		scheduled: map[*record]bool{},
 		serial:    1,
 	}
 	defer w.close()
