@@ -17,7 +17,7 @@ func newRollbackCommand() *cobra.Command {
 		Short: "Release an earlier tree of a set again",
 		Long: fmt.Sprintf(`Rollback makes a new release with the files of the one before the latest, so a second
 rollback undoes the first. It also cancels a release that has yet to start, and brings
-back a withdrawn set. A node keeps the last %d releases; --to names one of them.`, sets.Kept),
+back a withdrawn set. By default a node keeps the last %d releases; --to names one of them.`, sets.DefaultKeep),
 		Example: `  fnsrelay rollback shop --key shop.pem --wait
   fnsrelay rollback shop --key shop.pem --to 1797724800000`,
 		Args: cobra.ExactArgs(1),

@@ -13,7 +13,7 @@ const (
 	// for the next request.
 	MaxMissing = 50_000
 	// MaxWhole is how many releases an Inventory lists.
-	MaxWhole = 2 * Kept
+	MaxWhole = 10
 )
 
 // Inventory is what a node tells a link about a set when they reconcile. It

@@ -10,12 +10,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/route"
 )
 
-const (
-	// Kept is how many whole releases a node keeps for a rollback.
-	Kept = 5
-	// maxUnfinished bounds the releases that may be arriving at once.
-	maxUnfinished = 8
-)
+// maxUnfinished bounds the releases that may be arriving at once.
+const maxUnfinished = 8
 
 // knownRelease is a release and how much of it the node has. Signed and trusted
 // never change; the other fields are guarded by state.mu.

@@ -9,7 +9,7 @@ import (
 
 // DefaultKeep is how many releases a set keeps for a rollback, unless its rule
 // says otherwise.
-const DefaultKeep = Kept
+const DefaultKeep = 5
 
 // retention decides which of a set's releases to keep. It works on the state in
 // memory, so the caller holds state.mu while it is in use.

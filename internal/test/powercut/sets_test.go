@@ -20,7 +20,7 @@ func setScenarios() []scenario {
 		tree = state
 	}
 	history := []action{start}
-	for number := 1; number <= sets.Kept+1; number++ {
+	for number := 1; number <= sets.DefaultKeep+1; number++ {
 		history = append(history, releases(number))
 	}
 	return append(mirrorScenarios(), []scenario{
@@ -85,7 +85,7 @@ func collect(r *runner) error { return setOf(r.subject).Maintain() }
 func keepsReleasesWhole(r *runner) {
 	must(setOf(r.subject).Verify(context.Background(), false))
 	kept := slices.DeleteFunc(setOf(r.subject).Status().Releases, func(kept sets.Info) bool { return !kept.Whole })
-	if len(kept) < sets.Kept {
+	if len(kept) < sets.DefaultKeep {
 		fail("only %d releases are whole", len(kept))
 	}
 }
