@@ -81,7 +81,8 @@ func TestANodeThatReadsOnlyFormat1KeepsItsReleaseUntilItIsUpgraded(t *testing.T)
 	old.awaitShop(plain)
 
 	linked := plain.With("home@", "index")
-	primary.release(linked, "--wait")
+	primary.release(linked)
+	hub.awaitShop(linked)
 	hint := "upgrade fnsrelay on " + old.Address
 	testenv.Eventually(t, "the publisher shows the hint", func() bool {
 		output, _ := primary.Command("nodes").Output()
@@ -98,7 +99,7 @@ func TestANodeThatReadsOnlyFormat1KeepsItsReleaseUntilItIsUpgraded(t *testing.T)
 
 	linked = plain.With("home@", "index")
 	check(t, linked.Write(hub.Path("public")))
-	wantLine(t, launch(t, hub.Signing("release", "shop", hub.Path("public"), "--wait"))(1), "upgrade fnsrelay")
+	wantLine(t, launch(t, hub.Signing("release", "shop", hub.Path("public"), "--wait", "--timeout", "20s"))(1), "upgrade fnsrelay")
 	if r := old.status(); r.SetAside > 0 || r.Totals.Refused > 0 {
 		t.Errorf("the older node has set aside %d, and refused %d", r.SetAside, r.Totals.Refused)
 	}

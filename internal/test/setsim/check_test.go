@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
@@ -33,7 +34,7 @@ func (h *host) advance() {
 	h.check(r.files.Compare(h.mirror()))
 	times := map[string]time.Time{}
 	for path := range r.files {
-		info, err := os.Stat(filepath.Join(h.mirror(), path))
+		info, err := os.Lstat(filepath.Join(h.mirror(), strings.TrimSuffix(path, "@")))
 		h.check(err)
 		times[path] = info.ModTime()
 	}
@@ -72,8 +73,12 @@ func (h *host) maintain() {
 func readTree(source tree.Source, dir tree.Ref, path string, into settest.Files) error {
 	return tree.Open(source, dir).Each(func(e *tree.Entry) error {
 		path := tree.Join(path, e.Name)
-		if e.Kind == tree.Directory {
+		switch e.Kind {
+		case tree.Directory:
 			return readTree(source, e.Ref, path, into)
+		case tree.Symlink:
+			into[path+"@"] = e.Target
+			return nil
 		}
 		into[path] = ""
 		return tree.ReadFile(source, e.Ref, func(piece []byte) error {

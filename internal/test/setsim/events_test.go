@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
@@ -200,7 +201,22 @@ func (w *world) edited() settest.Files {
 		}
 		content := pick[byte](w, "content", 0, 1, 2, 3)
 		size := pick(w, "size", 0, 100, 100, 5000, 5000, 70_000)
+		makeWayFor(files, path)
 		files[path] = settest.Noise(content, size)
 	}
+	if w.events.OneIn("link", 3) {
+		// The link may take the place of a file or of a directory.
+		path := pick(w, "link-name", "a", "b", "f0")
+		makeWayFor(files, path)
+		files[path+"@"] = pick(w, "target", "index", "a", "b/c", "nothing")
+	}
 	return files
+}
+
+// makeWayFor removes whatever is at a path, below it, or in place of its directories.
+func makeWayFor(files settest.Files, path string) {
+	maps.DeleteFunc(files, func(marked, _ string) bool {
+		other := strings.TrimSuffix(marked, "@")
+		return strings.HasPrefix(other+"/", path+"/") || strings.HasPrefix(path, other+"/")
+	})
 }
