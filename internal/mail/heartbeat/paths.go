@@ -35,7 +35,8 @@ func (r *Registry) ShortestPath(node pkt.Address) (link pkt.Address, found bool)
 	if !target.hasAddress(node) {
 		lastHops = 1
 	}
-	if link, found = t.firstHop(target, lastHops, Link.isConnected); found {
+	link, found = t.firstHop(target, lastHops, Link.isConnected)
+	if found {
 		return link, true
 	}
 	return t.firstHop(target, lastHops, func(l Link) bool { return !l.ByHand })

@@ -157,7 +157,7 @@ const (
 )
 
 // renewIfWorthwhile limits how often the node is observed, which has a cost. It
-// is observed at every tick only in the moments after a burst of changes.
+// is observed at every tick only in the moments after its start or a burst of changes.
 func (r *Reporter) renewIfWorthwhile(now time.Time) error {
 	head, err := r.store.Head()
 	if err != nil {
@@ -171,7 +171,8 @@ func (r *Reporter) renewIfWorthwhile(now time.Time) error {
 	hasNewPublisher := r.newPublisher.Swap(false)
 	isSettling := !isMoving && now.Sub(r.movedAt).Abs() < Grace
 	isOverdue := now.Sub(r.observedAt).Abs() >= min(Grace, r.self.Every/6)
-	if !hasNewPublisher && !isSettling && !isOverdue {
+	isStarting := now.Sub(r.started).Abs() < Grace
+	if !hasNewPublisher && !isStarting && !isSettling && !isOverdue {
 		return nil
 	}
 	r.observedAt = now

@@ -198,7 +198,8 @@ func classify(self *Node, others []Node) otherNodes {
 	var found otherNodes
 	hearsNoPublisher := allPublishersAreUnknown(others)
 	for _, n := range others {
-		isNeeded := self.Publisher || n.Neighbour || (n.Publisher && hearsNoPublisher)
+		isMissedPublisher := n.Publisher && hearsNoPublisher
+		isNeeded := self.Publisher || n.Neighbour || isMissedPublisher
 		switch {
 		case n.Verdict == InStep:
 			if n.Settling && self.Publisher {

@@ -134,6 +134,64 @@ var judgements = []struct {
 		},
 		want: InStep,
 	}, {
+		name: "the hub withholds an area that the leaf mirrors", viewer: primaryNode,
+		change: func(s *scene) {
+			s.leaf.Report.Areas = nil
+			s.leaf.Report.Mirrors = []string{"FNS.DEMO.*"}
+			s.hub.Report.Links[1].Withholds = []string{tag}
+		},
+		want: Behind, problems: list{problem.NodeBehind, problem.AreaDiffers},
+	}, {
+		name: "a listed mirror takes nothing of the network", viewer: primaryNode,
+		change: func(s *scene) {
+			s.primary.Report.Areas[0].Listed = []pkt.Address{leafNode}
+			s.leaf.Report.Areas = nil
+			s.leaf.Report.Links[0].Refuses = []string{tag}
+			s.hub.Report.Links[1].Withholds = []string{tag}
+		},
+		want: Behind, problems: list{problem.NodeBehind, problem.AreaDiffers},
+	}, {
+		name: "a start time has passed since the leaf's report", viewer: primaryNode,
+		change: func(s *scene) {
+			s.leaf.Report.Time = noon.Add(-time.Minute)
+			s.leaf.Report.Areas[0].Start = noon.Add(-30 * time.Second).Unix()
+		},
+		want: Behind, problems: list{problem.NodeBehind, problem.StartPassed},
+	}, {
+		name: "the publisher ran once, long ago", viewer: hubNode,
+		change: func(s *scene) {
+			s.primary.Report.Transient = true
+			isOverdue(s.primary)
+			s.Local.Problems = []problem.Problem{{Code: problem.LinkDown, Node: primaryNode}}
+		},
+		want: InStep, warnings: list{problem.LinkDown, problem.NodeUnknown, problem.ReportOverdue},
+	}, {
+		name: "the leaf lacks what that publisher left", viewer: leafNode,
+		change: func(s *scene) {
+			s.primary.Report.Transient = true
+			isOverdue(s.primary)
+			lacksOne(s.leaf)
+			s.leaf.Report.Reached = nil
+		},
+		want:     Behind,
+		problems: list{problem.SelfBehind, problem.AreaDiffers},
+		warnings: list{problem.NodeUnknown, problem.ReportOverdue},
+	}, {
+		name: "the publisher is beyond a stick", viewer: leafNode,
+		change: func(s *scene) {
+			isOverdue(s.primary)
+			s.hub.Report.Links[0].ByHand = true
+		},
+		want: InStep, warnings: list{problem.NodeUnknown, problem.ReportOverdue},
+	}, {
+		name: "the leaf's clock is behind", viewer: primaryNode,
+		change: func(s *scene) {
+			s.primary.Report.Links[0].State = "connected"
+			s.hub.Report.Links[1].State = "connected"
+			s.leaf.Report.Time = noon.Add(-time.Hour)
+		},
+		want: Unknown, problems: list{problem.NodeUnknown, problem.ClockBehind},
+	}, {
 		name: "the leaf shows an earlier release", viewer: primaryNode,
 		change: func(s *scene) {
 			s.primary.Report.Areas[0].Meanwhile = new(uint64(2))

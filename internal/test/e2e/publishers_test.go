@@ -59,8 +59,11 @@ func TestAMirrorThatWasDownSkipsAMistakeThatWaitsAtTheHub(t *testing.T) {
 
 	b.stop()
 	before := strings.Count(b.log(), "switched the mirror")
-	primary.release(settest.Files{"index": "mistake"}, "--wait")
-	primary.signs("rollback", "shop", "--note", "wrong folder", "--wait")
+	mistake := settest.Files{"index": "mistake"}
+	primary.release(mistake)
+	hub.awaitShop(mistake)
+	primary.signs("rollback", "shop", "--note", "wrong folder")
+	hub.awaitShop(good)
 	latest := primary.status().Sets[0].Shown.Serial
 	start(b)
 	b.awaitLog("switched the mirror", fmt.Sprint(latest))
