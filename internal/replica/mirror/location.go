@@ -66,10 +66,18 @@ func (m *Mirror) Probe() {
 func (m *Mirror) Adopt() error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if _, err := m.backend.locate(m.location); err != nil {
-		m.location = location{}
+	_, lost := m.backend.locate(m.location)
+	if lost == nil {
+		return m.locate()
 	}
-	return m.locate()
+	m.location = location{}
+	if err := m.locate(); err != nil {
+		return err
+	}
+	// The mirror was stalled by the loss, which has now been accepted.
+	m.writeErr.Store(nil)
+	m.scrubErr.Store(nil)
+	return nil
 }
 
 // locate makes sure that the backend is there. It creates a directory that has
