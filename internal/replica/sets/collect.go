@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -76,9 +79,11 @@ func (h *History) drop(choose func(retention) releaseList, orphans orphanPolicy)
 	})
 
 	// The list is saved first, so that it never has a release whose objects are
-	// gone. On a full disk that has to wait. If the node then crashes in between,
-	// the next scrub finds the loss.
-	if err := h.state.flush(); err != nil && !diskspace.IsFull(err) {
+	// gone. On a full disk that has to wait, and an empty file says so. Without
+	// even that, a scrub finds the loss after a restart.
+	if err := h.state.flush(); diskspace.IsFull(err) {
+		_ = os.WriteFile(h.staleListMarker(), nil, 0o600)
+	} else if err != nil {
 		h.state.update(func() {
 			h.state.Releases = slices.Concat(h.state.Releases, dropped)
 			h.state.Releases.sort()
@@ -89,7 +94,23 @@ func (h *History) drop(choose func(retention) releaseList, orphans orphanPolicy)
 	if count > 0 {
 		h.log.Info("deleted objects that no release needs", "count", count)
 	}
-	return errors.Join(err, h.state.flush())
+	if flushErr := h.state.flush(); flushErr != nil {
+		return errors.Join(err, flushErr)
+	}
+	_ = os.Remove(h.staleListMarker()) // If it stays, it only costs a survey.
+	return err
+}
+
+// staleListMarker returns the path of a file whose presence means that the saved
+// list may have releases whose objects have been collected.
+func (h *History) staleListMarker() string { return filepath.Join(h.state.dir, "stale") }
+
+// surveyIfListIsStale finds the releases that were collected without being saved as such.
+func (h *History) surveyIfListIsStale() error {
+	if _, err := os.Lstat(h.staleListMarker()); errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return h.surveyWhole()
 }
 
 // reclaimable estimates how many bytes the set could give up for the sake of an

@@ -54,7 +54,7 @@ func openHistory(st *state, rule *Rule, log *slog.Logger) (*History, error) {
 			return nil, err
 		}
 	}
-	return h, nil
+	return h, h.surveyIfListIsStale()
 }
 
 // arrival says how much of a release has arrived.
