@@ -14,6 +14,9 @@ description: |-
   of a frogans network. Both travel as FidoNet mail, and every node verifies them.
 depends:
   - adduser
+# For setfacl, which "fnsrelay init" may advise.
+recommends:
+  - acl
 umask: 0o022
 
 contents:

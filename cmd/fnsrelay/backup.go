@@ -23,7 +23,8 @@ func newBackupCommand() *cobra.Command {
 		Short: "Copy the store, also while the daemon runs",
 		Long: `Backup writes a consistent copy of the store to FILE, which it replaces only once the
 copy is whole. To restore, stop the daemon and put the copy in place of store.db in the
-state directory; the node then catches up from its links. Keep a copy of node.key too.
+state directory; the node then catches up from its links. Keep copies of node.key
+and invited.json too.
 
 The files of sets are left out. A restored node fetches the latest release of each set
 from its links, and cannot roll back to an earlier one.`,

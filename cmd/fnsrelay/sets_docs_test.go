@@ -11,8 +11,10 @@ import (
 
 func TestSetsAsDocumented(t *testing.T) {
 	dir := runPage(t, "sets.md", testenv.Program(t, "nginx"))
-	if page, err := os.ReadFile(filepath.Join(dir, "try/b/www/shop/index.html")); !strings.Contains(string(page), "Spring") {
-		t.Errorf("after the rollback B has %q: %v", page, err)
+	for _, mirror := range []string{"b", "c"} {
+		if page, err := os.ReadFile(filepath.Join(dir, "try", mirror, "www/shop/index.html")); !strings.Contains(string(page), "Spring") {
+			t.Errorf("after the rollback %s has %q: %v", mirror, page, err)
+		}
 	}
 }
 

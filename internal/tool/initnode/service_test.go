@@ -102,6 +102,13 @@ func TestServiceGetsNoRightToNeighbouringSites(t *testing.T) {
 		t.Fatalf("got %v, and left %q", err, tree(t, dir))
 	}
 
+	uploads := filepath.Join(www, "live/uploads")
+	must(t, os.Symlink("../shared", uploads))
+	if _, err := initnode.Init(o); err == nil || !strings.Contains(err.Error(), "--in-place") {
+		t.Fatalf("with a link that a move would break: %v", err)
+	}
+	must(t, os.Remove(uploads))
+
 	created, err := initnode.Init(o)
 	must(t, err)
 	for _, set := range created.Config.Sets {

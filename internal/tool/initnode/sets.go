@@ -2,6 +2,7 @@ package initnode
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -78,6 +79,10 @@ func (b *builder) linkedMirror(path string) string {
 // moveBehindLink moves a directory to a target, which is relative to its parent, and
 // leaves a link in its place. Both happen in one step, so a reader misses nothing.
 func (b *builder) moveBehindLink(path, target string) {
+	if link := findLinkUpwards(path); link != "" {
+		b.fail(fmt.Errorf("%s leads out of its site by a relative path, and would break if the site moved; "+
+			"use --in-place, which keeps the directory", link))
+	}
 	moved := filepath.Join(filepath.Dir(path), target)
 	b.symlink(target, moved)
 	if b.err != nil {
@@ -90,6 +95,21 @@ func (b *builder) moveBehindLink(path, target string) {
 	b.undoSteps = append(b.undoSteps, func() error { return durable.Exchange(path, moved) })
 	b.fail(durable.SyncDir(filepath.Dir(moved)))
 	b.fail(durable.SyncDir(filepath.Dir(path)))
+}
+
+// findLinkUpwards returns a symbolic link in a tree that leads out of it by "..", or "".
+func findLinkUpwards(dir string) (found string) {
+	_ = fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type() == fs.ModeSymlink {
+			target, _ := os.Readlink(filepath.Join(dir, name))
+			if !filepath.IsAbs(target) && !filepath.IsLocal(filepath.Join(filepath.Dir(name), target)) {
+				found = filepath.Join(dir, name)
+				return fs.SkipAll
+			}
+		}
+		return nil
+	})
+	return found
 }
 
 // isDir reports whether path is a directory, and not a link to one.
