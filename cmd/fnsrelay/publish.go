@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/ed25519"
 	"path/filepath"
 	"slices"
 	"time"
@@ -60,11 +61,12 @@ held. --cancel takes them back, by file name or frogans address.`,
 		if err != nil {
 			return err
 		}
-		if options.Keys, err = loadKeys(); err != nil {
+		keys, err := loadKeys()
+		if err != nil {
 			return err
 		}
 		return withNode(cmd, func(node *control.Client) error {
-			summary, err := submit(node)
+			summary, err := submit(node, keys)
 			if err != nil {
 				return err
 			}
@@ -88,7 +90,7 @@ held. --cancel takes them back, by file name or frogans address.`,
 }
 
 // A submitFunc sends the command's changes to the node.
-type submitFunc func(*control.Client) (intake.Summary, error)
+type submitFunc func(*control.Client, []ed25519.PrivateKey) (intake.Summary, error)
 
 func preparePublishing(args []string, options *control.PublishOptions) (submitFunc, error) {
 	paths, err := recordfile.Records.Find(args...)
@@ -102,10 +104,10 @@ func preparePublishing(args []string, options *control.PublishOptions) (submitFu
 	for _, arg := range args {
 		named[filepath.Clean(arg)] = true
 	}
-	return func(node *control.Client) (intake.Summary, error) {
+	return func(node *control.Client, keys []ed25519.PrivateKey) (intake.Summary, error) {
 		bar := newProgress(len(paths), "publishing")
 		defer func() { _ = bar.Finish() }()
-		return node.Publish(paths, named, *options, func(files int) { _ = bar.Add(files) })
+		return node.Publish(paths, named, *options, keys, func(files int) { _ = bar.Add(files) })
 	}, nil
 }
 
@@ -124,8 +126,8 @@ func prepareCancelling(args []string, options *control.PublishOptions) (submitFu
 			names = append(names, name)
 		}
 	}
-	return func(node *control.Client) (intake.Summary, error) {
-		return node.Cancel(control.CancelRequest{Names: names, Keys: options.Keys, Await: options.Await})
+	return func(node *control.Client, keys []ed25519.PrivateKey) (intake.Summary, error) {
+		return node.Cancel(control.CancelRequest{Names: names, Await: options.Await}, keys)
 	}, nil
 }
 

@@ -52,11 +52,12 @@ rollback or a release brings it back.`,
 			}
 			request.Names = append(request.Names, name)
 		}
-		if request.Keys, err = loadKeys(); err != nil {
+		keys, err := loadKeys()
+		if err != nil {
 			return err
 		}
 		return withNode(cmd, func(node *control.Client) error {
-			summary, err := node.Withdraw(request)
+			summary, err := node.Withdraw(request, keys)
 			if err != nil {
 				return err
 			}

@@ -1,7 +1,7 @@
 package node_test
 
 import (
-	"crypto/ed25519"
+	"crypto"
 	"crypto/x509"
 	"os"
 	"testing"
@@ -25,7 +25,7 @@ func TestTimedRecordFollowsAsSoonAsTheLinkSaysThatItTakesSuch(t *testing.T) {
 
 	// While the answer is on its way, the cursor passes the record.
 	offer := intake.Offer{Change: change.Change{Form: change.Record, Body: nodetest.Demo().Lookup("shop", 1)}}
-	nodetest.Must(a.Timetable.Stage([]intake.Offer{offer}, a.Clock.Add(time.Hour), &intake.Publishing{Keys: []ed25519.PrivateKey{nodetest.PublisherKey()}}))
+	nodetest.Must(a.Timetable.Stage([]intake.Offer{offer}, a.Clock.Add(time.Hour), &intake.Publishing{Keys: []crypto.Signer{nodetest.PublisherKey()}}))
 	if nodetest.Must(a.Links[0].Packer.Pack()); len(nodetest.Must(a.Links[0].Packer.Spooled())) > 0 {
 		t.Fatal("it was packed for a link that might set it aside")
 	}

@@ -4,6 +4,7 @@ package publisher
 
 import (
 	"bytes"
+	"crypto"
 	"crypto/ed25519"
 	"encoding/base64"
 	"encoding/hex"
@@ -31,9 +32,22 @@ const heading = "fnsrelay statement 1"
 
 // Sign returns the statement in the form that is stored and sent.
 func (s Statement) Sign(key ed25519.PrivateKey) []byte {
+	signed, _ := s.SignWith(key) // A key in memory cannot fail.
+	return signed
+}
+
+// SignWith is Sign for an Ed25519 key that may be held by another process.
+func (s Statement) SignWith(key crypto.Signer) ([]byte, error) {
 	s.Signer = key.Public().(ed25519.PublicKey)
-	text := s.signedText()
-	return appendSignature(text, ed25519.Sign(key, text))
+	return signText(key, s.signedText())
+}
+
+func signText(key crypto.Signer, text []byte) ([]byte, error) {
+	signature, err := key.Sign(nil, text, crypto.Hash(0))
+	if err != nil {
+		return nil, err
+	}
+	return appendSignature(text, signature), nil
 }
 
 func (s Statement) signedText() []byte {
@@ -61,35 +75,49 @@ func ParseStatement(raw []byte) (Statement, error) {
 		return Statement{}, fmt.Errorf("statement starts with %.40q, not %q: a later version may need an upgrade of fnsrelay",
 			lines[0], heading)
 	}
-	errMalformed := errors.New("statement is malformed")
 	if len(lines) != lineCount+1 {
-		return Statement{}, errMalformed
+		return Statement{}, errMalformedStatement
 	}
-	// Labels are not looked at here: the comparison below covers them.
-	value := func(line int) string {
-		_, text, _ := strings.Cut(lines[line], " ")
-		return text
+	s, err := parseStatementFields(lines)
+	if err != nil {
+		return Statement{}, err
 	}
-	name, nameErr := fnsl.ParseName(value(2))
-	key, keyErr := hex.DecodeString(value(3))
-	uid, uidErr := fnsl.ParseUID(value(4))
-	counter, counterErr := strconv.ParseUint(value(5), 10, 63)
-	signer, signerErr := base64.StdEncoding.DecodeString(value(6))
-	signature, signatureErr := base64.StdEncoding.DecodeString(value(7))
-	err := errors.Join(nameErr, keyErr, uidErr, counterErr, signerErr, signatureErr)
-	if err != nil || len(signer) != ed25519.PublicKeySize {
-		return Statement{}, errMalformed
-	}
-	s := Statement{Name: name, UID: uid, Counter: counter, Withdraw: value(1) == "withdraw", Signer: signer}
-	copy(s.Key[:], key)
+	signature, err := base64.StdEncoding.DecodeString(valueOf(lines[7]))
 	text := s.signedText()
-	isCanonical := bytes.Equal(raw, appendSignature(bytes.Clone(text), signature))
-	keyFitsKind := name.Kind().RootSigned() == (s.Key == fnsl.KeyID{})
-	if !isCanonical || !keyFitsKind {
-		return Statement{}, errMalformed
+	if err != nil || !bytes.Equal(raw, appendSignature(bytes.Clone(text), signature)) {
+		return Statement{}, errMalformedStatement
 	}
 	if !ed25519.Verify(s.Signer, text, signature) {
-		return Statement{}, fmt.Errorf("the signature of the statement about %s is wrong", name)
+		return Statement{}, fmt.Errorf("the signature of the statement about %s is wrong", s.Name)
+	}
+	return s, nil
+}
+
+var errMalformedStatement = errors.New("statement is malformed")
+
+// valueOf returns what follows a line's label. The label is not checked, since
+// every caller encodes the result again and compares that with its input.
+func valueOf(line string) string {
+	_, value, _ := strings.Cut(line, " ")
+	return value
+}
+
+// parseStatementFields reads the seven lines that come before the signature.
+func parseStatementFields(lines []string) (Statement, error) {
+	name, nameErr := fnsl.ParseName(valueOf(lines[2]))
+	key, keyErr := hex.DecodeString(valueOf(lines[3]))
+	uid, uidErr := fnsl.ParseUID(valueOf(lines[4]))
+	counter, counterErr := strconv.ParseUint(valueOf(lines[5]), 10, 63)
+	signer, signerErr := base64.StdEncoding.DecodeString(valueOf(lines[6]))
+	err := errors.Join(nameErr, keyErr, uidErr, counterErr, signerErr)
+	if err != nil || len(signer) != ed25519.PublicKeySize {
+		return Statement{}, errMalformedStatement
+	}
+	s := Statement{Name: name, UID: uid, Counter: counter, Withdraw: valueOf(lines[1]) == "withdraw", Signer: signer}
+	copy(s.Key[:], key)
+	keyFitsKind := name.Kind().RootSigned() == (s.Key == fnsl.KeyID{})
+	if !keyFitsKind {
+		return Statement{}, errMalformedStatement
 	}
 	return s, nil
 }

@@ -2,12 +2,14 @@ package publisher
 
 import (
 	"bytes"
+	"crypto"
 	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
@@ -28,14 +30,23 @@ const timedHeading = "fnsrelay timed 1"
 // Sign returns the form that is stored and sent: a head like a statement's,
 // which gives the record's hash, and then the record.
 func (t Timed) Sign(key ed25519.PrivateKey) []byte {
-	t.Signer = key.Public().(ed25519.PublicKey)
-	text := t.signedText()
-	return append(appendSignature(text, ed25519.Sign(key, text)), t.Record...)
+	signed, _ := t.SignWith(key) // A key in memory cannot fail.
+	return signed
 }
 
-func (t Timed) signedText() []byte {
+// SignWith is Sign for an Ed25519 key that may be held by another process.
+func (t Timed) SignWith(key crypto.Signer) ([]byte, error) {
+	t.Signer = key.Public().(ed25519.PublicKey)
+	head, err := signText(key, t.signedText(sha256.Sum256(t.Record)))
+	if err != nil {
+		return nil, err
+	}
+	return append(head, t.Record...), nil
+}
+
+func (t Timed) signedText(recordHash [sha256.Size]byte) []byte {
 	return fmt.Appendf(nil, "%s\nname %s\nserial %d\nat %s\nsha256 %x\nsigner %s\n", timedHeading, t.Name, t.Serial,
-		t.At.UTC().Format(time.RFC3339), sha256.Sum256(t.Record), base64.StdEncoding.EncodeToString(t.Signer))
+		t.At.UTC().Format(time.RFC3339), recordHash, base64.StdEncoding.EncodeToString(t.Signer))
 }
 
 // ParseTimed reads a timed record and checks that its Signer signed it.
@@ -47,29 +58,42 @@ func ParseTimed(raw []byte) (Timed, error) {
 		return Timed{}, fmt.Errorf("timed record starts with %.40q, not %q: a later version may need an upgrade of fnsrelay",
 			lines[0], timedHeading)
 	}
-	errMalformed := errors.New("timed record is malformed")
-	if len(lines) != lineCount+1 || len(raw)-len(lines[lineCount]) > 1024 {
-		return Timed{}, errMalformed
+	if len(lines) != lineCount+1 {
+		return Timed{}, errMalformedTimed
 	}
-	value := func(line int) string {
-		_, text, _ := bytes.Cut(lines[line], []byte(" "))
-		return string(text)
+	record := lines[lineCount]
+	head := raw[:len(raw)-len(record)]
+	if len(head) > 1024 {
+		return Timed{}, errMalformedTimed
 	}
-	name, nameErr := fnsl.ParseName(value(1))
-	serial, serialErr := strconv.ParseUint(value(2), 10, 63)
-	at, atErr := time.Parse(time.RFC3339, value(3))
-	signer, signerErr := base64.StdEncoding.DecodeString(value(5))
-	signature, signatureErr := base64.StdEncoding.DecodeString(value(6))
-	if errors.Join(nameErr, serialErr, atErr, signerErr, signatureErr) != nil || len(signer) != ed25519.PublicKeySize {
-		return Timed{}, errMalformed
+	fields := strings.Split(string(head), "\n")
+	t, err := parseTimedFields(fields)
+	if err != nil {
+		return Timed{}, err
 	}
-	t := Timed{Name: name, Serial: serial, At: at, Record: lines[lineCount], Signer: signer}
-	text := t.signedText()
-	if !bytes.Equal(raw[:len(raw)-len(t.Record)], appendSignature(bytes.Clone(text), signature)) {
-		return Timed{}, errMalformed
+	t.Record = record
+	signature, err := base64.StdEncoding.DecodeString(valueOf(fields[6]))
+	text := t.signedText(sha256.Sum256(record))
+	if err != nil || !bytes.Equal(head, appendSignature(bytes.Clone(text), signature)) {
+		return Timed{}, errMalformedTimed
 	}
 	if !ed25519.Verify(t.Signer, text, signature) {
-		return Timed{}, fmt.Errorf("the signature of the timed record %s is wrong", name)
+		return Timed{}, fmt.Errorf("the signature of the timed record %s is wrong", t.Name)
 	}
 	return t, nil
+}
+
+var errMalformedTimed = errors.New("timed record is malformed")
+
+// parseTimedFields reads the six lines that come before the signature, except
+// for the record's hash.
+func parseTimedFields(lines []string) (Timed, error) {
+	name, nameErr := fnsl.ParseName(valueOf(lines[1]))
+	serial, serialErr := strconv.ParseUint(valueOf(lines[2]), 10, 63)
+	at, atErr := time.Parse(time.RFC3339, valueOf(lines[3]))
+	signer, signerErr := base64.StdEncoding.DecodeString(valueOf(lines[5]))
+	if errors.Join(nameErr, serialErr, atErr, signerErr) != nil || len(signer) != ed25519.PublicKeySize {
+		return Timed{}, errMalformedTimed
+	}
+	return Timed{Name: name, Serial: serial, At: at, Signer: signer}, nil
 }

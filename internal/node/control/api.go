@@ -21,7 +21,8 @@ package control
 const apiVersion = "v1"
 
 // The routes of the API. A unary route returns one value. A streaming route
-// reads or writes a body of any length, which its handler's comment describes.
+// reads or writes a body of any length, which its handler's comment describes. In
+// a signing route, the node asks the command for signatures.
 //
 // A session that is confined to one set may call only the routes that are marked
 // forReleasing. Mark one only if it reveals and changes nothing outside that set.
@@ -45,9 +46,9 @@ var (
 	routeShow = unary("catalog/show", (*session).show)
 
 	// Records.
-	routePublish  = unary("records/publish", (*session).publish)
-	routeCancel   = unary("records/cancel", (*session).cancel)
-	routeWithdraw = unary("records/withdraw", (*session).withdraw)
+	routePublish  = signing("records/publish", (*session).publish)
+	routeCancel   = signing("records/cancel", (*session).cancel)
+	routeWithdraw = signing("records/withdraw", (*session).withdraw)
 	routeAwait    = unary("records/await", (*session).awaitRecords)
 	routeHeld     = unary("records/held", (*session).held)
 

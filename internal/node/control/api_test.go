@@ -59,8 +59,8 @@ func connectTo(t *testing.T, n *nodetest.Node) *Client {
 	return client
 }
 
-// publisher returns a linked pair, of which the first has a certificate and a lookup.
-func publisher(t *testing.T) (a, b *nodetest.Node) {
+// publisherPair returns a linked pair, of which the first has a certificate and a lookup.
+func publisherPair(t *testing.T) (a, b *nodetest.Node) {
 	t.Helper()
 	a, b = nodetest.Pair(t, "", "")
 	a.Publish(nodetest.Demo().Certificate(1), nodetest.Demo().Lookup("shop", 1))
@@ -195,7 +195,7 @@ func TestAnOlderCommandFailsAtOnce(t *testing.T) {
 }
 
 func TestABrokenStreamIsNotTakenForItsEnd(t *testing.T) {
-	a, b := publisher(t)
+	a, b := publisherPair(t)
 	clientEnd, nodeEnd := net.Pipe()
 	var server sync.WaitGroup
 	defer server.Wait()
@@ -217,19 +217,19 @@ func TestFileNamesNeedNotBeUTF8(t *testing.T) {
 	n := nodetest.New(t, "1:100/1", "")
 	const name = "caf\xe9.fnc"
 	n.WriteFile(name, nodetest.Demo().Certificate(1))
-	summary := nodetest.Must(connectTo(t, n).Publish([]string{n.Path(name)}, nil, PublishOptions{}, func(int) {}))
+	summary := nodetest.Must(connectTo(t, n).Publish([]string{n.Path(name)}, nil, PublishOptions{}, nil, func(int) {}))
 	if summary.Applied != 1 {
 		t.Fatalf("got %+v, want one record applied", summary)
 	}
 	n.WriteFile(name, []byte("not a record"))
-	summary = nodetest.Must(connectTo(t, n).Publish([]string{n.Path(name)}, nil, PublishOptions{}, func(int) {}))
+	summary = nodetest.Must(connectTo(t, n).Publish([]string{n.Path(name)}, nil, PublishOptions{}, nil, func(int) {}))
 	if len(summary.Items) != 1 || summary.Items[0].Name != n.Path(name) {
 		t.Errorf("got %+v, want it to name %q", summary.Items, n.Path(name))
 	}
 }
 
 func TestPackThenToss(t *testing.T) {
-	a, b := publisher(t)
+	a, b := publisherPair(t)
 	var paths []string
 	wrote := func(path string, _ int) { paths = append(paths, path) }
 	a.Check(connectTo(t, a).Pack(b.Config.Addresses[0], a.Path("stick"), false, wrote))
@@ -247,7 +247,7 @@ func TestPackThenToss(t *testing.T) {
 }
 
 func TestTossGoesOnAfterAnUnreadableFile(t *testing.T) {
-	a, b := publisher(t)
+	a, b := publisherPair(t)
 	paths := []string{b.Dir, b.Path("missing")}
 	for _, file := range a.MailFor(b) {
 		b.WriteFile(file.Name, file.Content)
@@ -261,7 +261,7 @@ func TestTossGoesOnAfterAnUnreadableFile(t *testing.T) {
 }
 
 func TestBackupHoldsTheRecords(t *testing.T) {
-	a, b := publisher(t)
+	a, b := publisherPair(t)
 	want := nodetest.Must(connectTo(t, a).Held(HeldRequest{Sample: 10})).Records
 	path := filepath.Join(t.TempDir(), "backup")
 	a.Check(connectTo(t, a).Backup(path, func(int) {}))
@@ -275,7 +275,7 @@ func TestBackupHoldsTheRecords(t *testing.T) {
 }
 
 func TestVerifyReportsProgressAndFindings(t *testing.T) {
-	a, _ := publisher(t)
+	a, _ := publisherPair(t)
 	client := connectTo(t, a)
 	a.Check(client.Settle())
 	a.Check(os.Remove(a.Path("www/demo.lookup.shop.fnsl")))
@@ -287,7 +287,7 @@ func TestVerifyReportsProgressAndFindings(t *testing.T) {
 }
 
 func TestLogSendsItsBoundsAndChanges(t *testing.T) {
-	a, _ := publisher(t)
+	a, _ := publisherPair(t)
 	changes, bounds, err := connectTo(t, a).Log(LogRequest{Period: catalog.Period{Limit: 1}})
 	a.Check(err)
 	if len(changes) != 1 || !bounds.More {

@@ -2,13 +2,15 @@ package control
 
 import (
 	"context"
+	"crypto"
 	"crypto/ed25519"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/format/publisher"
 	"github.com/fnsrelay/fnsrelay/internal/format/recordfile"
-	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
@@ -24,9 +26,8 @@ type File struct {
 // PublishOptions says how to publish.
 type PublishOptions struct {
 	Force bool
-	Keys  []ed25519.PrivateKey // if empty, the keys of the sources are used
-	At    time.Time            // if set, the records are sent now and served from then on
-	Await bool                 // remember the records for Client.Await
+	At    time.Time // if set, the records are sent now and served from then on
+	Await bool      // remember the records for Client.Await
 }
 
 // publishRequest is one batch of files.
@@ -61,25 +62,32 @@ func (r *publishRequest) offers(cfg *config.Config) []intake.Offer {
 	return offers
 }
 
-// signingKeys returns the given keys or, if there are none, those of the sources.
-func signingKeys(n *node.Node, keys []ed25519.PrivateKey) []ed25519.PrivateKey {
-	if len(keys) > 0 {
-		return keys
-	}
-	for _, source := range n.Config.Sources {
-		if source.PublisherKey != nil {
-			keys = append(keys, source.PublisherKey)
+// consent returns a consent to restoring the request's records or, if it has a
+// time, to sending them ahead. The files are parsed only if the node asks.
+func (r *publishRequest) consent() consent {
+	wanted := sync.OnceValue(func() map[publisher.Effect]bool {
+		effects := map[publisher.Effect]bool{}
+		for _, file := range r.Files {
+			record, err := fnsl.Parse(file.Content)
+			switch {
+			case err != nil: // The node refuses the file too.
+			case r.Options.At.IsZero():
+				effects[publisher.Effect{Action: publisher.Restore, Name: record.Name, UID: record.UID}] = true
+			default:
+				effects[publisher.Scheduling(record.Name, file.Content, r.Options.At)] = true
+			}
 		}
-	}
-	return keys
+		return effects
+	})
+	return func(effect publisher.Effect) bool { return wanted()[effect] }
 }
 
-func (s *session) publish(_ context.Context, request publishRequest) (summary intake.Summary, err error) {
+func (s *session) publish(_ context.Context, request publishRequest, keys []crypto.Signer) (summary intake.Summary, err error) {
 	n, release := s.useNode()
 	defer release()
 	options := request.Options
 	offers := request.offers(n.Config)
-	publishing := &intake.Publishing{Force: options.Force, Keys: signingKeys(n, options.Keys)}
+	publishing := &intake.Publishing{Force: options.Force, Keys: signingKeys(n, keys)}
 	var results []intake.Result
 	if options.At.IsZero() {
 		batch := intake.Batch{From: store.ByHand, Offers: offers, Publishing: publishing}
@@ -103,8 +111,11 @@ func (s *session) noteResults(summary *intake.Summary, results []intake.Result, 
 }
 
 // Publish publishes files, of which the operator has named some and the rest were
-// found in folders. It calls progress with the size of each batch.
-func (c *Client) Publish(paths []string, named map[string]bool, options PublishOptions, progress func(files int)) (total intake.Summary, err error) {
+// found in folders. It calls progress with the size of each batch. Without keys,
+// the node signs with those of its sources, here as in Cancel and Withdraw.
+func (c *Client) Publish(paths []string, named map[string]bool, options PublishOptions,
+	keys []ed25519.PrivateKey, progress func(files int),
+) (total intake.Summary, err error) {
 	recordfile.SortForPublishing(paths)
 	for len(paths) > 0 {
 		files := intake.ReadBatch(paths, func(path string) string { return path }, time.Now)
@@ -126,7 +137,7 @@ func (c *Client) Publish(paths []string, named map[string]bool, options PublishO
 		if err != nil {
 			return total, err
 		}
-		summary, err := routePublish.call(c, request)
+		summary, err := routePublish.call(c, request, keys, request.consent())
 		if err != nil {
 			return total, err
 		}
@@ -152,19 +163,18 @@ func withAbsolutePaths(foundIn map[string][]int) (map[string][]int, error) {
 // CancelRequest names timed records whose time has not come.
 type CancelRequest struct {
 	Names []fnsl.Name
-	Keys  []ed25519.PrivateKey
 	Await bool // remember the cancellations for Client.Await
 }
 
-func (s *session) cancel(_ context.Context, request CancelRequest) (summary intake.Summary, err error) {
+func (s *session) cancel(_ context.Context, request CancelRequest, keys []crypto.Signer) (summary intake.Summary, err error) {
 	n, release := s.useNode()
 	defer release()
-	results, err := n.Timetable.Cancel(request.Names, signingKeys(n, request.Keys))
+	results, err := n.Timetable.Cancel(request.Names, signingKeys(n, keys))
 	s.noteResults(&summary, results, request.Await)
 	return summary, err
 }
 
 // Cancel cancels timed records, on every node that hears of it in time.
-func (c *Client) Cancel(request CancelRequest) (intake.Summary, error) {
-	return routeCancel.call(c, request)
+func (c *Client) Cancel(request CancelRequest, keys []ed25519.PrivateKey) (intake.Summary, error) {
+	return routeCancel.call(c, request, keys, consentTo(request.Names, publisher.Cancel))
 }

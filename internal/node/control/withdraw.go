@@ -3,11 +3,13 @@ package control
 import (
 	"cmp"
 	"context"
+	"crypto"
 	"crypto/ed25519"
 	"errors"
 	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/format/publisher"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
@@ -21,21 +23,30 @@ type WithdrawRequest struct {
 	Deleted bool // also withdraw every record whose file is gone from a source
 	Await   bool // remember the withdrawals for Client.Await
 	Resign  bool // also sign again the statements of other publisher keys
-	Keys    []ed25519.PrivateKey
+}
+
+// consent returns what may be signed for the request. Only the node knows which
+// files were deleted and what other keys have signed, so it is trusted with that.
+func (r *WithdrawRequest) consent() consent {
+	isNamed := consentTo(r.Names, publisher.Withdraw, publisher.Cancel)
+	return func(effect publisher.Effect) bool {
+		mayBeDeleted := r.Deleted && effect.Action == publisher.Withdraw
+		return r.Resign || mayBeDeleted || isNamed(effect)
+	}
 }
 
 // withdrawer carries out one WithdrawRequest.
 type withdrawer struct {
 	node    *node.Node
-	keys    []ed25519.PrivateKey
+	keys    []crypto.Signer
 	awaited *awaitedChanges // nil unless the client will wait
 	summary intake.Summary
 }
 
-func (s *session) withdraw(ctx context.Context, request WithdrawRequest) (intake.Summary, error) {
+func (s *session) withdraw(ctx context.Context, request WithdrawRequest, keys []crypto.Signer) (intake.Summary, error) {
 	n, release := s.useNode()
 	defer release()
-	w := &withdrawer{node: n, keys: signingKeys(n, request.Keys)}
+	w := &withdrawer{node: n, keys: signingKeys(n, keys)}
 	if request.Await {
 		w.awaited = &s.awaited
 	}
@@ -152,6 +163,6 @@ func (w *withdrawer) note(results []intake.Result) error {
 }
 
 // Withdraw takes records out of service everywhere.
-func (c *Client) Withdraw(request WithdrawRequest) (intake.Summary, error) {
-	return routeWithdraw.call(c, request)
+func (c *Client) Withdraw(request WithdrawRequest, keys []ed25519.PrivateKey) (intake.Summary, error) {
+	return routeWithdraw.call(c, request, keys, request.consent())
 }

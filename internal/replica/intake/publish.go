@@ -1,7 +1,7 @@
 package intake
 
 import (
-	"crypto/ed25519"
+	"crypto"
 	"fmt"
 	"slices"
 	"time"
@@ -16,8 +16,8 @@ import (
 // checks, which catch an operator's mistake before it spreads. Only those checks
 // use the clock.
 type Publishing struct {
-	Force bool                 // take expired records too, and renewals of withdrawn ones
-	Keys  []ed25519.PrivateKey // to restore withdrawn records with
+	Force bool            // take expired records too, and renewals of withdrawn ones
+	Keys  []crypto.Signer // to restore withdrawn records with
 	// Watched says that the files stay where they are and will be offered
 	// again when a key changes, so the store need not keep them meanwhile.
 	Watched bool
@@ -92,7 +92,7 @@ func (in *Intake) checkDates(now time.Time, r *fnsl.Record, p *Publishing, held 
 	return ""
 }
 
-func (in *Intake) restore(tx *store.Tx, c *candidate, keys []ed25519.PrivateKey) (Outcome, string) {
+func (in *Intake) restore(tx *store.Tx, c *candidate, keys []crypto.Signer) (Outcome, string) {
 	last, _ := tx.Index.Statement(c.version.Name, record.StatementKey(&c.version))
 	if last.Serial != c.version.Serial {
 		uid := record.UID(&last)

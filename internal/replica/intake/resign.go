@@ -2,7 +2,7 @@ package intake
 
 import (
 	"bytes"
-	"crypto/ed25519"
+	"crypto"
 	"encoding/hex"
 	"errors"
 	"slices"
@@ -70,13 +70,13 @@ func (in *Intake) statements(tx *store.Tx, wanted func(publisher.Statement) bool
 // Resign signs again, with one of keys, every statement that another publisher key
 // has signed, so that the other keys can be retired. A statement is refused if its
 // network lists none of keys.
-func (in *Intake) Resign(keys []ed25519.PrivateKey) (results []Result, err error) {
+func (in *Intake) Resign(keys []crypto.Signer) (results []Result, err error) {
 	if len(keys) == 0 {
 		return nil, errors.New("that needs the new publisher key: give it with --key, or set publisher_key in a [[source]]")
 	}
 	statements, err := store.Read(in.store, func(tx *store.Tx) []store.Version {
 		return in.statements(tx, func(s publisher.Statement) bool {
-			return !slices.ContainsFunc(keys, func(key ed25519.PrivateKey) bool { return s.Signer.Equal(key.Public()) })
+			return !slices.ContainsFunc(keys, func(key crypto.Signer) bool { return s.Signer.Equal(key.Public()) })
 		})
 	})
 	for batch := range slices.Chunk(statements, BatchCount) {

@@ -1,7 +1,7 @@
 package intake_test
 
 import (
-	"crypto/ed25519"
+	"crypto"
 	"testing"
 	"time"
 
@@ -27,7 +27,7 @@ func TestWithdrawalsOutliveTheirPublisherKey(t *testing.T) {
 
 	private, public, err := publisher.GenerateKey()
 	a.Check(err)
-	keys := []ed25519.PrivateKey{nodetest.Must(publisher.ParsePrivateKey(private))}
+	keys := []crypto.Signer{nodetest.Must(publisher.ParsePrivateKey(private))}
 	expect(t, nodetest.Must(a.Intake.Resign(keys)), intake.Refused, "not in publisher_keys")
 	for n, link := range map[*nodetest.Node]string{a: "1:100/2", b: "1:100/1"} {
 		n.WriteFile("publisher.pub.pem", public)

@@ -1,7 +1,7 @@
 package intake_test
 
 import (
-	"crypto/ed25519"
+	"crypto"
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
@@ -23,7 +23,7 @@ func TestStaleStoreExtendsNoWithdrawalToARenewal(t *testing.T) {
 		head := nodetest.Must(n.Store.Head())
 		renewal := intake.Offer{Change: change.Change{Form: change.Record, Body: rekeyed.Lookup("shop", 2)}}
 		_, _, err := n.Intake.Apply(intake.Batch{Offers: []intake.Offer{renewal},
-			Publishing: &intake.Publishing{Watched: true, Keys: []ed25519.PrivateKey{nodetest.PublisherKey()}}})
+			Publishing: &intake.Publishing{Watched: true, Keys: []crypto.Signer{nodetest.PublisherKey()}}})
 		n.Check(err)
 		return nodetest.Must(n.Store.Head()) != head
 	}

@@ -1,7 +1,7 @@
 package intake
 
 import (
-	"crypto/ed25519"
+	"crypto"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/format/publisher"
@@ -13,7 +13,7 @@ import (
 // Withdraw takes the record held under name out of service everywhere. It signs
 // with the first of the keys that the record's network lists. If the record was
 // withdrawn by a key that is no longer listed, that statement is signed again.
-func (in *Intake) Withdraw(tx *store.Tx, name fnsl.Name, keys []ed25519.PrivateKey) Result {
+func (in *Intake) Withdraw(tx *store.Tx, name fnsl.Name, keys []crypto.Signer) Result {
 	v, ok := recordOrWithdrawal(tx, change.Name(name))
 	if !ok {
 		return Result{Label: string(name), Outcome: Refused, Reason: "this node holds no such record"}
@@ -59,7 +59,7 @@ const (
 
 // issueStatement signs and applies the next statement about a record. Its counter
 // follows the clock, so that it outranks those that a wiped store has forgotten.
-func (in *Intake) issueStatement(tx *store.Tx, v *store.Version, kind statementKind, keys []ed25519.PrivateKey) error {
+func (in *Intake) issueStatement(tx *store.Tx, v *store.Version, kind statementKind, keys []crypto.Signer) error {
 	statement := publisher.Statement{
 		Name:     fnsl.Name(v.Name),
 		Key:      fnsl.KeyID(record.StatementKey(v)),
@@ -85,13 +85,17 @@ func restated(v *store.Version) publisher.Statement {
 	}
 }
 
-func (in *Intake) sign(tx *store.Tx, statement publisher.Statement, keys []ed25519.PrivateKey) error {
+func (in *Intake) sign(tx *store.Tx, statement publisher.Statement, keys []crypto.Signer) error {
 	key, err := in.trust.Signer(statement.Name.Network(), keys)
 	if err != nil {
 		return err
 	}
+	body, err := statement.SignWith(key)
+	if err != nil {
+		return err
+	}
 	before := tx.Log.Head()
-	signed := change.Change{Form: change.Statement, Body: statement.Sign(key)}
+	signed := change.Change{Form: change.Statement, Body: body}
 	in.judgeStatement(tx, record.VersionOfStatement(statement), signed)
 	tx.Priority.AddAfter(before)
 	// A bootstrapping node that has published would be taken for the first node of

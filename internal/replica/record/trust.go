@@ -1,6 +1,7 @@
 package record
 
 import (
+	"crypto"
 	"crypto/ed25519"
 	"fmt"
 	"slices"
@@ -59,7 +60,7 @@ func (t *Trust) Publishers() (all []byte) {
 }
 
 // Signer returns the first of the keys that a network lists.
-func (t *Trust) Signer(network fnsl.Network, keys []ed25519.PrivateKey) (ed25519.PrivateKey, error) {
+func (t *Trust) Signer(network fnsl.Network, keys []crypto.Signer) (crypto.Signer, error) {
 	for _, key := range keys {
 		if t.Lists(network, key.Public().(ed25519.PublicKey)) {
 			return key, nil

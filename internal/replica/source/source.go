@@ -12,6 +12,7 @@ package source
 
 import (
 	"context"
+	"crypto"
 	"crypto/ed25519"
 	"errors"
 	"log/slog"
@@ -42,11 +43,11 @@ type Settings struct {
 }
 
 // keys returns the publisher key, if there is one, as a list.
-func (s Settings) keys() []ed25519.PrivateKey {
+func (s Settings) keys() []crypto.Signer {
 	if s.PublisherKey == nil {
 		return nil
 	}
-	return []ed25519.PrivateKey{s.PublisherKey}
+	return []crypto.Signer{s.PublisherKey}
 }
 
 // Source is one watched directory. It is safe for concurrent use.
@@ -223,7 +224,7 @@ func (s *Source) restore(ctx context.Context, minAge time.Duration) error {
 // Confirm withdraws the record of every deleted file that is still published,
 // and ends the alarm. It signs with one of keys or with the source's own key.
 // Call Scan first.
-func (s *Source) Confirm(keys []ed25519.PrivateKey) ([]intake.Result, error) {
+func (s *Source) Confirm(keys []crypto.Signer) ([]intake.Result, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.withdrawer.confirm(keys)

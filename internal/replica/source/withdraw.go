@@ -1,7 +1,7 @@
 package source
 
 import (
-	"crypto/ed25519"
+	"crypto"
 	"fmt"
 	"log/slog"
 	"slices"
@@ -24,7 +24,7 @@ const (
 // withdrawer withdraws the records of deleted files, as far as the guard allows.
 type withdrawer struct {
 	dir     directory
-	keys    []ed25519.PrivateKey // empty if the source may not withdraw by itself
+	keys    []crypto.Signer // empty if the source may not withdraw by itself
 	store   *store.Store
 	intake  *intake.Intake
 	guard   *guard
@@ -121,7 +121,7 @@ func (w *withdrawer) awaitsGracePeriod() bool {
 }
 
 // confirm withdraws every deleted file's record at once, and resets the guard.
-func (w *withdrawer) confirm(extraKeys []ed25519.PrivateKey) (results []intake.Result, err error) {
+func (w *withdrawer) confirm(extraKeys []crypto.Signer) (results []intake.Result, err error) {
 	err = w.store.Update(func(tx *store.Tx) error {
 		index := w.dir.index(tx)
 		published, _ := index.deletions()
@@ -132,7 +132,7 @@ func (w *withdrawer) confirm(extraKeys []ed25519.PrivateKey) (results []intake.R
 	return results, err
 }
 
-func (w *withdrawer) withdraw(index *fileIndex, deletions []deletion, keys []ed25519.PrivateKey) ([]intake.Result, error) {
+func (w *withdrawer) withdraw(index *fileIndex, deletions []deletion, keys []crypto.Signer) ([]intake.Result, error) {
 	if len(deletions) == 0 {
 		return nil, nil
 	}

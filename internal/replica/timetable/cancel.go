@@ -2,7 +2,7 @@ package timetable
 
 import (
 	"bytes"
-	"crypto/ed25519"
+	"crypto"
 	"slices"
 	"time"
 
@@ -23,7 +23,7 @@ func cancelledTable(tx *store.Tx) *store.Table { return tx.Table("timed records 
 // Cancel cancels waiting records on every node. A cancellation is a timed record
 // with a higher serial and no record inside. Cancelling a record again gives a
 // Duplicate, so that a wait for receipts can be repeated.
-func (t *Timetable) Cancel(names []fnsl.Name, keys []ed25519.PrivateKey) ([]intake.Result, error) {
+func (t *Timetable) Cancel(names []fnsl.Name, keys []crypto.Signer) ([]intake.Result, error) {
 	var results []intake.Result
 	var cancellations []publisher.Timed
 	err := t.store.Update(func(tx *store.Tx) error {

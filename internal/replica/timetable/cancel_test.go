@@ -1,6 +1,7 @@
 package timetable_test
 
 import (
+	"crypto"
 	"crypto/ed25519"
 	"fmt"
 	"os"
@@ -237,7 +238,7 @@ func TestResignCoversTimedRecordsAndCancellations(t *testing.T) {
 		t.Fatalf("%d need signing again, want 2", got)
 	}
 	expectWarning(t, a, "withdraw --resign")
-	nodetest.Must(a.Timetable.Resign([]ed25519.PrivateKey{private}))
+	nodetest.Must(a.Timetable.Resign([]crypto.Signer{private}))
 	if got := orphanCount(a); got != 0 {
 		t.Fatalf("%d are left", got)
 	}
@@ -256,7 +257,7 @@ func TestRestoredNodeDoesNotSignAgainWhatMayBeCancelled(t *testing.T) {
 	private, public := newPublisherKey()
 	b.WriteFile("publisher.pub.pem", public)
 	restore(b)
-	if results := nodetest.Must(b.Timetable.Resign([]ed25519.PrivateKey{private})); results[0].Outcome != intake.Refused {
+	if results := nodetest.Must(b.Timetable.Resign([]crypto.Signer{private})); results[0].Outcome != intake.Refused {
 		t.Errorf("it is %s", results[0].Outcome)
 	}
 }

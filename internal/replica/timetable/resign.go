@@ -2,7 +2,7 @@ package timetable
 
 import (
 	"bytes"
-	"crypto/ed25519"
+	"crypto"
 	"encoding/hex"
 	"slices"
 
@@ -76,9 +76,9 @@ func (t *Timetable) matching(tx *store.Tx, wanted func(*publisher.Timed) bool) (
 
 // Resign signs again, with one of keys, every timed record and cancellation that
 // another publisher key has signed, so that the other keys can be retired.
-func (t *Timetable) Resign(keys []ed25519.PrivateKey) ([]intake.Result, error) {
+func (t *Timetable) Resign(keys []crypto.Signer) ([]intake.Result, error) {
 	isOthers := func(timed *publisher.Timed) bool {
-		return !slices.ContainsFunc(keys, func(key ed25519.PrivateKey) bool { return timed.Signer.Equal(key.Public()) })
+		return !slices.ContainsFunc(keys, func(key crypto.Signer) bool { return timed.Signer.Equal(key.Public()) })
 	}
 	versions, err := store.Read(t.store, func(tx *store.Tx) []store.Version { return t.matching(tx, isOthers) })
 	if err != nil {
@@ -95,7 +95,7 @@ func (t *Timetable) Resign(keys []ed25519.PrivateKey) ([]intake.Result, error) {
 	return results, nil
 }
 
-func (t *Timetable) resignBatch(versions []store.Version, keys []ed25519.PrivateKey) ([]intake.Result, error) {
+func (t *Timetable) resignBatch(versions []store.Version, keys []crypto.Signer) ([]intake.Result, error) {
 	const stale = "the store was restored, and this may have been cancelled since; let it catch up first"
 	var results []intake.Result
 	var again []publisher.Timed

@@ -1,7 +1,7 @@
 package timetable
 
 import (
-	"crypto/ed25519"
+	"crypto"
 	"errors"
 	"slices"
 	"time"
@@ -65,7 +65,7 @@ func scheduledKey(tx *store.Tx, network fnsl.Network, at time.Time) *fnsl.Public
 }
 
 // signAndApply signs timed records and offers them to the intake.
-func (t *Timetable) signAndApply(all []publisher.Timed, keys []ed25519.PrivateKey) ([]intake.Result, error) {
+func (t *Timetable) signAndApply(all []publisher.Timed, keys []crypto.Signer) ([]intake.Result, error) {
 	var results []intake.Result
 	batch := intake.Batch{
 		From:       store.ByHand,
@@ -105,12 +105,15 @@ func (t *Timetable) nextSerial(tx *store.Tx, name change.Name) uint64 {
 	return serial
 }
 
-func (t *Timetable) sign(timed *publisher.Timed, keys []ed25519.PrivateKey) ([]byte, error) {
+func (t *Timetable) sign(timed *publisher.Timed, keys []crypto.Signer) ([]byte, error) {
 	key, err := t.trust.Signer(timed.Name.Network(), keys)
 	if err != nil {
 		return nil, err
 	}
-	body := timed.Sign(key)
+	body, err := timed.SignWith(key)
+	if err != nil {
+		return nil, err
+	}
 	if len(body) > change.MaxSize {
 		return nil, errors.New("it is too large to be sent ahead; publish the update now, and time its status record")
 	}

@@ -2,6 +2,7 @@ package timetable_test
 
 import (
 	"bytes"
+	"crypto"
 	"crypto/ed25519"
 	"math/rand/v2"
 	"os"
@@ -20,7 +21,7 @@ import (
 
 const shop fnsl.Name = "demo.lookup.shop.fnsl"
 
-var demo, keys = nodetest.Demo(), []ed25519.PrivateKey{nodetest.PublisherKey()}
+var demo, keys = nodetest.Demo(), []crypto.Signer{nodetest.PublisherKey()}
 
 // pair is two nodes that know what each other takes, and an hour from now.
 func pair(t *testing.T) (a, b *nodetest.Node, at time.Time) {
@@ -96,11 +97,11 @@ func TestChangeOfKeyCanBeTimed(t *testing.T) {
 func TestOnlyAListedPublisherMaySendAhead(t *testing.T) {
 	_, b, at := pair(t)
 	timed := publisher.Timed{Name: shop, Serial: 1, At: at, Record: demo.Lookup("shop", 2)}
-	genuine := timed.Sign(keys[0])
+	genuine := timed.Sign(nodetest.PublisherKey())
 	timed.Name = "demo.lookup.news.fnsl"
 	for i, body := range [][]byte{
 		bytes.Replace(genuine, []byte("serial 1"), []byte("serial 2"), 1), append(bytes.Clone(genuine), ' '), genuine[:200],
-		timed.Sign(keys[0]), timed.Sign(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))),
+		timed.Sign(nodetest.PublisherKey()), timed.Sign(ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))),
 	} {
 		if result := b.Offer(nil, change.Timed, body)[0]; result.Outcome != intake.Refused {
 			t.Errorf("case %d is %s", i, result.Outcome)
@@ -125,9 +126,9 @@ func TestLinkThatHasNotShownThatItTakesThemGetsTheRecordAtItsTime(t *testing.T) 
 }
 
 func FuzzTimed(f *testing.F) {
-	f.Add(publisher.Timed{Name: shop, Serial: 1, At: time.Unix(2e9, 0), Record: []byte("record")}.Sign(keys[0]))
+	f.Add(publisher.Timed{Name: shop, Serial: 1, At: time.Unix(2e9, 0), Record: []byte("record")}.Sign(nodetest.PublisherKey()))
 	f.Fuzz(func(t *testing.T, raw []byte) {
-		if timed, err := publisher.ParseTimed(raw); err == nil && timed.Signer.Equal(keys[0].Public()) && !bytes.Equal(timed.Sign(keys[0]), raw) {
+		if timed, err := publisher.ParseTimed(raw); err == nil && timed.Signer.Equal(keys[0].Public()) && !bytes.Equal(timed.Sign(nodetest.PublisherKey()), raw) {
 			t.Errorf("%q is a second spelling", raw)
 		}
 	})

@@ -1,7 +1,7 @@
 package compat
 
 import (
-	"crypto/ed25519"
+	"crypto"
 	"flag"
 	"testing"
 	"time"
@@ -25,7 +25,7 @@ var timedAt = time.Date(2090, 1, 1, 0, 0, 0, 0, time.UTC)
 // makeTimedArchive has a publisher's state with one record that waits and one
 // that is cancelled, and in stick/ the mail for both.
 func makeTimedArchive(t *testing.T) []byte {
-	demo, keys := nodetest.Demo(), []ed25519.PrivateKey{nodetest.PublisherKey()}
+	demo, keys := nodetest.Demo(), []crypto.Signer{nodetest.PublisherKey()}
 	primary, b := nodetest.Pair(t, timedLink, timedLink)
 	primary.Publish(demo.Certificate(1), demo.Lookup("shop", 1))
 	primary.WriteFile("before.fnsl", demo.Lookup("shop", 1))

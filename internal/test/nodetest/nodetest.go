@@ -5,6 +5,7 @@ package nodetest
 import (
 	"bytes"
 	"context"
+	"crypto"
 	"crypto/ed25519"
 	"fmt"
 	"log/slog"
@@ -155,7 +156,7 @@ func (n *Node) Offer(publishing *intake.Publishing, form change.Form, bodies ...
 // Publish publishes records, all of which must be applied.
 func (n *Node) Publish(records ...[]byte) {
 	n.t.Helper()
-	publishing := &intake.Publishing{Keys: []ed25519.PrivateKey{PublisherKey()}}
+	publishing := &intake.Publishing{Keys: []crypto.Signer{PublisherKey()}}
 	for _, result := range n.Offer(publishing, change.Record, records...) {
 		if result.Outcome != intake.Applied {
 			n.t.Fatalf("%s is %s: %s", result.Name(), result.Outcome, result.Reason)
@@ -168,7 +169,7 @@ func (n *Node) Withdraw(name fnsl.Name) {
 	n.t.Helper()
 	var result intake.Result
 	n.Check(n.Store.Update(func(tx *store.Tx) error {
-		result = n.Intake.Withdraw(tx, name, []ed25519.PrivateKey{PublisherKey()})
+		result = n.Intake.Withdraw(tx, name, []crypto.Signer{PublisherKey()})
 		return nil
 	}))
 	if result.Outcome != intake.Applied {

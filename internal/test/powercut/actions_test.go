@@ -2,7 +2,7 @@ package powercut
 
 import (
 	"context"
-	"crypto/ed25519"
+	"crypto"
 	"errors"
 	"os"
 	"path/filepath"
@@ -45,7 +45,7 @@ func (r *runner) publishAt(n *node.Node, records []*record) error {
 func withdrawShop(r *runner) error {
 	r.want[shop] = nil
 	return r.subject.Store.Update(func(tx *store.Tx) error {
-		r.subject.Intake.Withdraw(tx, shop, []ed25519.PrivateKey{publisherKey})
+		r.subject.Intake.Withdraw(tx, shop, []crypto.Signer{publisherKey})
 		return nil
 	})
 }

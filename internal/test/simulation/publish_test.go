@@ -1,7 +1,7 @@
 package simulation
 
 import (
-	"crypto/ed25519"
+	"crypto"
 	"fmt"
 	"slices"
 
@@ -19,7 +19,7 @@ func (w *world) anyOperator() operator { return operator{pick(w, "publisher", w.
 
 // signingKeys returns the one key that the operator signs with. The first operator's is
 // the one that gets replaced.
-func (o operator) signingKeys() []ed25519.PrivateKey {
+func (o operator) signingKeys() []crypto.Signer {
 	signer := lasting
 	if o.host == o.world.publishers[0] {
 		signer = retiring
@@ -27,7 +27,7 @@ func (o operator) signingKeys() []ed25519.PrivateKey {
 			signer = successor
 		}
 	}
-	return []ed25519.PrivateKey{o.world.corpus.publishers[signer]}
+	return []crypto.Signer{o.world.corpus.publishers[signer]}
 }
 
 // recent returns a version of name that the operator might sign just now.

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"crypto"
 	"crypto/ed25519"
 	"slices"
 
@@ -44,7 +45,7 @@ func (h *host) configure() {
 		}
 	}
 	if h.source != nil {
-		cfg.Sources[0].PublisherKey = h.source.signingKeys()[0]
+		cfg.Sources[0].PublisherKey = h.source.signingKeys()[0].(ed25519.PrivateKey)
 	}
 }
 
@@ -150,7 +151,7 @@ func (h *host) useKeys(keys keyring) {
 // resign signs the node's statements again with the new publisher key.
 func (h *host) resign() {
 	h.world.logf("%s signs its statements again", h)
-	must(h.node.Intake.Resign([]ed25519.PrivateKey{h.world.corpus.publishers[successor]}))
+	must(h.node.Intake.Resign([]crypto.Signer{h.world.corpus.publishers[successor]}))
 	h.admitStatements(h.restates)
 	h.resignOrders()
 	h.checkStore()

@@ -1,7 +1,7 @@
 package simulation
 
 import (
-	"crypto/ed25519"
+	"crypto"
 	"fmt"
 	"maps"
 	"slices"
@@ -66,7 +66,7 @@ func (w *world) cancel() {
 
 // resignOrders signs the node's timed records again with the new publisher key.
 func (h *host) resignOrders() {
-	must(h.node.Timetable.Resign([]ed25519.PrivateKey{h.world.corpus.publishers[successor]}))
+	must(h.node.Timetable.Resign([]crypto.Signer{h.world.corpus.publishers[successor]}))
 	h.admitOrders()
 }
 
