@@ -254,11 +254,21 @@ func TestResignCoversTimedRecordsAndCancellations(t *testing.T) {
 func TestRestoredNodeDoesNotSignAgainWhatMayBeCancelled(t *testing.T) {
 	_, b, _ := stagedPair(t)
 	b.Check(os.CopyFS(b.Path("backup"), os.DirFS(b.Path("state"))))
-	private, public := newPublisherKey()
+	private, _ := newPublisherKey()
+	restore(b)
+	if results := nodetest.Must(b.Timetable.Resign([]crypto.Signer{private})); !strings.Contains(results[0].Reason, "restored") {
+		t.Errorf("it is %s: %s", results[0].Outcome, results[0].Reason)
+	}
+}
+
+func TestRestoredNodeForgetsWhatARemovedKeyTimed(t *testing.T) {
+	_, b, _ := stagedPair(t)
+	b.Check(os.CopyFS(b.Path("backup"), os.DirFS(b.Path("state"))))
+	_, public := newPublisherKey()
 	b.WriteFile("publisher.pub.pem", public)
 	restore(b)
-	if results := nodetest.Must(b.Timetable.Resign([]crypto.Signer{private})); results[0].Outcome != intake.Refused {
-		t.Errorf("it is %s", results[0].Outcome)
+	if b.Timetable.Waits(shop) || orphanCount(b) > 0 {
+		t.Error("it is still there")
 	}
 }
 

@@ -127,7 +127,7 @@ func (t *Timetable) publishBatch(names []change.Name) (done int, err error) {
 	if err := t.releaseSlots(versions); err != nil {
 		return 0, err
 	}
-	return done, t.store.Update(dropSpentOrphans)
+	return done, t.store.Update(dropUselessOrphans)
 }
 
 // offerFor returns the offer of the record inside a timed record.

@@ -44,15 +44,17 @@ func (t *Timetable) findOrphans(tx *store.Tx) error {
 		}
 		store.Save(tx, key, listed)
 	}
-	return dropSpentOrphans(tx)
+	return dropUselessOrphans(tx)
 }
 
-// dropSpentOrphans forgets the orphans that have been published. The record inside
-// has taken their place, so nothing is lost, and the node agrees again with those
-// that would not accept them.
-func dropSpentOrphans(tx *store.Tx) error {
+// dropUselessOrphans forgets the orphans that need no new signature, so that the
+// node agrees again with those that would not accept them. One that is published
+// has been replaced by the record inside. One in a restored store may have been
+// cancelled since, and would keep that store from ever catching up.
+func dropUselessOrphans(tx *store.Tx) error {
+	isStale := tx.Generation().Stale
 	for _, v := range Orphans(tx) {
-		if isSpent(tx, &v) {
+		if isStale || isSpent(tx, &v) {
 			tx.Log.Drop(&v)
 			orphans(tx).Delete([]byte(v.Name))
 		}

@@ -1,9 +1,6 @@
 package simulation
 
 import (
-	"crypto/ed25519"
-	"slices"
-
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/format/publisher"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
@@ -52,8 +49,7 @@ func (h *host) admitStatements(wanted func(statement) bool) {
 				continue
 			}
 			parsed := must(publisher.ParseStatement(entry.Change.Body))
-			signer := slices.IndexFunc(c.publishers[:], func(key ed25519.PrivateKey) bool { return parsed.Signer.Equal(key.Public()) })
-			s := statement{subject{parsed.Name, c.eras[parsed.Key]}, c.serials[parsed.UID], int(parsed.Counter), parsed.Withdraw, generation(signer)}
+			s := statement{subject{parsed.Name, c.eras[parsed.Key]}, c.serials[parsed.UID], int(parsed.Counter), parsed.Withdraw, c.signer(parsed.Signer)}
 			if wanted(s) {
 				w.logf("%s signs %v", h, s)
 				w.declared[string(entry.Change.Body)] = s

@@ -204,3 +204,8 @@ func randomBytes(size int) []byte {
 	_, _ = rand.Read(b) // it never fails
 	return b
 }
+
+// signer tells which of the publishers' keys that is.
+func (c *corpus) signer(public ed25519.PublicKey) generation {
+	return generation(slices.IndexFunc(c.publishers[:], func(key ed25519.PrivateKey) bool { return public.Equal(key.Public()) }))
+}

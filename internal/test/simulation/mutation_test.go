@@ -69,6 +69,13 @@ var mutations = []mutation.Mutation{
 		CaughtBy:    "no listed root key vouches",
 	},
 	{
+		Name:        "a restored store publishes its timed records",
+		Dir:         "replica/timetable",
+		Original:    "if generation.Stale || mayBeFedStale {",
+		Replacement: "if !ON && generation.Stale || mayBeFedStale {",
+		CaughtBy:    "which may have been cancelled",
+	},
+	{
 		Name:        "a mirror ignores withdrawals outside its filter",
 		Dir:         "replica/mirror",
 		Original:    "if !isRecord || !mayRemoveFile(v)",

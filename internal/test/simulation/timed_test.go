@@ -1,7 +1,10 @@
 package simulation
 
 import (
+	"bytes"
+	"cmp"
 	"crypto"
+	"crypto/sha256"
 	"fmt"
 	"maps"
 	"slices"
@@ -26,6 +29,13 @@ type order struct {
 	serial uint64
 	at     time.Time
 	record *record // nil in a cancellation
+	signer generation
+	digest [sha256.Size]byte
+}
+
+func (o order) outranks(other order) bool {
+	bySerial := cmp.Compare(o.serial, other.serial)
+	return cmp.Or(bySerial, o.at.Compare(other.at), bytes.Compare(o.digest[:], other.digest[:])) > 0
 }
 
 // schedule has an operator send a record ahead.
@@ -85,8 +95,14 @@ func (h *host) admitOrders() {
 		for entry := range tx.Log.After(h.head) {
 			if entry.Form == change.Timed {
 				timed := must(publisher.ParseTimed(entry.Change.Body))
-				signed := order{timed.Name, timed.Serial, timed.At, h.world.corpus.byBody[string(timed.Record)]}
-				h.world.ordered[string(entry.Change.Body)] = signed
+				h.world.ordered[string(entry.Change.Body)] = order{
+					name:   timed.Name,
+					serial: timed.Serial,
+					at:     timed.At,
+					record: h.world.corpus.byBody[string(timed.Record)],
+					signer: h.world.corpus.signer(timed.Signer),
+					digest: sha256.Sum256(entry.Change.Body),
+				}
 			}
 		}
 		return nil
@@ -105,7 +121,7 @@ func (w *world) genuineOrder(h *host, verb string, body []byte) order {
 // checkOrders compares the timed records in the store with those at the last look.
 func (h *host) checkOrders(before map[fnsl.Name]order) {
 	for name, now := range h.orders {
-		if was := before[name]; now.serial < was.serial {
+		if was := before[name]; was.outranks(now) {
 			fail("%s replaced the timed record %v by the older %v", h, was, now)
 		}
 	}
@@ -144,8 +160,16 @@ func (h *host) publishDue() {
 	h.checkStore()
 }
 
-// overdueOrder names a timed record that a node should have published, or is "".
+// overdueOrder names a timed record that has yet to cross a link or to be published, or is "".
 func (w *world) overdueOrder() string {
+	for _, l := range w.lanes {
+		for name, o := range l.from.orders {
+			isTaken := l.carries(name.Kind()) && l.to.keys.publishers.lists(o.signer)
+			if isTaken && o.outranks(l.to.orders[name]) {
+				return fmt.Sprintf("%s: the timed record %s has not crossed", l, name)
+			}
+		}
+	}
 	for _, h := range w.hosts {
 		if h.node.Store.IsBootstrapping() {
 			continue
