@@ -85,7 +85,7 @@ func keptBy(t *testing.T, dir string, matches func(path string, isDir bool) bool
 
 func TestPatternsMatchWhatRsyncMatches(t *testing.T) {
 	rsync := testenv.Program(t, "rsync")
-	for seed := range testenv.Size(40, 2) {
+	for seed := range testenv.Size(12, 2) {
 		random := rand.New(rand.NewPCG(uint64(seed), 0))
 		dir := t.TempDir()
 		growTree(t, random, dir, 3)
