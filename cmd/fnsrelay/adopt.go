@@ -69,9 +69,11 @@ func printAdoption(cmd *cobra.Command, r *adoptResult) {
 		return
 	}
 	printDifferences(cmd, &r.Differences)
-	shows, is := "now shows", "is"
+	shows := "now shows"
+	is := "is"
 	if r.DryRun {
-		shows, is = "would show", "would be"
+		shows = "would show"
+		is = "would be"
 	}
 	if r.InPlace {
 		printLine(cmd, "%s %s release %d of %s: %d added, %d changed, %d kept",

@@ -148,6 +148,9 @@ func (p *InPlace) Update(ctx context.Context, state State, u Update) error {
 			return err
 		}
 	}
+	if !exists(string(p.Mirror)) {
+		defer p.removeIfUnclaimed()
+	}
 	if err := makeDir(string(p.Mirror), 0o755); err != nil {
 		return err
 	}
@@ -193,6 +196,13 @@ func (p *InPlace) Update(ctx context.Context, state State, u Update) error {
 	}
 	p.failed.Store(false)
 	return nil
+}
+
+// removeIfUnclaimed takes back the empty directory of a first update that failed.
+func (p *InPlace) removeIfUnclaimed() {
+	if !p.Mirror.IsInPlace() {
+		_ = os.Remove(string(p.Mirror))
+	}
 }
 
 // begin records that an update starts, and the paths that it adds. owned is nil
@@ -320,9 +330,11 @@ func (p *InPlace) Prune(now time.Time, atOnce bool) error {
 	for _, entry := range entries {
 		name, _, _ := strings.Cut(entry.Name(), ".")
 		t, isTree := parseTree(name)
-		if isTree && atOnce {
+		switch {
+		case !isTree:
+		case atOnce || !exists(p.Mirror.path(t)):
 			errs = append(errs, p.Mirror.remove(t))
-		} else if isTree {
+		default:
 			errs = append(errs, p.Mirror.retire(t, now))
 		}
 	}

@@ -122,6 +122,9 @@ func (c *Checkout) update(ctx context.Context, mode updateMode) error {
 		if err := c.replaceDirectory(ctx, current); err != nil {
 			return err
 		}
+		if c.mirror.IsInPlace() {
+			return nil // It stays as it is until there is a release to replace it with.
+		}
 		shown, err = c.mirror.Shown()
 	}
 	if err != nil {

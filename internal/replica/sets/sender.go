@@ -98,6 +98,7 @@ func (s Sender) pending(l *linkState, needs func(route.Trail) bool) *transferSta
 	}
 	l.Transfer = nil
 
+	s.advanceBase(l)
 	for r := s.releaseAfter(l.Has); r != nil; r = s.releaseAfter(l.Has) {
 		if needs(r.Trail) {
 			s.startTransfer(l, r)
@@ -134,11 +135,17 @@ func (s Sender) releaseAfter(has release.ID) *knownRelease {
 	return nil
 }
 
-func (s Sender) startTransfer(l *linkState, r *knownRelease) {
-	// The link may have reported its release before that was whole here.
-	if has := s.state.Releases.find(l.Has); has != nil && has.hasTree() {
+// advanceBase catches up with a release that the link reported before it was whole
+// here, so that the one before it is not kept for the link's sake.
+func (s Sender) advanceBase(l *linkState) {
+	if has := s.state.Releases.find(l.Has); has != nil && has.hasTree() && l.Base != has.ID {
 		l.Base = has.ID
+		s.state.dirty = true
 	}
+}
+
+func (s Sender) startTransfer(l *linkState, r *knownRelease) {
+	s.advanceBase(l)
 	if s.state.Releases.findWhole(l.Base) == nil {
 		l.Base = release.ID{}
 	}

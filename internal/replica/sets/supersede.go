@@ -75,7 +75,7 @@ func (s Sender) takeShortcut() {
 func (s Sender) findShortcut() *shortcut {
 	t := s.linkState().Transfer
 	current := s.state.Releases.current(s.state.now())
-	if t == nil || current == nil || s.isTooNew(current) || !s.canSend(t) {
+	if t == nil || current == nil || !current.trusted || s.isTooNew(current) || !s.canSend(t) {
 		return nil
 	}
 	if current.ID.Compare(t.Release) <= 0 || t.weighedAgainst == current.ID {

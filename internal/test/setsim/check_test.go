@@ -11,7 +11,6 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
-	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 )
@@ -20,9 +19,8 @@ import (
 // not early, not after a later one, and with the same times as everywhere else.
 func (h *host) advance() {
 	h.failed(h.set().Advance(context.Background()))
-	shown, err := checkout.Mirror(h.mirror()).Shown()
-	h.check(err)
-	if shown.Release == h.shown {
+	shown, isSettled := h.mirrorState()
+	if shown.Release == h.shown || !isSettled {
 		return
 	}
 	r := h.made[shown.Release]
@@ -31,7 +29,7 @@ func (h *host) advance() {
 		h.t.Fatalf("%s went from %s to %s: %+v", h, h.shown, shown.Release, r)
 	}
 	h.shown = r.ID
-	h.check(r.files.Compare(h.mirror()))
+	h.check(h.compareMirror(r.files))
 	times := map[string]time.Time{}
 	for path := range r.files {
 		info, err := os.Lstat(filepath.Join(h.mirror(), strings.TrimSuffix(path, "@")))

@@ -75,7 +75,10 @@ func bytesIn(dir string) (total int64) {
 }
 
 // free is negative if the disk holds more than its size.
-func (d *disk) free() int64 { return d.size - d.filler - bytesIn(d.sets) - bytesIn(d.trees) }
+func (d *disk) free() int64 { return d.size - d.filler - d.used() }
+
+// used counts a mirror in place too. The walk does not follow a linked one.
+func (d *disk) used() int64 { return bytesIn(d.sets) + bytesIn(d.trees) + bytesIn(d.mirror) }
 
 func measureDisk(path string) (diskspace.Space, bool) {
 	d := diskOf(path)
@@ -151,7 +154,7 @@ func (h *host) withAmpleDisk(step func()) {
 // limit gives the disk a size, or as much as is in use if that is more.
 func (d *disk) limit(size int64) {
 	d.filler = 0
-	d.size = max(size, bytesIn(d.sets)+bytesIn(d.trees))
+	d.size = max(size, d.used())
 }
 
 func (d *disk) repair() {
@@ -249,7 +252,11 @@ func (h *host) checkStateSize() {
 	if stored := bytesIn(filepath.Join(h.disk.sets, string(releasetest.Name), "packs")); stored > explained {
 		h.t.Fatalf("%s stores %d bytes, which is more than its releases explain: %d", h, stored, explained)
 	}
-	if entries, _ := filepath.Glob(filepath.Join(h.disk.trees, "[0-9]*")); len(entries) != 1 {
+	wantTrees := 1
+	if h.config.Sets[0].InPlace {
+		wantTrees = 0
+	}
+	if entries, _ := filepath.Glob(filepath.Join(h.disk.trees, "[0-9]*")); len(entries) != wantTrees {
 		h.t.Fatalf("%s has more than the tree that it shows: %v", h, entries)
 	}
 }

@@ -25,6 +25,7 @@ var randomEvents = []randomEvent{
 	{"maintain", 2, 5, func(w *world) { w.anyHost().maintain() }},
 	{"wait", 0, 2, (*world).waitLong},
 	{"restart", 0, 2, (*world).restartAny},
+	{"switch-kind", 0, 1, (*world).switchKind},
 	{"back-up", 0, 2, (*world).backUpAny},
 	{"restore", 0, 1, (*world).restoreAny},
 	{"change-key", 0, 1, (*world).changeKey},

@@ -143,6 +143,7 @@ func (w *world) newHost(address pkt.Address) *host {
 		Outbound: cfg.InState("outbound"),
 		Foreign:  cfg.InState("foreign"),
 	}
+	cfg.Sets[0].InPlace = w.events.OneIn("in-place", 2)
 	cfg.Sets[0].Keep = pick(w, "keep", 1, 2, sets.DefaultKeep)
 	h := &host{world: w, config: cfg}
 	h.attachDisk()
