@@ -31,6 +31,8 @@ contents:
     type: config
   - src: dist/stage/man/*.1.gz
     dst: /usr/share/man/man1/
+  - src: dist/stage/man/*.5.gz
+    dst: /usr/share/man/man5/
   - src: dist/stage/completion.bash
     dst: /usr/share/bash-completion/completions/fnsrelay
   - src: dist/stage/completion.zsh

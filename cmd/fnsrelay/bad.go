@@ -90,13 +90,18 @@ func newBadPurgeCommand() *cobra.Command {
 		Example: "  fnsrelay bad purge",
 	}
 	waiting := cmd.Flags().Bool("waiting", false, "also delete the records that wait for a certificate")
+	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, names []string) error {
 		return withNode(cmd, func(node *control.Client) error {
 			purged, err := node.PurgeBad(control.PurgeRequest{Names: names, Waiting: *waiting})
-			if err == nil {
-				printLine(cmd, "%s deleted", status.Plural(purged, "item"))
+			if err != nil {
+				return err
 			}
-			return err
+			if *asJSON {
+				return printJSON(cmd, map[string]int{"deleted": purged})
+			}
+			printLine(cmd, "%s deleted", status.Plural(purged, "item"))
+			return nil
 		})
 	}
 	return cmd

@@ -9,7 +9,7 @@ func init() { commands = append(commands, newCompletionCommand) }
 func newCompletionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "completion bash|zsh|fish|powershell",
-		Short: "Print a script that completes commands and flags in a shell",
+		Short: "Print a script that completes commands, flags and names in a shell",
 		Example: `  source <(fnsrelay completion bash)
   fnsrelay completion fish > ~/.config/fish/completions/fnsrelay.fish`,
 		ValidArgs: []cobra.Completion{"bash", "zsh", "fish", "powershell"},

@@ -74,7 +74,7 @@ func dropReleases(node *control.Client, name release.Name, serials []uint64) err
 		return err
 	}
 	if set == nil {
-		return usageErrorf("this node does not carry the set %s", name)
+		return usageError{unknownSet(node, name)}
 	}
 	return set.Drop(serials)
 }

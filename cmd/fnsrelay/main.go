@@ -38,9 +38,11 @@ func newRootCommand() *cobra.Command {
 	root.PersistentFlags().String("config", "",
 		"config `FILE` (default: $FNSRELAY_CONFIG, ./fnsrelay.toml or /etc/fnsrelay/fnsrelay.toml)")
 	addRemoteFlags(root)
+	addVersionFlag(root)
 	for _, newCommand := range commands {
 		root.AddCommand(newCommand())
 	}
+	completeNames(root)
 	return root
 }
 

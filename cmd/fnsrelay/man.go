@@ -5,8 +5,13 @@
 package main
 
 import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
 	"strings"
 
+	"github.com/cpuguy83/go-md2man/v2/md2man"
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
 
@@ -17,19 +22,44 @@ func init() { commands = append(commands, newManCommand) }
 
 func newManCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "man DIR",
-		Short:   "Write a man page for each command",
-		Example: "  go run -tags man ./cmd/fnsrelay man dist/man",
+		Use:     "man DIR CONFIG.md",
+		Short:   "Write a man page for each command, and one for the config from its page of the manual",
+		Example: "  go run -tags man ./cmd/fnsrelay man dist/man docs/configuration.md",
 		Hidden:  true,
-		Args:    cobra.ExactArgs(1),
+		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			root := cmd.Root()
 			root.DisableAutoGenTag = true
 			escapeMarkdown(root)
 			header := &doc.GenManHeader{Section: "1", Source: "fnsrelay " + version.String(), Manual: "fnsrelay manual"}
-			return doc.GenManTree(root, header, args[0])
+			if err := doc.GenManTree(root, header, args[0]); err != nil {
+				return err
+			}
+			return writeConfigPage(args[0], args[1], header)
 		},
 	}
+}
+
+// markdownLink matches a link, which leads nowhere in a man page.
+var markdownLink = regexp.MustCompile(`\[([^][]+)\]\([^)]+\)`)
+
+// writeConfigPage turns the manual's page on the config into fnsrelay.toml(5).
+func writeConfigPage(dir, source string, header *doc.GenManHeader) error {
+	markdown, err := os.ReadFile(source)
+	if err != nil {
+		return err
+	}
+	_, body, _ := strings.Cut(string(markdown), "\n") // The first line is the title.
+	page := fmt.Sprintf(`%% "FNSRELAY.TOML" "5" "" %q %q
+# NAME
+fnsrelay.toml - the config of an fnsrelay node
+
+# DESCRIPTION
+%s
+# SEE ALSO
+**fnsrelay(1)**, **fnsrelay-config-check(1)**, and the manual in /usr/share/doc/fnsrelay
+`, header.Source, header.Manual, markdownLink.ReplaceAllString(body, "$1"))
+	return os.WriteFile(filepath.Join(dir, "fnsrelay.toml.5"), md2man.Render([]byte(page)), 0o644)
 }
 
 // escapeMarkdown protects help text, which the generator would read as Markdown.

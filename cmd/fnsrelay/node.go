@@ -113,9 +113,7 @@ func settle(cmd *cobra.Command, node *control.Client) bool {
 func namesOf(node *control.Client) *status.Report {
 	report, err := node.Status()
 	if err != nil {
-		for _, link := range node.Settings.Links {
-			report.Links = append(report.Links, status.Link{Address: link.Address, Name: link.Name})
-		}
+		return linkNames(&node.Settings)
 	}
 	return &report
 }
@@ -145,8 +143,46 @@ func parseAddress(text string) (pkt.Address, error) {
 	return address.WithoutDomain(), nil
 }
 
-func parseLink(settings *control.Settings, text string) (pkt.Address, error) {
+// parseNode reads a node's address, or looks up its name in a report.
+func parseNode(report *status.Report, text string) (pkt.Address, error) {
 	address, err := parseAddress(text)
+	if err == nil || text == "" {
+		return address, err
+	}
+	named := map[pkt.Address]bool{}
+	for _, node := range report.Nodes {
+		if report.NameOf(node.Address) == text {
+			address = node.Address
+			named[address] = true
+		}
+	}
+	for _, link := range report.Links {
+		if link.Name == text {
+			address = link.Address
+			named[address] = true
+		}
+	}
+	switch len(named) {
+	case 0:
+		return address, fmt.Errorf(`%w; no node has that name either, and "fnsrelay nodes" lists them`, err)
+	case 1:
+		return address, nil
+	}
+	return address, usageErrorf("%d nodes are named %s; give the address", len(named), text)
+}
+
+// linkNames returns a report that has only the names of the links.
+func linkNames(settings *control.Settings) *status.Report {
+	report := new(status.Report)
+	for _, link := range settings.Links {
+		report.Links = append(report.Links, status.Link{Address: link.Address, Name: link.Name})
+	}
+	return report
+}
+
+// parseLink reads the address or the name of a link.
+func parseLink(settings *control.Settings, text string) (pkt.Address, error) {
+	address, err := parseNode(linkNames(settings), text)
 	if err != nil || settings.Link(address) != nil {
 		return address, err
 	}

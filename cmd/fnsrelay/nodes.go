@@ -55,25 +55,32 @@ It exits with 1 unless all are in step.
 }
 
 func newForgetCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:   "forget ADDR",
+	cmd := &cobra.Command{
+		Use:   "forget ADDR|NAME",
 		Short: "Retire a node, or accept its new key",
 		Long: `Forget takes a node off this node's list, with its key. It is listed again if it ever
 reports again. If it already reports under a new key, that key is accepted.`,
 		Example: `  fnsrelay nodes forget 1:100/7`,
 		Args:    cobra.ExactArgs(1),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			address, err := parseAddress(args[0])
-			if err != nil {
-				return err
-			}
-			return withNode(cmd, func(node *control.Client) error { return forget(cmd, node, address) })
-		},
 	}
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return withNode(cmd, func(node *control.Client) error { return forget(cmd, node, args[0], *asJSON) })
+	}
+	return cmd
 }
 
-func forget(cmd *cobra.Command, node *control.Client, address pkt.Address) error {
+type forgetResult struct {
+	Node           pkt.Address `json:"node"`
+	AcceptedNewKey bool        `json:"accepted_new_key"` // if not, the node was forgotten
+}
+
+func forget(cmd *cobra.Command, node *control.Client, text string, asJSON bool) error {
 	report, err := node.Status()
+	if err != nil {
+		return err
+	}
+	address, err := parseNode(&report, text)
 	if err != nil {
 		return err
 	}
@@ -90,6 +97,8 @@ func forget(cmd *cobra.Command, node *control.Client, address pkt.Address) error
 	rekeyed, err := node.Forget(address)
 	switch {
 	case err != nil:
+	case asJSON:
+		return printJSON(cmd, forgetResult{Node: address, AcceptedNewKey: rekeyed})
 	case rekeyed:
 		printLine(cmd, "accepted the new key of %s", address)
 	default:

@@ -53,6 +53,9 @@ the [[set]] apply to every release.`,
 		if err := f.tree.parse(cmd); err != nil {
 			return usageError{err}
 		}
+		if err := checkReleaseOrder(args[0], args[1]); err != nil {
+			return err
+		}
 		if _, err := os.Stat(args[1]); err != nil {
 			return usageError{err}
 		}

@@ -123,10 +123,10 @@ func (job *releaseJob) open(node *control.Client, name release.Name, keys []ed25
 	if job.set, err = node.OpenSet(name); err != nil {
 		return err
 	} else if job.set == nil {
-		return usageErrorf("this node does not carry the set %s; add a [[set]] with that name, and reload", name)
+		return usageError{unknownSet(node, name)}
 	}
 	if len(keys) > 0 && !job.set.Rule.Trusts(keys[0].Public().(ed25519.PublicKey)) {
-		return fmt.Errorf("%s may not release %s; give another key, or list its public half in the keys of that [[set]] on every node", job.keyPath(), name)
+		return wrongKey(node, name, job.keyPath(), keys[0].Public().(ed25519.PublicKey))
 	}
 	job.defaults, err = node.Settings.ReleaseDefaults(name)
 	if err != nil {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/recordfile"
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 )
@@ -43,21 +44,12 @@ back a withdrawn set. By default a node keeps the last %d releases; --to names o
 	return cmd
 }
 
-// isSetName reports whether text names a set that the node carries. A record's
-// name takes precedence.
-func isSetName(cmd *cobra.Command, text string) bool {
-	if _, err := parseRecordName(text); err == nil {
-		return false
-	}
-	name, err := release.ParseName(text)
-	if err != nil {
-		return false
-	}
-	if isRemote(cmd) {
-		return true // The node will say if it does not carry the set.
-	}
-	cfg, err := loadConfig(cmd)
-	return err == nil && cfg.Set(name) != nil
+// isSetName reports whether text could name a set. A record's name takes precedence,
+// and so does a misspelt one, which is known by its ending.
+func isSetName(text string) bool {
+	_, recordErr := parseRecordName(text)
+	_, setErr := release.ParseName(text)
+	return setErr == nil && recordErr != nil && !recordfile.IsRecordName(text)
 }
 
 // withdrawSet signs a release with no tree, which takes the set's mirrors away.

@@ -34,7 +34,7 @@ func showDiff(cmd *cobra.Command, args []string, asJSON bool) error {
 			return err
 		}
 		if set == nil {
-			return fmt.Errorf("this node does not carry the set %s", name)
+			return unknownSet(node, name)
 		}
 		c, err = set.Compare(set, serials[0], serials[1])
 		return err

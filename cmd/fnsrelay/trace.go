@@ -22,7 +22,7 @@ type traceResult struct {
 
 func newTraceCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "trace ADDR",
+		Use:   "trace ADDR|NAME",
 		Short: "Show the hops that netmail takes to a node",
 		Long: `Trace sends netmail that every fnsrelay node on the way answers. A hop that runs other
 software shows as *. It exits with 1 unless the destination answers.`,
@@ -32,11 +32,11 @@ software shows as *. It exits with 1 unless the destination answers.`,
 	timeout := cmd.Flags().Duration("timeout", 15*time.Second, "how long to wait for answers")
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		to, err := parseAddress(args[0])
-		if err != nil {
-			return err
-		}
 		return withNode(cmd, func(node *control.Client) error {
+			to, err := parseNode(namesOf(node), args[0])
+			if err != nil {
+				return err
+			}
 			hops, err := node.Trace(to, *timeout)
 			if err != nil {
 				return err

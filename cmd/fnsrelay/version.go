@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"runtime"
 
 	"github.com/spf13/cobra"
@@ -16,6 +17,22 @@ type versionReport struct {
 	Platform string `json:"platform"`
 }
 
+func thisVersion() versionReport {
+	return versionReport{version.String(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
+}
+
+func (r versionReport) String() string {
+	return fmt.Sprintf("fnsrelay %s (%s, %s)", r.Version, r.Go, r.Platform)
+}
+
+// addVersionFlag declares the flag itself, since cobra's own would also take -v,
+// which means "verbose" to a user of rsync.
+func addVersionFlag(root *cobra.Command) {
+	root.Version = thisVersion().String()
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.Flags().Bool("version", false, "print the version")
+}
+
 func newVersionCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "version",
@@ -25,11 +42,10 @@ func newVersionCommand() *cobra.Command {
 	}
 	asJSON := jsonFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		report := versionReport{version.String(), runtime.Version(), runtime.GOOS + "/" + runtime.GOARCH}
 		if *asJSON {
-			return printJSON(cmd, report)
+			return printJSON(cmd, thisVersion())
 		}
-		printLine(cmd, "fnsrelay %s (%s, %s)", report.Version, report.Go, report.Platform)
+		printLine(cmd, "%s", thisVersion())
 		return nil
 	}
 	return cmd

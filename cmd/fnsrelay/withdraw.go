@@ -42,7 +42,7 @@ rollback or a release brings it back.`,
 		if len(args) == 0 && onlyNames {
 			return usageErrorf("name a record by its file name or frogans address, or give --confirm")
 		}
-		if len(args) == 1 && onlyNames && isSetName(cmd, args[0]) {
+		if len(args) == 1 && onlyNames && isSetName(args[0]) {
 			return withdrawSet(cmd, args[0], &signingFlags{loadKeys: loadKeys, wait: request.Await, timeout: *timeout, asJSON: asJSON})
 		}
 		for _, arg := range args {

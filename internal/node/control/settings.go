@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"crypto/ed25519"
 	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
@@ -38,9 +39,10 @@ type LinkSettings struct {
 	HasAreaFixPassword bool
 }
 
-// SetSettings holds the defaults for releasing the sets that match a pattern.
+// SetSettings holds the keys and defaults for releasing the sets that match a pattern.
 type SetSettings struct {
 	Pattern string
+	Keys    []ed25519.PublicKey
 	Exclude []string
 	Links   scan.LinkPolicy
 	Archive bool
@@ -67,7 +69,7 @@ func settingsOf(cfg *config.Config) Settings {
 		})
 	}
 	for _, set := range cfg.Sets {
-		defaults := SetSettings{Pattern: set.Pattern, Links: set.Release.Links, Archive: set.Release.Archive}
+		defaults := SetSettings{Pattern: set.Pattern, Keys: set.Keys, Links: set.Release.Links, Archive: set.Release.Archive}
 		for _, pattern := range set.Release.Exclude {
 			defaults.Exclude = append(defaults.Exclude, pattern.String())
 		}
