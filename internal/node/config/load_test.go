@@ -82,7 +82,8 @@ func TestDefaults(t *testing.T) {
 	equal(t, "all areas", all.Match("FNS.ANY.LOOKUP"), true)
 	equal(t, "link", cfg.Links[0], config.Link{
 		Address: node(1), Peers: []pkt.Address{node(1)}, SendAreas: all, AcceptAreas: all,
-		Packing: pack.Deflate, MaxBundleSize: 4 << 20, ReconcileEvery: 10 * time.Minute,
+		ReconcileSessionEvery: 4 * time.Hour,
+		Packing:               pack.Deflate, MaxBundleSize: 4 << 20, ReconcileEvery: 10 * time.Minute,
 	})
 
 	h.must(os.Remove(h.path("state/node.key")))

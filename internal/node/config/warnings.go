@@ -94,12 +94,13 @@ func (r *linter) networks() {
 	}
 }
 
-// routesTo warns of the listed mirrors that a command's --wait could not reach.
+// routesTo warns of the listed mirrors that the config gives no way to.
 func (r *linter) routesTo(p keyPath, mirrors []pkt.Address, command string) {
 	routes := r.RouteTable()
 	for i, mirror := range mirrors {
 		if !routes.IsLocal(mirror) && len(routes.NextHops(mirror)) == 0 {
-			r.warn(p.item(i), "no link leads to %s, so %s --wait cannot ask it; add it to a link's routes", mirror, command)
+			r.warn(p.item(i), "no link leads to %s, so %s --wait can ask it only once its reports arrive; "+
+				"check the address, or add it to a link's routes", mirror, command)
 		}
 	}
 }

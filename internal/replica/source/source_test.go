@@ -92,6 +92,19 @@ func TestHalfWrittenFileIsRefusedOnlyOnceItHasSettled(t *testing.T) {
 	}
 }
 
+func TestUnreadableFileIsNamed(t *testing.T) {
+	s := newSite(t, withoutKey)
+	// Not even root can read a link that leads to itself.
+	s.Check(os.Symlink(nameOf(20), s.Path("publish/"+nameOf(20))))
+	s.write(nameOf(21), []byte("not a record"))
+	s.Check(s.Sources[0].Notice(ctx, []string{nameOf(20)}))
+	s.wait(time.Minute)
+	state := s.expectServed(10)
+	if state.Refused != 2 || state.Unreadable != 1 || state.UnreadableNames[0] != nameOf(20) {
+		t.Errorf("got %+v", state)
+	}
+}
+
 func TestFilesAreOfferedAgainWhenTheKeyChanges(t *testing.T) {
 	s, rekeyed := newSite(t, withoutKey), nodetest.Rekeyed()
 	s.wait(time.Second)
