@@ -15,7 +15,7 @@ linters:
     - unparam
   settings:
     depguard:
-      # Imports run one way: see docs/architecture.md.
+      # Imports run one way: see docs/internals/architecture.md.
       rules:
         sys:
           files: ["**/internal/sys/**", "**/pkt/*.go", "**/bundle/*.go", "**/spool/*.go", "**/route/*.go", "!$test"]

@@ -57,7 +57,7 @@ func runPage(t *testing.T, name string, programs ...string) (dir string) {
 }
 
 func TestGettingStarted(t *testing.T) {
-	dir := runPage(t, "getting-started.md")
+	dir := runPage(t, "tutorials/records.md")
 	for name, want := range map[string]bool{"fetched.fnsl": true, "b/www/demo.lookup.news.fnsl": true, "b/www/demo.lookup.shop.fnsl": false} {
 		if _, err := os.Stat(filepath.Join(dir, "try", name)); (err == nil) != want {
 			t.Errorf("%s: exists is %v", name, !want)

@@ -24,7 +24,7 @@ func newManCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "man DIR CONFIG.md",
 		Short:   "Write a man page for each command, and one for the config from its page of the manual",
-		Example: "  go run -tags man ./cmd/fnsrelay man dist/man docs/configuration.md",
+		Example: "  go run -tags man ./cmd/fnsrelay man dist/man docs/reference/configuration.md",
 		Hidden:  true,
 		Args:    cobra.ExactArgs(2),
 		RunE: func(cmd *cobra.Command, args []string) error {

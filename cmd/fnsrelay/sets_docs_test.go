@@ -10,7 +10,7 @@ import (
 )
 
 func TestSetsAsDocumented(t *testing.T) {
-	dir := runPage(t, "sets.md", testenv.Program(t, "nginx"))
+	dir := runPage(t, "how-to/releasing.md", testenv.Program(t, "nginx"))
 	for _, mirror := range []string{"b", "c"} {
 		if page, err := os.ReadFile(filepath.Join(dir, "try", mirror, "www/shop/index.html")); !strings.Contains(string(page), "Spring") {
 			t.Errorf("after the rollback %s has %q: %v", mirror, page, err)
@@ -19,7 +19,7 @@ func TestSetsAsDocumented(t *testing.T) {
 }
 
 func TestFrogansSiteAsDocumented(t *testing.T) {
-	dir := runPage(t, "frogans-site.md", testenv.Program(t, "nginx"))
+	dir := runPage(t, "how-to/frogans-site.md", testenv.Program(t, "nginx"))
 	if slide, err := os.ReadFile(filepath.Join(dir, "try/player/home.fsdl")); !strings.Contains(string(slide), "<FROGANS") {
 		t.Errorf("the Player got %q: %v", slide, err)
 	}

@@ -1,6 +1,6 @@
 // Package fnsl reads the records of the Frogans Network System Language 3.0:
 // it parses, validates, names, orders, signs and verifies them. Section
-// numbers refer to that specification; docs/records.md lists how we read it
+// numbers refer to that specification; docs/reference/signing.md lists how we read it
 // where it is unclear.
 package fnsl
 

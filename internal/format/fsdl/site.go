@@ -1,6 +1,6 @@
 // Package fsdl checks Frogans sites: all of FSDL 2.1 (October 2002), and FSDL
 // 3.0 as far as the extracts of its Preliminary Draft #5 go. It draws nothing,
-// since the terms of both forbid a viewer. docs/formats.md lists how we read
+// since the terms of both forbid a viewer. docs/reference/formats.md lists how we read
 // them where they are unclear.
 package fsdl
 

@@ -1,5 +1,5 @@
 // Package phonebook checks the roaming phone books of RFC 3017, and compares a
-// book with an earlier one. Section numbers refer to that RFC; docs/formats.md
+// book with an earlier one. Section numbers refer to that RFC; docs/reference/formats.md
 // lists how we read it where it is unclear.
 package phonebook
 

@@ -1,5 +1,5 @@
 // Package release reads and writes the signed text that says which tree a set
-// holds. docs/wire-format.md is its specification.
+// holds. docs/internals/wire-format.md is its specification.
 package release
 
 import (

@@ -1,6 +1,6 @@
 // Package tree represents a directory as a Merkle tree of small objects. Large
 // files and large directories are cut where their content says, so that a small
-// change makes few new objects. docs/wire-format.md is its specification.
+// change makes few new objects. docs/internals/wire-format.md is its specification.
 //
 // An object is either a chunk, which holds bytes of a file, or a page, which
 // lists the entries of a directory or refers to other objects.

@@ -3,7 +3,7 @@ package binkp
 import "time"
 
 // limits bound what a peer can make us hold or wait for. They are values,
-// rather than constants, so that tests can shrink them. docs/binkp.md lists
+// rather than constants, so that tests can shrink them. docs/internals/binkp.md lists
 // them.
 type limits struct {
 	fileSize     int64 // of one received file

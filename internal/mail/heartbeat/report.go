@@ -1,6 +1,6 @@
 // Package heartbeat proves that a network is in step. Each node signs a report
 // of what it serves, neighbours pass on the latest of every node, and so any
-// node can judge them all. docs/wire-format.md specifies the reports.
+// node can judge them all. docs/internals/wire-format.md specifies the reports.
 //
 // A Registry holds the latest report of every node. A Reporter makes this
 // node's reports and passes all reports on. Judge turns a snapshot of them into

@@ -1,7 +1,7 @@
 // Package reconcile finds and repairs what store-and-forward has lost. Two
 // neighbours compare digests by netmail, narrow a difference down to buckets
 // and then to records, and send those again. One such conversation is a round.
-// docs/wire-format.md has its steps.
+// docs/internals/wire-format.md has its steps.
 package reconcile
 
 import (

@@ -1,5 +1,5 @@
 // Package wire turns changes and control mail into FidoNet messages and back.
-// docs/wire-format.md is its specification.
+// docs/internals/wire-format.md is its specification.
 package wire
 
 import (

@@ -31,7 +31,7 @@ func TestExampleConfig(t *testing.T) {
 // The fault for an unknown key lists the known ones, which are checked against the docs.
 func TestEveryKeyIsDocumented(t *testing.T) {
 	h := newHome(t)
-	example, reference := h.read(exampleConfig), h.read("../../../docs/configuration.md")
+	example, reference := h.read(exampleConfig), h.read("../../../docs/reference/configuration.md")
 	headings := regexp.MustCompile(`(?m)^(\[.*\]|address = "1:100/2")$`)
 	faults := h.faults(headings.ReplaceAllString(example, "$1\nunknowable = 0"))
 	equal(t, "tables", len(faults), 11)
@@ -39,7 +39,7 @@ func TestEveryKeyIsDocumented(t *testing.T) {
 		_, known, _ := strings.Cut(fault, "or use ")
 		for key := range strings.SplitSeq(strings.Replace(known, " or ", ", ", 1), ", ") {
 			if !regexp.MustCompile("`\\[*(spool\\.)?" + key + "\\]*`").MatchString(reference) {
-				t.Errorf("docs/configuration.md lacks %s", key)
+				t.Errorf("docs/reference/configuration.md lacks %s", key)
 			}
 			if !strings.Contains(strings.ToLower(example), key) {
 				t.Errorf("config.example.toml lacks %s", key)

@@ -17,7 +17,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
-// sealed signs a report as docs/wire-format.md says.
+// sealed signs a report as docs/internals/wire-format.md says.
 func sealed(report heartbeat.Report, key ed25519.PrivateKey) []byte {
 	text := must(json.Marshal(report))
 	return slices.Concat([]byte(key.Public().(ed25519.PublicKey)), ed25519.Sign(key, append([]byte("fnsrelay report 1\n"), text...)), text)

@@ -16,7 +16,7 @@ import (
 // TestNginxAsDocumented runs the server block of the manual.
 func TestNginxAsDocumented(t *testing.T) {
 	nginx := testenv.Program(t, "nginx")
-	manual, err := os.ReadFile("../../../docs/serving.md")
+	manual, err := os.ReadFile("../../../docs/how-to/serving.md")
 	if err != nil {
 		t.Fatal(err)
 	}
