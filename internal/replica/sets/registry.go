@@ -26,7 +26,10 @@ type Registry struct {
 	mu       sync.Mutex
 	sets     map[release.Name]*Set
 	refusals map[release.ID]string // why recent releases were refused
-	changed  chan struct{}
+
+	// This has a lock of its own, since a set may notify while it is opened under mu.
+	changedMu sync.Mutex
+	changed   chan struct{}
 }
 
 // Open returns the sets in dir that the rules cover. Others are left alone.
@@ -105,14 +108,14 @@ func (s *Registry) All() []*Set {
 // Changed returns a channel that is closed when any set next changes in a way
 // that may need work. Call it before looking for work.
 func (s *Registry) Changed() <-chan struct{} {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.changedMu.Lock()
+	defer s.changedMu.Unlock()
 	return s.changed
 }
 
 func (s *Registry) notify() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	s.changedMu.Lock()
+	defer s.changedMu.Unlock()
 	close(s.changed)
 	s.changed = make(chan struct{})
 }
