@@ -13,6 +13,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -46,6 +47,9 @@ func (r *Releases) restore(cfg *config.Config, st *store.Store) error {
 		batch.Offers = append(batch.Offers, intake.Offer{Change: c})
 	}
 	_, _, err = r.intake.Apply(batch)
+	if diskspace.IsFull(err) {
+		return nil // The node must start to free room, and the sets have these releases.
+	}
 	return err
 }
 
