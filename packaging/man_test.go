@@ -11,10 +11,11 @@ import (
 func TestManPages(t *testing.T) {
 	testenv.Slow(t, "it builds the program")
 	dir := t.TempDir()
-	run(t, "go", "run", "-tags", "man", "../cmd/fnsrelay", "man", dir)
+	run(t, "go", "run", "-tags", "man", "../cmd/fnsrelay", "man", dir, "../docs/reference/configuration.md")
 	for page, want := range map[string]string{
 		"fnsrelay.1":              "fnsrelay-init(1)",
-		"fnsrelay-init.1":         "Its output is the [[link]] block",
+		"fnsrelay.toml.5":         "state_dir",
+		"fnsrelay-init.1":         "the [[link]] block",
 		"fnsrelay-config-check.1": "fnsrelay --config hub.toml config check --json",
 	} {
 		if text := read(t, filepath.Join(dir, page)); !strings.Contains(text, want) {

@@ -44,7 +44,7 @@ does not name.`,
 		var hookError string
 		err = withNode(cmd, func(node *control.Client) (err error) {
 			result.Adoption, hookError, err = node.Adopt(name, *dryRun)
-			return err
+			return explainUnknownSet(node, name, err)
 		})
 		if err != nil {
 			return err

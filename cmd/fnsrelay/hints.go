@@ -29,6 +29,14 @@ func unknownSet(node *control.Client, name release.Name) error {
 		name, strings.Join(carried, ", "))
 }
 
+// explainUnknownSet replaces the error of a call about a set that is not in the config.
+func explainUnknownSet(node *control.Client, name release.Name, err error) error {
+	if err != nil && node.Settings.OnlySet == "" && !node.Settings.Carries(name) {
+		return unknownSet(node, name)
+	}
+	return err
+}
+
 // wrongKey says that a key may not release a set, and which sets it is for.
 func wrongKey(node *control.Client, name release.Name, path string, key ed25519.PublicKey) error {
 	var others []string

@@ -58,8 +58,44 @@ fnsrelay.toml - the config of an fnsrelay node
 %s
 # SEE ALSO
 **fnsrelay(1)**, **fnsrelay-config-check(1)**, and the manual in /usr/share/doc/fnsrelay
-`, header.Source, header.Manual, markdownLink.ReplaceAllString(body, "$1"))
+`, header.Source, header.Manual, tablesToLists(markdownLink.ReplaceAllString(body, "$1")))
 	return os.WriteFile(filepath.Join(dir, "fnsrelay.toml.5"), md2man.Render([]byte(page)), 0o644)
+}
+
+// tablesToLists turns each row of a table into a term and its description, since
+// the tables are too wide for a terminal.
+func tablesToLists(markdown string) string {
+	var out strings.Builder
+	var headings []string
+	for line := range strings.Lines(markdown) {
+		if !strings.HasPrefix(line, "|") {
+			headings = nil
+			out.WriteString(line)
+			continue
+		}
+		cells := strings.Split(strings.Trim(line, "| \n"), " | ")
+		switch {
+		case headings == nil:
+			headings = cells
+		case strings.HasPrefix(line, "|-"):
+		default:
+			out.WriteString(describeRow(headings, cells))
+		}
+	}
+	return out.String()
+}
+
+// describeRow makes the first cell the term and the last its description. The cells
+// between follow the term, each with its column's heading.
+func describeRow(headings, cells []string) string {
+	term := cells[0]
+	last := len(cells) - 1
+	for i := 1; i < min(last, len(headings)); i++ {
+		if cells[i] != "" {
+			term += fmt.Sprintf(" (%s: %s)", strings.ToLower(headings[i]), cells[i])
+		}
+	}
+	return fmt.Sprintf("%s\n: %s\n\n", term, cells[last])
 }
 
 // escapeMarkdown protects help text, which the generator would read as Markdown.

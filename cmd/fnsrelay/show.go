@@ -56,6 +56,9 @@ their serials. TO is by default the latest, and FROM the one before it.`,
 		err = withNode(cmd, func(node *control.Client) (err error) {
 			details, err = node.Show(name)
 			names = namesOf(node)
+			if set, isSet := name.Area().Set(); isSet && len(node.Settings.Sets) > 0 {
+				return explainUnknownSet(node, set, err)
+			}
 			return err
 		})
 		switch {

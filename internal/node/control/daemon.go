@@ -34,6 +34,7 @@ func openDaemon(ctx context.Context, cfg *config.Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.Settings.HasDaemon = true
 	go c.cancelIfFrozen()
 	if err := c.hello(); err != nil {
 		_ = c.Close()
@@ -89,6 +90,7 @@ func OpenRunning(ctx context.Context, path string) (*Client, error) {
 		active, err := routeConfig.call(c, none{})
 		if err == nil && sameFile(active.Path, path) {
 			c.Settings = active
+			c.Settings.HasDaemon = true
 			return c, nil
 		}
 		_ = c.Close()

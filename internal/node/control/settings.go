@@ -23,6 +23,9 @@ type Settings struct {
 	Sets      []SetSettings
 
 	HasRecordMirrors bool
+	// HasDaemon is false if the node was opened for this command, which keeps a
+	// daemon from starting until the client is closed.
+	HasDaemon bool
 	// Warning is set if the daemon runs on an earlier config than the file's.
 	Warning string
 	// OnlySet is set if the command is confined to releasing that set.
@@ -110,6 +113,9 @@ func (s *Settings) set(name release.Name) SetSettings {
 	return SetSettings{}
 }
 
+// Carries reports whether a [[set]] matches the name.
+func (s *Settings) Carries(name release.Name) bool { return s.set(name).Pattern != "" }
+
 // ReleaseDefaults returns the config's defaults for the flags of release.
 func (s *Settings) ReleaseDefaults(name release.Name) (config.ReleaseDefaults, error) {
 	set := s.set(name)
@@ -128,7 +134,7 @@ func (s *Settings) ReleaseDefaults(name release.Name) (config.ReleaseDefaults, e
 func (s *Settings) confinedTo(name release.Name) Settings {
 	set := s.set(name)
 	set.Pattern = string(name)
-	confined := Settings{OnlySet: name, Sets: []SetSettings{set}}
+	confined := Settings{OnlySet: name, HasDaemon: s.HasDaemon, Sets: []SetSettings{set}}
 	for _, link := range s.Links {
 		confined.Links = append(confined.Links, LinkSettings{Address: link.Address, Name: link.Name, SendsNothing: link.SendsNothing})
 	}
