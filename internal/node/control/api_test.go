@@ -142,18 +142,18 @@ func TestUnknownArgumentsAreRefusedIfTheyAreSet(t *testing.T) {
 	}
 	n := nodetest.New(t, "1:100/1", "")
 	client := connectTo(t, n)
-	route := unaryRoute[laterRequest, none]{streamingRoute[laterRequest](routePublish.stream)}
+	route := signingRoute[laterRequest]{streamingRoute[signingRequest[laterRequest]](routePublish.stream)}
 	certificate := laterFile{Content: nodetest.Demo().Certificate(1)}
 	held := func() int { return len(nodetest.Must(client.List(ListRequest{}))) }
 
-	_, err := route.call(client, laterRequest{Options: laterOptions{Until: time.Now()}, Files: []laterFile{certificate}})
+	_, err := route.call(client, laterRequest{Options: laterOptions{Until: time.Now()}, Files: []laterFile{certificate}}, nil, nil)
 	wantRestartAdvice(t, err, "Options.Until")
-	_, err = route.call(client, laterRequest{Files: []laterFile{certificate, {Mode: 1}}})
+	_, err = route.call(client, laterRequest{Files: []laterFile{certificate, {Mode: 1}}}, nil, nil)
 	wantRestartAdvice(t, err, "Files.Mode")
 	if held() != 0 {
 		t.Fatal("a call that was refused has published a record")
 	}
-	_, err = route.call(client, laterRequest{Options: laterOptions{Force: true}, Files: []laterFile{certificate}})
+	_, err = route.call(client, laterRequest{Options: laterOptions{Force: true}, Files: []laterFile{certificate}}, nil, nil)
 	if err != nil || held() != 1 {
 		t.Errorf("with only known arguments set: got %v, and %d records", err, held())
 	}
