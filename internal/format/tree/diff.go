@@ -1,5 +1,10 @@
 package tree
 
+import (
+	"cmp"
+	"slices"
+)
+
 // Pair visits each name of two directories in order, with its entry in each.
 // One of the entries is nil if that directory lacks the name. The zero Ref is
 // taken for an empty directory.
@@ -23,7 +28,7 @@ func Diff(source Source, before, after Ref, visit func(before, after *Entry) err
 	a := Open(source, before)
 	b := Open(source, after)
 	for {
-		if err := skipSharedPages(a, b); err != nil {
+		if _, err := skipSharedPages(a, b); err != nil {
 			return err
 		}
 		x, y, err := nextPair(a, b)
@@ -62,32 +67,33 @@ func nextPair(a, b *Cursor) (x, y *Entry, err error) {
 	return x, y, err
 }
 
+// pageRange is the first and the last of some consecutive pages of a directory.
+// It is zero if there are none.
+type pageRange struct{ first, last Ref }
+
 // skipSharedPages moves two cursors that are both between pages past the pages
-// that come next in both.
-func skipSharedPages(a, b *Cursor) error {
+// that come next in both. After an error, the page at fault is still to come.
+func skipSharedPages(a, b *Cursor) (skipped pageRange, err error) {
 	if len(a.entries) > 0 || len(b.entries) > 0 {
-		return nil
+		return skipped, nil
 	}
-	for len(a.pages.pending) > 0 && len(b.pages.pending) > 0 {
+	for err == nil && len(a.pages.pending) > 0 && len(b.pages.pending) > 0 {
 		x := a.pages.top()
 		y := b.pages.top()
-		var err error
 		switch {
 		case x == y:
 			a.pages.pop()
 			b.pages.pop()
+			skipped = pageRange{first: cmp.Or(skipped.first, x), last: x}
 		case x.Height > y.Height:
-			err = a.pages.expand(a.pages.pop())
+			err = a.pages.expandTop()
 		case y.Height > 0:
-			err = b.pages.expand(b.pages.pop())
+			err = b.pages.expandTop()
 		default:
-			return nil
-		}
-		if err != nil {
-			return err
+			return skipped, nil
 		}
 	}
-	return nil
+	return skipped, err
 }
 
 func (l *leaves) top() Ref { return l.pending[len(l.pending)-1] }
@@ -98,15 +104,19 @@ func (l *leaves) pop() Ref {
 	return r
 }
 
-// expand makes the parts of an index page the next to be visited.
-func (l *leaves) expand(r Ref) error {
+// expandTop replaces the index page that comes next with its parts.
+func (l *leaves) expandTop() error {
+	r := l.top()
 	page, err := l.source.Get(r.ID)
 	if err != nil {
 		return err
 	}
 	parts, err := decodeIndex(r, page)
-	for i := range parts {
-		l.pending = append(l.pending, parts[len(parts)-1-i])
+	if err != nil {
+		return err
 	}
-	return err
+	l.pop()
+	slices.Reverse(parts)
+	l.pending = append(l.pending, parts...)
+	return nil
 }

@@ -17,7 +17,14 @@ type Inventory interface {
 // object at which it had to stop. A tree with no error and nothing missing can
 // be written out. The work is bounded by the totals of the root.
 func Survey(objects Inventory, root Ref, missing func(Ref)) error {
-	return surveyor{objects: objects, missing: missing}.dir("", root)
+	return SurveyChanges(objects, Ref{}, root, missing)
+}
+
+// SurveyChanges is Survey for a store that holds another tree, whole, which has
+// passed it. It skips what the two have at the same path, so its work follows
+// their difference.
+func SurveyChanges(objects Inventory, whole, root Ref, missing func(Ref)) error {
+	return surveyor{objects: objects, missing: missing}.dir("", whole, root)
 }
 
 type surveyor struct {
@@ -25,32 +32,73 @@ type surveyor struct {
 	missing func(Ref)
 }
 
-func (s surveyor) dir(path string, dir Ref) error {
+// dir checks a directory. whole is what the whole tree has at its path, or zero.
+func (s surveyor) dir(path string, whole, dir Ref) error {
+	known := Open(s.objects, whole)
 	entries := Open(s.objects, dir)
 	for {
-		e, err := entries.Next()
-		switch {
-		case errors.Is(err, ErrMissing):
-			s.missing(entries.page)
-		case e == nil:
+		skipped, _ := skipSharedPages(known, entries) // The cursors meet the same error below.
+		if err := entries.checkOrder(skipped); err != nil {
 			return err
-		default:
-			if err := s.entry(Join(path, e.Name), e); err != nil {
-				return err
-			}
+		}
+		e, err := entries.Next()
+		if errors.Is(err, ErrMissing) {
+			s.missing(entries.page)
+			continue
+		}
+		if e == nil {
+			return err
+		}
+		knownEntry, err := known.Seek(e.Name, nil)
+		if err != nil {
+			return err
+		}
+		var knownRef Ref
+		if knownEntry != nil {
+			knownRef = knownEntry.Ref
+		}
+		if err := s.entry(Join(path, e.Name), knownRef, e); err != nil {
+			return err
 		}
 	}
 }
 
-func (s surveyor) entry(path string, e *Entry) error {
+// checkOrder checks that the names in pages which the cursor has skipped come after
+// those before them, and has the cursor check the same of the names that follow.
+// The pages must be in order among themselves.
+func (c *Cursor) checkOrder(skipped pageRange) error {
+	if skipped == (pageRange{}) {
+		return nil
+	}
+	source := c.pages.source
+	start := Open(source, skipped.first)
+	start.last = c.last
+	if _, err := start.Peek(); err != nil {
+		return err
+	}
+	end := Open(source, skipped.last)
+	for end.pages.top().Height > 0 {
+		if err := end.pages.expandTop(); err != nil {
+			return err
+		}
+		end.pages.pending = end.pages.pending[:1] // The bottom of the stack is the last part.
+	}
+	return end.Each(func(e *Entry) error {
+		c.last = e.Name
+		return nil
+	})
+}
+
+func (s surveyor) entry(path string, whole Ref, e *Entry) error {
 	if err := CheckPath(path); err != nil {
 		return malformed("%.80q: %v", path, err)
 	}
-	switch e.Kind {
-	case Directory:
-		return s.dir(path, e.Ref)
-	case Symlink:
+	isKnown := whole != Ref{} && whole == e.Ref
+	if isKnown || e.Kind == Symlink {
 		return nil
+	}
+	if e.Kind == Directory {
+		return s.dir(path, whole, e.Ref)
 	}
 	chunks := leavesOf(s.objects, e.Ref)
 	for {

@@ -19,7 +19,7 @@ const (
 
 	// Packs below smallPack are merged once there are more than maxSmallPacks.
 	smallPack     = 256 << 10
-	maxSmallPacks = 32
+	maxSmallPacks = 256
 	// fullPack is the size at which a collection starts another pack.
 	fullPack = 16 << 20
 )
@@ -30,6 +30,9 @@ type Collection struct {
 	Keep, Retired []tree.Ref
 	// DropOrphans deletes the objects that no root reaches, whatever their age.
 	DropOrphans bool
+	// Thorough rewrites every pack that has any garbage. Otherwise only those are
+	// rewritten that are mostly garbage, so that a collection writes less than it frees.
+	Thorough bool
 }
 
 // Collect deletes what is retired or damaged, and the orphans that have expired.
@@ -40,81 +43,120 @@ type Collection struct {
 func (s *Store) Collect(plan Collection) (orphans int, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.roots = slices.Clone(plan.Keep)
-	if err := s.load(); err != nil {
-		return 0, err
-	}
-	c := collector{Store: s, began: s.now(), dropOrphans: plan.DropOrphans}
-	if err := c.mark(plan); err != nil {
-		s.index = nil
-		return 0, err
-	}
-	packs := c.choose()
-	if len(packs) == 0 {
-		return 0, nil
-	}
-	orphans = c.countExpired()
-	err = c.sweep(packs)
-	s.index = nil
+	c := collector{Store: s, plan: plan, began: s.now()}
+	orphans, err = c.run()
 	if err != nil {
-		return 0, err
+		s.roots = slices.Clone(plan.Keep)
+		s.index = nil
 	}
-	clear(s.damaged)
-	return orphans, durable.SyncDir(s.dir)
+	return orphans, err
 }
 
 // collector is the state of one call of Collect.
 type collector struct {
 	*Store
-	began       time.Time
-	dropOrphans bool
-	retired     marks // what the retired roots reach
-	current     marks // all but the earlier of two copies
-	leased      marks
+	plan   Collection
+	began  time.Time
+	leased marks
 
 	pack       *packWriter
 	replaces   []*pack   // whose survivors are in pack
 	orphanTime time.Time // when the youngest orphan among them was written
+
+	written []*pack // the new packs that are on disk
+	// needsReload is set if more has happened than that survivors moved to those.
+	needsReload bool
 }
 
-func (c *collector) mark(plan Collection) error {
-	if err := c.markAfresh(plan.Retired); err != nil {
+func (c *collector) run() (orphans int, err error) {
+	if err := c.mark(); err != nil {
+		return 0, err
+	}
+	x := c.index
+	if packs := c.choose(); len(packs) > 0 {
+		orphans = c.countExpired(packs)
+		if err := c.sweepAndReindex(packs); err != nil {
+			return 0, err
+		}
+	}
+	x.noteLeftOver()
+	x.isCollected = c.plan.DropOrphans && len(c.leases) == 0
+	return orphans, nil
+}
+
+// mark makes the roots those that are to be kept. Its work follows what the others
+// do not share with them.
+func (c *collector) mark() error {
+	if err := c.load(); err != nil {
 		return err
 	}
-	c.retired = c.index.reachable
-	for _, at := range c.index.slots {
-		c.current.add(at)
+	for _, root := range slices.Concat(c.plan.Keep, c.plan.Retired) {
+		if err := c.pin(root); err != nil {
+			return err
+		}
 	}
+	x := c.index
+	x.collections++
+	c.forgetTreesBut(c.plan.Keep)
 	c.leased = c.leasedSlots()
-	return c.markAfresh(plan.Keep)
+
+	isDropped := func(root tree.Ref) bool { return !slices.Contains(c.plan.Keep, root) }
+	isAbandoned := func(root tree.Ref) bool { return isDropped(root) && !slices.Contains(c.plan.Retired, root) }
+	if _, err := c.unpin(isAbandoned); err != nil {
+		return err
+	}
+	released, err := c.unpin(isDropped)
+	for _, at := range released {
+		x.retired.add(at)
+	}
+	return err
 }
 
 func (c *collector) isOrphan(at slot) bool {
-	return c.current.has(at) && !c.retired.has(at) && !c.index.reachable.has(at)
+	return !c.index.retired.has(at) && !c.index.reachable.has(at)
 }
 
 func (c *collector) survives(at slot, p *pack) bool {
 	if c.index.reachable.has(at) || c.leased.has(at) {
 		return true
 	}
-	return c.isOrphan(at) && !c.dropOrphans && c.began.Sub(p.written) < OrphanLifetime
+	return c.isOrphan(at) && !c.plan.DropOrphans && c.began.Sub(p.written) < OrphanLifetime
 }
 
-func (c *collector) countExpired() (count int) {
-	for i, o := range c.index.objects {
-		at := slot(i)
-		if c.isOrphan(at) && !c.survives(at, c.index.blocks[o.block].pack) {
-			count++
+func (c *collector) countExpired(packs []*pack) (count int) {
+	for _, p := range packs {
+		for at := range p.slots() {
+			if c.isOrphan(at) && !c.survives(at, p) {
+				count++
+			}
 		}
 	}
 	return count
 }
 
-// choose returns the packs that hold garbage, and the small ones if they are many.
+// isWorthSweeping reports whether a pack has enough garbage for this collection.
+func (c *collector) isWorthSweeping(p *pack) bool {
+	isEnough := func(weight int64) bool { return weight > 0 && (c.plan.Thorough || p.isMostly(weight)) }
+	if !isEnough(c.index.unreachableIn[p]) {
+		return false
+	}
+	var garbage int64
+	for at := range p.slots() {
+		if !c.survives(at, p) {
+			garbage += c.index.objects[at].weight()
+		}
+	}
+	return isEnough(garbage)
+}
+
+// choose returns the packs to rid of garbage, and the small ones if they are many.
 func (c *collector) choose() (packs []*pack) {
 	var small []*pack
 	for _, p := range c.index.packs {
-		if p.broken || c.damaged[p.path] || slices.ContainsFunc(p.blocks, c.hasGarbage) {
+		if p.broken || c.damaged[p.path] {
+			packs = append(packs, p)
+			c.needsReload = true
+		} else if c.isWorthSweeping(p) {
 			packs = append(packs, p)
 		} else if p.size < smallPack {
 			small = append(small, p)
@@ -153,6 +195,7 @@ func (c *collector) sweep(packs []*pack) error {
 	if !diskspace.IsFull(err) {
 		return err
 	}
+	c.needsReload = true
 	var errs []error
 	for _, p := range unfinished {
 		errs = append(errs, c.shrink(p))
@@ -222,6 +265,7 @@ func (c *collector) copySurvivors(stored *storedBlock) error {
 		err = batch.open(block)
 	}
 	if errors.Is(err, ErrDamaged) {
+		c.needsReload = true
 		return nil
 	} else if err != nil {
 		return err
@@ -258,6 +302,7 @@ func (c *collector) commit() error {
 		if err := c.pack.commit(c.lastPack, c.orphanTime); err != nil {
 			return err
 		}
+		c.written = append(c.written, c.pack.pack)
 	}
 	for _, p := range c.replaces {
 		if err := durable.Remove(p.path); err != nil {

@@ -48,8 +48,10 @@ type Delta struct {
 	root, base tree.Ref
 	only       []Prefix
 
-	index *index // that slots refers to
-	slots []slot
+	// slots is valid for one index, between two collections.
+	index       *index
+	collections int
+	slots       []slot
 }
 
 // Delta returns what root has and base, which may be zero, has not. If only is
@@ -58,19 +60,31 @@ func (s *Store) Delta(root, base tree.Ref, only []Prefix) *Delta {
 	return &Delta{store: s, root: root, base: base, only: slices.Sorted(slices.Values(only))}
 }
 
-// plan lists the objects to send. The caller holds the store's lock.
+// refresh makes sure that d.slots is valid. The caller holds the store's lock.
+func (d *Delta) refresh() error {
+	if err := d.store.load(); err != nil {
+		return err
+	}
+	if d.index == d.store.index && d.collections == d.index.collections {
+		return nil
+	}
+	return d.plan()
+}
+
+// plan lists the objects to send.
 func (d *Delta) plan() error {
 	x := d.store.index
 	source := locked{d.store.Reader()}
 	var visited marks
 	var missing error
-	// visit reports whether this is the first time that a walk meets the object.
+	// visit reports whether an object is new to the link, and met for the first time.
 	visit := func(r tree.Ref) bool {
 		at, held := x.slots[r.ID]
 		if !held {
 			missing = tree.ErrMissing
 		}
-		return held && visited.add(at)
+		isInBase := d.base.Dir && x.base.counts.has(at)
+		return held && !isInBase && visited.add(at)
 	}
 	var pages, chunks []slot
 	take := func(r tree.Ref) bool {
@@ -87,7 +101,7 @@ func (d *Delta) plan() error {
 	}
 	var err error
 	if d.base.Dir {
-		err = tree.Walk(source, d.base, visit)
+		err = d.store.moveBase(d.base)
 	}
 	tops := []tree.Ref{d.root}
 	if err == nil && len(d.only) > 0 {
@@ -101,6 +115,7 @@ func (d *Delta) plan() error {
 	}
 	if missing == nil {
 		d.index = x
+		d.collections = x.collections
 		d.slots = slices.Concat(pages, chunks)
 	}
 	return missing
@@ -136,10 +151,7 @@ func (d *Delta) gather(reader *Reader, from int, batch *Batch) (block Block, nex
 	s := d.store
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	err = s.load()
-	if err == nil && d.index != s.index {
-		err = d.plan()
-	}
+	err = d.refresh()
 	for next = from; err == nil && next < len(d.slots) && !batch.Full(); next++ {
 		at := d.slots[next]
 		// Pages and chunks stay apart, so that a walk decompresses no files.

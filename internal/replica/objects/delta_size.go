@@ -5,13 +5,8 @@ func (d *Delta) BytesFrom(position int) (int64, error) {
 	s := d.store
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if err := s.load(); err != nil {
+	if err := d.refresh(); err != nil {
 		return 0, err
-	}
-	if d.index != s.index {
-		if err := d.plan(); err != nil {
-			return 0, err
-		}
 	}
 	var bytes int64
 	for _, at := range d.slots[min(position, len(d.slots)):] {

@@ -41,7 +41,31 @@ func (s *Store) HasGarbage() (bool, error) {
 	return s.index.unreachable > 0, nil
 }
 
-// Reclaimable estimates how many bytes of disk a collection would free if it kept
+// HasNewGarbage is HasGarbage, but leaves out what the last collection did not find
+// worth removing.
+func (s *Store) HasNewGarbage() (bool, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.load(); err != nil {
+		return false, err
+	}
+	return s.index.unreachable > 0 && !s.index.isCollected, nil
+}
+
+// noteLeftOver counts the garbage in the packs that are mostly in use.
+func (x *index) noteLeftOver() {
+	x.leftOver = 0
+	for _, p := range x.packs {
+		if garbage := x.unreachableIn[p]; !p.isMostly(garbage) {
+			x.leftOver += garbage
+		}
+	}
+}
+
+// isMostly reports whether objects of some weight make up half of the pack or more.
+func (p *pack) isMostly(weight int64) bool { return 2*weight >= p.weight }
+
+// Reclaimable estimates how many bytes of disk a thorough collection would free if it kept
 // only the given roots and the leased objects.
 func (s *Store) Reclaimable(keep []tree.Ref) (int64, error) {
 	s.mu.Lock()
@@ -59,6 +83,9 @@ func (s *Store) Reclaimable(keep []tree.Ref) (int64, error) {
 
 	var total int64
 	for _, block := range x.blocks {
+		if block.pack.removed {
+			continue
+		}
 		var raw, garbage int64
 		for at := block.first; at < block.first+block.count; at++ {
 			size := int64(x.objects[at].size)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"io"
+	"iter"
 	"os"
 	"path/filepath"
 	"time"
@@ -25,9 +26,11 @@ import (
 type pack struct {
 	path    string
 	size    int64
+	weight  int64 // of its objects
 	written time.Time
 	blocks  []*storedBlock
 	broken  bool // a listing cannot be read, so the blocks from there on are lost
+	removed bool // a collection has deleted it, and its slots are vacant
 }
 
 const (
@@ -42,6 +45,19 @@ type storedBlock struct {
 	offset       int64
 	size, crc    uint32
 	first, count slot
+}
+
+// slots yields the slots of the pack's objects.
+func (p *pack) slots() iter.Seq[slot] {
+	return func(yield func(slot) bool) {
+		for _, block := range p.blocks {
+			for i := range block.count {
+				if !yield(block.first + i) {
+					return
+				}
+			}
+		}
+	}
 }
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)

@@ -79,6 +79,7 @@ func (r *Reader) object(at slot) ([]byte, error) {
 // extract returns an object of a stored block. It calls around with the slow
 // step, which needs no lock, so that the caller can release the lock meanwhile.
 func (r *Reader) extract(stored *storedBlock, e extent, around func(decompress func())) ([]byte, error) {
+	r.store.reads++
 	if raw, ok := r.recent[stored]; ok {
 		return e.in(raw), nil
 	}
@@ -112,6 +113,13 @@ func (s *Store) read(stored *storedBlock) (Block, error) {
 	return block, err
 }
 
+// Reads returns how many times an object has been read, as a measure of work.
+func (s *Store) Reads() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.reads
+}
+
 // Damaged reports whether a read has met damage that Collect has yet to clear.
 func (s *Store) Damaged() bool {
 	s.mu.Lock()
@@ -143,6 +151,8 @@ func (s *Store) scrubBlock(i int) (found bool, err error) {
 	if i >= len(s.index.blocks) {
 		return false, nil
 	}
-	_, err = s.read(s.index.blocks[i])
+	if block := s.index.blocks[i]; !block.pack.removed {
+		_, err = s.read(block)
+	}
 	return true, err
 }

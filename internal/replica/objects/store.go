@@ -38,6 +38,7 @@ type Store struct {
 	damaged  map[string]bool // the paths of packs
 	leases   map[Prefix]bool
 	lastPack uint64
+	reads    int // see Reads
 }
 
 // slot numbers an object within one index.
@@ -51,7 +52,19 @@ type index struct {
 	blocks  []*storedBlock
 	packs   []*pack
 	reachability
+
+	retired marks // garbage that no page still to come is expected to name
+	vacant  int   // how many slots belong to removed packs
+	// leftOver is the weight of the garbage that collections have not found worth removing.
+	leftOver    int64
+	isCollected bool // a collection has seen all the garbage there is
+	collections int  // how many have run; each may give objects other slots
+
+	whole tree.Ref // the last tree that Survey found whole, or zero
+	base  baseTree
 }
+
+func (x *index) packOf(at slot) *pack { return x.blocks[x.objects[at].block].pack }
 
 // object says where in which block an object lies.
 type object struct {
@@ -95,10 +108,12 @@ func (s *Store) load() error {
 		}
 	}
 	s.index = x
-	if err = s.markAfresh(s.roots); err != nil {
+	if err := s.markAfresh(s.roots); err != nil {
 		s.index = nil
+		return err
 	}
-	return err
+	x.noteLeftOver()
+	return nil
 }
 
 // insert gives a block's objects their slots. A crash during a collection can leave
@@ -107,6 +122,10 @@ func (x *index) insert(block *storedBlock, members []member) {
 	block.first = slot(len(x.objects))
 	block.count = slot(len(members))
 	for _, m := range members {
+		if earlier, held := x.slots[m.id]; held {
+			x.retired.add(earlier)
+		}
+		block.pack.weight += m.weight()
 		x.slots[m.id] = slot(len(x.objects))
 		x.objects = append(x.objects, object{extent: m.extent, block: uint32(len(x.blocks))})
 	}
@@ -130,8 +149,8 @@ func (s *Store) Missing(ids ...tree.ID) ([]bool, error) {
 }
 
 // Add stores what is new in some blocks, as one pack. room limits the total weight
-// of the objects that no root is known to reach. After ErrFull or ErrMalformed,
-// everything that could be accepted is on disk.
+// of the objects that no root is known to reach, besides old garbage. After ErrFull
+// or ErrMalformed, everything that could be accepted is on disk.
 func (s *Store) Add(blocks []Block, room int64) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -193,7 +212,7 @@ func (a *adder) add(block Block, b *Batch) (err error) {
 		if _, held := x.slots[ids[i]]; held || seen[ids[i]] {
 			return false
 		}
-		if x.unreachable >= a.room && !x.wants(ids[i]) {
+		if x.unreachable-x.leftOver >= a.room && !x.wants(ids[i]) {
 			a.refusal = ErrFull
 			return false
 		}
@@ -216,5 +235,6 @@ func (a *adder) add(block Block, b *Batch) (err error) {
 		return err
 	}
 	x.insert(stored, b.members)
+	x.isCollected = false
 	return a.reader.markArrivals(b.members)
 }

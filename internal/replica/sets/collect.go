@@ -18,7 +18,7 @@ import (
 // shouldCollect reports whether a routine collection is due.
 func (h *History) shouldCollect() (bool, error) {
 	// Garbage is also how a failed upload or an interrupted collection shows.
-	hasGarbage, err := h.objects.HasGarbage()
+	hasGarbage, err := h.objects.HasNewGarbage()
 	if err != nil {
 		return false, err
 	}
@@ -50,6 +50,7 @@ type orphanPolicy int
 const (
 	// keepAwaitedOrphans keeps them for a while if a release is still to come whole.
 	keepAwaitedOrphans orphanPolicy = iota
+	// dropAllOrphans also leaves no garbage in any pack, whatever that costs.
 	dropAllOrphans
 )
 
@@ -75,6 +76,7 @@ func (h *History) drop(choose func(retention) releaseList, orphans orphanPolicy)
 			Keep:        h.state.Releases.roots(),
 			Retired:     dropped.roots(),
 			DropOrphans: orphans == dropAllOrphans || !awaitsPages,
+			Thorough:    orphans == dropAllOrphans,
 		}
 	})
 

@@ -237,7 +237,7 @@ func (h *History) survey(r *knownRelease, missing func(tree.Ref)) error {
 	heldBytes := r.Root.Bytes
 	var malformed error
 	if !r.Withdraws() {
-		err := tree.Survey(h.objects.Reader(), r.Root, func(ref tree.Ref) {
+		err := h.objects.Survey(r.Root, func(ref tree.Ref) {
 			heldBytes -= ref.Bytes
 			result.lastMissing = ref.ID
 			if missing != nil {

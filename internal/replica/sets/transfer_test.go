@@ -79,7 +79,8 @@ func TestASlowLinkStillAdvances(t *testing.T) {
 func TestOldReleasesAreCollected(t *testing.T) {
 	a, b := pair(t)
 	for i := range byte(3 * DefaultKeep) {
-		files := settest.Files{"same": settest.Noise(99, 100_000), "new": settest.Noise(i, 100_000)}
+		// The first pack is rewritten once it is mostly garbage.
+		files := settest.Files{"same": settest.Noise(99, 90_000), "new": settest.Noise(i, 100_000)}
 		a.release(files)
 		b.toss(a.pack(all)...)
 		b.must(errors.Join(a.Maintain(), b.Maintain()))
@@ -88,7 +89,7 @@ func TestOldReleasesAreCollected(t *testing.T) {
 	for _, h := range []*host{a, b} {
 		_, err := h.Verify(t.Context(), false)
 		whole := slices.DeleteFunc(h.Status().Releases, func(r Info) bool { return !r.Whole })
-		if _, size := h.packs(); err != nil || len(whole) != DefaultKeep || size > (DefaultKeep+1)*101_000 {
+		if _, size := h.packs(); err != nil || len(whole) != DefaultKeep || size > DefaultKeep*101_000+91_000 {
 			t.Errorf("%d whole releases in %d bytes: %v", len(whole), size, err)
 		}
 	}

@@ -56,7 +56,7 @@ func (w Writer) Commit(r *release.Signed) error {
 	}
 	if !r.Withdraws() {
 		isWhole := true
-		if err := tree.Survey(w.Reader(), r.Root, func(tree.Ref) { isWhole = false }); err != nil {
+		if err := w.History.objects.Survey(r.Root, func(tree.Ref) { isWhole = false }); err != nil {
 			return w.Explain(err)
 		}
 		if !isWhole {
