@@ -80,8 +80,10 @@ func (t *Table) Forward(trail Trail, link pkt.Address) (seenBy, path []pkt.NetNo
 	// One allocation holds both lists.
 	pathSize := len(trail.Path) + 1
 	both := make([]pkt.NetNode, pathSize+len(known)+len(t.Addresses)+2)
-	path = append(both[:0:pathSize], trail.Path...)
-	seenBy = append(both[pathSize:pathSize], known...)
+	path = both[:0:pathSize]
+	path = append(path, trail.Path...)
+	seenBy = both[pathSize:pathSize]
+	seenBy = append(seenBy, known...)
 
 	isFake := func(n pkt.NetNode) bool { return n.Net == t.Fakenet }
 	if entering || leaving {

@@ -39,7 +39,9 @@ func TestCallToJoin(t *testing.T) {
 	go func() { stopped <- m.Run(ctx, listener) }()
 	defer func() {
 		stop()
-		<-stopped
+		if err := <-stopped; err != nil {
+			t.Error(err)
+		}
 	}()
 	call := func(pin Fingerprint, request string) (string, error) {
 		response, err := CallToJoin(ctx, listener.Addr().String(), pin, caller, []byte(request))

@@ -24,7 +24,7 @@ func (p *Packer) withholds(a change.Area) bool {
 // whose tree format the link is not known to read.
 func (p *Packer) withholdsEntry(e *store.Entry) bool {
 	a := e.Name.Area()
-	if e.Version.Form == change.Release && release.IsFormat2(e.Change.Body) {
+	if e.Form == change.Release && release.IsFormat2(e.Change.Body) {
 		return !p.settings.Capabilities.TakesFormat2(a)
 	}
 	return p.withholds(a)

@@ -13,7 +13,7 @@ type liveSince time.Time
 func (s liveSince) LiveSince() time.Time { return time.Time(s) }
 
 func TestIdleSessionSparesRounds(t *testing.T) {
-	const threeHours = 3 * time.Hour
+	const idle = 3 * time.Hour
 	for name, c := range map[string]struct {
 		link      string
 		meanwhile func(*nodetest.Node)
@@ -37,7 +37,7 @@ func TestIdleSessionSparesRounds(t *testing.T) {
 			b.Check(b.Bootstrap.Review())
 			expectAgreement(t, a, b)
 
-			a.Clock = a.Clock.Add(threeHours)
+			a.Clock = a.Clock.Add(idle)
 			c.meanwhile(a)
 			nodetest.Exchange(a, b)
 			a.Check(a.Links[0].Reconciler.OpenDueRounds())

@@ -106,7 +106,8 @@ func (c *Composer) split(heading, msgID string, topic Topic, body []byte, finish
 		if msgID == "" || len(parts) > 1 {
 			msgID = NewMsgID(c.from)
 		}
-		text := append(c.text[:0], heading...)
+		text := c.text[:0]
+		text = append(text, heading...)
 		text = append(text, "\x01MSGID: "...)
 		text = append(text, msgID...)
 		text = append(text, "\r\x01TZUTC: 0000\r\x01"+topicKludge+": "+version+" "...)

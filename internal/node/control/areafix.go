@@ -18,7 +18,7 @@ type HubRequest struct {
 }
 
 func (s *session) askHub(ctx context.Context, request HubRequest) (none, error) {
-	err := s.withLink(request.Link, func(n *node.Node, link *node.Link) (err error) {
+	err := s.withLink(request.Link, func(_ *node.Node, link *node.Link) (err error) {
 		commands := request.Commands
 		if len(commands) == 0 {
 			commands, err = link.AreaFix.Subscription(request.Rescan)

@@ -94,7 +94,7 @@ func (c *Client) post(path string, arguments []string, body io.Reader) (*respons
 		return nil, err
 	}
 	request.Header[argumentsHeader] = arguments
-	httpResponse, err := c.conn.RoundTrip(request)
+	httpResponse, err := c.conn.RoundTrip(request) //nolint:bodyclose // The caller closes it, with response.close.
 	if err != nil {
 		return nil, c.explain(err)
 	}

@@ -80,7 +80,7 @@ func (d *Dir) AllowWriting() error {
 	var stat unix.Stat_t
 	err := unix.Fstat(d.fd, &stat)
 	if err == nil && stat.Mode&unix.S_IWUSR == 0 {
-		err = unix.Fchmod(d.fd, uint32(stat.Mode)&^unix.S_IFMT|unix.S_IWUSR)
+		err = unix.Fchmod(d.fd, uint32(stat.Mode)&^unix.S_IFMT|unix.S_IWUSR) //nolint:unconvert // Mode has 16 bits on some systems.
 	}
 	return d.pathError("chmod", ".", err)
 }
