@@ -23,7 +23,7 @@ func newNodesCommand() *cobra.Command {
 		Use:   "nodes",
 		Short: "List every node of the network, and say whether it is in step",
 		Long: `Nodes shows every node, however far away, from the signed reports that they pass on.
-It exits with 1 unless all are in step.
+It then lists the releases that they serve. It exits with 1 unless all are in step.
 
   in step  a recent report shows that it serves what was published
   behind   a report shows a difference, or a problem

@@ -85,6 +85,9 @@ func (o *observer) Observe(areas []change.Area) (heartbeat.Observation, error) {
 		return heartbeat.Observation{}, err
 	}
 	observed := heartbeat.Observation{Problems: status.Diagnose(&r, facts).Problems, Notes: r.Notes}
+	for _, set := range r.Sets {
+		observed.Sets = append(observed.Sets, set.Served())
+	}
 	err = o.store.View(func(tx *store.Tx) error {
 		for _, link := range o.links {
 			observed.Links = append(observed.Links, o.describeLink(tx, link, areas))

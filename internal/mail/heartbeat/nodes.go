@@ -18,12 +18,14 @@ type Node struct {
 	Name    string      `json:"name,omitempty"`
 	Version string      `json:"version,omitempty"`
 	Verdict Verdict     `json:"verdict"`
-	// Lag is zero if the node has all that the publishers have. Otherwise it is
-	// the age of their newest report that it had caught up with.
+	// Lag is how long ago the node last had all that the publishers had, as far as
+	// their reports show. It is zero if it has all now.
 	Lag       float64   `json:"lag_seconds"`
 	LastHeard time.Time `json:"last_heard,omitzero"`
 	// Problem is the first reason found why the node is not in step.
 	Problem problem.Problem `json:"problem,omitzero"`
+	// Sets has the release of each set that its latest report says it serves.
+	Sets []Served `json:"sets,omitempty"`
 
 	Self      bool `json:"self,omitempty"`
 	Publisher bool `json:"publisher,omitempty"`
@@ -37,6 +39,11 @@ type Node struct {
 	// Settling is set while it is in step only because changes are on their way.
 	Settling bool    `json:"settling,omitempty"`
 	Report   *Report `json:"report,omitempty"`
+}
+
+// HasFallenSilent reports whether the node was expected to go on reporting, and has not.
+func (n *Node) HasFallenSilent() bool {
+	return n.Problem.Code == problem.ReportOverdue && !n.ByHand && !n.Asleep
 }
 
 // fail gives a node that is in step another verdict. The first reason stands.
@@ -130,6 +137,7 @@ func (j *judge) reportingNode(r *Received) Node {
 		Publisher: report.isPublisher(),
 		ByHand:    j.presenceOf(r).byHand,
 		Asleep:    j.presenceOf(r).asleep,
+		Sets:      report.served(),
 		Report:    report,
 	}
 	if doubt := j.doubt(r); !n.Self && !doubt.IsZero() {

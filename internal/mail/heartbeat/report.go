@@ -66,6 +66,8 @@ type State struct {
 	ProblemKeys []problem.Key `json:"problem_keys,omitempty"`
 	// Notes says what else it shows, such as the release of each set.
 	Notes []string `json:"notes,omitempty"`
+	// Sets has the release of each set as data. An older node sends only Notes.
+	Sets  []Served `json:"sets,omitempty"`
 	Areas []Area   `json:"areas,omitempty"`
 	Links []Link   `json:"links,omitempty"`
 }
@@ -238,7 +240,8 @@ func (a Area) isSameAs(b Area) bool {
 
 // hasSameDetails reports whether two states read the same but for their areas.
 func (s *State) hasSameDetails(other *State) bool {
-	return slices.Equal(s.Problems, other.Problems) && slices.Equal(s.Notes, other.Notes) && s.hasSameLinks(other)
+	showsSame := slices.Equal(s.Notes, other.Notes) && slices.Equal(s.Sets, other.Sets)
+	return showsSame && slices.Equal(s.Problems, other.Problems) && s.hasSameLinks(other)
 }
 
 // hasSameLinks compares the printed forms, in which a nil list equals an empty one.

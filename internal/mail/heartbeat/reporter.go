@@ -47,6 +47,7 @@ type AreaDetails struct {
 type Observation struct {
 	Problems  []problem.Problem
 	Notes     []string
+	Sets      []Served
 	Links     []Link
 	Transient bool
 }
@@ -277,6 +278,7 @@ func (r *Reporter) current() (*Report, error) {
 	}
 	report.Transient = observed.Transient
 	report.Notes = clipped(observed.Notes, maxNotes)
+	report.Sets = clippedSets(observed.Sets)
 	report.Links = observed.Links
 	report.index()
 	report.HubEvery = r.hubEvery(report)

@@ -73,6 +73,7 @@ func read(sealed []byte) (*Report, error) {
 	r.Name = printable.Clip(r.Name, maxNameBytes)
 	r.Version = printable.Clip(r.Version, maxNameBytes)
 	r.Notes = clipped(r.Notes, maxNotes)
+	r.Sets = clippedSets(r.Sets)
 	r.Problems = clipped(r.Problems, maxProblems)
 	r.ProblemKeys = r.ProblemKeys[:min(len(r.ProblemKeys), maxProblems)]
 	r.Mirrors = r.Mirrors[:min(len(r.Mirrors), maxAreas)]

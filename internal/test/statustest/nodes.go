@@ -131,6 +131,7 @@ func taint(n *status.Node, text string) {
 	n.Name = text
 	n.Version = text
 	n.Without = []string{text}
+	n.Sets = []heartbeat.Served{{Set: text, Serial: 7, Note: text}}
 	n.Report.State = heartbeat.State{
 		Problems: []string{text, text},
 		Notes:    []string{text},

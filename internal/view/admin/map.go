@@ -1,7 +1,6 @@
 package admin
 
 import (
-	"cmp"
 	"strings"
 
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
@@ -13,12 +12,18 @@ type view struct {
 	netmap.Drawing
 	Page  page
 	Class string
+
+	names []string // of all the nodes, as they are printed
 }
 
 func (p page) Views() []view {
+	var names []string
+	for _, v := range p.network.Vertices {
+		names = append(names, printable.Line(v.Name))
+	}
 	return []view{
-		{Drawing: p.network.Wide(), Page: p, Class: "wide"},
-		{Drawing: p.network.Narrow(), Page: p, Class: "narrow"},
+		{Drawing: p.network.Wide(), Page: p, Class: "wide", names: names},
+		{Drawing: p.network.Narrow(), Page: p, Class: "narrow", names: names},
 	}
 }
 
@@ -38,25 +43,4 @@ func (page) Role(v *netmap.Vertex) string {
 	add(v.ByHand, "by hand")
 	add(len(v.Without) > 0, "some areas")
 	return strings.Join(roles, ", ")
-}
-
-// Caption is a node's name, or else its role, cut to fit its box.
-func (v view) Caption(box netmap.Box) string {
-	const margins, letterWidth = 18, 7
-	room := (box.Width - margins) / letterWidth
-	if v.IsNarrow() { // it shares a line with the address
-		room -= len(box.Address.String()) + 3
-	}
-	caption := cmp.Or(printable.Line(box.Name), v.Page.Role(box.Vertex))
-	for i, letter := range caption {
-		const firstWide = 0x1100 // Hangul, and then CJK and emoji
-		room--
-		if letter >= firstWide {
-			room--
-		}
-		if room < 0 {
-			return caption[:i] + "…"
-		}
-	}
-	return caption
 }

@@ -62,6 +62,18 @@ func (p page) VerdictCounts() []verdictCount {
 	return counts
 }
 
+// VerdictAbout names what the banner's verdict is about, if it differs from the
+// verdict in this node's box on the map. Otherwise it is "".
+func (p page) VerdictAbout() string {
+	if len(p.Nodes) == 0 || p.Nodes[0].Verdict == p.Verdict {
+		return ""
+	}
+	if countNodes(p.Nodes[1:], p.Verdict) > 0 {
+		return "the network"
+	}
+	return "a link"
+}
+
 // NotInStep returns the nodes that are behind or unknown.
 func (p page) NotInStep() []status.Node {
 	isInStep := func(n status.Node) bool { return n.Verdict == heartbeat.InStep }

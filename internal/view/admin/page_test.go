@@ -97,6 +97,7 @@ func TestPage(t *testing.T) {
 	ctx := openBrowser(t).ctx
 	for name, test := range map[string]func(browser){
 		"content": pageShowsTheReport,
+		"sets":    pageShowsReleases,
 		"report":  pageOpensAReport,
 		"layout":  pageFitsTheScreen,
 		"escapes": pageKeepsTextAsText,
@@ -108,7 +109,8 @@ func TestPage(t *testing.T) {
 
 func pageShowsTheReport(b browser) {
 	run(b, chromedp.Navigate(startNode(b.T, statustest.Troubled(5)).url))
-	b.expect("h1", "1:100/1 is not in step")
+	b.expect("h1", "1:100/1: the network is not in step")
+	b.expect("#itself", "This node itself: in step")
 	b.expect("header li", "link 1:100/3 is down with 1200 changes unsent",
 		"mirror /mnt/b is stalled: no space left on device", "Warning: 4 records expire within 30 days")
 	b.expect(".label", "Zone 1", "Zone 2", "Zone 3")
@@ -122,6 +124,21 @@ func pageShowsTheReport(b browser) {
 	b.expect("#records [data-label=lookup]", "10000", "52")
 	b.expect("#changes b", "demo.lookup.shop.fnsl", "demo.lookup.news.fnsl")
 	b.expect("#refusals .fault", "the signature does not match")
+}
+
+func pageShowsReleases(b browser) {
+	run(b, chromedp.EmulateViewport(1280, 700))
+	run(b, chromedp.Navigate(startNode(b.T, statustest.Site()).url))
+	b.expect("h1", "1:100/1 (origin): the network is not known to be in step")
+	b.expect("#releases [data-label=Made]", "2026-12-18 11:59:00 UTC", "2026-12-17 12:00:00 UTC")
+	b.expect("#releases [data-label=Note]", "winter sale", "new prices")
+	b.expect("#releases a", "origin", "1:100/2", "1:100/3 (when last heard)")
+	b.expect("#links [data-label=State]", "connected", "down")
+	b.expect("#records")
+	if got := len(b.texts(".wide .wire.down")); got != 1 {
+		b.Errorf("the map shows %d links as down, want 1", got)
+	}
+	b.screenshot("sets")
 }
 
 func pageOpensAReport(b browser) {

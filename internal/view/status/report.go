@@ -79,11 +79,28 @@ func (r *Report) ShowJudgement(j heartbeat.Judgement) {
 	for i := range r.Links {
 		link := &r.Links[i]
 		link.Name = cmp.Or(link.Name, r.NameOf(link.Address))
+		if r.Running && link.State == Idle && r.hasFallenSilent(link.Address) {
+			link.State = Down
+		}
 	}
 	self := &r.Nodes[0]
 	self.Problem = r.withName(self.Problem)
 	r.Problems = r.sentences(j.Problems)
 	r.Warnings = r.sentences(j.Warnings)
+}
+
+// hasFallenSilent reports whether the node at an address has stopped reporting.
+// If it is the one that calls, no failed call shows here that it has gone.
+func (r *Report) hasFallenSilent(address pkt.Address) bool {
+	return slices.ContainsFunc(r.Nodes, func(n Node) bool {
+		return n.HasFallenSilent() && n.Report != nil && slices.Contains(n.Report.Addresses, address)
+	})
+}
+
+// HasOnlySets reports whether the node has sets, and nothing to do with records.
+func (r *Report) HasOnlySets() bool {
+	hasRecords := len(r.Areas) > 0 || len(r.Mirrors) > 0 || len(r.Sources) > 0
+	return len(r.Sets) > 0 && !hasRecords
 }
 
 // sentences never returns nil, so that an empty list is [] in JSON.
@@ -116,7 +133,7 @@ type LinkState string
 // The states of a link.
 const (
 	Connected LinkState = "connected"
-	Down      LinkState = "down" // the last call or session failed
+	Down      LinkState = "down" // the last call or session failed, or the neighbour has fallen silent
 	Idle      LinkState = "idle" // between sessions, not yet called, or worked by hand or by another mailer
 )
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -33,6 +34,7 @@ type Set struct {
 // Release is one release of a set.
 type Release struct {
 	Serial    uint64         `json:"serial"`
+	Time      time.Time      `json:"time,omitzero"` // when it was made
 	Root      string         `json:"root,omitempty"`
 	Withdraws bool           `json:"withdraws,omitempty"`
 	Format    release.Format `json:"format,omitempty"`
@@ -53,6 +55,7 @@ type Release struct {
 func ReleaseOf(info *sets.Info) *Release {
 	r := &Release{
 		Serial:    info.Serial,
+		Time:      release.MadeAt(info.Serial),
 		Withdraws: info.Withdraws(),
 		Format:    info.Format,
 		Note:      info.Note,
@@ -86,7 +89,7 @@ func SetOf(state *sets.Status) Set {
 		LastCheck: state.LastCheck,
 	}
 	if state.Serving != (release.ID{}) {
-		s.Shown = &Release{Serial: state.Serving.Serial}
+		s.Shown = &Release{Serial: state.Serving.Serial, Time: release.MadeAt(state.Serving.Serial)}
 	}
 	for i := range state.Releases {
 		info := &state.Releases[i]
@@ -116,6 +119,17 @@ func (r *Release) Content() string {
 		return "not yet known here"
 	}
 	return Plural(int(r.Files), "file") + ", " + humanize.Bytes(uint64(r.Bytes))
+}
+
+// Served describes the release that is shown, for the node's report.
+func (s Set) Served() heartbeat.Served {
+	served := heartbeat.Served{Set: string(s.Name)}
+	if s.Shown != nil {
+		served.Serial = s.Shown.Serial
+		served.Note = s.Shown.Note
+		served.Withdraws = s.Shown.Withdraws
+	}
+	return served
 }
 
 // Showing says which release is shown.

@@ -13,7 +13,6 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
-	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 )
 
@@ -29,10 +28,19 @@ const (
 // WriteText writes the report for a terminal: the verdict and its reasons,
 // then a table for each part of the node that has something to show.
 func (r *Report) WriteText(w io.Writer) error {
+	return writeSections(w, r.writeVerdict, r.writeLinks, r.writeMirrors, r.writeSources,
+		r.writeSets, r.writeServedReleases, r.writeRecords, r.writeRefusals)
+}
+
+// WriteNodes writes the table of nodes for a terminal, and the releases that they serve.
+func (r *Report) WriteNodes(w io.Writer) error {
+	return writeSections(w, r.writeNodes, r.writeServedReleases)
+}
+
+// writeSections puts a blank line between the sections that are not empty.
+func writeSections(w io.Writer, writers ...func(*section)) error {
 	var sections [][]byte
-	for _, write := range []func(*section){
-		r.writeVerdict, r.writeLinks, r.writeMirrors, r.writeSources, r.writeSets, r.writeRecords, r.writeRefusals,
-	} {
+	for _, write := range writers {
 		var text bytes.Buffer
 		s := newSection(&text)
 		write(s)
@@ -47,9 +55,7 @@ func (r *Report) WriteText(w io.Writer) error {
 	return err
 }
 
-// WriteNodes writes the table of nodes for a terminal.
-func (r *Report) WriteNodes(w io.Writer) error {
-	s := newSection(w)
+func (r *Report) writeNodes(s *section) {
 	s.row("NODE", "NAME", "VERSION", "VERDICT", "LAG", "LAST HEARD", "PROBLEM", "NOTES")
 	for _, n := range r.Nodes {
 		var notes []string
@@ -62,7 +68,6 @@ func (r *Report) WriteNodes(w io.Writer) error {
 		s.row(n.Address.String(), n.Name, n.Version, string(n.Verdict), r.Lag(n), r.Heard(n),
 			n.Problem.String(), strings.Join(notes, "; "))
 	}
-	return s.Flush()
 }
 
 // section is a block of lines whose columns align.
@@ -224,11 +229,8 @@ func (r *Report) writeRecords(s *section) {
 	}
 	if len(r.Changes) > 0 {
 		last := r.Changes[0]
-		if set, isSet := change.Area(last.Name).Set(); isSet {
-			last.Name = "set " + string(set)
-		}
 		from := r.Origin(last.From)
-		s.row(fmt.Sprintf("Last change %s: %s (%s) from %s", r.Ago(last.Time), last.Name, last.Detail, from))
+		s.row(fmt.Sprintf("Last change %s: %s (%s) from %s", r.Ago(last.Time), r.Subject(last), last.Detail, from))
 	}
 }
 

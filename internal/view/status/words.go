@@ -9,6 +9,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -89,6 +90,14 @@ func (r *Report) Origin(from string) string {
 		return r.Label(address)
 	}
 	return from
+}
+
+// Subject names the record or the set that an event is about.
+func (*Report) Subject(e Event) string {
+	if set, isSet := change.Area(e.Name).Set(); isSet {
+		return "set " + string(set)
+	}
+	return e.Name
 }
 
 // Lag words a node's lag, or is "" if that is not known.

@@ -104,7 +104,7 @@ func (g *Graph) addLinks(from *Vertex, maxVertices int) {
 		if to == nil && len(g.Vertices) < maxVertices {
 			to = g.add(status.Node{Address: l.Address, Name: l.Name})
 		}
-		g.join(from, to, stateOf(from, l))
+		g.join(from, to, stateOf(from, to, l))
 		for _, peer := range l.Peers {
 			if behind := g.byAddress[peer.Address]; behind != from {
 				g.join(to, behind, Unheard)
@@ -113,15 +113,20 @@ func (g *Graph) addLinks(from *Vertex, maxVertices int) {
 	}
 }
 
-func stateOf(from *Vertex, l heartbeat.Link) State {
+// stateOf returns the state of a link by the report of one end. The other end may be nil.
+func stateOf(from, to *Vertex, l heartbeat.Link) State {
 	state := State(l.State)
 	switch {
 	case l.ByHand:
 		return ByHand
 	case from.Verdict == heartbeat.Unknown && !from.Self:
 		return Unheard
+	case state == Connected && to != nil && to.Self:
+		return Idle // this node's own report is newer, and says so if it is connected
 	case state == Connected || state == Down:
 		return state
+	case to != nil && to.HasFallenSilent():
+		return Down
 	}
 	return Idle
 }
