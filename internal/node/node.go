@@ -245,7 +245,7 @@ func (n *Node) wireTosser() {
 		Deliveries: n.Links,
 		Handlers: map[wire.Topic]func(netmail.Message) error{
 			wire.Reconcile: n.Links.handleReconcile,
-			wire.Ask:       requestHandler(n.responder, n.responderLoop),
+			wire.Request:   requestHandler(n.responder, n.responderLoop),
 			wire.Receipt:   receipts.handle,
 			wire.Trace:     n.Tracer.HandleProbe,
 			wire.Hop:       n.Tracer.HandleHop,

@@ -38,7 +38,7 @@ func (r *Releases) restore(cfg *config.Config, st *store.Store) error {
 			return link == nil || !link.Sends(change.SetArea(set.Name))
 		})
 	}
-	unlogged, err := r.sets.Join(st)
+	unlogged, err := r.sets.AlignWithLog(st)
 	if err != nil || len(unlogged) == 0 {
 		return err
 	}

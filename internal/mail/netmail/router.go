@@ -184,7 +184,7 @@ func isAboutReceipts(m *pkt.Message) bool {
 	if err != nil {
 		return false
 	}
-	return payload.Topic == wire.Ask || payload.Topic == wire.Receipt
+	return payload.Topic == wire.Request || payload.Topic == wire.Receipt
 }
 
 // Forward queues a message in transit on a link, changed only in its Via lines

@@ -104,7 +104,7 @@ func (r *Requester) send(node pkt.Address, requests map[*request]bool) error {
 	return r.Store.Update(func(tx *store.Tx) error {
 		for _, link := range hops {
 			for q := range requests {
-				if err := netmail.Send(r.Router, tx, link, node, wire.Ask, q.message); err != nil {
+				if err := netmail.Send(r.Router, tx, link, node, wire.Request, q.message); err != nil {
 					return err
 				}
 			}

@@ -17,8 +17,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/route"
 )
 
-// A delivery holds the object batches of one release, which are stored together.
-type delivery struct {
+// releaseObjects holds the object batches of one release, which are stored together.
+type releaseObjects struct {
 	area     change.Area
 	text     []byte // the signed release
 	blocks   []objects.Block
@@ -46,33 +46,33 @@ func (s *sorter) joinObjectBatch(parts []inboundItem) (joined bool) {
 	return true
 }
 
-// enqueueObjectBatch adds an object batch to the delivery for its release.
+// enqueueObjectBatch adds an object batch to the others of its release.
 func (s *sorter) enqueueObjectBatch(item inboundItem) {
 	text, block, err := wire.OpenObjectBatch(item.Body)
 	if err != nil {
 		s.refuse(err, item.messages...)
 		return
 	}
-	i := slices.IndexFunc(s.deliveries, func(d *delivery) bool {
+	i := slices.IndexFunc(s.objects, func(d *releaseObjects) bool {
 		return d.area == item.area && bytes.Equal(d.text, text)
 	})
 	if i < 0 {
-		i = len(s.deliveries)
-		s.deliveries = append(s.deliveries, &delivery{area: item.area, text: text})
+		i = len(s.objects)
+		s.objects = append(s.objects, &releaseObjects{area: item.area, text: text})
 	}
-	d := s.deliveries[i]
+	d := s.objects[i]
 	d.blocks = append(d.blocks, block)
 	d.messages = append(d.messages, item.messages...)
 }
 
 func (s *sorter) storeObjects() (err error) {
-	for _, d := range s.deliveries {
-		err = errors.Join(err, s.storeDelivery(d))
+	for _, d := range s.objects {
+		err = errors.Join(err, s.storeReleaseObjects(d))
 	}
 	return err
 }
 
-func (s *sorter) storeDelivery(d *delivery) error {
+func (s *sorter) storeReleaseObjects(d *releaseObjects) error {
 	set, r, err := s.Sets.Parse(d.text)
 	if err != nil && r != nil {
 		return err // The release is valid, so the failure is local.

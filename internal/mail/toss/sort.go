@@ -27,12 +27,12 @@ type sorter struct {
 	*packet
 	report *Report
 
-	changes    []inboundItem  // for the intake
-	netmail    []inboundItem  // netmail for this node
-	parts      []inboundItem  // parts of split bodies
-	deliveries []*delivery    // objects of sets
-	transit    []*pkt.Message // netmail for other nodes
-	foreign    []*pkt.Message // mail that is not fnsrelay's
+	changes []inboundItem     // for the intake
+	netmail []inboundItem     // netmail for this node
+	parts   []inboundItem     // parts of split bodies
+	objects []*releaseObjects // objects of sets
+	transit []*pkt.Message    // netmail for other nodes
+	foreign []*pkt.Message    // mail that is not fnsrelay's
 
 	rejected []*pkt.Message
 	reasons  []string

@@ -63,7 +63,7 @@ func (c *Composer) echo(
 }
 
 var netmailAttributes = map[Topic]pkt.Attribute{
-	Ask:     pkt.ReturnReceiptRequest,
+	Request: pkt.ReturnReceiptRequest,
 	Receipt: pkt.IsReturnReceipt,
 	Trace:   pkt.AuditRequest,
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // A parcel comes back as it was, and takes no more room than RunWithin allows.
-func FuzzParcel(f *testing.F) {
+func FuzzObjectBatch(f *testing.F) {
 	f.Add([]byte("fnsrelay release 1\nnote été"), []byte("\x00\r\n\x8dSEEN-BY:"), uint8(15))
 	f.Add([]byte{}, []byte{}, uint8(0))
 	f.Fuzz(func(t *testing.T, text, run []byte, doublings uint8) {

@@ -31,7 +31,7 @@ const (
 // Topic says what a message carries.
 type Topic string
 
-// The topics of echomail, then of netmail.
+// The topics of echomail, then of netmail. Their values are sent, and must not change.
 const (
 	Record      Topic = "record"
 	Statement   Topic = "statement"
@@ -40,8 +40,8 @@ const (
 	ObjectBatch Topic = "parcel"
 
 	Reconcile Topic = "reconcile"
-	Ask       Topic = "ask"
-	Receipt   Topic = "receipt"
+	Request   Topic = "ask"     // for a receipt
+	Receipt   Topic = "receipt" // a receipt, or node reports
 	Trace     Topic = "trace"
 	Hop       Topic = "hop"
 )

@@ -34,7 +34,7 @@ func TestABlockCannotHideBulk(t *testing.T) {
 	}
 }
 
-func FuzzRun(f *testing.F) {
+func FuzzBlock(f *testing.F) {
 	f.Add([]byte(blockOf("cone", "e", "ctwo")), false)
 	f.Add([]byte("\x02cx\x01e"), true)
 	f.Fuzz(func(t *testing.T, block []byte, compress bool) {

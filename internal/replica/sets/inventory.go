@@ -17,17 +17,17 @@ const (
 )
 
 // Inventory is what a node tells a link about a set when they reconcile. It
-// travels behind the objects, so its reader can tell at once if any were lost.
+// travels behind the objects, so its receiver can tell at once if any were lost.
 type Inventory struct {
-	// Whole lists the releases that the writer holds, the latest first.
+	// Whole lists the releases that its sender holds, the latest first.
 	Whole []release.ID `json:"whole,omitempty"`
-	// Shipped is the latest release that the writer has sent the reader in full.
+	// Shipped is the latest release that its sender has sent in full over the link.
 	Shipped release.ID `json:"shipped,omitzero"`
-	// Repairs counts the repairs that the writer has sent the reader.
+	// Repairs counts the repairs that its sender has sent over the link.
 	Repairs uint64 `json:"repairs,omitempty"`
 }
 
-// Has returns the latest release that the writer holds, or zero.
+// Has returns the latest release that its sender holds, or zero.
 func (inv *Inventory) Has() release.ID {
 	if len(inv.Whole) == 0 {
 		return release.ID{}

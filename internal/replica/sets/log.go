@@ -81,10 +81,10 @@ func (s *Registry) Stored(c change.Change) error {
 	return set.History.Add(r, c.Trail)
 }
 
-// Join brings the sets and the log into agreement, since a crash or a restore
-// may have left either behind. It gives each set its latest release from the
-// log, and returns the releases that the log lacks.
-func (s *Registry) Join(st *store.Store) (unlogged []change.Change, err error) {
+// AlignWithLog brings the sets and the log into agreement, since a crash or a
+// restore may have left either behind. It gives each set its latest release from
+// the log, and returns the releases that the log lacks.
+func (s *Registry) AlignWithLog(st *store.Store) (unlogged []change.Change, err error) {
 	if len(s.Rules) == 0 {
 		return nil, nil
 	}
