@@ -84,6 +84,10 @@ func (f *releaseFlags) fill(job *releaseJob, dir string) error {
 	if err := job.draft.Shrinks(listing.Totals); err != nil && !f.force {
 		return fmt.Errorf("%s is not released, since %w; if that is meant, add --force", dir, err)
 	}
+	if job.hearing.Unanswered && !f.force {
+		job.warn("this node's state is new or restored, and no link has said what it holds; " +
+			"if the mirrors show a release that is not known here, this one replaces it, however much smaller it is")
+	}
 	job.set.Expect(listing.Bytes)
 	if err := f.readListing(job, listing); err != nil {
 		return err

@@ -49,6 +49,7 @@ type releaseJob struct {
 	node     *control.Client
 	set      *control.Set
 	defaults config.ReleaseDefaults
+	hearing  control.Hearing
 	began    time.Time
 	draft    *sets.Draft
 	scanner  *scan.Scanner   // nil unless a directory was read
@@ -117,7 +118,8 @@ func (f *signingFlags) run(cmd *cobra.Command, setName string, fill func(*releas
 func (job *releaseJob) keyPath() string { return job.cmd.Flag("key").Value.String() }
 
 func (job *releaseJob) open(node *control.Client, name release.Name, keys []ed25519.PrivateKey) (err error) {
-	if err := node.HearNeighbours(name); err != nil {
+	job.hearing, err = node.HearNeighbours(name)
+	if err != nil {
 		return err
 	}
 	if job.set, err = node.OpenSet(name); err != nil {

@@ -3,6 +3,7 @@ package node
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
@@ -30,17 +31,23 @@ func (links Links) Carriers(set release.Name) Links {
 
 // Hear reconciles with each link that can be reached, until they agree or ctx
 // ends. A publisher with a new or restored state thus learns which release to follow.
-func (links Links) Hear(ctx context.Context) {
+// It reports whether any link finished its round.
+func (links Links) Hear(ctx context.Context) bool {
+	var isHeard atomic.Bool
 	var rounds sync.WaitGroup
 	for _, link := range links {
 		rounds.Go(func() {
-			if link.awaitSession(ctx) {
-				// The release goes ahead without this link if the round fails.
-				_, _ = link.Reconciler.ForceRounds(ctx)
+			if !link.awaitSession(ctx) {
+				return
+			}
+			// The release goes ahead without this link if the round fails.
+			if _, err := link.Reconciler.ForceRounds(ctx); err == nil {
+				isHeard.Store(true)
 			}
 		})
 	}
 	rounds.Wait()
+	return isHeard.Load()
 }
 
 // awaitSession reports whether the link is connected, or is so within connectTime.

@@ -8,16 +8,39 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/node"
 )
 
-func (s *session) hear(ctx context.Context, request setRequest[none]) (none, error) {
+// Hearing is the outcome of asking a node's neighbours what they hold of a set.
+type Hearing struct {
+	// Unanswered is true if they may hold a release that the node does not know of.
+	Unanswered bool `json:"unanswered,omitempty"`
+}
+
+func (s *session) hear(ctx context.Context, request setRequest[none]) (Hearing, error) {
+	var hearing Hearing
 	err := s.waitWithNode(ctx, node.HearingTime, func(ctx context.Context, n *node.Node) error {
-		carriers := n.Links.Carriers(request.Set)
-		if len(carriers) > 0 && mayLackReleases(n, request.Set) {
-			s.host.Connect()
-			carriers.Hear(ctx)
+		if len(n.Links) == 0 || !mayLackReleases(n, request.Set) {
+			return nil
 		}
+		carriers := n.Links.Carriers(request.Set)
+		if len(carriers) > 0 {
+			s.host.Connect()
+		}
+		before := latestRelease(n, request.Set)
+		isHeard := carriers.Hear(ctx)
+		// A large release is known long before the round that fetches it ends.
+		hearing.Unanswered = !isHeard && latestRelease(n, request.Set) == before
 		return nil
 	})
-	return none{}, err
+	return hearing, err
+}
+
+// latestRelease returns the latest release of a set that the node knows of, or zero.
+func latestRelease(n *node.Node, name release.Name) release.ID {
+	if set := n.Sets.Find(name); set != nil {
+		if releases := set.Status().Releases; len(releases) > 0 {
+			return releases[0].ID
+		}
+	}
+	return release.ID{}
 }
 
 // mayLackReleases reports whether the node carries a set, and has a new or restored state.
@@ -25,16 +48,15 @@ func mayLackReleases(n *node.Node, name release.Name) bool {
 	if n.Sets.For(name) == nil {
 		return false
 	}
-	set := n.Sets.Find(name)
-	return set == nil || len(set.Status().Releases) == 0 || n.Store.IsBootstrapping()
+	return latestRelease(n, name) == release.ID{} || n.Store.IsBootstrapping()
 }
 
 // HearNeighbours gives a node whose state is new or restored a few seconds to learn
 // what its neighbours hold of a set. On any other node it returns at once.
-func (c *Client) HearNeighbours(name release.Name) error {
-	_, err := routeHear.call(c, setRequest[none]{Set: name})
+func (c *Client) HearNeighbours(name release.Name) (Hearing, error) {
+	hearing, err := routeHear.call(c, setRequest[none]{Set: name})
 	if errors.Is(err, ErrUnsupported) {
-		return nil // The daemon is older than this command.
+		return Hearing{}, nil // The daemon is older than this command.
 	}
-	return err
+	return hearing, err
 }

@@ -105,7 +105,8 @@ func (a admission) decline(r *knownRelease, size batchSize) error {
 	// The release is marked within the collection, so that Advance and a batch
 	// from another link cannot take it up again half-way.
 	markDeclined := func(retention) releaseList {
-		r.Needs = before.Total
+		r.Needs = needed
+		r.isDeclining = true
 		r.HeldBytes = 0
 		r.survey = survey{}
 		r.fits = false
@@ -118,7 +119,10 @@ func (a admission) decline(r *knownRelease, size batchSize) error {
 	needed += min(needed, marginOf(after))
 	reclaimable, err := a.reclaimer.reclaimable(a.demand(r.ID, needed))
 
-	a.state.update(func() { r.Needs = max(needed-reclaimable, 1) })
+	a.state.update(func() {
+		r.Needs = max(needed-reclaimable, 1)
+		r.isDeclining = false
+	})
 	a.log.Error("declined a release", "reason", read(a.state, func() error { return a.shortageOf(r, after) }))
 	return errors.Join(dropErr, err)
 }
@@ -136,7 +140,7 @@ func (a admission) reconsider() {
 	defer a.History.arrivals.RUnlock()
 	a.state.mu.Lock()
 	for _, r := range a.state.Releases {
-		if r.isDeclined() && r.Needs <= space.Free {
+		if r.isDeclined() && !r.isDeclining && r.Needs <= space.Free {
 			r.Needs = 0
 			a.state.dirty = true
 			resumed = append(resumed, r)

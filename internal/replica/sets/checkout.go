@@ -35,6 +35,7 @@ type mirrorKeeper interface {
 
 	path() string
 	parent() string
+	readShown() release.ID // the release that is on disk, or zero
 	isReachable() bool
 	isForeign() bool
 	pruneFailure() string
@@ -67,10 +68,22 @@ func openCheckout(path string, st *state, history *History, rule *Rule, log *slo
 		return nil
 	}
 	c := &Checkout{mirror: checkout.Mirror(path), state: st, history: history, rule: rule, log: log}
+	var keeper mirrorKeeper = c
 	if rule.InPlace {
-		return inPlaceCheckout{Checkout: c, dir: &checkout.InPlace{Mirror: c.mirror}}
+		keeper = inPlaceCheckout{Checkout: c, dir: &checkout.InPlace{Mirror: c.mirror}}
 	}
-	return c
+	if st.Mirror == "" {
+		st.Shown = keeper.readShown() // The mirror may have outlived the node's state.
+	}
+	return keeper
+}
+
+func (c *Checkout) readShown() release.ID {
+	shown, err := c.mirror.Shown()
+	if err != nil {
+		return release.ID{} // The first update reports it.
+	}
+	return shown.Release
 }
 
 func (c *Checkout) path() string { return string(c.mirror) }
@@ -83,13 +96,16 @@ func (c *Checkout) parent() string {
 	return filepath.Dir(c.path())
 }
 
-// isReachable reports whether the mirror is where it was last seen, or is new.
+// isReachable reports whether the mirror is where it was last seen, or may be made.
 func (c *Checkout) isReachable() bool {
 	c.state.mu.Lock()
 	isNew := c.state.Mirror == ""
 	lastParent := c.state.Parent
 	c.state.mu.Unlock()
-	return isNew || c.mirror.IsMounted(lastParent)
+	if isNew {
+		return !c.isMountMissing()
+	}
+	return c.mirror.IsMounted(lastParent)
 }
 
 // updateMode says how far an update relies on what is in the mirror.
@@ -117,6 +133,7 @@ func (c *Checkout) update(ctx context.Context, mode updateMode) error {
 	if mode == trustMirror && !c.isReachable() {
 		return c.errUnreachable()
 	}
+	c.recordMount(mode)
 	shown, err := c.mirror.Shown()
 	if errors.Is(err, checkout.ErrForeign) && (mode == adoptMirror || c.mirror.IsInPlace()) {
 		if err := c.replaceDirectory(ctx, current); err != nil {
@@ -249,6 +266,9 @@ func (c *Checkout) findWhole(id release.ID) *knownRelease {
 func (c *Checkout) recordShown(id release.ID) {
 	parent := c.mirror.ParentID()
 	c.state.mu.Lock()
+	if c.state.Mirror == "" {
+		c.state.Shown = release.ID{} // It was only read when the set was opened.
+	}
 	isSwitched := id != c.state.Shown
 	isMoved := c.state.Mirror != "" && parent != c.state.Parent
 	c.state.mu.Unlock()

@@ -2,6 +2,7 @@ package sets
 
 import (
 	"bytes"
+	"encoding/json"
 	"errors"
 	"io/fs"
 	"os"
@@ -260,4 +261,44 @@ func TestNothingIsWrittenUnderAMountPoint(t *testing.T) {
 	// Trees that were merely deleted come back.
 	a.must(os.RemoveAll(filepath.Join(www, ".shop.trees")))
 	a.shows(image(2, 100))
+}
+
+// A node that is killed while it declines a release goes on from what was saved then.
+func TestADeclinedReleaseNeverSeemsToNeedTheWholeDisk(t *testing.T) {
+	a, b := pair(t)
+	dump := a.release(image(1, megabyte))
+	mail := a.pack(all)
+
+	const total = 1 << 40
+	var largest int64
+	defer diskspace.Intercept(func(path string) (diskspace.Space, bool) {
+		return diskspace.Space{Total: total, Free: 1000}, strings.HasPrefix(path, b.home)
+	})()
+	defer durable.Intercept(func(_ durable.Op, _ string, run func() error) error {
+		var saved savedState
+		encoded, _ := os.ReadFile(filepath.Join(b.state.dir, stateFile))
+		if json.Unmarshal(encoded, &saved) == nil && len(saved.Releases) > 0 {
+			largest = max(largest, saved.Releases[0].Needs)
+		}
+		return run()
+	})()
+	b.toss(mail...)
+	if b.blocker(dump.ID) == "" || largest == 0 || largest > 3*megabyte {
+		t.Errorf("it was saved as needing %d bytes, and a receipt says %q", largest, b.blocker(dump.ID))
+	}
+}
+
+func TestAWipedNodeKnowsWhatItsMirrorShows(t *testing.T) {
+	a, _ := pair(t)
+	shown := a.release(image(1, 100))
+	a.shows(image(1, 100))
+	a.must(os.RemoveAll(filepath.Join(a.home, "state")))
+	a.restart()
+
+	if serving := a.Status().Serving; serving != shown.ID {
+		t.Errorf("the status says that it shows %v", serving)
+	}
+	if report, err := a.Verify(t.Context(), false); err == nil {
+		t.Errorf("a check with nothing to compare passes: %+v", report)
+	}
 }

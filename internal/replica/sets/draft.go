@@ -8,6 +8,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/dustin/go-humanize"
+	"github.com/dustin/go-humanize/english"
+
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
@@ -83,9 +86,10 @@ func (d *Draft) Shrinks(next tree.Totals) error {
 	case next.Files == 0:
 		return errors.New("it has no files")
 	case last.Files >= fewFiles && next.Files < (last.Files+1)/2:
-		return fmt.Errorf("it has %d files, and the last release had %d", next.Files, last.Files)
+		return fmt.Errorf("it has %s, and the last release had %d", english.Plural(int(next.Files), "file", ""), last.Files)
 	case last.Bytes >= fewBytes && next.Bytes < last.Bytes/2:
-		return fmt.Errorf("it has %d bytes, and the last release had %d", next.Bytes, last.Bytes)
+		return fmt.Errorf("it has %s, and the last release had %s",
+			humanize.Bytes(uint64(next.Bytes)), humanize.Bytes(uint64(last.Bytes)))
 	}
 	return nil
 }
@@ -154,7 +158,7 @@ func (d *Draft) RollBack(ctx context.Context, serial uint64, source tree.Source,
 		return nil, fmt.Errorf("this node does not keep the files of release %d of %s; it keeps those of %v", serial, d.Set, kept)
 	case len(underFormerKeys) > 0:
 		return nil, fmt.Errorf("there is no release of %s to go back to but %v, whose key is no longer listed; "+
-			"if you trust one of them, name it with --to", d.Set, underFormerKeys)
+			"\"fnsrelay show %[1]s\" describes them; if you trust one, name it with --to", d.Set, underFormerKeys)
 	}
 	return nil, fmt.Errorf("this node keeps no earlier release of %s to go back to", d.Set)
 }

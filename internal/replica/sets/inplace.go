@@ -21,7 +21,18 @@ type inPlaceCheckout struct {
 // which is how a missing mount looks.
 func (c inPlaceCheckout) isReachable() bool {
 	isNew := read(c.state, func() bool { return c.state.Shown == release.ID{} })
-	return isNew || c.mirror.IsClaimed()
+	if isNew {
+		return !c.isMountMissing()
+	}
+	return c.mirror.IsClaimed()
+}
+
+func (c inPlaceCheckout) readShown() release.ID {
+	state, err := c.dir.State()
+	if err != nil || state.Unfinished {
+		return release.ID{} // The first update reports it, or finishes the job.
+	}
+	return state.Shown.Release
 }
 
 func (c inPlaceCheckout) isForeign() bool {
@@ -40,6 +51,7 @@ func (c inPlaceCheckout) update(ctx context.Context, mode updateMode) error {
 	if mode == trustMirror && !c.isReachable() {
 		return c.errUnreachable()
 	}
+	c.recordMount(mode)
 
 	current := c.current()
 	isShown := current != nil && current.ID == state.Shown.Release

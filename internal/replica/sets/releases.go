@@ -32,9 +32,10 @@ type knownRelease struct {
 	// Needs is the free disk space for which a declined release waits, or 0.
 	Needs int64 `json:"needs,omitempty"`
 
-	fits    bool // all its pages are here, and there was room for the rest
-	trusted bool // the set's rule lists its key
-	survey  survey
+	fits        bool // all its pages are here, and there was room for the rest
+	isDeclining bool // its objects are being deleted, and Needs is a first estimate
+	trusted     bool // the set's rule lists its key
+	survey      survey
 	// replacedSince is when the node heard of the oldest unfinished release that
 	// was dropped in favour of this one.
 	replacedSince time.Time

@@ -36,6 +36,7 @@ type savedState struct {
 	// These belong to the Checkout.
 	Mirror    string         `json:"mirror,omitempty"` // the path at which Shown was last seen
 	Parent    checkout.DirID `json:"parent,omitzero"`  // the directory that held that path
+	Mount     string         `json:"mount,omitempty"`  // the mount point above the mirror, before anything was shown
 	Shown     release.ID     `json:"shown"`
 	LastCheck time.Time      `json:"last_check,omitzero"` // when the mirror's files were last read in full
 

@@ -97,6 +97,8 @@ func (w Writer) Upload(blocks []objects.Block) error {
 	if isShortage(err) {
 		after := diskspace.Of(w.state.dir)
 		needed += max(after.Free-before.Free, 0)
+		// The margin is for the spool, through which the release has to pass.
+		needed += min(needed, marginOf(after))
 		err = &diskspace.ShortageError{Path: w.state.dir, Needed: needed, Free: after.Free}
 	}
 	return fmt.Errorf("cannot store the release: %w; make room there, or release less", errors.Join(err, abandonErr))

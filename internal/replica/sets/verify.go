@@ -3,10 +3,12 @@ package sets
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"sync"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 )
 
@@ -44,18 +46,23 @@ func (s *Set) Verify(ctx context.Context, repair bool) (findings.Report, error) 
 		}
 		report.MarkRepaired()
 	}
-	if s.shownReleaseLostObjects() {
-		return report, errors.New("objects of its release are damaged or gone; " +
-			"\"fnsrelay reconcile\" fetches them from a link, or release it again")
-	}
-	return report, nil
+	return report, s.checkShownIsHeld()
 }
 
-func (s *Set) shownReleaseLostObjects() bool {
+// checkShownIsHeld returns an error if the node lacks the release that its mirror
+// shows, and so has nothing to compare the mirror with.
+func (s *Set) checkShownIsHeld() error {
+	const hint = `"fnsrelay reconcile" fetches them from a link, or release it again`
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()
 	shown := s.state.Releases.find(s.state.Shown)
-	return shown != nil && !shown.Whole
+	switch {
+	case shown != nil && !shown.Whole:
+		return errors.New("objects of its release are damaged or gone; " + hint)
+	case shown == nil && s.state.Shown != (release.ID{}):
+		return fmt.Errorf("it shows release %d, whose objects this node does not hold; %s", s.state.Shown.Serial, hint)
+	}
+	return nil
 }
 
 func (s *Set) check(ctx context.Context, options checkOptions) (findings.Report, error) {

@@ -31,6 +31,15 @@ func TestAPublisherWithNoStateIsGuardedAgainstAShrunkenTree(t *testing.T) {
 	b.wantShop(manyPages())
 }
 
+func TestAPublisherWithNoStateWarnsIfNoLinkAnswers(t *testing.T) {
+	t.Parallel()
+	primary, b := pair(t)
+	carryShop(primary, b)
+	check(t, manyPages().Write(primary.Path("site")))
+	said := launch(t, primary.Signing("release", "shop", primary.Path("site")))(0)
+	wantLine(t, said, "no link has said what it holds")
+}
+
 func TestAWipedMirrorGetsAllThatItLacksWithTheNextRelease(t *testing.T) {
 	t.Parallel()
 	primary, b := pair(t)

@@ -32,6 +32,16 @@ func describeSet(item *Item, state *sets.Status) {
 	}
 }
 
+// unloggedSetDetails describes a set that has releases, but none in the log. That
+// is so once all their keys have been removed, as after a theft.
+func unloggedSetDetails(name change.Name, state *sets.Status) Details {
+	item := Item{Name: shownName(name), Kind: kindOf(name), State: released, FormerKey: state.Releases[0].FormerKey}
+	describeSet(&item, state)
+	d := Details{Item: item, Files: []string{}, Places: []Place{}, History: []Change{}}
+	d.addSet(state)
+	return d
+}
+
 func (d *Details) addSet(state *sets.Status) {
 	for i := range state.Releases {
 		d.Releases = append(d.Releases, *status.ReleaseOf(&state.Releases[i]))

@@ -54,6 +54,9 @@ func (c *Catalog) Show(name change.Name) (Details, error) {
 	var v store.Version
 	c.held(names, func(held *store.Version) { v = *held })
 	if v.Seq == 0 {
+		if set := c.setNamed(name); set != nil && len(set.Releases) > 0 {
+			return unloggedSetDetails(name, set), nil
+		}
 		return Details{}, fmt.Errorf(`this node holds nothing named %s; `+
 			`"fnsrelay list --waiting --refused" and "fnsrelay bad" name what it has not taken`, shownName(name))
 	}
