@@ -10,7 +10,7 @@ import (
 )
 
 func TestSetsAsDocumented(t *testing.T) {
-	dir := runPage(t, "how-to/releasing.md", testenv.Program(t, "nginx"))
+	dir := runPage(t, "tutorials/site.md", testenv.Program(t, "nginx"))
 	for _, mirror := range []string{"b", "c"} {
 		if page, err := os.ReadFile(filepath.Join(dir, "try", mirror, "www/shop/index.html")); !strings.Contains(string(page), "Spring") {
 			t.Errorf("after the rollback %s has %q: %v", mirror, page, err)

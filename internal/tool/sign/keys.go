@@ -106,7 +106,7 @@ func warnOfCachedCertificate(j *job) {
 	if former := j.held; former != nil && former.NetworkKey != nil && former.NetworkKey.ID() != j.announces.ID() {
 		j.warnf("the network key changes: Players keep the former certificate for at least its TTL of %d minutes, "+
 			"and meanwhile refuse what the new key signed; "+
-			"the safe order is in docs/how-to/publishing.md, \"Changing the network key\"", former.TTL)
+			"the safe order is in docs/how-to/keys.md, \"Changing the network key\"", former.TTL)
 	}
 }
 

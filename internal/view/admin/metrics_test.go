@@ -120,14 +120,14 @@ func TestAlertRulesUseMetricsThatExist(t *testing.T) {
 }
 
 func TestEveryMetricIsDocumented(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/how-to/monitoring.md")
+	manual, err := os.ReadFile("../../../docs/reference/metrics.md")
 	if err != nil {
 		t.Fatal(err)
 	}
 	for line := range strings.Lines(scrape(t, statustest.Troubled(5), nil)) {
 		if rest, ok := strings.CutPrefix(line, "# TYPE fnsrelay_"); ok {
 			if name, _, _ := strings.Cut(rest, " "); !strings.Contains(string(manual), "`"+name+"`") {
-				t.Errorf("docs/how-to/monitoring.md does not list %s", name)
+				t.Errorf("docs/reference/metrics.md does not list %s", name)
 			}
 		}
 	}
