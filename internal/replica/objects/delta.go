@@ -43,6 +43,10 @@ func (list *Prefixes) UnmarshalText(text []byte) error {
 type Delta struct {
 	// PagesOnly leaves out the chunks. It must be set before the first use.
 	PagesOnly bool
+	// IsArriving is for a tree of which only the pages need be here. The delta then
+	// goes as far as the chunks have come, and is never done. It must be set before
+	// the first use.
+	IsArriving bool
 
 	store      *Store
 	root, base tree.Ref
@@ -52,6 +56,7 @@ type Delta struct {
 	index       *index
 	collections int
 	slots       []slot
+	awaited     awaitedChunks
 }
 
 // Delta returns what root has and base, which may be zero, has not. If only is
@@ -66,7 +71,10 @@ func (d *Delta) refresh() error {
 		return err
 	}
 	if d.index == d.store.index && d.collections == d.index.collections {
-		return nil
+		d.awaited.fillIn(d.index, d.slots)
+		if !d.awaited.isUsedUp() {
+			return nil
+		}
 	}
 	return d.plan()
 }
@@ -87,9 +95,21 @@ func (d *Delta) plan() error {
 		return held && !isInBase && visited.add(at)
 	}
 	var pages, chunks []slot
+	var awaited awaitedChunks
+	isAwaited := map[tree.ID]bool{}
 	take := func(r tree.Ref) bool {
-		isLeftOut := d.PagesOnly && r.IsChunk()
-		if isLeftOut || !visit(r) {
+		if r.IsChunk() && (d.PagesOnly || awaited.isCutShort) {
+			return false
+		}
+		if r.IsChunk() && d.IsArriving && !x.isVouchedFor(r.ID) {
+			if !isAwaited[r.ID] {
+				isAwaited[r.ID] = true
+				awaited.add(r.ID, len(chunks))
+				chunks = append(chunks, 0) // fillIn supplies the slot.
+			}
+			return false
+		}
+		if !visit(r) {
 			return false
 		}
 		if r.IsChunk() {
@@ -117,6 +137,8 @@ func (d *Delta) plan() error {
 		d.index = x
 		d.collections = x.collections
 		d.slots = slices.Concat(pages, chunks)
+		d.awaited = awaited
+		d.awaited.pages = len(pages)
 	}
 	return missing
 }
@@ -152,7 +174,8 @@ func (d *Delta) gather(reader *Reader, from int, batch *Batch) (block Block, nex
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	err = d.refresh()
-	for next = from; err == nil && next < len(d.slots) && !batch.Full(); next++ {
+	ready := d.ready()
+	for next = from; err == nil && next < len(ready) && !batch.Full(); next++ {
 		at := d.slots[next]
 		// Pages and chunks stay apart, so that a walk decompresses no files.
 		if next > from && s.index.objects[at].isChunk != s.index.objects[d.slots[from]].isChunk {
@@ -169,7 +192,7 @@ func (d *Delta) gather(reader *Reader, from int, batch *Batch) (block Block, nex
 		object, err = reader.object(at)
 		batch.Add(tree.ID{}, object) // a block holds no IDs
 	}
-	return block, next, next >= len(d.slots), err
+	return block, next, next >= len(ready) && !d.IsArriving, err
 }
 
 // storedAt returns the stored block that holds just the objects from a position
@@ -178,7 +201,7 @@ func (d *Delta) gather(reader *Reader, from int, batch *Batch) (block Block, nex
 func (d *Delta) storedAt(position int) *storedBlock {
 	const worthwhile = 32 << 10
 	stored := d.index.blocks[d.index.objects[d.slots[position]].block]
-	if stored.size < worthwhile || int(stored.count) > len(d.slots)-position {
+	if stored.size < worthwhile || int(stored.count) > len(d.ready())-position {
 		return nil
 	}
 	for i := range stored.count {

@@ -38,6 +38,7 @@ type History struct {
 
 	// These are guarded by state.mu.
 	lastArrival time.Time // of objects from a link
+	arrived     int       // how many times objects have come from a link
 	upload      uploadState
 }
 
@@ -188,6 +189,7 @@ func (h *History) noteArrival() {
 	h.state.mu.Lock()
 	defer h.state.mu.Unlock()
 	h.lastArrival = h.now()
+	h.arrived++
 	for _, r := range h.state.Releases {
 		r.survey.stale = true
 	}
@@ -225,10 +227,14 @@ func weightOf(root tree.Ref) int64 {
 type survey struct {
 	done  bool
 	stale bool // objects have arrived since
-	// lastMissing is the last object that the walk did not find. The release
-	// cannot be whole before it arrives, so a long transfer needs few walks.
+	// lastMissing is the last page that the walk did not find, or else the last chunk.
+	// Another walk tells little before it arrives, so a long transfer needs few walks.
 	lastMissing tree.ID
+	lacksPages  bool
 }
+
+// hasAllPages reports whether the whole tree has been checked, but for its chunks.
+func (s survey) hasAllPages() bool { return s.done && !s.lacksPages }
 
 // survey walks a release's tree, and records whether the release is whole. It
 // calls missing, unless that is nil, for each object that it does not find.
@@ -239,13 +245,19 @@ func (h *History) survey(r *knownRelease, missing func(tree.Ref)) error {
 	if !r.Withdraws() {
 		err := h.objects.Survey(r.Root, func(ref tree.Ref) {
 			heldBytes -= ref.Bytes
-			result.lastMissing = ref.ID
+			if !ref.IsChunk() {
+				result.lacksPages = true
+			}
+			if !ref.IsChunk() || !result.lacksPages {
+				result.lastMissing = ref.ID
+			}
 			if missing != nil {
 				missing(ref)
 			}
 		})
 		if errors.Is(err, tree.ErrMalformed) {
 			malformed = err
+			result.lacksPages = true
 		} else if err != nil {
 			return h.noteReadError(err)
 		}
@@ -254,6 +266,7 @@ func (h *History) survey(r *knownRelease, missing func(tree.Ref)) error {
 
 	h.state.mu.Lock()
 	wasWhole := r.Whole
+	canForward := result.hasAllPages() && !r.survey.hasAllPages()
 	r.survey = result
 	if r.HeldBytes != heldBytes {
 		r.HeldBytes = heldBytes
@@ -263,7 +276,7 @@ func (h *History) survey(r *knownRelease, missing func(tree.Ref)) error {
 
 	if malformed != nil {
 		h.log.Warn("cannot use a release", "serial", r.Serial, "reason", malformed)
-	} else if isWhole == wasWhole {
+	} else if isWhole == wasWhole && (isWhole || !canForward) {
 		return nil
 	}
 	h.state.update(func() {

@@ -1,6 +1,7 @@
 package sets
 
 import (
+	"errors"
 	"math"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
@@ -63,6 +64,9 @@ type transferState struct {
 
 	delta          *objects.Delta // computed when it is first needed
 	weighedAgainst release.ID     // the last release that was considered as a shortcut
+	// resumesAt is the count of History.arrived from which there may be more to send
+	// of a release that is still arriving.
+	resumesAt int
 }
 
 func (t *transferState) uses(id release.ID) bool {
@@ -96,6 +100,9 @@ func (s Sender) pending(l *linkState, needs func(route.Trail) bool) *transferSta
 	if l.Transfer != nil && s.canSend(l.Transfer) {
 		return l.Transfer
 	}
+	if l.Transfer != nil && s.canForward(l) {
+		return s.unlessWaiting(l.Transfer)
+	}
 	l.Transfer = nil
 
 	s.advanceBase(l)
@@ -107,15 +114,22 @@ func (s Sender) pending(l *linkState, needs func(route.Trail) bool) *transferSta
 		// The link gets this release by another path.
 		s.markSent(l, r.ID)
 	}
+	if l.Transfer == nil {
+		s.startForwarding(l, needs)
+	}
 	return l.Transfer
 }
 
 // canSend reports whether the releases that a transfer needs are still usable.
 func (s Sender) canSend(t *transferState) bool {
 	r := s.state.Releases.findWhole(t.Release)
-	if r == nil || !r.trusted || s.isRetracted(r) || s.isTooNew(r) {
-		return false
-	}
+	return r != nil && s.mayGo(r) && s.hasBaseOf(t)
+}
+
+// mayGo reports whether the link may be sent objects of a release.
+func (s Sender) mayGo(r *knownRelease) bool { return r.trusted && !s.isRetracted(r) && !s.isTooNew(r) }
+
+func (s Sender) hasBaseOf(t *transferState) bool {
 	return t.Base == release.ID{} || s.state.Releases.findWhole(t.Base) != nil
 }
 
@@ -207,6 +221,7 @@ type Transfer struct {
 	reader    *objects.Reader
 	position  int   // how many objects have been read; Spooled saves it
 	unspooled int64 // bytes read since the last call of Spooled
+	arrived   int   // History.arrived when the transfer was returned
 	done      bool
 }
 
@@ -222,11 +237,15 @@ func (s Sender) NextTransfer(needs func(route.Trail) bool) *Transfer {
 		return nil
 	}
 	isFirstCopy := saved.Base == release.ID{} && !saved.IsResend
+	r := s.state.Releases.find(saved.Release)
 	if l.isSeeding && isFirstCopy && saved.Sent == 0 && !saved.PagesOnly {
+		if !r.Whole {
+			l.Transfer = nil // The link could not yet be sent the chunks that it asks for.
+			return nil
+		}
 		saved.PagesOnly = true
 		saved.delta = nil
 	}
-	r := s.state.Releases.findWhole(saved.Release)
 	transfer := &Transfer{
 		Release:  r.Signed,
 		sender:   s,
@@ -235,6 +254,7 @@ func (s Sender) NextTransfer(needs func(route.Trail) bool) *Transfer {
 		delta:    s.deltaOf(saved),
 		reader:   s.history.objects.Reader(),
 		position: saved.Sent,
+		arrived:  s.history.arrived,
 	}
 	if !saved.IsResend {
 		transfer.Trail = r.Trail
@@ -244,7 +264,10 @@ func (s Sender) NextTransfer(needs func(route.Trail) bool) *Transfer {
 
 // deltaOf returns the objects of a transfer that can be sent, or nil for a withdrawal.
 func (s Sender) deltaOf(t *transferState) *objects.Delta {
-	r := s.state.Releases.findWhole(t.Release)
+	r := s.state.Releases.find(t.Release)
+	if t.delta != nil && t.delta.IsArriving == r.Whole {
+		t.delta = nil // The release has become whole, or has lost objects.
+	}
 	if t.delta == nil && !r.Withdraws() {
 		var baseRoot tree.Ref
 		if base := s.state.Releases.findWhole(t.Base); base != nil {
@@ -252,6 +275,7 @@ func (s Sender) deltaOf(t *transferState) *objects.Delta {
 		}
 		t.delta = s.history.objects.Delta(r.Root, baseRoot, t.Only)
 		t.delta.PagesOnly = t.PagesOnly
+		t.delta.IsArriving = !r.Whole
 	}
 	return t.delta
 }
@@ -262,14 +286,20 @@ func (t *Transfer) Done() bool { return t.done }
 // AnySize is the limit for Next that every block fits.
 const AnySize = math.MaxInt
 
-// Next returns the next block, unless that is longer than limit. Every transfer
-// has at least one block, which may be empty.
+// Next returns the next block, unless that is longer than limit or has yet to arrive
+// here. Every transfer has at least one block, which may be empty.
 func (t *Transfer) Next(limit int) (block objects.Block, fits bool, err error) {
 	if t.Release.Withdraws() {
 		t.done = true
 		return nil, true, nil
 	}
 	block, position, done, err := t.delta.Next(t.reader, t.position)
+	if t.delta.IsArriving && len(block) == 0 {
+		t.waitForMore()
+		if err == nil || errors.Is(err, tree.ErrMissing) {
+			return nil, false, nil
+		}
+	}
 	if err != nil {
 		return nil, false, t.sender.history.noteReadError(err)
 	}
