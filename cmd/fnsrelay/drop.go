@@ -21,8 +21,8 @@ func newDropCommand() *cobra.Command {
 		Use:   "drop NAME [SERIAL]...",
 		Short: "Delete kept releases of a set from this node",
 		Long: `Drop forgets the named releases, and at once deletes the content that only they had,
-from the state directory and from the mirror's old trees. With no SERIAL it only deletes
-what is no longer needed. It acts on this node alone, and needs no key.
+from the state directory, the mirror's old trees and the mail that waits for links. With no
+SERIAL it only deletes what is no longer needed. It acts on this node alone, and needs no key.
 
 The release that is shown cannot be dropped; first roll back, release or withdraw.
 "fnsrelay show NAME" lists the kept releases.`,

@@ -144,6 +144,9 @@ func printReleases(cmd *cobra.Command, d *catalog.Details) error {
 		case r.Start.After(time.Now()):
 			state = "starts " + localTime(r.Start)
 		}
+		if r.FormerKey {
+			state += ", former key"
+		}
 		return []string{fmt.Sprint(r.Serial), localTime(r.Arrived), state, r.Content(), string(r.Format), r.Note}
 	})
 }

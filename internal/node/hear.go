@@ -21,12 +21,16 @@ const connectTime = 3 * time.Second
 func (links Links) Carriers(set release.Name) Links {
 	var carriers Links
 	for _, link := range links {
-		canBeAsked := link.transport == neighbour.OwnMailer && len(link.Peers) > 0
-		if canBeAsked && link.Accepts(change.SetArea(set)) {
+		if link.canReconcileLive() && link.Accepts(change.SetArea(set)) {
 			carriers = append(carriers, link)
 		}
 	}
 	return carriers
+}
+
+// canReconcileLive reports whether the node's own mailer carries reconciliation to the link.
+func (l *Link) canReconcileLive() bool {
+	return l.transport == neighbour.OwnMailer && len(l.Peers) > 0
 }
 
 // Hear reconciles with each link that can be reached, until they agree or ctx

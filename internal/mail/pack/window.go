@@ -10,6 +10,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/bundle"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
+	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
@@ -73,7 +74,7 @@ func (p *Packer) merge(items []spool.Item) error {
 	defer ps.release()
 	for _, item := range items {
 		ps.hasChanges = ps.hasChanges || HasChanges(item)
-		err := p.reload(ps, item)
+		err := p.readSpooled(item, ps.add)
 		switch {
 		case errors.Is(err, fs.ErrNotExist):
 			return nil // The mailer is sending them.
@@ -94,8 +95,8 @@ func (p *Packer) merge(items []spool.Item) error {
 	return p.outbound.Done(p.settings.Address, items...)
 }
 
-// reload adds the messages of a spooled file to the pass.
-func (p *Packer) reload(ps *pass, item spool.Item) error {
+// readSpooled visits the messages of a spooled file.
+func (p *Packer) readSpooled(item spool.Item, visit func(*pkt.Message) error) error {
 	f, err := p.outbound.Open(p.settings.Address, item)
 	if err != nil {
 		return err
@@ -108,7 +109,7 @@ func (p *Packer) reload(ps *pass, item spool.Item) error {
 		}
 		for m, err := range wire.Unpack(packet) {
 			if err == nil {
-				err = ps.add(m)
+				err = visit(m)
 			}
 			if err != nil {
 				return err

@@ -49,11 +49,20 @@ func (s *session) expect(_ context.Context, request setRequest[int64]) (none, er
 func (set *Set) Expect(bytes int64) { _, _ = callSet(set, routeExpect, bytes) }
 
 func (s *session) drop(_ context.Context, request setRequest[[]uint64]) (none, error) {
-	err := s.withSet(request.Set, func(w sets.Writer) error { return w.Drop(request.Value...) })
-	return none{}, err
+	n, done := s.useNode()
+	defer done()
+	set, err := n.Sets.Set(request.Set)
+	if err != nil {
+		return none{}, err
+	}
+	if err := set.Drop(request.Value...); err != nil {
+		return none{}, err
+	}
+	return none{}, n.Links.Purge(set)
 }
 
-// Drop has the node forget kept releases, and collect its garbage at once.
+// Drop has the node forget kept releases, and at once delete their content, also from
+// the mail that waits for its links.
 func (set *Set) Drop(serials []uint64) error {
 	_, err := callSet(set, routeDrop, serials)
 	return err
