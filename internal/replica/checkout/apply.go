@@ -66,11 +66,15 @@ func (a *applier) stage(ctx context.Context, objects tree.Source) (err error) {
 	writer := treedir.Writer{Objects: objects, Sync: len(a.writes) <= maxSingleSyncs || !durable.CanSyncAll}
 	writeAll := func() error {
 		var hardLinks treedir.HardLinks
+		checker := treedir.Checker{Objects: objects, Deep: true}
 		for i, w := range a.writes {
 			place := treedir.Place{Top: a.staging, Dir: a.staging, Name: strconv.Itoa(i)}
 			err := hardLinks.Share(place, w.entry, w.stamp, func() error {
 				if w.entry.Kind == tree.Directory {
 					return a.stageDir(place.Name, w.entry)
+				}
+				if a.stageLink(&checker, place.Name, w) {
+					return nil
 				}
 				return writer.Write(ctx, a.staging, place.Name, w.entry, w.stamp)
 			})
@@ -129,6 +133,9 @@ func (a *applier) commit() error {
 		if err := a.remove(path); err != nil {
 			return err
 		}
+	}
+	if err := a.setAttributes(); err != nil {
+		return err
 	}
 	if err := a.finishDirs(); err != nil {
 		return err
@@ -202,9 +209,7 @@ func isGone(err error) bool {
 // parentOf returns the directory that holds a path, ready to be changed, and the
 // name in it. The directory stays open until the next call.
 func (a *applier) parentOf(path string) (dir *treedir.Dir, name string, err error) {
-	slash := strings.LastIndexByte(path, '/')
-	parent := path[:max(slash, 0)]
-	name = path[slash+1:]
+	parent, name := splitPath(path)
 	if a.open == nil || a.openPath != parent {
 		a.closeDir()
 		if a.open, err = a.top.Open(parent); err != nil {
@@ -217,6 +222,20 @@ func (a *applier) parentOf(path string) (dir *treedir.Dir, name string, err erro
 	}
 	a.unsynced[parent] = true
 	return a.open, name, nil
+}
+
+// setAttributes gives their modes and times to the files that lack nothing else.
+func (a *applier) setAttributes() error {
+	// Only an update that ends by syncing the filesystem has such files.
+	writer := treedir.Writer{Sync: !durable.CanSyncAll}
+	for _, w := range a.touches {
+		parent, name := splitPath(w.path)
+		err := a.inDir(parent, func(dir *treedir.Dir) error { return writer.SetAttributes(dir, name, w.entry, w.stamp) })
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // finishDirs gives the directories the modes and times of an archive.

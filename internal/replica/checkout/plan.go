@@ -3,6 +3,7 @@ package checkout
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
@@ -13,6 +14,7 @@ import (
 // removals, the path of a directory ends in a slash, as in the journal.
 type plan struct {
 	writes   []write   // each directory before what is in it
+	touches  []write   // files that need only their mode and time
 	removals []string  // each directory after what is in it
 	dirs     []visited // each directory after what is in it
 	named    []string  // paths that the journal may not have yet
@@ -24,6 +26,8 @@ type write struct {
 	entry    *tree.Entry
 	stamp    int64
 	replaces treedir.Presence
+	// linkSource is the path of a file in the mirror that should be equal, or "".
+	linkSource string
 }
 
 // visited is a directory of the release in which something may change.
@@ -74,6 +78,15 @@ func makePlan(ctx context.Context, top *treedir.Dir, u Update, owned pathSet) (*
 		}
 	}
 	slices.Reverse(p.removals)
+	if err := p.checkRights(top); err != nil {
+		return nil, err
+	}
+	// A file that is to get another time must not gain a second name first.
+	if u.Shown != nil && len(p.touches) == 0 {
+		if err := p.findLinkSources(u.Shown.Root); err != nil {
+			return nil, err
+		}
+	}
 	return &p.plan, nil
 }
 
@@ -152,6 +165,10 @@ func (p *planner) entry(parent *treedir.Dir, at pair) (err error) {
 		if fault, err := p.checker.Check(parent, e.Name, e, w.stamp); err == nil && fault == "" {
 			return nil
 		}
+		if p.checker.LacksOnlyAttributes(parent, e.Name, e) {
+			p.touches = append(p.touches, w)
+			return nil
+		}
 	}
 	p.writes = append(p.writes, w)
 	return nil
@@ -192,6 +209,49 @@ func (p *planner) checkRemovable(top *treedir.Dir, path string) error {
 			return fmt.Errorf("%q belongs to no release, and lies in a directory that is to become a file; "+
 				"move it away", dir.Path(name))
 		}
+	}
+	return nil
+}
+
+// checkRights makes sure that the node's user may write the release. To find that
+// out half-way would leave the mirror between two releases.
+func (p *plan) checkRights(top *treedir.Dir) error {
+	parents := map[string]bool{}
+	for _, w := range p.writes {
+		parent, _ := splitPath(w.path)
+		parents[parent] = true
+	}
+	for _, path := range slices.Sorted(maps.Keys(parents)) {
+		if err := checkRight(top, path, false); err != nil {
+			return err
+		}
+	}
+	for _, v := range p.dirs {
+		if !v.setsMode {
+			continue
+		}
+		if err := checkRight(top, v.path, true); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// checkRight passes a directory that has yet to be made, since the node will own it.
+func checkRight(top *treedir.Dir, path string, setsMode bool) error {
+	dir, err := top.Open(path)
+	if isGone(err) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer dir.Close()
+	const hint = "give the mirror's directories to the node's user with chown"
+	switch {
+	case dir.IsForbidden():
+		return fmt.Errorf("the node may not write in %q; %s", dir.Path("."), hint)
+	case setsMode && !dir.IsOwned():
+		return fmt.Errorf("only the owner of %q may set its mode and time, as --archive asks; %s", dir.Path("."), hint)
 	}
 	return nil
 }

@@ -15,14 +15,23 @@ import (
 // It is safe for concurrent use, and its zero value is ready.
 type HardLinks struct {
 	mu    sync.Mutex
-	first map[inode]*firstCopy
+	first map[Inode]*firstCopy
 }
 
-// inode is all that the names of one file have in common.
-type inode struct {
+// Inode is all that the names of one file have in common.
+type Inode struct {
 	content tree.ID
 	mode    fs.FileMode
 	modTime int64
+}
+
+// InodeOf returns the Inode of an entry, unless that is not a file or is too small
+// to share. stamp is as for tree.Entry.ModTime.
+func InodeOf(e *tree.Entry, stamp int64) (inode Inode, isShareable bool) {
+	if !e.IsFile() || e.Ref.Bytes < blockSize {
+		return Inode{}, false
+	}
+	return Inode{content: e.Ref.ID, mode: e.Mode(), modTime: e.ModTime(stamp).UnixNano()}, true
 }
 
 // firstCopy is the file that equal ones are linked to.
@@ -45,10 +54,10 @@ type Place struct {
 // for tree.Entry.ModTime. After an error from write, the caller must give up the
 // files that it has shared.
 func (h *HardLinks) Share(at Place, e *tree.Entry, stamp int64, write func() error) error {
-	if !e.IsFile() || e.Ref.Bytes < blockSize {
+	key, isShareable := InodeOf(e, stamp)
+	if !isShareable {
 		return write()
 	}
-	key := inode{content: e.Ref.ID, mode: e.Mode(), modTime: e.ModTime(stamp).UnixNano()}
 	first := h.lockFirst(key)
 	defer first.written.Unlock()
 	if first.name != "" && first.linkTo(at) == nil {
@@ -61,10 +70,10 @@ func (h *HardLinks) Share(at Place, e *tree.Entry, stamp int64, write func() err
 }
 
 // lockFirst returns the first copy of a file, locked.
-func (h *HardLinks) lockFirst(key inode) (first *firstCopy) {
+func (h *HardLinks) lockFirst(key Inode) (first *firstCopy) {
 	h.mu.Lock()
 	if h.first == nil {
-		h.first = map[inode]*firstCopy{}
+		h.first = map[Inode]*firstCopy{}
 	}
 	first = h.first[key]
 	if first == nil {

@@ -37,13 +37,7 @@ func (w Writer) Write(ctx context.Context, dir *Dir, name string, e *tree.Entry,
 	}
 	err = w.writeContent(ctx, file, e.Ref)
 	if err == nil {
-		err = file.Chmod(e.Mode()) // The umask may have taken bits away.
-	}
-	if err == nil {
-		err = dir.setTime(name, e.ModTime(stamp))
-	}
-	if err == nil && w.Sync {
-		err = durable.Sync(file)
+		err = w.finish(file, dir, name, e, stamp) // The umask may have taken bits away.
 	}
 	return errors.Join(err, file.Close())
 }
