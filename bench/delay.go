@@ -117,15 +117,24 @@ func medianAndTail(delays []time.Duration) string {
 	return brief(median(delays)) + ", p99 " + brief(quantile(delays, 0.99))
 }
 
-func (b *bench) lsyncdDelays(c *changer) []time.Duration {
+// startLsyncd has lsyncd keep a new directory in step with a source, with no delay.
+func (b *bench) startLsyncd(source string) (target string, stop func()) {
 	urlOf, stopRsync := b.rsyncDaemon()
-	defer stopRsync()
-	target := b.folder("lsyncd")
+	target = b.folder("lsyncd")
 	config := filepath.Join(b.folder("lsyncd-config"), "config.lua")
 	check(os.WriteFile(config, fmt.Appendf(nil,
 		"sync { default.rsync, source = %q, target = %q, delay = 0, rsync = { archive = true, compress = true } }\n",
-		c.source, urlOf(target)), 0o600))
-	defer b.background("lsyncd", "-nodaemon", "-log", "scarce", config)()
+		source, urlOf(target)), 0o600))
+	stopLsyncd := b.background("lsyncd", "-nodaemon", "-log", "scarce", config)
+	return target, func() {
+		stopLsyncd()
+		stopRsync()
+	}
+}
+
+func (b *bench) lsyncdDelays(c *changer) []time.Duration {
+	target, stop := b.startLsyncd(c.source)
+	defer stop()
 	// lsyncd starts to watch before its first copy, so it is ready once that is done.
 	b.awaitFile(filepath.Join(target, fileOf(b.records-1)))
 	must(cluster.AwaitEqual(b.ctx, c.source, target))

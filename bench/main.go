@@ -29,6 +29,7 @@ type bench struct {
 	program   string
 	corpus    *corpus
 	records   int
+	files     int
 	runs      int
 	idleNodes int
 	table     table
@@ -49,6 +50,8 @@ var parts = []part{
 	{"idle", (*bench).idle},
 	{"http", (*bench).http},
 	{"sets", (*bench).sets},
+	{"watch", (*bench).watch},
+	{"change", (*bench).change},
 	{"million", (*bench).million},
 }
 
@@ -77,13 +80,14 @@ func must[T any](value T, err error) T {
 func run() (err error) {
 	cache, _ := os.UserCacheDir()
 	b := new(bench)
-	only := flag.String("only", "bulk,fsync,delay,slow,overtake,hub,idle,http,sets",
-		"the parts to run, of bulk, fsync, delay, slow, overtake, hub, idle, http, sets and million")
+	only := flag.String("only", "bulk,fsync,delay,slow,overtake,hub,idle,http,sets,watch,change",
+		"the parts to run, of bulk, fsync, delay, slow, overtake, hub, idle, http, sets, watch, change and million")
 	scratch := flag.String("dir", "/var/tmp", "where to work; it should be on a real disk")
 	corpusDir := flag.String("cache", filepath.Join(cache, "fnsrelay-bench"),
 		"where to keep the signed records between runs")
 	flag.StringVar(&b.program, "program", "", "the fnsrelay executable (default: build it)")
 	flag.IntVar(&b.records, "records", 100_000, "how many records; the million part uses ten times as many")
+	flag.IntVar(&b.files, "files", 100_000, "how many files; the watch part also uses ten times as many, and change five times")
 	flag.IntVar(&b.runs, "runs", 5, "how many runs each median is taken over")
 	flag.IntVar(&b.idleNodes, "nodes", 200, "how many nodes the idle network has")
 	keep := flag.Bool("keep", false, "leave the working files; deleting them can slow a disk for minutes")

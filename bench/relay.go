@@ -107,10 +107,18 @@ var rssAnon = regexp.MustCompile(`RssAnon:\s*(\d+) kB`)
 // peakMemory samples the nodes' anonymous memory, and returns what stops that
 // and gives the most that any one had, in MB.
 func peakMemory(nodes ...*cluster.Node) (stop func() int) {
+	var processes []*os.Process
+	for _, n := range nodes {
+		processes = append(processes, n.Process())
+	}
+	return peakMemoryOf(processes...)
+}
+
+func peakMemoryOf(processes ...*os.Process) (stop func() int) {
 	done, result := make(chan struct{}), make(chan int)
 	var paths []string
-	for _, n := range nodes {
-		paths = append(paths, fmt.Sprintf("/proc/%d/status", n.Process().Pid))
+	for _, process := range processes {
+		paths = append(paths, fmt.Sprintf("/proc/%d/status", process.Pid))
 	}
 	go func() {
 		for peak := 0; ; {

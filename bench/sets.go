@@ -25,13 +25,13 @@ type treeCopier struct {
 	peak   int // MB, of any of our processes
 }
 
-func (b *bench) newTreeCopier(source string, urlOf func(string) string) *treeCopier {
+func (b *bench) newTreeCopier(source string, urlOf func(string) string, mirrorSettings string) *treeCopier {
 	t := &treeCopier{relay: b.newRelay(source, 0), target: b.folder("rsync"), urlOf: urlOf}
 	t.primary.Tables = ""
 	t.mirror = t.add()
 	t.mirror.Tables = ""
 	t.primary.AddSet("tree", "", "")
-	t.mirror.AddSet("tree", "www", "")
+	t.mirror.AddSet("tree", "www", mirrorSettings)
 	check(t.primary.CallsPinned(t.mirror))
 	t.start(t.mirror, t.primary)
 	t.await("the nodes agree", func() bool { return !t.link().LastAgreement.IsZero() })
@@ -112,7 +112,7 @@ func (b *bench) sets() {
 	names := [2]string{filepath.Join(source, "cmd"), filepath.Join(source, "commands")}
 	for run := range b.runs {
 		func() {
-			t := b.newTreeCopier(source, urlOf)
+			t := b.newTreeCopier(source, urlOf, "")
 			defer t.finish()
 			t.sync(&first)
 			appendLine(filepath.Join(source, "net/http/server.go"))
@@ -125,12 +125,11 @@ func (b *bench) sets() {
 	b.addStep("One line added to `net/http/server.go`", &line)
 	b.addStep("`cmd` renamed", &renamed)
 	b.changeSet("A byte inserted in a 500 MB file", urlOf, writeLargeFile)
-	b.changeSet("One change among 500,000 files", urlOf, writeManyFiles)
 }
 
 // changeSet measures one change, once: write makes the source, and then changes it.
 func (b *bench) changeSet(work string, urlOf func(string) string, write func(dir string, changed bool)) {
-	t := b.newTreeCopier(b.folder("tree"), urlOf)
+	t := b.newTreeCopier(b.folder("tree"), urlOf, "")
 	defer t.finish()
 	var first, change step
 	write(t.source, false)
@@ -151,23 +150,4 @@ func writeLargeFile(dir string, changed bool) {
 	}
 	must(io.CopyN(file, noise, half))
 	check(file.Close())
-}
-
-func writeManyFiles(dir string, changed bool) {
-	const (
-		folders = 500
-		each    = 1000
-	)
-	if changed {
-		appendLine(filepath.Join(dir, "250/500.html"))
-		return
-	}
-	for folder := range folders {
-		check(os.Mkdir(fmt.Sprintf("%s/%d", dir, folder), 0o755))
-		for i := range each {
-			path := fmt.Sprintf("%s/%d/%d.html", dir, folder, i)
-			page := fmt.Appendf(nil, "<p>Page %d of %d</p>\n", i, folder)
-			check(os.WriteFile(path, page, 0o644))
-		}
-	}
 }

@@ -25,6 +25,8 @@ contents:
     file_info: {mode: 0o755}
   - src: packaging/fnsrelay.service
     dst: /usr/lib/systemd/system/fnsrelay.service
+  - src: packaging/fnsrelay-watch@.service
+    dst: /usr/lib/systemd/system/fnsrelay-watch@.service
   # fnsrelay.toml itself is left to "fnsrelay init", which overwrites nothing.
   - src: config.example.toml
     dst: /etc/fnsrelay/fnsrelay.example.toml

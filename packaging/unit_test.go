@@ -36,7 +36,7 @@ func TestUnitsVerify(t *testing.T) {
 	// The program must exist, and the package need not be installed.
 	standIn := testenv.Program(t, "true")
 	dir, args := t.TempDir(), []string{"verify", "--man=no"}
-	for _, unit := range []string{unitFile, "examples/fnsrelay-renew.service", "examples/fnsrelay-renew.timer"} {
+	for _, unit := range []string{unitFile, "fnsrelay-watch@.service", "examples/fnsrelay-renew.service", "examples/fnsrelay-renew.timer"} {
 		path := filepath.Join(dir, filepath.Base(unit))
 		if err := os.WriteFile(path, []byte(strings.ReplaceAll(read(t, unit), "/usr/bin/fnsrelay", standIn)), 0o644); err != nil {
 			t.Fatal(err)

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"os"
-	"reflect"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
@@ -20,6 +19,8 @@ type releaseFlags struct {
 	*signingFlags
 	site     *siteFlags
 	tree     *treeFlags
+	watch    *watchFlags
+	dir      string
 	format   string
 	force    bool
 	checksum bool
@@ -37,14 +38,18 @@ release.
 A set holds files, directories, symbolic links and the executable bit; --archive adds
 modes and times. Devices, sockets and pipes are refused unless they are excluded. DIR
 may also be a single file, such as a phone book. The keys exclude, links and archive in
-the [[set]] apply to every release.`,
+the [[set]] apply to every release.
+
+With --watch the command stays, and releases each change as it happens. It goes on
+through failures and restarts of the daemon, until it is interrupted.`,
 		Example: `  fnsrelay release shop public/ --key shop.pem --wait
   fnsrelay release shop public/ --dry-run --exclude '*.tmp' --exclude /drafts
+  fnsrelay release shop public/ --key shop.pem --watch --quiet-period 5s
   fnsrelay release docs /usr/share/doc --key docs.pem --archive --links keep
   fnsrelay release shop site/ --key shop.pem --format fsdl --at 2027-01-01T00:00:00Z`,
 		Args: cobra.ExactArgs(2),
 	}
-	f := releaseFlags{signingFlags: addSigningFlags(cmd), site: addSiteFlags(cmd), tree: addTreeFlags(cmd)}
+	f := releaseFlags{signingFlags: addSigningFlags(cmd), site: addSiteFlags(cmd), tree: addTreeFlags(cmd), watch: addWatchFlags(cmd)}
 	cmd.Flags().StringVar(&f.format, "format", "", "check DIR as `files`, fsdl or phonebook (default: as for the last release)")
 	cmd.Flags().BoolVar(&f.checksum, "checksum", false, "read every file, also those whose size and times have not changed")
 	cmd.Flags().BoolVar(&f.force, "force", false,
@@ -53,36 +58,57 @@ the [[set]] apply to every release.`,
 		if err := f.tree.parse(cmd); err != nil {
 			return usageError{err}
 		}
+		if err := f.watch.check(cmd); err != nil {
+			return usageError{err}
+		}
 		if err := checkReleaseOrder(args[0], args[1]); err != nil {
 			return err
 		}
 		if _, err := os.Stat(args[1]); err != nil {
 			return usageError{err}
 		}
-		return f.run(cmd, args[0], func(job *releaseJob) error { return f.fill(job, args[1]) })
+		f.dir = args[1]
+		if f.watch.enabled {
+			return f.keepReleasing(cmd, args[0])
+		}
+		return f.run(cmd, args[0], f.fill)
 	}
 	return cmd
 }
 
-// fill gives the draft the tree of a directory.
-func (f *releaseFlags) fill(job *releaseJob, dir string) error {
+// fill gives the draft the tree of the directory.
+func (f *releaseFlags) fill(job *releaseJob) error {
 	if err := f.chooseFormat(job); err != nil {
 		return err
 	}
+	last := f.prepare(job)
+	listing, err := scan.List(job.cmd.Context(), f.dir, f.tree.options(job))
+	if err != nil {
+		return err
+	}
+	if err := f.take(job, listing, last); err != nil {
+		return err
+	}
+	job.remember(f.toRemember(job, last), last)
+	return nil
+}
+
+// prepare readies the draft for a full scan, and returns the last release's flags.
+func (f *releaseFlags) prepare(job *releaseJob) sets.LastFlags {
 	if f.force {
 		job.draft.ResetTime()
 	}
-	job.set.Prefetch()
 	last, err := job.set.LastFlags()
 	if err != nil {
 		job.warn("the patterns and the home slide of the last release are not known: " + err.Error())
 	}
-	listing, err := scan.List(job.cmd.Context(), dir, f.tree.options(job))
-	if err != nil {
+	return last
+}
+
+// take checks the full listing of a directory, and reads it into the draft.
+func (f *releaseFlags) take(job *releaseJob, listing *scan.Listing, last sets.LastFlags) error {
+	if err := f.refuseShrunken(job.draft.Shrinks(listing.Totals)); err != nil {
 		return err
-	}
-	if err := job.draft.Shrinks(listing.Totals); err != nil && !f.force {
-		return fmt.Errorf("%s is not released, since %w; if that is meant, add --force", dir, err)
 	}
 	if job.hearing.Unanswered && !f.force {
 		job.warn("this node's state is new or restored, and no link has said what it holds; " +
@@ -95,16 +121,24 @@ func (f *releaseFlags) fill(job *releaseJob, dir string) error {
 	if *f.site == (siteFlags{}) {
 		f.site.home = last.Home
 	}
-	if job.draft.IsNews() {
-		f.tree.warnOfLeaks(job, listing, last)
-		if err := f.checkFormat(job, listing); err != nil {
-			return err
-		}
+	if !job.draft.IsNews() {
+		return nil
 	}
-	if next := f.toRemember(job, last); !reflect.DeepEqual(next, last) {
-		job.flags = &next
+	f.tree.warnOfLeaks(job, listing, last)
+	return f.checkFormat(job, listing)
+}
+
+// refuseShrunken turns the finding that the tree has shrunk, if there is one, into
+// the command's error.
+func (f *releaseFlags) refuseShrunken(finding error) error {
+	if finding == nil || f.force {
+		return nil
 	}
-	return nil
+	hint := "add --force"
+	if f.watch.enabled {
+		hint = "release it once with --force"
+	}
+	return fmt.Errorf("%s is not released, since %w; if that is meant, %s", f.dir, finding, hint)
 }
 
 // toRemember returns what the next release needs to know of this one.

@@ -3,6 +3,7 @@ package main
 import (
 	"crypto/ed25519"
 	"fmt"
+	"reflect"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -50,6 +51,7 @@ type releaseJob struct {
 	set      *control.Set
 	defaults config.ReleaseDefaults
 	hearing  control.Hearing
+	keys     []ed25519.PrivateKey
 	began    time.Time
 	draft    *sets.Draft
 	scanner  *scan.Scanner   // nil unless a directory was read
@@ -79,40 +81,63 @@ type releaseResult struct {
 	Receipts []control.Receipt `json:"receipts,omitempty"`
 }
 
+// releaseRequest is what a command's arguments say of the releases that it signs.
+type releaseRequest struct {
+	name  release.Name
+	start time.Time // zero for at once
+	keys  []ed25519.PrivateKey
+}
+
+// request checks the flags, and loads the key.
+func (f *signingFlags) request(setName string) (r releaseRequest, err error) {
+	if r.name, err = release.ParseName(setName); err != nil {
+		return r, usageError{err}
+	}
+	if r.start, err = parseStart(f.at, time.Now()); err != nil {
+		return r, err
+	}
+	if err := release.CheckNote(f.note); err != nil {
+		return r, usageErrorf("--note: %w", err)
+	}
+	if r.keys, err = f.loadKeys(); err != nil {
+		return r, err
+	}
+	if len(r.keys) == 0 && !f.dryRun {
+		return r, usageErrorf("name the private key that may release %s with --key", r.name)
+	}
+	return r, nil
+}
+
 // run starts a draft of the set's next release, lets fill give it a tree, and
 // releases it if it differs from the latest.
 func (f *signingFlags) run(cmd *cobra.Command, setName string, fill func(*releaseJob) error) error {
-	job := &releaseJob{signingFlags: f, cmd: cmd, began: time.Now()}
-	name, err := release.ParseName(setName)
-	if err != nil {
-		return usageError{err}
-	}
-	start, err := parseStart(f.at, job.began)
+	request, err := f.request(setName)
 	if err != nil {
 		return err
-	}
-	if err := release.CheckNote(f.note); err != nil {
-		return usageErrorf("--note: %w", err)
-	}
-	keys, err := f.loadKeys()
-	if err != nil {
-		return err
-	} else if len(keys) == 0 && !f.dryRun {
-		return usageErrorf("name the private key that may release %s with --key", name)
 	}
 	return withNode(cmd, func(node *control.Client) error {
-		if err := job.open(node, name, keys); err != nil {
+		job, err := f.newJob(cmd, node, request)
+		if err != nil {
 			return err
-		}
-		job.draft.Note = f.note
-		if !start.IsZero() {
-			job.draft.Start = start.Unix()
 		}
 		if err := fill(job); err != nil {
 			return job.refuse(err)
 		}
-		return job.finish(keys)
+		return job.finish()
 	})
+}
+
+// newJob starts a draft of the set's next release.
+func (f *signingFlags) newJob(cmd *cobra.Command, node *control.Client, request releaseRequest) (*releaseJob, error) {
+	job := &releaseJob{signingFlags: f, cmd: cmd, keys: request.keys, began: time.Now()}
+	if err := job.open(node, request.name, request.keys); err != nil {
+		return nil, err
+	}
+	job.draft.Note = f.note
+	if !request.start.IsZero() {
+		job.draft.Start = request.start.Unix()
+	}
+	return job, nil
 }
 
 func (job *releaseJob) keyPath() string { return job.cmd.Flag("key").Value.String() }
@@ -157,17 +182,27 @@ func (job *releaseJob) refuse(reason error) error {
 	return reason
 }
 
-func (job *releaseJob) finish(keys []ed25519.PrivateKey) (err error) {
+// commit signs the draft and enters it. It returns the set's latest release, which
+// is the last one if the draft is no news.
+func (job *releaseJob) commit() (*release.Signed, error) {
+	latest, err := job.draft.Seal(job.keys[0])
+	if err != nil {
+		return nil, err
+	}
+	if err := job.set.Release(latest.Text); err != nil {
+		return nil, err
+	}
+	job.result.Released = job.draft.IsNews()
+	return latest, nil
+}
+
+func (job *releaseJob) finish() (err error) {
 	changed := job.draft.IsNews()
 	latest := &release.Signed{Release: job.draft.Release}
 	if !job.dryRun {
-		if latest, err = job.draft.Seal(keys[0]); err == nil {
-			err = job.set.Release(latest.Text)
-		}
-		if err != nil {
+		if latest, err = job.commit(); err != nil {
 			return job.refuse(err)
 		}
-		job.result.Released = changed
 	} else if !changed {
 		latest = &job.set.Releases[0].Signed
 	}
@@ -206,6 +241,13 @@ func (job *releaseJob) warnOfClock() {
 		"if this machine's clock is right, release once with --force to date all files anew", dated))
 }
 
+// remember has the flags saved with the release, if they differ from the last.
+func (job *releaseJob) remember(next, last sets.LastFlags) {
+	if !reflect.DeepEqual(next, last) {
+		job.flags = &next
+	}
+}
+
 func (job *releaseJob) saveFlags() {
 	if job.flags == nil {
 		return
@@ -216,7 +258,7 @@ func (job *releaseJob) saveFlags() {
 }
 
 func (job *releaseJob) saveStatCache() {
-	if job.scanner == nil || job.scanner.Files == 0 {
+	if job.scanner == nil || !job.scanner.CacheChanged {
 		return
 	}
 	if err := job.set.SaveStatCache(job.scanner.Cache); err != nil {

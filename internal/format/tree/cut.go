@@ -7,6 +7,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
+	"slices"
 	"sync"
 )
 
@@ -103,7 +104,12 @@ func (x *index) store(r Ref, object []byte) error {
 	if err := x.put(r.ID, object); err != nil {
 		return err
 	}
-	if int(r.Height) == len(x.levels) {
+	return x.add(r)
+}
+
+// add adds the Ref of an object that is stored.
+func (x *index) add(r Ref) error {
+	for int(r.Height) >= len(x.levels) {
 		x.levels = append(x.levels, nil)
 	}
 	x.levels[r.Height] = append(x.levels[r.Height], r)
@@ -111,6 +117,12 @@ func (x *index) store(r Ref, object []byte) error {
 		return x.flush(r.Height)
 	}
 	return nil
+}
+
+// isEmptyBelow reports whether all refs of less than a height are in pages.
+func (x *index) isEmptyBelow(height uint8) bool {
+	lower := x.levels[:min(int(height), len(x.levels))]
+	return !slices.ContainsFunc(lower, func(refs []Ref) bool { return len(refs) > 0 })
 }
 
 // endsPage reports whether a page of count items ends after the item last. That

@@ -123,10 +123,11 @@ func Open(source Source, dir Ref) *Cursor {
 // Peek returns the next entry without passing it, or nil at the end.
 func (c *Cursor) Peek() (e *Entry, err error) {
 	for len(c.entries) == 0 {
-		c.page, err = c.pages.next()
+		next, err := c.pages.next()
 		if errors.Is(err, io.EOF) {
 			return nil, nil
 		}
+		c.page = next
 		if err != nil {
 			return nil, err
 		}

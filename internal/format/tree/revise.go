@@ -44,7 +44,7 @@ func (r *Revision) copyOf(dir Ref) func(*Builder) error {
 
 func (r *Revision) build(b *Builder, fill func(*Builder) error) (Ref, error) {
 	b.revision = r
-	b.pages = index{put: r.Put}
+	b.pages = index{put: b.putUnlessOld}
 	b.page = []byte{tagEntries}
 	err := fill(b)
 	if err == nil {
@@ -73,7 +73,19 @@ type Builder struct {
 	page  []byte
 	count int
 	ref   Ref // counts the entries in page
+	last  Ref // of the entry that was added last
 }
+
+// putUnlessOld puts a page, unless it is the one just read from the old tree.
+func (b *Builder) putUnlessOld(id ID, page []byte) error {
+	if id == b.old.page.ID {
+		return nil
+	}
+	return b.revision.Put(id, page)
+}
+
+// LastAdded returns the Ref of the entry that was added last.
+func (b *Builder) LastAdded() Ref { return b.last }
 
 // Previous returns the entry that had a name in the old tree, or nil. No name
 // before that one may be added afterwards.
@@ -148,6 +160,7 @@ func (b *Builder) mark(action Action, e *Entry) {
 func (b *Builder) add(e *Entry) error {
 	b.page = appendEntry(b.page, e)
 	b.count++
+	b.last = e.Ref
 	b.ref.include(e.Totals(), e.Features())
 	isFull := len(b.page) > MaxObjectSize-maxEntrySize
 	if isFull || endsPage(b.count, []byte(e.Name)) {

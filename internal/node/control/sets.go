@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
@@ -21,6 +22,7 @@ type Set struct {
 
 	client *Client
 	pages  func() tree.Pages // of the latest release
+	gets   atomic.Int64
 }
 
 // setRequest is the request of every route that concerns one set.
@@ -84,7 +86,7 @@ func (c *Client) OpenSet(name release.Name) (*Set, error) {
 }
 
 // pages returns the directories of the latest release, up to a limit. One call
-// for each directory would take most of the time of a small release.
+// for each directory would take most of the time of a command that reads many.
 func (s *session) pages(_ context.Context, request setRequest[none]) (pages tree.Pages, err error) {
 	const limit = 8 << 20
 	err = s.withSet(request.Set, func(w sets.Writer) error {
@@ -96,8 +98,17 @@ func (s *session) pages(_ context.Context, request setRequest[none]) (pages tree
 	return pages, err
 }
 
-// Prefetch starts fetching what Get is most likely to be asked for.
-func (set *Set) Prefetch() { go set.pages() }
+// prefetched returns a page if it is among those that are fetched in one call. That
+// call is made only once many objects have been asked for, since a small change
+// needs few.
+func (set *Set) prefetched(id tree.ID) (page []byte, found bool) {
+	const few = 48
+	if set.gets.Add(1) <= few {
+		return nil, false
+	}
+	page, found = set.pages()[id]
+	return page, found
+}
 
 // objectReader keeps what a session has decompressed from one call to the next.
 type objectReader struct {
@@ -128,7 +139,7 @@ func (s *session) object(_ context.Context, request setRequest[tree.ID]) (object
 // Get returns one object. It checks what a remote node sends, since the command
 // may build the tree that it signs from it.
 func (set *Set) Get(id tree.ID) (object []byte, err error) {
-	object, fetched := set.pages()[id]
+	object, fetched := set.prefetched(id)
 	if !fetched {
 		object, err = callSet(set, routeObject, id)
 	}

@@ -18,7 +18,7 @@ import (
 type item struct {
 	name     string
 	size     int64
-	identity uint64  // zero for a directory
+	identity uint64  // zero for a directory until it is summarized
 	modified int64   // in Unix nanoseconds
 	children *[]item // of a directory
 	target   string  // of a symbolic link
@@ -32,7 +32,12 @@ type item struct {
 	followed bool
 	// hasOtherNames says that the file has hard links, in the listing or elsewhere.
 	hasOtherNames bool
+	// isPartial says that a directory's children are only the names that have changed.
+	isPartial bool
 }
+
+// absent is the kind of a changed name that stands for nothing to be released.
+const absent tree.Kind = 0
 
 // describe fills in what stat says of the item, at some time.
 func (it *item) describe(stat *unix.Stat_t, now time.Time) {

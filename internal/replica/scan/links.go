@@ -111,7 +111,8 @@ func (l *lister) follow(path string, siblings *[]item, index int) error {
 	if err := l.checkDestination(at.name); err != nil {
 		return l.handle(path, refusal{err})
 	}
-	l.Files-- // The link itself has been counted.
+	l.times.unreliable = true // The directories on the way to the destination are not listed.
+	l.Files--                 // The link itself has been counted.
 	replacement, err := l.appendItem(nil, at, item{name: (*siblings)[index].name, followed: true})
 	*siblings = slices.Replace(*siblings, index, index+1, replacement...)
 	return err

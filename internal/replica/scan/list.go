@@ -32,6 +32,17 @@ type Options struct {
 	Live bool
 }
 
+// Excludes reports whether a pattern leaves out a path.
+func (o *Options) Excludes(path string, isDir bool) bool { return matchesAny(o.Exclude, path, isDir) }
+
+// Equal reports whether two sets of options give the same listings.
+func (o *Options) Equal(other *Options) bool {
+	samePatterns := slices.EqualFunc(o.Exclude, other.Exclude, func(a, b Pattern) bool { return a.text == b.text })
+	sameLimits := o.MaxSize == other.MaxSize && slices.Equal(o.Secrets, other.Secrets)
+	sameModes := o.Links == other.Links && o.Archive == other.Archive && o.Live == other.Live
+	return samePatterns && sameLimits && sameModes
+}
+
 // Listing is what a directory held when it was listed.
 type Listing struct {
 	tree.Totals
@@ -40,6 +51,8 @@ type Listing struct {
 	dir     string
 	top     item // dir itself; it has no kind if a single file was listed
 	items   []item
+	times   changeTimes
+	next    *Baseline // set if only changes were listed
 }
 
 // RootAttributes returns those of the directory itself, if they are to be kept.
@@ -60,15 +73,17 @@ func (l *Listing) attributes(it *item) tree.Attributes {
 // List lists a directory, or a single file as if it were alone in one. The error
 // names each thing that a tree cannot hold.
 //
-// The listing is a state that the directory really had. One pass cannot ensure
-// that, since it sees each file at another moment. So List makes two, and fails if
-// they differ. For a live tree it makes one.
+// The listing is a state that the directory really had. A pass sees each file at
+// another moment, so it ensures that only if the change times show that nothing has
+// changed since it began. Otherwise List makes a second pass, and fails if the two
+// differ. For a live tree it makes one.
 func List(ctx context.Context, path string, options Options) (*Listing, error) {
+	began := fileClock()
 	first, err := listOnce(ctx, path, options)
 	if err != nil {
 		return nil, err
 	}
-	if options.Live {
+	if options.Live || first.times.areBefore(began) {
 		return first, nil
 	}
 	second, err := listOnce(ctx, path, options)
@@ -93,6 +108,7 @@ type lister struct {
 // fileID tells the files of a system apart.
 type fileID struct{ device, inode uint64 }
 
+//nolint:unconvert // Dev has 32 bits on some systems.
 func idOf(stat *unix.Stat_t) fileID { return fileID{device: uint64(stat.Dev), inode: stat.Ino} }
 
 // location is where an item is found: a name relative to an open directory, which
@@ -103,14 +119,20 @@ type location struct {
 	path string // in the tree
 }
 
-func listOnce(ctx context.Context, path string, options Options) (*Listing, error) {
-	l := lister{Listing: &Listing{options: options}, ctx: ctx, began: time.Now()}
+func newLister(ctx context.Context, options Options) *lister {
+	l := &lister{Listing: &Listing{options: options}, ctx: ctx, began: time.Now()}
 	var stat unix.Stat_t
 	for _, secret := range options.Secrets {
 		if err := unix.Stat(secret, &stat); err == nil {
 			l.secrets = append(l.secrets, idOf(&stat))
 		}
 	}
+	return l
+}
+
+func listOnce(ctx context.Context, path string, options Options) (*Listing, error) {
+	l := newLister(ctx, options)
+	var stat unix.Stat_t
 	if err := unix.Stat(path, &stat); err != nil {
 		return nil, &fs.PathError{Op: "stat", Path: path, Err: err}
 	}
@@ -122,6 +144,7 @@ func listOnce(ctx context.Context, path string, options Options) (*Listing, erro
 	if stat.Mode&unix.S_IFMT == unix.S_IFDIR {
 		l.dir = resolved
 		l.top.describe(&stat, l.began)
+		l.times.noteDevice(&stat, func() string { return resolved })
 		l.items, err = l.listTop(at, &l.top, idOf(&stat))
 		err = l.handle("", err)
 	} else {
@@ -153,6 +176,13 @@ func (l *lister) list(at location, it *item) ([]item, error) {
 			return nil, err
 		}
 	}
+	// The directory's time is taken last, so that it shows a name that was replaced
+	// while the others were examined.
+	var stat unix.Stat_t
+	if err := unix.Fstat(fd, &stat); err != nil {
+		return nil, refusal{err}
+	}
+	l.times.note(&stat)
 	return items, nil
 }
 
@@ -183,7 +213,7 @@ func (l *lister) examine(at location, it *item) error {
 	}
 	var stat unix.Stat_t
 	err := unix.Fstatat(at.fd, at.name, &stat, flags)
-	if matchesAny(l.options.Exclude, at.path, stat.Mode&unix.S_IFMT == unix.S_IFDIR) {
+	if l.options.Excludes(at.path, stat.Mode&unix.S_IFMT == unix.S_IFDIR) {
 		return errExcluded
 	}
 	if err == nil {
@@ -193,6 +223,8 @@ func (l *lister) examine(at location, it *item) error {
 		return refusal{err}
 	}
 	it.describe(&stat, l.began)
+	l.times.note(&stat)
+	l.times.noteDevice(&stat, func() string { return filepath.Join(l.dir, at.path) })
 	var children []item
 	switch {
 	case it.kind == tree.Symlink:

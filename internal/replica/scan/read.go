@@ -16,8 +16,14 @@ import (
 )
 
 // StatCache remembers which file on disk had which content, in 8 bytes a file: the
-// sorted digests of each one's identity together with its ID.
+// sorted digests of each one's identity together with its ID. Directories are in it
+// too. An entry never becomes wrong, only useless.
 type StatCache []uint64
+
+func (c StatCache) has(entry uint64) bool {
+	_, found := slices.BinarySearch(c, entry)
+	return found
+}
 
 func cacheEntry(it *item, content tree.Ref) uint64 {
 	var pair [8 + len(content.ID)]byte
@@ -35,6 +41,8 @@ type Scanner struct {
 	Cache    StatCache
 	Progress func(bytes int64) // is called for all content, read or not
 	Files    int               // how many were read
+	// CacheChanged says that the new cache is worth saving.
+	CacheChanged bool
 
 	ctx     context.Context
 	listing *Listing
@@ -45,6 +53,10 @@ type Scanner struct {
 	linked map[uint64]tree.Ref
 	// touched has the identities of the files that get a new time in any case.
 	touched map[uint64]bool
+	// keepsDirs says that unchanged directories are taken over without being read.
+	keepsDirs bool
+	// surprises counts the items of a live tree that were not as they were listed.
+	surprises int
 }
 
 // Read returns the root of the tree. Unless the listing is of a live tree, it
@@ -52,7 +64,12 @@ type Scanner struct {
 func (r *Scanner) Read(ctx context.Context, listing *Listing) (root tree.Ref, err error) {
 	r.ctx = ctx
 	r.listing = listing
-	r.next = make(StatCache, 0, listing.Files)
+	listing.summarize(listing.items)
+	// The entries for the files in a directory that is not read cannot be told from
+	// useless ones, so all stay. Once they are too many, a scan reads every directory.
+	needed := int(listing.Files + listing.Dirs)
+	r.keepsDirs = len(r.Cache) <= needed+needed/4
+	r.next = make(StatCache, 0, needed)
 	r.linked = map[uint64]tree.Ref{}
 	r.touched, err = unevenHardLinks(listing, r.Revision.Source, r.Old)
 	if err != nil {
@@ -63,10 +80,19 @@ func (r *Scanner) Read(ctx context.Context, listing *Listing) (root tree.Ref, er
 		return root, &fs.PathError{Op: "open", Path: listing.dir, Err: err}
 	}
 	defer func() { _ = unix.Close(fd) }()
-	root, err = r.Revision.Make(r.Old, r.fill(openDir{fd: fd, path: listing.dir}, listing.items))
-	slices.Sort(r.next)
-	r.Cache = r.next
+	root, err = r.Revision.Make(r.Old, r.fill(openDir{fd: fd, path: listing.dir}, &listing.top, listing.items))
+	r.replaceCache()
 	return root, err
+}
+
+func (r *Scanner) replaceCache() {
+	if r.keepsDirs {
+		r.next = append(slices.DeleteFunc(r.next, r.Cache.has), r.Cache...)
+	}
+	slices.Sort(r.next)
+	r.next = slices.Compact(r.next)
+	r.CacheChanged = !slices.Equal(r.next, r.Cache)
+	r.Cache = r.next
 }
 
 // openDir is a directory that is being read. Names are opened relative to it, so
@@ -92,12 +118,16 @@ func (d openDir) open(it *item) (fd int, err error) {
 	return fd, nil
 }
 
-func (r *Scanner) fill(dir openDir, items []item) func(*tree.Builder) error {
+func (r *Scanner) fill(dir openDir, self *item, items []item) func(*tree.Builder) error {
+	if self.isPartial {
+		return r.fillChanges(dir, items)
+	}
 	return func(b *tree.Builder) error {
 		for i := range items {
 			err := r.add(b, dir, &items[i])
 			switch {
 			case errors.Is(err, errGone) && r.listing.options.Live:
+				r.surprises++
 			case errors.Is(err, errGone):
 				return changedError(dir.pathOf(&items[i]))
 			case err != nil:
@@ -113,13 +143,9 @@ func (r *Scanner) add(b *tree.Builder, dir openDir, it *item) error {
 	case tree.Symlink:
 		return b.AddFile(r.entryOf(it, tree.Ref{}))
 	case tree.Directory:
-		fd, err := dir.open(it)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = unix.Close(fd) }()
-		inner := openDir{fd: fd, path: dir.pathOf(it)}
-		return b.AddDir(it.name, r.listing.attributes(it), r.fill(inner, *it.children))
+		return r.addDir(b, dir, it)
+	case absent:
+		return errGone
 	}
 	old, err := b.Previous(it.name)
 	if err != nil {
@@ -135,6 +161,32 @@ func (r *Scanner) add(b *tree.Builder, dir openDir, it *item) error {
 	return b.AddFile(r.entryOf(it, content))
 }
 
+func (r *Scanner) addDir(b *tree.Builder, parent openDir, it *item) error {
+	old, err := b.Previous(it.name)
+	if err != nil {
+		return err
+	}
+	mayKeep := r.keepsDirs && it.cacheable && old != nil
+	if mayKeep && r.Cache.has(cacheEntry(it, old.Ref)) {
+		r.Progress(old.Ref.Bytes)
+		return b.KeepDir(*old, r.listing.attributes(it))
+	}
+	fd, err := parent.open(it)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = unix.Close(fd) }()
+	surprises := r.surprises
+	fill := r.fill(openDir{fd: fd, path: parent.pathOf(it)}, it, *it.children)
+	if err := b.AddDir(it.name, r.listing.attributes(it), fill); err != nil {
+		return err
+	}
+	if it.cacheable && r.surprises == surprises {
+		r.next = append(r.next, cacheEntry(it, b.LastAdded()))
+	}
+	return nil
+}
+
 func (r *Scanner) entryOf(it *item, content tree.Ref) tree.Entry {
 	return tree.Entry{Name: it.name, Kind: it.kind, Attributes: r.listing.attributes(it), Ref: content, Target: it.target}
 }
@@ -144,7 +196,7 @@ func (r *Scanner) content(dir openDir, it *item, old *tree.Entry) (content tree.
 	content, known := r.linked[it.identity]
 	if !known && old != nil && old.IsFile() {
 		content = old.Ref
-		_, known = slices.BinarySearch(r.Cache, cacheEntry(it, content))
+		known = r.Cache.has(cacheEntry(it, content))
 	}
 	if known {
 		r.Progress(it.size)
@@ -199,6 +251,7 @@ func (r *Scanner) read(dir openDir, it *item) (tree.Ref, error) {
 		return content, changedError(file.Name())
 	}
 	it.cacheable = false
+	r.surprises++
 	return content, nil
 }
 
@@ -214,6 +267,7 @@ func (r *Scanner) refresh(it *item, fd int) error {
 	}
 	if identityOf(&stat) != it.identity {
 		it.describe(&stat, now)
+		r.surprises++
 	}
 	return nil
 }

@@ -143,7 +143,11 @@ func TestAChangeBehindTheListingFailsIt(t *testing.T) {
 	excluded, err := ParsePattern("*.tmp")
 	check(t, err)
 	for path, change := range map[string]func(path string) error{
-		"a/index": func(path string) error { return os.WriteFile(path, []byte("longer"), 0o644) },
+		// The first pass sees the old index with the new z, which never were there together.
+		"a/index": func(path string) error {
+			check(t, os.WriteFile(path, []byte("longer"), 0o644))
+			return os.WriteFile(filepath.Join(path, "../../z"), []byte("longer"), 0o644)
+		},
 		"a/added": func(path string) error { return os.WriteFile(path, nil, 0o644) },
 		"a/later": func(path string) error { return os.Mkdir(path, 0o755) },
 		"z":       os.Remove,

@@ -12,7 +12,7 @@ func (l *Listing) Exposed() []string {
 	isPrivate := func(_ string, it *item) bool {
 		switch it.kind {
 		case tree.Directory:
-			return it.mode&0o005 != 0o005
+			return !it.isPartial && it.mode&0o005 != 0o005
 		case tree.File, tree.Executable:
 			return it.mode&0o004 == 0
 		}

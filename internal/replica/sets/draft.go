@@ -57,6 +57,9 @@ func NewDraft(status *Status, now time.Time) *Draft {
 	return d
 }
 
+// Revises reports whether the draft is built on a tree, whose objects are all here.
+func (d *Draft) Revises(root tree.Ref) bool { return d.old == root }
+
 // IsDatedAhead reports whether the draft's files would be dated well ahead of the
 // clock, because those of the last release are.
 func (d *Draft) IsDatedAhead() bool { return d.Time > d.began.Add(maxClockSkew).Unix() }
@@ -73,23 +76,28 @@ func (d *Draft) ResetTime() {
 // Shrinks returns an error if a tree looks like an accident: empty, or less than
 // half of the last one.
 func (d *Draft) Shrinks(next tree.Totals) error {
+	var last tree.Totals
+	if d.last != nil {
+		last = d.last.Root.Totals
+	}
+	return checkShrinkage(last, next, "the last release had")
+}
+
+// checkShrinkage compares two trees. lastHad introduces the first in the error.
+func checkShrinkage(last, next tree.Totals, lastHad string) error {
 	// Smaller trees often halve on purpose.
 	const (
 		fewFiles = 10
 		fewBytes = 1 << 20
 	)
-	var last tree.Totals
-	if d.last != nil {
-		last = d.last.Root.Totals
-	}
 	switch {
 	case next.Files == 0:
 		return errors.New("it has no files")
 	case last.Files >= fewFiles && next.Files < (last.Files+1)/2:
-		return fmt.Errorf("it has %s, and the last release had %d", english.Plural(int(next.Files), "file", ""), last.Files)
+		return fmt.Errorf("it has %s, and %s %d", english.Plural(int(next.Files), "file", ""), lastHad, last.Files)
 	case last.Bytes >= fewBytes && next.Bytes < last.Bytes/2:
-		return fmt.Errorf("it has %s, and the last release had %s",
-			humanize.Bytes(uint64(next.Bytes)), humanize.Bytes(uint64(last.Bytes)))
+		return fmt.Errorf("it has %s, and %s %s",
+			humanize.Bytes(uint64(next.Bytes)), lastHad, humanize.Bytes(uint64(last.Bytes)))
 	}
 	return nil
 }

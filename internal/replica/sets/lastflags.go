@@ -16,6 +16,10 @@ type LastFlags struct {
 	// Exclude has the patterns. They are bytes because JSON strings hold only UTF-8.
 	Exclude [][]byte `json:"exclude,omitempty"`
 	Home    string   `json:"home,omitempty"` // the home slide of a Frogans site
+	// Watched is the directory of a release with --watch, and Mounts has the mount
+	// points that held its files.
+	Watched []byte   `json:"watched,omitempty"`
+	Mounts  [][]byte `json:"mounts,omitempty"`
 }
 
 func (w Writer) lastFlagsPath() string { return filepath.Join(w.state.dir, "flags.json") }
