@@ -2,6 +2,7 @@ package node
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
@@ -16,6 +17,9 @@ const (
 	// lateArrivalWait is how long a timed record that came after its time waits for
 	// the next file of the same delivery, which may cancel it.
 	lateArrivalWait = 3 * time.Second
+	// resumeWait is how long a daemon that was suspended gives its sessions to
+	// deliver what has piled up, or to fail and be opened again.
+	resumeWait = 10 * time.Second
 )
 
 // pendingMail implements timetable.Mail: it looks for mail that may cancel a
@@ -40,10 +44,10 @@ func (m *pendingMail) Pending(tx *store.Tx, due timetable.Due) string {
 	}
 
 	now := m.now()
-	since := due.Since
-	if m.daemon.started.After(since) {
-		since = m.daemon.started
+	if now.Sub(due.Resumed) < resumeWait && m.dependsOnDaemon() {
+		return "the mail that came while the daemon was suspended has been read"
 	}
+	since := slices.MaxFunc([]time.Time{due.Since, due.Resumed, m.daemon.started}, time.Time.Compare)
 	if now.Sub(since) > maxMailWait {
 		return ""
 	}

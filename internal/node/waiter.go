@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
+	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/receipt"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
@@ -109,7 +110,7 @@ func (w *Waiter) expectsReports() bool {
 func (w *Waiter) leaveReport(ctx context.Context) {
 	const (
 		pause = 10 * time.Millisecond
-		limit = time.Second
+		limit = 3 * time.Second
 	)
 	if w.daemon.isRunning() {
 		return
@@ -118,6 +119,7 @@ func (w *Waiter) leaveReport(ctx context.Context) {
 	defer cancel()
 	for _, link := range w.links {
 		if link.IsConnected() && link.piggyback(w.reports) == nil {
+			link.Wake()
 			link.wakeMailer()
 		}
 	}
@@ -126,8 +128,15 @@ func (w *Waiter) leaveReport(ctx context.Context) {
 	}
 }
 
-// isSending reports whether the link is connected and has mail to take.
-func (l *Link) isSending() bool {
+// isSending reports whether the link is connected and has mail to take, packed or not.
+func (l *Link) isSending() bool { return l.IsConnected() && l.hasOutgoingMail() }
+
+func (l *Link) hasOutgoingMail() bool {
+	// Netmail moves from the queue to the spool, so the queue is looked at first.
+	queued, err := store.Read(l.store, func(tx *store.Tx) int { return netmail.QueueOf(tx, l.Address).Len() })
+	if err != nil {
+		return false
+	}
 	spooled, err := l.Packer.Spooled()
-	return err == nil && len(spooled) > 0 && l.IsConnected()
+	return err == nil && queued+len(spooled) > 0
 }

@@ -177,9 +177,12 @@ func difference(got, want Area, reference pkt.Address) problem.Problem {
 		Count:   got.Count,
 		Want:    want.Count,
 	}
-	if got.showsEarlier(want) {
+	switch {
+	case got.showsEarlier(want):
 		p.Code = problem.EarlierRelease
 		p.Release = *want.Meanwhile
+	case got.Count == want.Count:
+		p.Code = problem.VersionDiffers
 	}
 	return p
 }

@@ -176,10 +176,12 @@ func (j *judge) doubt(r *Received) problem.Problem {
 }
 
 // applyDisagreements fails each node whose digests a neighbour has found to
-// differ. nodes is in the order of j.all.
+// differ. A neighbour that is behind by its own report accounts for the
+// difference itself. nodes is in the order of j.all.
 func (j *judge) applyDisagreements(nodes []Node) {
-	for _, neighbour := range j.all {
-		if !j.isCurrent(neighbour) {
+	byOwnReport := slices.Clone(nodes)
+	for i, neighbour := range j.all {
+		if !j.isCurrent(neighbour) || byOwnReport[i].Verdict == Behind {
 			continue
 		}
 		for _, link := range neighbour.Report.Links {

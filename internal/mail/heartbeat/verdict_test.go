@@ -207,6 +207,17 @@ var judgements = []struct {
 		change: func(s *scene) { s.hub.Report.Links[1].Peers[0].Disagreement = "differs" },
 		want:   Behind, problems: list{problem.NodeBehind, problem.NeighbourDisagrees},
 	}, {
+		name: "a leaf that is behind does not make the hub seem so", viewer: primaryNode,
+		change: func(s *scene) {
+			lacksOne(s.leaf)
+			s.leaf.Report.Links[0].Peers[0].Disagreement = "differs"
+		},
+		want: Behind, problems: list{problem.NodeBehind, problem.AreaDiffers},
+	}, {
+		name: "a leaf has as many items, in other versions", viewer: primaryNode,
+		change: func(s *scene) { s.leaf.Report.Areas[0].Sum++ },
+		want:   Behind, problems: list{problem.NodeBehind, problem.VersionDiffers},
+	}, {
 		name: "an overdue report proves no difference", viewer: primaryNode,
 		change: func(s *scene) {
 			lacksOne(s.leaf)

@@ -106,6 +106,7 @@ const (
 	OwnProblems        Code = "own-problems"
 	NeighbourDisagrees Code = "neighbour-disagrees"
 	AreaDiffers        Code = "area-differs"
+	VersionDiffers     Code = "version-differs"
 	StartPassed        Code = "start-passed"
 	EarlierRelease     Code = "earlier-release"
 )
@@ -220,8 +221,9 @@ var sentences = map[Code]string{
 	NoPublisherHeard:  "there is no recent word of a publisher",
 
 	OwnProblems:        "${detail}",
-	NeighbourDisagrees: "says ${node}: ${detail}",
+	NeighbourDisagrees: "according to ${node}, ${detail}",
 	AreaDiffers:        "${subject} differs from that of ${node} (${count} items against ${want})",
+	VersionDiffers:     "${subject} differs from that of ${node} (they hold different versions)",
 	StartPassed:        "its last report is from before ${time}, when ${subject} was due to change",
 	EarlierRelease:     "${subject} lacks release ${release}, which ${node} shows until the next one starts",
 

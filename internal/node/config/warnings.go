@@ -90,18 +90,6 @@ func (r *linter) networks() {
 		if len(network.PublisherKeys) == 0 {
 			r.warn(networkEntry(i), noWithdrawals+"list the publisher's public key in publisher_keys")
 		}
-		r.routesTo(networkEntry(i).key("mirrors"), network.Mirrors, "publish")
-	}
-}
-
-// routesTo warns of the listed mirrors that the config gives no way to.
-func (r *linter) routesTo(p keyPath, mirrors []pkt.Address, command string) {
-	routes := r.RouteTable()
-	for i, mirror := range mirrors {
-		if !routes.IsLocal(mirror) && len(routes.NextHops(mirror)) == 0 {
-			r.warn(p.item(i), "no link leads to %s, so %s --wait can ask it only once its reports arrive; "+
-				"check the address, or add it to a link's routes", mirror, command)
-		}
 	}
 }
 
@@ -110,7 +98,6 @@ func (r *linter) sets() {
 		if set.Mirror != "" {
 			r.setMirror(setEntry(i).key("mirror"), set)
 		}
-		r.routesTo(setEntry(i).key("mirrors"), set.Mirrors, "release")
 		if set.IsPattern() {
 			continue
 		}

@@ -20,17 +20,15 @@ func TestWarnings(t *testing.T) {
 		strong  = "password = 'twelve bytes'\n"
 	)
 	for text, want := range map[string][]string{
-		sound + called + strong:                                 nil,
-		sound + link + "host = 'b'\npin = '" + somePin + "'":    nil,
-		sound + "[admin]\nlisten = '10.0.0.1:9554'":             nil,
-		sound + "mirrors = ['2:1/1']\n" + link + "routes=['*']": nil,
-		sound + shared + link:                                   nil,
+		sound + called + strong:                              nil,
+		sound + link + "host = 'b'\npin = '" + somePin + "'": nil,
+		sound + "[admin]\nlisten = '10.0.0.1:9554'":          nil,
+		sound + "mirrors = ['2:1/1']\n" + link:               nil,
+		sound + shared + link:                                nil,
 
-		head:                             {"1: withdrawals cannot be honoured"},
-		head + "[[network]]\nname = 'a'": {"3: network: withdrawals cannot be honoured"},
-		sound + "mirrors = ['2:1/1']":    {"6: network.mirrors: no link leads to 2:1/1"},
-		sound + "[[set]]\nname = 'shop'\nkeys = ['publisher.pub.pem']\nmirrors = ['2:1/1']": {"9: set.mirrors: no link leads to 2:1/1"},
-		sound + "[admin]\nlisten = ':9554'":                                                 {"7: admin.listen: the status page and metrics have no login"},
+		head:                                {"1: withdrawals cannot be honoured"},
+		head + "[[network]]\nname = 'a'":    {"3: network: withdrawals cannot be honoured"},
+		sound + "[admin]\nlisten = ':9554'": {"7: admin.listen: the status page and metrics have no login"},
 
 		sound + called + "password = 'short'":           {"9: link.password: a short password"},
 		sound + called + "password = 'change-me-later'": {"9: link.password: this one is from an example"},

@@ -62,7 +62,8 @@ func (s *session) withdraw(ctx context.Context, request WithdrawRequest, keys []
 
 func (w *withdrawer) withdrawNames(names []fnsl.Name) error {
 	n := w.node
-	if err := w.cancelTimed(names); err != nil {
+	names, err := w.cancelTimed(names)
+	if err != nil {
 		return err
 	}
 	for batch := range slices.Chunk(names, intake.BatchCount) {
@@ -84,8 +85,10 @@ func (w *withdrawer) withdrawNames(names []fnsl.Name) error {
 	return nil
 }
 
-// cancelTimed cancels the timed records that would bring the names back.
-func (w *withdrawer) cancelTimed(names []fnsl.Name) error {
+// cancelTimed cancels the timed records that would bring the names back. It
+// returns the names that are left to withdraw, which are all but those that had
+// nothing besides a timed record.
+func (w *withdrawer) cancelTimed(names []fnsl.Name) ([]fnsl.Name, error) {
 	var timed []fnsl.Name
 	for _, name := range names {
 		if w.node.Timetable.Waits(name) {
@@ -93,14 +96,25 @@ func (w *withdrawer) cancelTimed(names []fnsl.Name) error {
 		}
 	}
 	results, err := w.node.Timetable.Cancel(timed, w.keys)
-	for _, result := range results {
-		// A record that has been published is about to be withdrawn.
-		if result.IsRejected() && result.Reason != timetable.TooLate {
-			w.summary.Add(result)
-		}
+	if err != nil {
+		return nil, err
 	}
 	w.awaitTimed(results)
-	return err
+	isOnlyTimed := map[fnsl.Name]bool{}
+	err = w.node.Store.View(func(tx *store.Tx) error {
+		for _, result := range results {
+			name := fnsl.Name(result.Label)
+			isOnlyTimed[name] = !intake.CanWithdraw(tx, name)
+			// It does not matter that a record has been published, since it is about to be withdrawn.
+			hasFailed := result.IsRejected() && result.Reason != timetable.TooLate
+			if hasFailed || isOnlyTimed[name] {
+				w.summary.Add(result)
+			}
+		}
+		return nil
+	})
+	isDone := func(name fnsl.Name) bool { return isOnlyTimed[name] }
+	return slices.DeleteFunc(slices.Clone(names), isDone), err
 }
 
 func (w *withdrawer) awaitTimed(results []intake.Result) {

@@ -39,6 +39,12 @@ func (in *Intake) Withdraw(tx *store.Tx, name fnsl.Name, keys []crypto.Signer) R
 	return result
 }
 
+// CanWithdraw reports whether the store has a record of that name, or its withdrawal.
+func CanWithdraw(tx *store.Tx, name fnsl.Name) bool {
+	_, found := recordOrWithdrawal(tx, change.Name(name))
+	return found
+}
+
 // recordOrWithdrawal returns the record under name, or else its withdrawal, which
 // is all that a node holds if it joined after the record was withdrawn.
 func recordOrWithdrawal(tx *store.Tx, name change.Name) (store.Version, bool) {

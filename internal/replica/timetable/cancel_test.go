@@ -108,6 +108,26 @@ func TestDaemonThatWasDownWaitsForItsLinksButNotForEver(t *testing.T) {
 	a.Expect(shop, demo.Lookup("shop", 2))
 }
 
+func TestDaemonThatWasSuspendedReadsItsMailFirst(t *testing.T) {
+	for name, overslept := range map[string]time.Duration{"suspended": time.Hour, "on time": 0} {
+		t.Run(name, func(t *testing.T) {
+			a, _, at := pair(t)
+			a.Restart(nodetest.Link("1:100/2", "host = \"127.0.0.1:1\"\npassword = \"secret\""))
+			a.Check(a.BecomeDaemon(a.Clock))
+			stage(a, at, demo.Lookup("shop", 2))
+			a.Clock = at.Add(overslept)
+			a.Timetable.NoteWaking(at)
+			advance(a, a.Clock)
+			if overslept > 0 {
+				a.Expect(shop, demo.Lookup("shop", 1))
+				expectWarning(t, a, "while the daemon was suspended")
+				advance(a, a.Clock.Add(10*time.Second))
+			}
+			a.Expect(shop, demo.Lookup("shop", 2))
+		})
+	}
+}
+
 func TestCommandLeavesTheRecordToADaemonThatHasStopped(t *testing.T) {
 	a, _, at := pair(t)
 	link := nodetest.Link("1:100/2", "host = \"127.0.0.1:1\"\npassword = \"secret\"")

@@ -26,6 +26,9 @@ type Due struct {
 	// LateArrival is when the last of those arrived that came after their time.
 	// It is zero if all came in advance.
 	LateArrival time.Time
+	// Resumed is when the process last woke from being stopped or suspended, during
+	// which it read no mail. It is zero if it never has.
+	Resumed time.Time
 }
 
 // Hold says why the records that are due are not published yet. They are held
@@ -64,7 +67,7 @@ func (t *Timetable) awaited(tx *store.Tx, due Due) string {
 func (t *Timetable) due(now time.Time) Due {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	var due Due
+	due := Due{Resumed: t.resumed}
 	for _, s := range t.waiting {
 		if now.Before(s.at) {
 			continue

@@ -19,23 +19,47 @@ const (
 	maxSleep = 5 * time.Second
 	// holdInterval is how often a record that is held back is looked at again.
 	holdInterval = 100 * time.Millisecond
+	// maxOversleep is how late a sleep may end before the process is taken to have been suspended.
+	maxOversleep = time.Second
 )
 
 // Run publishes each record at its time until ctx ends.
 func (t *Timetable) Run(ctx context.Context, log *slog.Logger) {
 	for ctx.Err() == nil {
-		var timer <-chan time.Time
 		if err := t.PublishDue(); err != nil {
 			log.Error("cannot publish what is due", "error", err)
-			timer = time.After(time.Second)
+			t.sleep(ctx, time.Second)
 		} else if count, _, at := t.Next(); count > 0 {
-			timer = time.After(sleepUntil(at, t.now()))
+			t.sleep(ctx, sleepUntil(at, t.now()))
+		} else {
+			t.await(ctx, nil)
 		}
-		select {
-		case <-ctx.Done():
-		case <-t.wake:
-		case <-timer:
-		}
+	}
+}
+
+// sleep waits for at most a duration.
+func (t *Timetable) sleep(ctx context.Context, duration time.Duration) {
+	// Round drops the monotonic reading, which stands still while a machine is suspended.
+	deadline := t.now().Round(0).Add(duration)
+	t.await(ctx, time.After(duration))
+	t.noteWaking(deadline)
+}
+
+// await returns when the timer fires, the schedule changes or ctx ends.
+func (t *Timetable) await(ctx context.Context, timer <-chan time.Time) {
+	select {
+	case <-ctx.Done():
+	case <-t.wake:
+	case <-timer:
+	}
+}
+
+// noteWaking records that the process has resumed, if a sleep has ended long after its deadline.
+func (t *Timetable) noteWaking(deadline time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if now := t.now(); now.Sub(deadline) > maxOversleep {
+		t.resumed = now
 	}
 }
 

@@ -39,6 +39,7 @@ type Timetable struct {
 
 	mu      sync.Mutex
 	waiting map[change.Name]slot // by the name of the record inside
+	resumed time.Time            // as in Due
 }
 
 // slot is a timed record that has yet to be published here.
