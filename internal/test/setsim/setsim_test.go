@@ -18,7 +18,8 @@ import (
 )
 
 var (
-	seedCount = flag.Int("seeds", 0, "run the seeds from 1 to this (default 3, or 20 in a full run)")
+	seedCount = flag.Int("seeds", 0, "how many seeds to run (default 3, or 20 in a full run)")
+	firstSeed = flag.Int("from", 1, "the first seed")
 	onlySeed  = flag.Int("seed", 0, "run this seed alone, and print its log")
 )
 
@@ -37,7 +38,8 @@ func TestSeeds(t *testing.T) {
 		t.Log(strings.Join(w.log, "\n"))
 		return
 	}
-	for seed := 1; seed <= cmp.Or(*seedCount, testenv.Size(20, 3)); seed++ {
+	for i := range cmp.Or(*seedCount, testenv.Size(20, 3)) {
+		seed := *firstSeed + i
 		t.Run(strconv.Itoa(seed), func(t *testing.T) {
 			t.Parallel()
 			simulate(t, seed)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	rules "github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -187,11 +188,20 @@ func (w *world) checkAllAreInStep() {
 		verdicts := viewer.verdicts()
 		for _, h := range w.hosts {
 			n := verdicts[h]
-			if w.reaches(h, viewer, fnsl.Lookup) && n.Verdict != heartbeat.InStep && !w.hasEmptyStickSender() {
+			isHeard := w.reaches(h, viewer, fnsl.Lookup) && !w.hasEmptyStickSender()
+			if isHeard && n.Verdict != heartbeat.InStep && !h.isCutOffFromWhatItLacks(n) {
 				fail("all is quiet, and %s says of %s: %q, %s", viewer, h, n.Verdict, n.Problem)
 			}
 		}
 	}
+}
+
+// isCutOffFromWhatItLacks reports whether a node is rightly called behind a
+// publisher that no chain of links connects to it any more.
+func (h *host) isCutOffFromWhatItLacks(n heartbeat.Node) bool {
+	return n.Problem.Code == problem.AreaDiffers && slices.ContainsFunc(h.world.hosts, func(publisher *host) bool {
+		return publisher.address() == n.Problem.Node && !h.world.reaches(publisher, h, fnsl.Lookup)
+	})
 }
 
 // tidyUp removes what status rightly complains of for as long as it lasts: areas

@@ -20,7 +20,7 @@ import (
 )
 
 // The records that are timed here are never published by hand, and each is timed
-// only once. So one counts as published only when some node's clock has made it so,
+// only once, under whichever key. So one counts as published only when some node's clock has made it so,
 // and checkStore finds fault with a node that has it any sooner.
 
 // An order is a timed record or a cancellation that an operator has signed.
@@ -42,7 +42,7 @@ func (o order) outranks(other order) bool {
 func (w *world) schedule() {
 	o := w.anyOperator()
 	candidates := slices.DeleteFunc(slices.Clone(w.corpus.timed), func(r *record) bool {
-		return w.scheduled[r] || r.serial != w.serial || r.era != max(1, o.told.era())
+		return w.scheduled[r.digest] || r.serial != w.serial || r.era != max(1, o.told.era())
 	})
 	if len(candidates) == 0 {
 		w.events.Skip()
@@ -50,7 +50,7 @@ func (w *world) schedule() {
 	}
 	r := history.PickBy(w.events, "name", candidates, func(r *record) string { return string(r.name) })
 	at := w.now.Add(pick(w, "in", 5*time.Second, 20*time.Second, time.Minute, time.Hour)).Truncate(time.Second)
-	w.scheduled[r] = true
+	w.scheduled[r.digest] = true
 	offer := intake.Offer{Change: change.Change{Form: change.Record, Body: r.body}}
 	results := must(o.node.Timetable.Stage([]intake.Offer{offer}, at, &intake.Publishing{Keys: o.signingKeys()}))
 	w.logf("%s times %s for %s: %s", o, r, at.Format(time.TimeOnly), results[0].Outcome)

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -35,10 +36,10 @@ type world struct {
 
 	// What the publishers have done: nothing else may ever be held.
 	published map[*record]bool
-	declared  map[string]statement // by its bytes
-	ordered   map[string]order     // likewise
-	scheduled map[*record]bool
-	serial    int // the greatest that they use so far
+	declared  map[string]statement       // by its bytes
+	ordered   map[string]order           // likewise
+	scheduled map[[sha256.Size]byte]bool // by digest
+	serial    int                        // the greatest that they use so far
 	// newRootFrom is the first serial that the second root key signs, if any does.
 	newRootFrom int
 }
@@ -95,7 +96,7 @@ func run(c *corpus, parent string, events *history.History, play func(*world)) o
 		published: map[*record]bool{},
 		declared:  map[string]statement{},
 		ordered:   map[string]order{},
-		scheduled: map[*record]bool{},
+		scheduled: map[[sha256.Size]byte]bool{},
 		serial:    1,
 	}
 	defer w.close()
