@@ -3,6 +3,7 @@ package checkout
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -23,6 +24,8 @@ type LinkSource struct {
 	// Root is the tree's content, if that is known and trusted. If it is zero,
 	// each file is read before it is shared.
 	Root tree.Ref
+	// IsRequired makes it an error if a file cannot be shared.
+	IsRequired bool
 }
 
 // Build writes out a release, which must have passed tree.Survey, and returns it
@@ -40,16 +43,24 @@ func (m Mirror) Build(ctx context.Context, newReader func() tree.Source, r *rele
 	}
 
 	err := m.writeAndSync(func() error {
-		target := filepath.Join(m.treesName(), t.name)
-		if err := os.Symlink(target, m.path(t)+linkSuffix); err != nil {
+		if err := m.makeLink(t); err != nil {
 			return err
 		}
-		return m.writeTree(ctx, newReader, t, r.RootEntry(), source)
+		if err := os.Mkdir(m.path(t), 0o700); err != nil {
+			return err
+		}
+		return m.writeTree(ctx, newReader, t, directory{entry: r.RootEntry()}, source)
 	})
 	if err != nil {
 		return Tree{}, errors.Join(err, m.remove(t))
 	}
 	return t, nil
+}
+
+// makeLink makes the link by which a tree will be shown. Until then it marks the tree
+// as one that has no readers.
+func (m Mirror) makeLink(t Tree) error {
+	return os.Symlink(filepath.Join(m.treesName(), t.name), m.path(t)+linkSuffix)
 }
 
 // writeAndSync calls write and puts the new tree on disk. Where the system cannot
@@ -88,17 +99,14 @@ const (
 	minFilesToHandOff = 32
 )
 
-// writeTree makes the directory of a tree and fills it.
-func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t Tree, root *tree.Entry, source LinkSource) error {
-	if err := os.Mkdir(m.path(t), 0o700); err != nil {
-		return err
-	}
+// writeTree fills the directory of a tree. first says what that holds and is to hold.
+func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t Tree, first directory, source LinkSource) error {
 	top, err := treedir.Open(m.path(t))
 	if err != nil {
 		return err
 	}
 	defer top.Close()
-	first := directory{entry: root, sourceRef: source.Root}
+	first.sourceRef = source.Root
 	if first.target, err = top.Open(""); err != nil {
 		return err
 	}
@@ -109,6 +117,7 @@ func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t T
 	workers := min(runtime.GOMAXPROCS(0), maxBuilders)
 	group, ctx := errgroup.WithContext(ctx)
 	b := &build{ctx: ctx, group: group, idle: make(chan *builder, workers), top: top, sourceIsKnown: source.Root.Dir}
+	b.mustLink = source.IsRequired
 	for range workers {
 		objects := newReader()
 		b.idle <- &builder{
@@ -130,6 +139,7 @@ type build struct {
 	top           *treedir.Dir // of the new tree
 	hardLinks     treedir.HardLinks
 	sourceIsKnown bool // the link source's content need not be read
+	mustLink      bool // see LinkSource.IsRequired
 }
 
 // builder is the state of one goroutine of a build.
@@ -146,6 +156,9 @@ type directory struct {
 	entry  *tree.Entry
 	stamp  int64 // the greatest on its path
 	target *treedir.Dir
+
+	held      tree.Ref // what target holds already, or zero
+	heldStamp int64    // the greatest stamp on the path of that
 
 	source    *treedir.Dir // the same directory in the link source, or nil
 	sourceRef tree.Ref     // what that holds, if it is known
@@ -168,24 +181,12 @@ func (b *build) start(worker *builder, dir directory) {
 // fill writes the entries of a directory, and closes it.
 func (b *builder) fill(dir directory) error {
 	defer dir.close()
-	sourceEntries := tree.Open(b.objects, dir.sourceRef)
-	err := tree.Open(b.objects, dir.entry.Ref).Each(func(e *tree.Entry) error {
-		sourceEntry, err := sourceEntries.Seek(e.Name, nil)
-		if err != nil {
-			return err
-		}
-		if err := b.ctx.Err(); err != nil {
-			return err
-		}
-		var sourceRef tree.Ref
-		if sourceEntry != nil {
-			sourceRef = sourceEntry.Ref
-		}
-		if e.Kind == tree.Directory {
-			return b.writeSubdir(&dir, e, sourceRef)
-		}
-		return b.writeFile(&dir, e, sourceRef)
-	})
+	var err error
+	if dir.held.Dir {
+		err = b.writeChanges(&dir)
+	} else {
+		err = b.writeEntries(&dir)
+	}
 	if err == nil {
 		err = dir.target.Finish(dir.entry)
 	}
@@ -195,6 +196,49 @@ func (b *builder) fill(dir directory) error {
 	return durable.SyncDir(dir.target.Path("."))
 }
 
+// writeEntries fills an empty directory.
+func (b *builder) writeEntries(dir *directory) error {
+	sourceEntries := tree.Open(b.objects, dir.sourceRef)
+	return tree.Open(b.objects, dir.entry.Ref).Each(func(e *tree.Entry) error {
+		sourceEntry, err := sourceEntries.Seek(e.Name, nil)
+		if err != nil {
+			return err
+		}
+		var sourceRef tree.Ref
+		if sourceEntry != nil {
+			sourceRef = sourceEntry.Ref
+		}
+		return b.writeEntry(dir, e, sourceRef)
+	})
+}
+
+// writeEntry writes an entry whose name is free. sourceRef is what the link source
+// has under that name.
+func (b *builder) writeEntry(dir *directory, e *tree.Entry, sourceRef tree.Ref) error {
+	if err := b.ctx.Err(); err != nil {
+		return err
+	}
+	if e.Kind == tree.Directory {
+		return b.writeSubdir(dir, e, sourceRef)
+	}
+	return b.writeFile(dir, e, sourceRef)
+}
+
+// subdir describes the directory that an entry of d has, and that is open as target.
+func (d *directory) subdir(e *tree.Entry, target *treedir.Dir, sourceRef tree.Ref) directory {
+	inner := directory{
+		path:      tree.Join(d.path, e.Name),
+		entry:     e,
+		stamp:     max(d.stamp, e.Stamp),
+		target:    target,
+		sourceRef: sourceRef,
+	}
+	if d.source != nil {
+		inner.source, _ = d.source.Open(e.Name) // The link source may not have it.
+	}
+	return inner
+}
+
 // writeSubdir makes a directory. It hands a large one to an idle builder to fill,
 // or else fills it itself.
 func (b *builder) writeSubdir(parent *directory, e *tree.Entry, sourceRef tree.Ref) error {
@@ -202,16 +246,7 @@ func (b *builder) writeSubdir(parent *directory, e *tree.Entry, sourceRef tree.R
 	if err != nil {
 		return err
 	}
-	dir := directory{
-		path:      tree.Join(parent.path, e.Name),
-		entry:     e,
-		stamp:     max(parent.stamp, e.Stamp),
-		target:    target,
-		sourceRef: sourceRef,
-	}
-	if parent.source != nil {
-		dir.source, _ = parent.source.Open(e.Name) // The link source may not have it.
-	}
+	dir := parent.subdir(e, target, sourceRef)
 	if e.Ref.Files >= minFilesToHandOff && durable.CanSyncAll {
 		select {
 		case other := <-b.idle:
@@ -229,6 +264,9 @@ func (b *builder) writeFile(dir *directory, e *tree.Entry, sourceRef tree.Ref) e
 	return b.hardLinks.Share(place, e, dir.stamp, func() error {
 		if b.tryLink(dir, e, sourceRef) {
 			return nil
+		}
+		if b.mustLink && e.IsFile() {
+			return fmt.Errorf("cannot make %s a hard link to the file that is shown", dir.target.Path(e.Name))
 		}
 		return b.writer.Write(b.ctx, dir.target, e.Name, e, dir.stamp)
 	})

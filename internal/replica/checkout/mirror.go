@@ -19,6 +19,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -179,21 +180,24 @@ func (m Mirror) Sync() error {
 }
 
 // Prune removes the trees that were never shown, except for next, and those that
-// were replaced more than Grace ago. Call Sync first.
-func (m Mirror) Prune(next Tree, now time.Time) error {
-	return m.prune(next, func(t Tree) error { return m.retire(t, now) })
+// were replaced more than Grace ago. It leaves the spares alone. Call Sync first.
+func (m Mirror) Prune(next Tree, now time.Time, spares ...Tree) error {
+	return m.prune(append([]Tree{next}, spares...), func(t Tree) error { return m.retire(t, now) })
 }
 
 // PruneAll is Prune with no time for readers to leave a replaced tree.
-func (m Mirror) PruneAll(next Tree) error { return m.prune(next, m.remove) }
+func (m Mirror) PruneAll(next Tree) error { return m.prune([]Tree{next}, m.remove) }
 
 // PruneUnshown removes only the trees that were never shown, except for next. It
 // needs no Sync.
-func (m Mirror) PruneUnshown(next Tree) error { return m.prune(next, func(Tree) error { return nil }) }
+func (m Mirror) PruneUnshown(next Tree) error {
+	return m.prune([]Tree{next}, func(Tree) error { return nil })
+}
 
 // prune removes the trees that were never shown, and calls replaced for those
-// that once were. It goes on after an error, and returns the first.
-func (m Mirror) prune(next Tree, replaced func(Tree) error) error {
+// that once were, except for those to keep. It goes on after an error, and returns
+// the first.
+func (m Mirror) prune(keep []Tree, replaced func(Tree) error) error {
 	entries, err := os.ReadDir(m.trees())
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -203,7 +207,7 @@ func (m Mirror) prune(next Tree, replaced func(Tree) error) error {
 		name, _, _ := strings.Cut(entry.Name(), ".")
 		t, isTree := parseTree(name)
 		switch {
-		case !isTree || t == shown || t == next:
+		case !isTree || t == shown || slices.Contains(keep, t):
 		case exists(m.path(t)+linkSuffix) || !exists(m.path(t)):
 			err = cmp.Or(err, m.remove(t))
 		case shownErr == nil: // Otherwise someone else's link may lead to it.

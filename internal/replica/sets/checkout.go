@@ -13,7 +13,6 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
-	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
 	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
 	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
@@ -52,6 +51,7 @@ type Checkout struct {
 	// These are guarded by Set.work.
 	staged     checkout.Tree // written out and not yet shown
 	linkSynced bool          // the mirror's link is known to be on disk
+	spares     spareTrees
 
 	leftovers string // why the last prune failed; guarded by state.mu
 }
@@ -153,10 +153,12 @@ func (c *Checkout) update(ctx context.Context, mode updateMode) error {
 			if err := c.stage(ctx, current, shown, mode); err != nil {
 				return err
 			}
+			replaced := shown
 			shown, err = c.showStaged()
 			if err != nil {
 				return err
 			}
+			c.noteReplaced(replaced)
 		}
 	}
 	if err := c.syncLink(); err != nil {
@@ -224,6 +226,9 @@ func (c *Checkout) stage(ctx context.Context, r *knownRelease, shown checkout.Tr
 			source.Root = shownRelease.Root
 		}
 	}
+	if mode != trustMirror {
+		c.spares = spareTrees{} // They share the files that are in doubt.
+	}
 	// A tree that was staged before, or half written at a crash, gives its room back first.
 	c.staged = checkout.Tree{}
 	_ = c.prune(withGrace) // The set's status reports a failure.
@@ -232,8 +237,7 @@ func (c *Checkout) stage(ctx context.Context, r *knownRelease, shown checkout.Tr
 		err = c.checkRoom(r.Root, source)
 	}
 	if err == nil {
-		newReader := func() tree.Source { return c.history.objects.Reader() }
-		c.staged, err = c.mirror.Build(ctx, newReader, r.Signed, source)
+		c.staged, err = c.build(ctx, r, source)
 	}
 	if err == nil || errors.Is(err, context.Canceled) {
 		return err
@@ -300,11 +304,13 @@ func (c *Checkout) prune(grace gracePolicy) error {
 	var err error
 	switch {
 	case c.syncLink() != nil:
+		c.giveUpSpares()
 		err = c.mirror.PruneUnshown(c.staged)
 	case grace == noGrace:
+		c.giveUpSpares()
 		err = c.mirror.PruneAll(c.staged)
 	default:
-		err = c.mirror.Prune(c.staged, c.state.now())
+		err = c.mirror.Prune(c.staged, c.state.now(), c.spares.trees()...)
 	}
 	return c.noteLeftovers(err)
 }

@@ -41,8 +41,10 @@ type Set struct {
 	reclaimer *reclaimer // shared by all sets
 	log       *slog.Logger
 	now       func() time.Time
-	changed   func() <-chan struct{} // Registry.Changed
-	retry     chan struct{}          // cuts short Run's pause after a failure
+	changed   func() <-chan struct{}            // Registry.Changed
+	idlePause func(time.Duration) time.Duration // Registry.idlePause
+	wake      chan struct{}                     // tells Run that this set has changed
+	retry     chan struct{}                     // cuts short Run's pause after a failure
 
 	// work is held for slow jobs, so that a collection never deletes objects
 	// that a survey or a checkout is reading.
@@ -50,8 +52,9 @@ type Set struct {
 	restUntil time.Time // when Maintain may walk the trees again; guarded by work
 	inbound   Inbound   // nil until Run is called; guarded by work
 
-	lastAdvance  advanceResult // guarded by state.mu
-	wantsObjects atomic.Bool   // see TakeFetchRequest
+	lastAdvance     advanceResult // guarded by state.mu
+	nextMaintenance time.Time     // guarded by state.mu
+	wantsObjects    atomic.Bool   // see TakeFetchRequest
 }
 
 // advanceResult is the outcome of the last Advance.
@@ -63,10 +66,14 @@ type advanceResult struct {
 
 func openSet(registry *Registry, name release.Name, rule *Rule) (*Set, error) {
 	log := registry.log.With("set", name)
+	wake := make(chan struct{}, 1)
 	st := &state{
-		dir:    filepath.Join(registry.dir, string(name)),
-		now:    registry.now,
-		notify: registry.notify,
+		dir: filepath.Join(registry.dir, string(name)),
+		now: registry.now,
+		notify: func() {
+			signal(wake)
+			registry.notify()
+		},
 	}
 	if err := st.load(rule, log); err != nil {
 		return nil, err
@@ -85,6 +92,9 @@ func openSet(registry *Registry, name release.Name, rule *Rule) (*Set, error) {
 		log:       log,
 		now:       registry.now,
 		changed:   registry.Changed,
+		idlePause: registry.idlePause,
+		scrubber:  scrubber{stretch: registry.idlePause},
+		wake:      wake,
 		retry:     make(chan struct{}, 1),
 		reclaimer: registry.reclaimer,
 	}
@@ -279,9 +289,12 @@ func (s *Set) blocker(id release.ID) string {
 }
 
 // retryNow cuts short Run's pause after a failure.
-func (s *Set) retryNow() {
+func (s *Set) retryNow() { signal(s.retry) }
+
+// signal sends on a channel that has room for one, unless a signal waits there already.
+func signal(c chan<- struct{}) {
 	select {
-	case s.retry <- struct{}{}:
+	case c <- struct{}{}:
 	default:
 	}
 }
@@ -305,18 +318,18 @@ func (s *Set) Run(ctx context.Context, inbound Inbound, advanced func()) {
 	if len(s.hook.command) > 0 {
 		background.Go(func() { s.runHooks(ctx, advanced) })
 	}
-	tick := time.NewTicker(time.Second)
-	defer tick.Stop()
+	tick := nextSecond()
 
+	var start <-chan time.Time
 	var pausedUntil time.Time
 	failures := 0
+	hasNews := true
 	for ctx.Err() == nil {
-		// Subscribe before Advance, so that no event during it is missed.
-		changed := s.changed()
-		start := s.nextStart()
-
+		if hasNews {
+			start = s.nextStart()
+		}
 		began := time.Now()
-		if !began.Before(pausedUntil) {
+		if hasNews && !began.Before(pausedUntil) {
 			err := s.Advance(ctx)
 			advanced()
 			switch {
@@ -333,16 +346,24 @@ func (s *Set) Run(ctx context.Context, inbound Inbound, advanced func()) {
 			}
 		}
 
+		hasNews = true
 		select {
 		case <-ctx.Done():
-		case <-changed:
+		case <-s.wake:
+			s.scheduleMaintenance(0)
 		case <-start:
 		case <-s.retry:
 			pausedUntil = time.Time{}
-		case <-tick.C:
+		case <-tick:
+			tick = nextSecond()
+			if hasNews = s.isMaintenanceDue(); !hasNews {
+				continue
+			}
+			s.PrepareSpares(ctx)
 			if err := s.Maintain(); err != nil && failures == 0 {
 				s.log.Error("upkeep failed", "error", err)
 			}
+			s.scheduleMaintenance(s.idlePause(time.Second))
 		}
 	}
 }

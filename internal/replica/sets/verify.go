@@ -98,6 +98,7 @@ type scrubber struct {
 	mu       sync.Mutex // held for the whole of a check
 	next     time.Time
 	nextDeep time.Time
+	stretch  func(time.Duration) time.Duration // Registry.idlePause
 }
 
 // The shortest pauses between background checks.
@@ -110,8 +111,8 @@ const (
 // first call starts the schedule.
 func (sc *scrubber) due(now time.Time) (due, deep bool) {
 	if sc.next.IsZero() {
-		sc.next = now.Add(scrubPause)
-		sc.nextDeep = now.Add(deepScrubPause)
+		sc.next = now.Add(sc.stretch(scrubPause))
+		sc.nextDeep = now.Add(sc.stretch(deepScrubPause))
 	}
 	return !now.Before(sc.next), !now.Before(sc.nextDeep)
 }
@@ -120,16 +121,17 @@ func (sc *scrubber) due(now time.Time) (due, deep bool) {
 func (sc *scrubber) reschedule(now time.Time, took time.Duration, deep bool) {
 	rest := restPerWork * took
 	if deep {
-		sc.next = now.Add(scrubPause)
-		sc.nextDeep = now.Add(max(deepScrubPause, 4*rest))
+		sc.next = now.Add(sc.stretch(scrubPause))
+		sc.nextDeep = now.Add(max(sc.stretch(deepScrubPause), 4*rest))
 	} else {
-		sc.next = now.Add(scrubPause + rest)
+		sc.next = now.Add(sc.stretch(scrubPause) + rest)
 	}
 }
 
 // Scrub checks and repairs the set if it is time to. It checks the size, mode
 // and time of the mirror's files every few seconds, and all content every half
-// minute. A large set is checked less often. Call it about once a second.
+// minute. A large set, or one of many, is checked less often. Call it about once
+// a second.
 func (s *Set) Scrub(ctx context.Context) error {
 	s.scrubber.mu.Lock()
 	defer s.scrubber.mu.Unlock()
@@ -171,13 +173,11 @@ func (s *Set) isIdle() bool {
 }
 
 func (s *Set) runScrubs(ctx context.Context) {
-	tick := time.NewTicker(time.Second)
-	defer tick.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
-		case <-tick.C:
+		case <-nextSecond():
 			if err := s.Scrub(ctx); err != nil && ctx.Err() == nil {
 				s.log.Error("the background check failed", "error", err)
 			}

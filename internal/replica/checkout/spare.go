@@ -1,0 +1,112 @@
+package checkout
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+	"github.com/fnsrelay/fnsrelay/internal/replica/treedir"
+	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
+)
+
+// Spare is a tree that has no readers, and the release that it holds.
+type Spare struct {
+	Tree    Tree
+	Release *release.Signed
+}
+
+// BringForward is Build for a release that has files, and makes the tree out of a
+// spare by changing only what differs. The spare is gone afterwards, also after an
+// error. shown is either zero, or holds the same release and shares its files.
+//
+//	symlink, rename, then remove, mkdir, link and write, then one syncfs
+func (m Mirror) BringForward(ctx context.Context, newReader func() tree.Source, spare Spare, r *release.Signed, shown Tree) (Tree, error) {
+	t := newTree(r)
+	var source LinkSource
+	if shown.HasFiles() {
+		source = LinkSource{Tree: shown, Root: r.Root, IsRequired: true}
+	}
+	err := m.writeAndSync(func() error {
+		if err := m.makeLink(t); err != nil {
+			return err
+		}
+		if err := durable.Rename(m.path(spare.Tree), m.path(t)); err != nil {
+			return err
+		}
+		return m.writeTree(ctx, newReader, t, directory{entry: r.RootEntry(), held: spare.Release.Root}, source)
+	})
+	if err = errors.Join(err, m.remove(spare.Tree)); err != nil {
+		return Tree{}, errors.Join(err, m.remove(t))
+	}
+	return t, nil
+}
+
+// Exists reports whether a tree is on disk.
+func (m Mirror) Exists(t Tree) bool { return exists(m.path(t)) }
+
+// writeChanges turns what a directory holds into what it is to hold. A link source
+// has the latter.
+func (b *builder) writeChanges(dir *directory) error {
+	if err := dir.target.AllowWriting(); err != nil {
+		return err
+	}
+	each := tree.Diff
+	if dir.heldStamp != dir.stamp {
+		each = tree.Pair // Even entries that are equal may get another time.
+	}
+	return each(b.objects, dir.held, dir.entry.Ref, func(was, is *tree.Entry) error {
+		switch {
+		case was == nil:
+			return b.writeEntry(dir, is, is.Ref)
+		case is != nil && was.Ref.Dir && is.Ref.Dir:
+			return b.changeSubdir(dir, was, is)
+		case is != nil && *was == *is && was.ModTime(dir.heldStamp).Equal(is.ModTime(dir.stamp)):
+			return nil
+		}
+		// A file is never changed where it lies, since it is also in the shown tree.
+		if err := treedir.RemoveAll(dir.target.Path(was.Name)); err != nil || is == nil {
+			return err
+		}
+		return b.writeEntry(dir, is, is.Ref)
+	})
+}
+
+func (b *builder) changeSubdir(parent *directory, was, is *tree.Entry) error {
+	target, err := parent.target.Open(is.Name)
+	if err != nil {
+		return err
+	}
+	dir := parent.subdir(is, target, is.Ref)
+	dir.held = was.Ref
+	dir.heldStamp = max(parent.heldStamp, was.Stamp)
+	return b.fill(dir)
+}
+
+// MayAddHardLinks reports whether a tree may have a new name for a file of an earlier
+// release. Only Build, which sees all files, lets the two names share their room. A
+// file that was modified after that release was made cannot be one of its files.
+func MayAddHardLinks(objects tree.Source, earlier *release.Signed, root tree.Ref) bool {
+	const leastShared = 4096 // see treedir.HardLinks
+	errFound := errors.New("a file may be a hard link")
+	made := time.Unix(earlier.Time, 0)
+	var search func(before, after tree.Ref) error
+	search = func(before, after tree.Ref) error {
+		return tree.Diff(objects, before, after, func(was, is *tree.Entry) error {
+			switch {
+			case is == nil:
+				return nil
+			case is.Ref.Dir && was != nil:
+				return search(was.Ref, is.Ref)
+			case is.Ref.Dir:
+				return search(tree.Ref{}, is.Ref)
+			case is.Attributes.Kept && is.Ref.Bytes >= leastShared && is.ModTime(0).Before(made):
+				return errFound
+			}
+			return nil
+		})
+	}
+	// Without attributes, all the names of a file get a new time when it gains one.
+	return root.Features&tree.HasAttributes != 0 && search(earlier.Root, root) != nil
+}
