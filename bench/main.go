@@ -1,6 +1,6 @@
 // Command bench runs real fnsrelay processes, on their default config, beside
 // rsync, lsyncd and nginx on loopback, checks that the results are identical,
-// and prints medians and ratios. It needs Linux, those three programs and wrk.
+// and prints medians and ratios. It needs Linux, those three programs, wrk and strace.
 //
 //	go run ./bench                  # all but the million
 //	go run ./bench -only million    # signs for ten minutes the first time
@@ -52,6 +52,10 @@ var parts = []part{
 	{"sets", (*bench).sets},
 	{"watch", (*bench).watch},
 	{"change", (*bench).change},
+	{"hops", (*bench).hops},
+	{"writes", (*bench).writes},
+	{"feeds", (*bench).feeds},
+	{"idlesets", (*bench).idleSets},
 	{"million", (*bench).million},
 }
 
@@ -80,8 +84,8 @@ func must[T any](value T, err error) T {
 func run() (err error) {
 	cache, _ := os.UserCacheDir()
 	b := new(bench)
-	only := flag.String("only", "bulk,fsync,delay,slow,overtake,hub,idle,http,sets,watch,change",
-		"the parts to run, of bulk, fsync, delay, slow, overtake, hub, idle, http, sets, watch, change and million")
+	only := flag.String("only", "bulk,fsync,delay,slow,overtake,hub,idle,http,sets,watch,change,hops,writes,feeds,idlesets",
+		"the parts to run, of those in the default and million")
 	scratch := flag.String("dir", "/var/tmp", "where to work; it should be on a real disk")
 	corpusDir := flag.String("cache", filepath.Join(cache, "fnsrelay-bench"),
 		"where to keep the signed records between runs")
