@@ -110,9 +110,8 @@ func (f *releaseFlags) take(job *releaseJob, listing *scan.Listing, last sets.La
 	if err := f.refuseShrunken(job.draft.Shrinks(listing.Totals)); err != nil {
 		return err
 	}
-	if job.hearing.Unanswered && !f.force {
-		job.warn("this node's state is new or restored, and no link has said what it holds; " +
-			"if the mirrors show a release that is not known here, this one replaces it, however much smaller it is")
+	if !f.force {
+		warnIfUnguarded(job)
 	}
 	job.set.Expect(listing.Bytes)
 	if err := f.readListing(job, listing); err != nil {
@@ -198,4 +197,18 @@ func (f *releaseFlags) readListing(job *releaseJob, listing *scan.Listing) error
 	}}
 	defer func() { _ = bar.Finish() }()
 	return job.draft.Read(job.cmd.Context(), listing, job.scanner, job.set, job.set)
+}
+
+// warnIfUnguarded warns if the guard against a shrunken tree may have had nothing
+// to compare with, though the set has been released before.
+func warnIfUnguarded(job *releaseJob) {
+	const consequence = "this one replaces it, however much smaller it is"
+	shown := job.set.Serving
+	switch {
+	case len(job.set.Releases) == 0 && shown.Serial != 0:
+		job.warn(fmt.Sprintf("the mirror shows release %d, which this node no longer holds; %s", shown.Serial, consequence))
+	case job.hearing.Unanswered:
+		job.warn("this node's state is new or restored, and no link has said what it holds; " +
+			"if the mirrors show a release that is not known here, " + consequence)
+	}
 }
