@@ -58,10 +58,10 @@ shows the answer once it has come. For a link that is carried by hand, it only q
 			settled := settle(cmd, node)
 			verdict := exchange.Judge()
 			result := areaFixResult{
-				Exchange: exchange,
-				Answered: len(exchange.Answers) > 0,
-				Refused:  verdict.Refused,
-				Unjudged: verdict.Unjudged,
+				HubProgress: exchange,
+				Answered:    len(exchange.Answers) > 0,
+				Refused:     verdict.Refused,
+				Unjudged:    verdict.Unjudged,
 			}
 			if !*asJSON {
 				printExchange(cmd, &exchange)
@@ -79,7 +79,7 @@ shows the answer once it has come. For a link that is carried by hand, it only q
 }
 
 type areaFixResult struct {
-	areafix.Exchange
+	control.HubProgress
 	Answered bool     `json:"answered"`
 	Refused  int      `json:"refused"`
 	Unjudged []string `json:"unjudged,omitempty"`
@@ -113,7 +113,7 @@ func parseHubRequest(cmd *cobra.Command, settings *control.Settings, args []stri
 	return request, nil
 }
 
-func printExchange(cmd *cobra.Command, e *areafix.Exchange) {
+func printExchange(cmd *cobra.Command, e *control.HubProgress) {
 	switch {
 	case len(e.Answers) > 0:
 	case e.Asked.IsZero():
@@ -121,12 +121,19 @@ func printExchange(cmd *cobra.Command, e *areafix.Exchange) {
 	default:
 		printLine(cmd, "asked %s at %s: %s", e.Link, e.Asked.Format(time.DateTime), strings.Join(e.Commands, " "))
 		printLine(cmd, `no answer yet; the request travels with the link's mail, and "fnsrelay areafix %s --show" shows the answer`, e.Link)
+		if e.CallError != "" {
+			printLine(cmd, "the last call to %s failed: %s", e.Link, e.CallError)
+		}
 	}
 	for _, answer := range e.Answers {
 		printLine(cmd, "%s answers: %s", e.Link, answer.Subject)
 		for _, line := range answer.Lines {
 			printLine(cmd, "%s", strings.TrimRight("  "+strings.ReplaceAll(line, "\t", " "), " "))
 		}
+	}
+	if e.Ambiguous {
+		warn(cmd, "an earlier request was still open, and this robot does not say which one it answers; "+
+			"to be sure, ask again")
 	}
 	if len(e.Earlier) > 0 {
 		warn(cmd, "an answer to an earlier request came meanwhile, and does not count; --json shows it")

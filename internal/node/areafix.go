@@ -53,6 +53,15 @@ func (f *AreaFix) Submit(ctx context.Context, commands []string) error {
 	}
 }
 
+// CallError returns why the last call to the hub failed, or "" if it did not.
+func (f *AreaFix) CallError() string {
+	session := f.link.mailer.Status(f.link.Address)
+	if session.Connected || !session.LastErrorAt.After(session.LastSession) {
+		return ""
+	}
+	return session.LastError
+}
+
 // Subscription returns the commands that ask the hub for all the areas that the
 // node knows of and that cross the link.
 func (f *AreaFix) Subscription(rescan areafix.Rescan) ([]string, error) {

@@ -59,6 +59,7 @@ func mirrorSettings(m *config.Mirror, trust *record.Trust) mirror.Settings {
 	return mirror.Settings{
 		Path:   m.Path,
 		Bucket: m.Bucket,
+		Name:   m.BucketName,
 		Takes:  func(a change.Area) bool { return trust.Carries(a) && m.Takes(a) },
 	}
 }

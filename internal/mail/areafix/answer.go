@@ -20,7 +20,14 @@ type Exchange struct {
 	MsgID string `json:"msgid,omitempty"`
 	// Earlier holds the answers to earlier requests that came after this one was made.
 	Earlier []Answer `json:"earlier_answers,omitempty"`
+	// Overlaps says that the request before this one had not been answered yet.
+	Overlaps bool `json:"overlaps,omitempty"`
+	// Ambiguous says that Answers may therefore hold the answer to that request, since
+	// the robot does not show which one it means.
+	Ambiguous bool `json:"ambiguous,omitempty"`
 }
+
+func (e *Exchange) isUnanswered() bool { return !e.Asked.IsZero() && len(e.Answers) == 0 }
 
 // Answer is one message from the robot. Its text is the hub's, and unchecked.
 type Answer struct {
@@ -56,12 +63,21 @@ func (e *Exchange) isForAnotherRequest(m *pkt.Message) bool {
 	return isReply && !strings.EqualFold(strings.TrimSpace(quoted), e.MsgID)
 }
 
+// namesItsRequest reports whether an answer shows in either way which request it is for.
+func namesItsRequest(m *pkt.Message) bool {
+	_, isReply := m.Kludge("REPLY")
+	return isReply || !strings.EqualFold(m.ToName, wire.Program)
+}
+
 // add keeps an answer, or reports false if there is no room for it. An answer that is
 // tossed twice is kept once.
 func (e *Exchange) add(m *pkt.Message, password string) bool {
 	list := &e.Answers
 	if e.isForAnotherRequest(m) {
 		list = &e.Earlier
+	}
+	if e.Overlaps && !namesItsRequest(m) {
+		e.Ambiguous = true
 	}
 	answer := readAnswer(m, password)
 	if slices.ContainsFunc(*list, answer.equal) {
@@ -80,16 +96,21 @@ func (a Answer) equal(b Answer) bool { return a.Subject == b.Subject && slices.E
 // repeat.
 func readAnswer(m *pkt.Message, password string) Answer {
 	subject := sanitize(m.Subject, password)
-	body := sanitize(strings.Trim(m.Body(), "\n"), password)
-	return Answer{Subject: subject, Lines: strings.Split(body, "\n")}
+	lines := strings.Split(strings.Trim(m.Body(), "\n"), "\n")
+	for i, line := range lines {
+		lines[i] = sanitize(line, password)
+	}
+	return Answer{Subject: subject, Lines: lines}
 }
 
-// sanitize makes text valid UTF-8, and masks the password where it is a whole word.
+// sanitize makes a line valid UTF-8, and masks the password where it is a whole word.
+// It spares the robot's words of refusal, in case the password is one of them.
 func sanitize(text, password string) string {
 	text = strings.ToValidUTF8(text, "?")
 	if password == "" {
 		return text
 	}
 	word := regexp.MustCompile(`(?i)(^|[\s"':])` + regexp.QuoteMeta(password) + `($|[\s"',]|\.\B)`)
-	return word.ReplaceAllString(text, "$1***$2")
+	refusal := requestRefused.FindString(text)
+	return word.ReplaceAllString(strings.TrimSuffix(text, refusal), "$1***$2") + refusal
 }

@@ -76,3 +76,32 @@ func TestAnswersPastTheLimitsAreForeignMail(t *testing.T) {
 		t.Errorf("%d are foreign mail", foreign)
 	}
 }
+
+func TestUnmarkedAnswerIsUnjudgedWhileTwoRequestsAreOpen(t *testing.T) {
+	n, _ := nodetest.Pair(t, link, "")
+	robot := n.Links[0].AreaFix
+	judgeAfter := func(requests int) areafix.Verdict {
+		for range requests {
+			n.Check(robot.Submit(t.Context(), []string{"+SET.SHOP"}))
+		}
+		write(n, "1:100/2", pkt.Message{FromName: "Areafix", ToName: "fnsrelay", Text: []byte("SET.SHOP added\r")})
+		exchange := nodetest.Must(robot.LastExchange())
+		return exchange.Judge()
+	}
+	if verdict := judgeAfter(2); len(verdict.Unjudged) != 1 {
+		t.Errorf("an answer to either of two requests: %+v", verdict)
+	}
+	if verdict := judgeAfter(1); len(verdict.Unjudged) != 0 {
+		t.Errorf("an answer to the only request: %+v", verdict)
+	}
+}
+
+func TestMaskingThePasswordSparesARefusal(t *testing.T) {
+	n, _ := nodetest.Pair(t, "packet_password = \"WRONG\"\n", "")
+	write(n, "1:100/2", pkt.Message{FromName: "Areafix", ToName: "fnsrelay", Text: []byte("You sent WRONG\rSorry, wrong password.\r")})
+	exchange := nodetest.Must(n.Links[0].AreaFix.LastExchange())
+	want := []string{"You sent ***", "Sorry, wrong password."}
+	if !slices.Equal(exchange.Answers[0].Lines, want) || exchange.Judge().Refused != 1 {
+		t.Errorf("%+v for %q", exchange.Judge(), exchange.Answers)
+	}
+}

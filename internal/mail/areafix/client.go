@@ -34,7 +34,7 @@ func (c *Client) key() string { return "areafix at " + c.Link.String() }
 func (c *Client) Ask(commands []string) error {
 	msgID := wire.NewMsgID(c.Local)
 	// Save the exchange first, since the answer may arrive at once.
-	before, err := c.replace(Exchange{Asked: c.Now(), Commands: withoutSecrets(commands), MsgID: msgID})
+	before, err := c.begin(Exchange{Asked: c.Now(), Commands: withoutSecrets(commands), MsgID: msgID})
 	if err != nil {
 		return err
 	}
@@ -42,15 +42,20 @@ func (c *Client) Ask(commands []string) error {
 	err = c.Packer.SendUrgent(request)
 	if err != nil {
 		// Restore the previous exchange. The error from sending is the one to report.
-		_, _ = c.replace(before)
+		_ = c.Store.Update(func(tx *store.Tx) error {
+			store.Save(tx, c.key(), before)
+			return nil
+		})
 	}
 	return err
 }
 
-func (c *Client) replace(exchange Exchange) (before Exchange, err error) {
+// begin saves a new exchange, and returns the one that it replaces.
+func (c *Client) begin(exchange Exchange) (before Exchange, err error) {
 	exchange.Link = c.Link
 	err = c.Store.Update(func(tx *store.Tx) error {
 		before = c.load(tx)
+		exchange.Overlaps = before.isUnanswered()
 		store.Save(tx, c.key(), exchange)
 		return nil
 	})

@@ -64,6 +64,9 @@ func (e *Exchange) Judge() Verdict {
 	if len(e.Answers) == 0 {
 		return Verdict{}
 	}
+	if e.Ambiguous {
+		return Verdict{Unjudged: e.Commands}
+	}
 	j := judge{commands: e.Commands, settled: map[string]bool{}}
 	for _, answer := range e.Answers {
 		j.readAnswer(answer)

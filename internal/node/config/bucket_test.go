@@ -17,6 +17,10 @@ func TestBucket(t *testing.T) {
 	equal(t, "own settings", []string{own.Bucket, own.Region, own.Profile}, []string{"Frogans_Records", "fr-par", "second"})
 	equal(t, "addressing", own.Addressing, s3.VirtualHosted)
 
+	twins := h.load(head + bucket + "endpoint = 'http://127.0.0.1:1'\n" + bucket + "endpoint = 'http://127.0.0.1:2'").Mirrors
+	equal(t, "one url at two services", []string{twins[0].BucketName, twins[1].BucketName},
+		[]string{"s3://records/fns/", "s3://records/fns/ at 127.0.0.1:2"})
+
 	for text, want := range map[string]string{
 		"[[mirror]]": "3: mirror.path: missing",
 		"[[mirror]]\nurl = 'https://records/fns'":                        `4: mirror.url: write it as "s3://`,

@@ -79,6 +79,9 @@ type Mirror struct {
 	Bucket   *s3.Location
 	Networks []fnsl.Network // if empty, all networks
 	Kinds    []fnsl.Kind    // if empty, all kinds
+
+	// BucketName is what messages and the store call the bucket. No other mirror has it.
+	BucketName string
 }
 
 // Takes reports whether the area's records belong in the mirror.

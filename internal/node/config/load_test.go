@@ -147,7 +147,7 @@ reconcile = false
 	equal(t, "network key", cfg.Networks[0].Key, cfg.RootKeys[0])
 	equal(t, "receipts", cfg.Networks[0].Mirrors, []pkt.Address{node(7)})
 	equal(t, "publisher", cfg.Networks[0].PublisherKeys[0].Equal(cfg.Sources[0].PublisherKey.Public()), true)
-	equal(t, "mirrors", cfg.Mirrors, []config.Mirror{{"/srv/www", nil, []fnsl.Network{"demo"}, []fnsl.Kind{fnsl.Lookup}}})
+	equal(t, "mirrors", cfg.Mirrors, []config.Mirror{{"/srv/www", nil, []fnsl.Network{"demo"}, []fnsl.Kind{fnsl.Lookup}, ""}})
 	equal(t, "spool", cfg.Spool, config.Spool{
 		Inbound: h.path("in"), Outbound: h.path("out"), Foreign: h.path("other"), SharedInbound: true,
 		Unpackers: map[bundle.Format][]string{bundle.ARJ: {"arj", "e", "{archive}"}},

@@ -58,12 +58,14 @@ func (c *Config) readMirrors(root *table) {
 		if !t.given("url") {
 			t.require("path", `"www"`)
 		}
-		c.Mirrors = append(c.Mirrors, Mirror{
+		mirror := Mirror{
 			Path:     readValue(t, "path", t.parsePath),
 			Bucket:   c.readBucket(t),
 			Networks: readList(t, "networks", c.parseCarriedNetwork),
 			Kinds:    readList(t, "kinds", choice(kinds)),
-		})
+		}
+		mirror.BucketName = c.nameBucket(mirror.Bucket)
+		c.Mirrors = append(c.Mirrors, mirror)
 		for _, filter := range []string{"networks", "kinds"} {
 			if t.isEmptyList(filter) {
 				t.refuse(filter, "an empty list would leave the mirror empty; "+
@@ -83,7 +85,7 @@ func (c *Config) readBucket(t *table) *s3.Location {
 	bucketKeys := []string{"endpoint", "region", "profile", "addressing"}
 	firstGiven := slices.IndexFunc(bucketKeys, t.given)
 	path, _ := t.values["path"].(string)
-	sameBucket := func(m Mirror) bool { return m.Bucket != nil && m.Bucket.String() == bucket.String() }
+	sameBucket := func(m Mirror) bool { return m.Bucket != nil && m.Bucket.IsSameFolder(bucket) }
 	switch {
 	case strings.HasPrefix(path, "s3://"):
 		t.refuse("path", "this is a bucket; write url in place of path")
@@ -94,8 +96,7 @@ func (c *Config) readBucket(t *table) *s3.Location {
 			`or remove the line`)
 	case bucket.Bucket == "":
 	case slices.ContainsFunc(c.Mirrors, sameBucket):
-		t.refuse("url", "%s is already a mirror; "+
-			"give each a bucket or a prefix of its own, also at another endpoint", bucket)
+		t.refuse("url", "%s is already a mirror; give each a bucket or a prefix of its own", bucket)
 	case t.given("endpoint") && bucket.Endpoint == nil:
 		// The endpoint has been refused, and the checks below depend on it.
 	case bucket.CheckName() != nil:
@@ -106,6 +107,18 @@ func (c *Config) readBucket(t *table) *s3.Location {
 		return &bucket
 	}
 	return nil
+}
+
+// nameBucket returns the URL, with the service's host if an earlier mirror has that URL too.
+func (c *Config) nameBucket(bucket *s3.Location) string {
+	if bucket == nil {
+		return ""
+	}
+	url := bucket.String()
+	if slices.ContainsFunc(c.Mirrors, func(m Mirror) bool { return m.BucketName == url }) {
+		return url + " at " + bucket.Host()
+	}
+	return url
 }
 
 var addressingStyles = map[string]s3.Addressing{

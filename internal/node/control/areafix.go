@@ -39,8 +39,15 @@ func (c *Client) AskHub(request HubRequest) error {
 	return err
 }
 
+// HubProgress is how far the last request to a hub has come.
+type HubProgress struct {
+	areafix.Exchange
+	// CallError says why the last call to the hub failed, if an answer was waited for.
+	CallError string `json:"call_error,omitempty"`
+}
+
 // awaitHub starts the links only if there is a response to wait for.
-func (s *session) awaitHub(ctx context.Context, request peerRequest) (last areafix.Exchange, err error) {
+func (s *session) awaitHub(ctx context.Context, request peerRequest) (last HubProgress, err error) {
 	// A long response comes in several messages, and a rescan follows it.
 	const gracePeriod = time.Second
 	err = s.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) error {
@@ -49,7 +56,7 @@ func (s *session) awaitHub(ctx context.Context, request peerRequest) (last areaf
 			return err
 		}
 		client := link.AreaFix
-		last, err = client.LastExchange()
+		last.Exchange, err = client.LastExchange()
 		if err != nil {
 			return err
 		}
@@ -65,13 +72,14 @@ func (s *session) awaitHub(ctx context.Context, request peerRequest) (last areaf
 		case <-ctx.Done():
 		case <-time.After(gracePeriod):
 		}
-		last, err = client.LastExchange()
+		last.CallError = link.AreaFix.CallError()
+		last.Exchange, err = client.LastExchange()
 		return err
 	})
 	return last, err
 }
 
 // AwaitHub returns the last request to a hub, once it is answered or the time is up.
-func (c *Client) AwaitHub(link pkt.Address, timeout time.Duration) (areafix.Exchange, error) {
+func (c *Client) AwaitHub(link pkt.Address, timeout time.Duration) (HubProgress, error) {
 	return routeAwaitHub.call(c, peerRequest{Address: link, Timeout: timeout})
 }

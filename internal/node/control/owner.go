@@ -79,7 +79,15 @@ func BecomeOwner(cfg *config.Config) (bool, error) {
 	if err := errors.Join(syscall.Setgroups(groupsOf(uid, gid)), syscall.Setgid(gid), syscall.Setuid(uid)); err != nil {
 		return false, fmt.Errorf("becoming the owner of %s: %w", cfg.StateDir, err)
 	}
-	return true, nil
+	return true, adoptHome(uid)
+}
+
+// adoptHome sets HOME as the daemon has it, so that the same credentials file is found.
+func adoptHome(uid int) error {
+	if owner, err := user.LookupId(strconv.Itoa(uid)); err == nil {
+		return os.Setenv("HOME", owner.HomeDir)
+	}
+	return nil
 }
 
 func groupsOf(uid, gid int) []int {

@@ -10,6 +10,7 @@
 package mirror
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -27,6 +28,7 @@ import (
 type Settings struct {
 	Path   string       // the directory; ignored if Bucket is set
 	Bucket *s3.Location // nil for a directory
+	Name   string       // for a bucket; its URL if empty
 	Takes  store.Filter // the areas that belong in the mirror
 	Limits s3.Limits    // for a bucket; only tests need other than the defaults
 }
@@ -114,7 +116,7 @@ func (m *Mirror) openBackend(settings Settings) {
 		m.backend = &directory{path: m.path}
 		return
 	}
-	m.path = settings.Bucket.String()
+	m.path = cmp.Or(settings.Name, settings.Bucket.String())
 	m.tuning = bucketTuning
 	m.backend = newBucket(ctx, *settings.Bucket, settings.Limits, m.now)
 }
@@ -123,7 +125,7 @@ func (m *Mirror) openBackend(settings Settings) {
 // can stop without waiting for them.
 func (m *Mirror) Abandon() { m.cancel() }
 
-// Path returns the directory, or the bucket's URL.
+// Path returns the directory, or the bucket's name.
 func (m *Mirror) Path() string { return m.path }
 
 // Flush saves the cursor. Without it, a restart compares some files again.

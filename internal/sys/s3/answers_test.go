@@ -60,7 +60,12 @@ func TestHabitsOfOtherServicesWork(t *testing.T) {
 	if content, err := odd.Get(t.Context(), "a", 3); string(content) != "cont" || err != nil {
 		t.Errorf("an object with odd headers: %q, %v", content, err)
 	}
-	if err := mock(t, answer(http.StatusOK, "")).Delete(t.Context(), "a"); err != nil {
+	terse := mock(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.Method != http.MethodDelete {
+			s3test.WriteError(w, http.StatusNotFound, "NoSuchKey", "")
+		}
+	})
+	if err := terse.Delete(t.Context(), "a"); err != nil {
 		t.Errorf("a DELETE answered with 200: %v", err)
 	}
 	listing := `<ListBucketResult><EncodingType>url</EncodingType>` +
@@ -166,5 +171,17 @@ func TestMirrorsProfileIsReadAnewForEachRequest(t *testing.T) {
 		if got := fmt.Sprint(authorization.Load()); err != nil || !strings.Contains(got, "Credential="+step.wantID+"/") {
 			t.Errorf("want %s; got %q, %v", step.wantID, got, err)
 		}
+	}
+}
+
+func TestDeleteThatOnlyAProxyAnsweredIsNotDone(t *testing.T) {
+	s3test.Setenv(t)
+	client := mock(t, func(w http.ResponseWriter, r *http.Request) {
+		if r.Method == http.MethodGet {
+			answer(http.StatusOK, "content", "ETag", `"tag"`)(w, r)
+		}
+	})
+	if err := client.Delete(t.Context(), "a"); err == nil {
+		t.Error("the object is still there, but counts as deleted")
 	}
 }

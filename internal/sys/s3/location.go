@@ -49,6 +49,14 @@ func (l Location) Host() string {
 	return l.Endpoint.Host
 }
 
+// IsSameFolder reports whether two locations name one folder at one service.
+func (l Location) IsSameFolder(other Location) bool {
+	isSameService := l.Host() == other.Host() || l.isAmazon() && other.isAmazon()
+	return isSameService && l.String() == other.String()
+}
+
+func (l Location) isAmazon() bool { return l.Endpoint == nil || s3utils.IsAmazonEndpoint(*l.Endpoint) }
+
 // urlOf returns the address of an object, or of the bucket if key is empty.
 func (l Location) urlOf(key, region string) *url.URL {
 	u := &url.URL{Scheme: "https", Host: l.Host()}
@@ -86,8 +94,7 @@ func (l Location) isVirtualHosted(service url.URL) bool {
 // CheckName refuses a bucket that Amazon S3 cannot have, or that cannot be a
 // mirror there. Other services have rules of their own, and are left to apply them.
 func (l Location) CheckName() error {
-	isAmazon := l.Endpoint == nil || s3utils.IsAmazonEndpoint(*l.Endpoint)
-	if isAmazon && s3utils.IsS3ExpressBucket(l.Bucket) {
+	if l.isAmazon() && s3utils.IsS3ExpressBucket(l.Bucket) {
 		return errors.New("a directory bucket lists its objects in no order; use a general purpose bucket")
 	}
 	if err := s3utils.CheckValidBucketNameStrict(l.Bucket); err != nil && l.Endpoint == nil {

@@ -30,8 +30,15 @@ type request struct {
 
 	maxAnswer int64         // how much of the answer to read, if more than maxErrorBytes
 	silence   time.Duration // replaces Limits.Silence if it is not zero
+	onStall   func()        // if not nil, is called when nothing has moved for stallAfter
 	// succeeded reports whether a response is S3's own confirmation of the operation.
 	succeeded func(*response) bool
+}
+
+func (r request) reportStall() {
+	if r.onStall != nil {
+		r.onStall()
+	}
 }
 
 // A response is an answer that has been read, from S3 or from anything in between.
@@ -42,6 +49,9 @@ type response struct {
 }
 
 func (r *response) isSuccess() bool { return r.status/100 == 2 }
+
+// hasRequestID is true of no proxy's own answer. Some services send none either.
+func (r *response) hasRequestID() bool { return r.header.Get("X-Amz-Request-Id") != "" }
 
 func (r *response) isHTML() bool {
 	return strings.HasPrefix(http.DetectContentType(r.body), "text/html")
@@ -76,8 +86,8 @@ func (c *Client) send(ctx context.Context, req request, key accessKey, region st
 	unsigned.Header.Set("User-Agent", "fnsrelay")
 	signed := signer.SignV4(*unsigned, key.id, key.secret, key.token, region)
 
-	silence := cmp.Or(req.silence, c.limits.Silence)
-	res, err := c.transport.exchange(signed, req.body, max(req.maxAnswer, maxErrorBytes), silence)
+	req.silence = cmp.Or(req.silence, c.limits.Silence)
+	res, err := c.transport.exchange(signed, req)
 	if err != nil {
 		return nil, describeTransportError(c.location.Host(), err)
 	}

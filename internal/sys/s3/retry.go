@@ -18,9 +18,9 @@ const (
 	probeSpeedup = 6
 )
 
-// doForObject is do for a request about one object. It tells a failure of that
+// doAndClassify is do for a request about one object. It tells a failure of that
 // object, which it returns as a Refusal, from a failure of the whole bucket.
-func (c *Client) doForObject(ctx context.Context, req request) (*response, error) {
+func (c *Client) doAndClassify(ctx context.Context, req request) (*response, error) {
 	res, err := c.do(ctx, req)
 	if err == nil {
 		return res, nil

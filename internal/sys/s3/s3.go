@@ -55,6 +55,8 @@ type Client struct {
 	pacer     *pacer
 	transport *transport
 	probes    singleflight.Group
+
+	stragglers stragglers
 }
 
 // New returns a Client. It sends nothing and needs no access key yet.
@@ -67,6 +69,8 @@ func New(location Location, limits Limits) *Client {
 		region:    newRegion(location),
 		pacer:     newPacer(limits.SlowestPace),
 		transport: newTransport(),
+
+		stragglers: stragglers{running: map[straggler]bool{}},
 	}
 }
 
@@ -89,7 +93,7 @@ func isObject(res *response) bool {
 	if res.status != http.StatusOK {
 		return false
 	}
-	if res.header.Get("X-Amz-Request-Id") != "" {
+	if res.hasRequestID() {
 		return true
 	}
 	hasValidator := res.header.Get("ETag") != "" || res.header.Get("Last-Modified") != ""
@@ -132,12 +136,29 @@ func ETagOf(content []byte) string {
 
 // Delete removes an object if it is there.
 func (c *Client) Delete(ctx context.Context, name string) error {
-	_, err := c.doForObject(ctx, request{
+	res, err := c.doForObject(ctx, request{
 		method:    http.MethodDelete,
 		key:       c.location.Prefix + name,
 		succeeded: isDeleted,
 	})
 	if errors.Is(err, ErrNoObject) {
+		return nil
+	}
+	if err != nil || res.hasRequestID() {
+		return err
+	}
+	return c.confirmDeleted(ctx, name)
+}
+
+// confirmDeleted looks for an object after a DELETE whose answer a proxy could have
+// given as well. If only this object cannot be read, that answer has to do.
+func (c *Client) confirmDeleted(ctx context.Context, name string) error {
+	_, err := c.Get(ctx, name, 0)
+	if err == nil {
+		return Refusal{reason: "it is still there after a DELETE; check any proxy in front of the endpoint"}
+	}
+	_, unreadable := errors.AsType[Refusal](err)
+	if unreadable || errors.Is(err, ErrNoObject) {
 		return nil
 	}
 	return err

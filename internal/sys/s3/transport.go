@@ -13,6 +13,9 @@ import (
 // errSilent ends a request on which nothing has moved for too long.
 var errSilent = errors.New("does not answer in time")
 
+// stallAfter is the silence after which a request is suspected of being stuck.
+const stallAfter = 3 * time.Second
+
 // An upload disappears into the buffers of the kernel, a proxy or a tunnel long
 // before it has crossed the line, and that looks like silence. So the limit is
 // extended by the time that those bytes need on a slow line.
@@ -40,25 +43,33 @@ func newTransport() *transport {
 	}}
 }
 
-// exchange sends a request with that body, and reads up to maxAnswer bytes of the
-// answer. It fails with errSilent if nothing moves for the length of silence.
-func (t *transport) exchange(req *http.Request, body []byte, maxAnswer int64, silence time.Duration) (*response, error) {
-	ctx, cancel := context.WithCancelCause(req.Context())
+// exchange sends the signed headers with the body of req, and reads the answer. It
+// fails with errSilent if nothing moves for the length of req.silence.
+func (t *transport) exchange(signed *http.Request, req request) (*response, error) {
+	ctx, cancel := context.WithCancelCause(signed.Context())
 	defer cancel(nil)
-	req = req.WithContext(ctx)
-	size := int64(len(body))
+	signed = signed.WithContext(ctx)
+	size := int64(len(req.body))
 	t.uploading.Add(size)
 	defer t.uploading.Add(-size)
 
-	watchdog := time.AfterFunc(t.extend(silence), func() { cancel(errSilent) })
+	watchdog := time.AfterFunc(req.silence, func() { cancel(errSilent) })
 	defer watchdog.Stop()
-	if size > 0 {
-		sent := func() { watchdog.Reset(t.extend(silence)) }
-		req.Body = io.NopCloser(progressReader{bytes.NewReader(body), sent})
-		req.ContentLength = size
+	stall := time.AfterFunc(stallAfter, req.reportStall)
+	defer stall.Stop()
+	restartTimers := func(extra time.Duration) {
+		watchdog.Reset(req.silence + extra)
+		stall.Reset(stallAfter + extra)
 	}
-	received := func() { watchdog.Reset(silence) }
-	res, err := t.roundTrip(req, maxAnswer, received)
+	sent := func() { restartTimers(t.timeInBuffers(req.silence)) }
+	received := func() { restartTimers(0) }
+
+	sent()
+	if size > 0 {
+		signed.Body = io.NopCloser(progressReader{bytes.NewReader(req.body), sent})
+		signed.ContentLength = size
+	}
+	res, err := t.roundTrip(signed, max(req.maxAnswer, maxErrorBytes), received)
 	if err != nil && errors.Is(context.Cause(ctx), errSilent) {
 		if size > bytesPerSilence>>maxSlowdowns {
 			t.slowdowns.Add(1)
@@ -84,11 +95,11 @@ func (t *transport) roundTrip(req *http.Request, maxAnswer int64, received func(
 	return &response{status: res.StatusCode, header: res.Header, body: body}, nil
 }
 
-// extend adds to a limit the time that the present uploads may spend in buffers.
-func (t *transport) extend(silence time.Duration) time.Duration {
+// timeInBuffers returns how long the present uploads may look like silence.
+func (t *transport) timeInBuffers(silence time.Duration) time.Duration {
 	rate := int64(bytesPerSilence) >> min(t.slowdowns.Load(), maxSlowdowns)
 	periods := float64(t.uploading.Load()) / float64(rate)
-	return silence + time.Duration(periods*float64(silence))
+	return time.Duration(periods * float64(silence))
 }
 
 // A progressReader calls moved after each read.

@@ -88,10 +88,12 @@ func TestSilenceEndsARequest(t *testing.T) {
 
 func TestSlowAnswerMayFinish(t *testing.T) {
 	const size = 100
-	trickle := func(w http.ResponseWriter, _ *http.Request) {
+	trickle := func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("ETag", "x")
 		for range size {
-			time.Sleep(20 * time.Second)
+			if sleep(r.Context(), 20*time.Second) != nil {
+				return
+			}
 			_, _ = io.WriteString(w, "x")
 			_ = http.NewResponseController(w).Flush()
 		}
@@ -133,6 +135,7 @@ func TestPaceAdaptsToThrottling(t *testing.T) {
 			return
 		}
 		lastAllowed = time.Now()
+		w.Header().Set("X-Amz-Request-Id", "1")
 		w.WriteHeader(http.StatusNoContent)
 	}
 	onFakeClock(t, limit, func(t *testing.T, client *Client) {
