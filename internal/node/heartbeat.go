@@ -114,6 +114,9 @@ func (o *observer) describeLink(tx *store.Tx, link *Link, areas []change.Area) h
 		if known.VersionOf(p.Address) == neighbour.Older {
 			peer = o.judgeOlderPeer(p, link, o.replica.linkStatus(tx, link))
 		}
+		if p.Advertisement != nil && !p.Advertisement.ReadsFormat2() {
+			peer.TooOldFor = link.areasWithheldForFormat(areas)
+		}
 		l.Peers = append(l.Peers, peer)
 	}
 	for _, a := range areas {
@@ -127,6 +130,18 @@ func (o *observer) describeLink(tx *store.Tx, link *Link, areas []change.Area) h
 		}
 	}
 	return l
+}
+
+// areasWithheldForFormat returns the tags of the sets whose latest release is not
+// sent to the link because of its tree format.
+func (l *Link) areasWithheldForFormat(areas []change.Area) []string {
+	var tags []string
+	for _, a := range areas {
+		if set, isSet := a.Set(); isSet && l.Packer.WithholdsLatest(set) {
+			tags = append(tags, a.String())
+		}
+	}
+	return tags
 }
 
 // judgeOlderPeer says what is known of an older node, which sends no reports.

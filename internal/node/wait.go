@@ -29,6 +29,8 @@ type awaitedNode struct {
 	unasked  []change.Area // those that no request or report has covered yet
 	requests int           // that are open
 	err      error         // the first
+	// cancel ends the latest request. A wait for a release makes only one.
+	cancel context.CancelFunc
 }
 
 func newWait(w *Waiter, targets []receipt.Target, sent heartbeat.Network) *wait {
@@ -92,7 +94,24 @@ func (w *wait) refresh(ctx context.Context) error {
 	w.latest = network
 	w.addMirrors()
 	w.askAll(ctx)
+	w.giveUpOnOlderNodes()
 	return nil
+}
+
+// giveUpOnOlderNodes stops waiting for the nodes behind a hub that cannot read the
+// release. The hub never sends it to them, so no response would come.
+func (w *wait) giveUpOnOlderNodes() {
+	for address, node := range w.nodes {
+		isTooOld := func(a change.Area) bool { return w.latest.IsTooOld(address, a, w.sent) }
+		if !slices.ContainsFunc(node.areas, isTooOld) {
+			continue
+		}
+		node.err = cmp.Or(node.err, error(errFormatNotRead))
+		node.unasked = nil
+		if node.requests > 0 {
+			node.cancel()
+		}
+	}
 }
 
 func (w *wait) addMirrors() {
@@ -125,7 +144,9 @@ func (w *wait) askAll(ctx context.Context) {
 		node.unasked = left
 		if len(targets) > 0 {
 			node.requests++
-			go func() { w.responses <- Outcome{Node: address, Err: w.ask(ctx, address, targets)} }()
+			request, cancel := context.WithCancel(ctx)
+			node.cancel = cancel
+			go func() { w.responses <- Outcome{Node: address, Err: w.ask(request, address, targets)} }()
 		}
 	}
 }

@@ -65,6 +65,22 @@ func (j *judge) olderPeers(from *Report, tag string) []pkt.Address {
 	return nodes
 }
 
+// IsTooOld reports whether a node cannot read the release that this node had in a
+// set's area at an earlier moment. Only a neighbour of it that has that release is
+// believed, since an earlier report may be from before an upgrade.
+func (n Network) IsTooOld(node pkt.Address, a change.Area, earlier Network) bool {
+	tag := a.String()
+	want := earlier.judge.Own.area(tag)
+	isIt := func(p Peer) bool { return p.Address == node && slices.Contains(p.TooOldFor, tag) }
+	leadsToIt := func(l Link) bool { return slices.ContainsFunc(l.Peers, isIt) }
+	for _, r := range n.judge.all[1:] {
+		if r.Report.area(tag).Sum == want.Sum && slices.ContainsFunc(r.Report.Links, leadsToIt) {
+			return true
+		}
+	}
+	return false
+}
+
 // MainAddress returns the address by which a node reports, if it does.
 func (n Network) MainAddress(node pkt.Address) pkt.Address {
 	if report := n.judge.byAddress[node]; report != nil {

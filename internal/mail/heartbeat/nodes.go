@@ -187,10 +187,20 @@ func (j *judge) applyDisagreements(nodes []Node) {
 		for _, link := range neighbour.Report.Links {
 			for _, peer := range link.Peers {
 				if report := j.byAddress[peer.Address]; report != nil && peer.Disagreement != "" {
-					nodes[j.index[report]].fail(Behind, disagreement(neighbour.Report, peer))
+					nodes[j.index[report]].applyDisagreement(peer, neighbour.Report)
 				}
 			}
 		}
+	}
+}
+
+// applyDisagreement fails a node on a neighbour's word. That it is too old for a
+// release replaces any other reason why it is behind, since only that names the remedy.
+func (n *Node) applyDisagreement(peer Peer, neighbour *Report) {
+	reason := disagreement(neighbour, peer)
+	n.fail(Behind, reason)
+	if n.Verdict == Behind && len(peer.TooOldFor) > 0 {
+		n.Problem = reason
 	}
 }
 

@@ -124,6 +124,9 @@ type Peer struct {
 	// Digests is set for an older node, which sends no reports. It is the
 	// verdict from comparing digests with that node.
 	Digests Verdict `json:"digests,omitempty"`
+	// TooOldFor lists the areas of the sets whose latest release is in a tree
+	// format that the peer does not read.
+	TooOldFor []string `json:"too_old_for,omitempty"`
 }
 
 func (r *Report) address() pkt.Address { return r.Addresses[0] }

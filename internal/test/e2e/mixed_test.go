@@ -81,7 +81,9 @@ func TestANodeThatReadsOnlyFormat1KeepsItsReleaseUntilItIsUpgraded(t *testing.T)
 	old.awaitShop(plain)
 
 	linked := plain.With("home@", "index")
-	primary.release(linked)
+	check(t, linked.Write(primary.Path("public")))
+	refusal := launch(t, primary.Signing("release", "shop", primary.Path("public"), "--wait"))(1)
+	wantLine(t, refusal, "refused", old.Address, "upgrade fnsrelay")
 	hub.awaitShop(linked)
 	hint := "upgrade fnsrelay on " + old.Address
 	testenv.Eventually(t, "the publisher shows the hint", func() bool {
