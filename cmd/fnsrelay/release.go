@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"os"
+	"runtime/debug"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
@@ -113,6 +114,7 @@ func (f *releaseFlags) take(job *releaseJob, listing *scan.Listing, last sets.La
 	if !f.force {
 		warnIfUnguarded(job)
 	}
+	limitHeapGrowth(listing)
 	job.set.Expect(listing.Bytes)
 	if err := f.readListing(job, listing); err != nil {
 		return err
@@ -125,6 +127,15 @@ func (f *releaseFlags) take(job *releaseJob, listing *scan.Listing, last sets.La
 	}
 	f.tree.warnOfLeaks(job, listing, last)
 	return f.checkFormat(job, listing)
+}
+
+// limitHeapGrowth has garbage collected sooner while a large listing is read. The heap
+// would otherwise grow to twice the size of the listing and the buffers.
+func limitHeapGrowth(listing *scan.Listing) {
+	const manyFiles = 200_000
+	if listing.Files >= manyFiles && os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(40)
+	}
 }
 
 // refuseShrunken turns the finding that the tree has shrunk, if there is one, into

@@ -32,6 +32,13 @@ func (c *changeTimes) noteDevice(stat *unix.Stat_t, path func() string) {
 	}
 }
 
+func (c *changeTimes) merge(other changeTimes) {
+	if other.latest.After(c.latest) {
+		c.latest = other.latest
+	}
+	c.unreliable = c.unreliable || other.unreliable
+}
+
 // areBefore reports whether it is certain that nothing changed between a reading of
 // fileClock and the moment when it was listed.
 func (c *changeTimes) areBefore(t time.Time) bool { return !c.unreliable && c.latest.Before(t) }

@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/dustin/go-humanize"
@@ -103,6 +104,7 @@ type lister struct {
 	began    time.Time
 	entered  []fileID // the top, and the followed directories that are being listed
 	refusals []error
+	working  *atomic.Int32 // how many goroutines of the pass are not waiting for another
 }
 
 // fileID tells the files of a system apart.
@@ -120,7 +122,8 @@ type location struct {
 }
 
 func newLister(ctx context.Context, options Options) *lister {
-	l := &lister{Listing: &Listing{options: options}, ctx: ctx, began: time.Now()}
+	l := &lister{Listing: &Listing{options: options}, ctx: ctx, began: time.Now(), working: new(atomic.Int32)}
+	l.working.Store(1)
 	var stat unix.Stat_t
 	for _, secret := range options.Secrets {
 		if err := unix.Stat(secret, &stat); err == nil {
@@ -168,13 +171,9 @@ func (l *lister) list(at location, it *item) ([]item, error) {
 		return nil, refusal{err}
 	}
 	slices.Sort(names)
-	items := make([]item, 0, len(names))
-	for _, name := range names {
-		inner := location{fd: fd, name: name, path: tree.Join(at.path, name)}
-		items, err = l.appendItem(items, inner, item{name: name})
-		if err != nil {
-			return nil, err
-		}
+	items, err := l.appendItems(make([]item, 0, len(names)), fd, at.path, names)
+	if err != nil {
+		return nil, err
 	}
 	// The directory's time is taken last, so that it shows a name that was replaced
 	// while the others were examined.
@@ -291,10 +290,6 @@ func isGone(err error) bool {
 // refuse records why a path cannot be released. It returns an error, to end the
 // listing, once there are too many such paths.
 func (l *lister) refuse(path string, reason error) error {
-	const maxRefusals = 20
-	if len(l.refusals) == maxRefusals {
-		return errors.New("and more")
-	}
 	hint := "move it, or leave it out with --exclude"
 	switch {
 	case errors.Is(reason, fs.ErrPermission):
@@ -303,6 +298,14 @@ func (l *lister) refuse(path string, reason error) error {
 		hint = "release what it leads to with --links follow, carry it as it is with --links keep, " +
 			"or leave it out with --exclude"
 	}
-	l.refusals = append(l.refusals, fmt.Errorf("%.200q: %w; %s", filepath.Join(l.dir, path), reason, hint))
+	return l.addRefusal(fmt.Errorf("%.200q: %w; %s", filepath.Join(l.dir, path), reason, hint))
+}
+
+func (l *lister) addRefusal(err error) error {
+	const maxRefusals = 20
+	if len(l.refusals) == maxRefusals {
+		return errors.New("and more")
+	}
+	l.refusals = append(l.refusals, err)
 	return nil
 }

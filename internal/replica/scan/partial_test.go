@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -224,5 +225,42 @@ func TestADirectoryAtRestIsListedOnce(t *testing.T) {
 	check(t, err)
 	if examined != 2 {
 		t.Errorf("examined two files %d times", examined)
+	}
+}
+
+func TestALargeDirectoryIsListedInOrderByManyGoroutines(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(8))
+	files := settest.Files{}
+	var want []string
+	for i := range 300 {
+		name := fmt.Sprintf("%03d", i)
+		if i%7 == 0 {
+			name += ".tmp"
+		} else {
+			want = append(want, name)
+		}
+		files[name] = "1"
+	}
+	dir := makeDir(t, files, nil)
+	excluded, err := ParsePattern("*.tmp")
+	check(t, err)
+	options := Options{MaxSize: 300, Exclude: []Pattern{excluded}}
+	listing := mustList(t, dir, options)
+	var got []string
+	for _, it := range listing.items {
+		got = append(got, it.name)
+	}
+	if !slices.Equal(got, want) || int(listing.Files) != len(want) {
+		t.Errorf("listed %d files: %q", listing.Files, got)
+	}
+
+	options.MaxSize = 200
+	if _, err := List(t.Context(), dir, options); err == nil || !strings.Contains(err.Error(), "max_size") {
+		t.Errorf("over the size: %v", err)
+	}
+	options.MaxSize = 300
+	options.Secrets = []string{dir + "/299"}
+	if _, err := List(t.Context(), dir, options); !errors.Is(err, errSecret) {
+		t.Errorf("with a secret at the end: %v", err)
 	}
 }
