@@ -42,6 +42,12 @@ func (a Areas) Match(tag string) bool {
 	return slices.ContainsFunc(a.include, matches) && !slices.ContainsFunc(a.exclude, matches)
 }
 
+// MatchesAll reports whether the list has the pattern "*" and excludes nothing.
+func (a Areas) MatchesAll() bool {
+	isStar := func(g glob) bool { return slices.Equal(g, glob{"", ""}) }
+	return len(a.exclude) == 0 && slices.ContainsFunc(a.include, isStar)
+}
+
 // A glob is the literal text around the stars of a pattern. path.Match cannot be used,
 // since a tag may contain any of / \ [ and ?.
 type glob []string

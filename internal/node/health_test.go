@@ -57,3 +57,22 @@ func TestNodeSaysWhenNoNeighbourHasItsSet(t *testing.T) {
 		}
 	}
 }
+
+func TestGatewayThatIsFedByStickDoesNotWaitForItsServer(t *testing.T) {
+	for _, areas := range []string{`["*"]`, `["*", "DUE.*"]`, `["FNS.DEMO.*"]`} {
+		t.Run(areas, func(t *testing.T) {
+			t.Parallel()
+			outside := nodetest.New(t, "1:100/1", nodetest.Link("1:100/2", "areas = "+areas))
+			gateway := nodetest.New(t, "1:100/2", nodetest.Link("1:100/1", "areas = "+areas)+nodetest.Link("1:100/3", worked))
+			server := nodetest.New(t, "1:100/3", nodetest.Link("1:100/2", worked))
+			outside.Publish(nodetest.Demo().Certificate(1), nodetest.Demo().Lookup("shop", 1))
+			w := &network{stations: []station{{Node: gateway}, {Node: server}}}
+			for _, s := range w.stations {
+				s.start()
+			}
+			gateway.Toss(outside.MailFor(gateway)...)
+			w.run(4, time.Second, [2]int{0, 1})
+			w.expectBootstrapping(t, false, false)
+		})
+	}
+}

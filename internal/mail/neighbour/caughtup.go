@@ -76,6 +76,9 @@ func HasCaughtUp(local Local, neighbours []Neighbour) bool {
 	// Every supplier may be bootstrapping too. Then it is enough to have all that
 	// they have, once they can get no more or a publisher stops waiting for them.
 	for _, n := range suppliers {
+		if n.hasDelivered(local) {
+			continue
+		}
 		if !n.isMatched() {
 			return false
 		}
@@ -117,8 +120,6 @@ func (l Local) waitsForSource() bool {
 	return l.HasUnreadSource
 }
 
-// breaksDeadlock reports whether this node is the one to stop waiting when its
-// suppliers are all bootstrapping too. That falls to a publisher.
 // breaksDeadlock reports whether the node may stop waiting for neighbours that
 // may be waiting for it in turn.
 func (l Local) breaksDeadlock() bool {

@@ -90,10 +90,8 @@ func (l *Link) AcceptsNothing() bool { return reflect.DeepEqual(l.AcceptAreas, v
 // sides may rightly hold different records. A link that sends nothing at all does not
 // count as filtered in that direction.
 func (l *Link) IsNarrowed() bool {
-	all := validAreas("*")
-	acceptsAll := reflect.DeepEqual(l.AcceptAreas, all)
-	sendsAll := reflect.DeepEqual(l.SendAreas, all)
-	return !acceptsAll || !sendsAll && !l.SendsNothing()
+	sendsPart := !l.SendAreas.MatchesAll() && !l.SendsNothing()
+	return sendsPart || !l.AcceptAreas.MatchesAll()
 }
 
 // Sends reports whether changes in the area go out over the link. Timed records go
