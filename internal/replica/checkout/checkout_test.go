@@ -43,6 +43,9 @@ type fixture struct {
 	mirror  Mirror
 	objects objectMap
 	last    release.Release
+
+	archive bool
+	prepare func(source string) // if not nil, is called before the source is read
 }
 
 func newFixture(t *testing.T) *fixture {
@@ -65,7 +68,10 @@ func (f *fixture) release(files settest.Files) *release.Signed {
 	if files != nil {
 		source := filepath.Join(f.dir, "source")
 		f.must(files.Write(source))
-		listing, err := scan.List(f.t.Context(), source, scan.Options{MaxSize: 1 << 30})
+		if f.prepare != nil {
+			f.prepare(source)
+		}
+		listing, err := scan.List(f.t.Context(), source, scan.Options{MaxSize: 1 << 30, Archive: f.archive})
 		f.must(err)
 		scanner := scan.Scanner{
 			Revision: &tree.Revision{

@@ -5,9 +5,9 @@ import (
 	"time"
 )
 
-// setsAtFullPace is how many idle sets a node looks after at the full pace. With
-// more, each waits longer for its turn, so that together they cost about the same.
-const setsAtFullPace = 6
+// A node looks after a few idle sets at the full pace. With more, each waits longer
+// for its turn, so that together they cost about the same.
+const setsAtFullPace = 4
 
 // idlePause stretches a pause in the routine work of an idle set by the number of
 // sets. It varies, so that their turns do not all come at once.

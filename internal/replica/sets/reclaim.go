@@ -140,8 +140,9 @@ func (r *reclaimer) giveUpHistory(d demand) error {
 // keepMargin gives up history if the disk has less than its margin free. Mail has
 // to fit in the spool before any set can ask for room for it.
 func (r *reclaimer) keepMargin() error {
-	d := demand{path: r.dir, bytes: marginOf(diskspace.Of(r.dir))}
-	if d.isMet() {
+	space := diskspace.Of(r.dir)
+	d := demand{path: r.dir, bytes: marginOf(space)}
+	if space.Free >= d.bytes {
 		return nil
 	}
 	r.mu.Lock()

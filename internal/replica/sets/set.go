@@ -356,7 +356,8 @@ func (s *Set) Run(ctx context.Context, inbound Inbound, advanced func()) {
 			pausedUntil = time.Time{}
 		case <-tick:
 			tick = nextSecond()
-			if hasNews = s.isMaintenanceDue(); !hasNews {
+			hasNews = s.isMaintenanceDue()
+			if !hasNews {
 				continue
 			}
 			s.PrepareSpares(ctx)
