@@ -60,9 +60,11 @@ func (j *judge) compareAreas(r *Received, n *Node) {
 
 // isReference reports whether a node must have just what a publisher has reported.
 func (j *judge) isReference(publisher, r *Received) bool {
-	hasTimedOut := func(a Area) bool { return change.IsTimedTag(a.Tag) && j.sinceStart(publisher.Report, a) > 0 }
-	if slices.ContainsFunc(publisher.Report.Areas, hasTimedOut) {
-		return false // the nodes have published a timed record since
+	hasDueRecord := func(a Area) bool {
+		return change.IsTimedTag(a.Tag) && a.Start != 0 && j.Now.After(time.Unix(a.Start, 0))
+	}
+	if slices.ContainsFunc(publisher.Report.Areas, hasDueRecord) {
+		return false // the nodes have published a timed record that its report does not show yet
 	}
 	// However old it is, what a stick has brought is the latest that this node can know.
 	isLatestKnown := r.Report == j.Own && j.presenceOf(publisher).byHand

@@ -158,6 +158,17 @@ var judgements = []struct {
 		},
 		want: Behind, problems: list{problem.NodeBehind, problem.StartPassed},
 	}, {
+		name: "the publisher has yet to publish a timed record that the others serve", viewer: leafNode,
+		change: func(s *scene) {
+			timed := Area{Tag: "DUE.DEMO.LOOKUP", Count: 1, Sum: 2}
+			for _, r := range []*Received{s.hub, s.leaf} {
+				r.Report.Areas = []Area{timed, {Tag: tag, Count: 11, Sum: 3}}
+			}
+			timed.Start = noon.Add(-time.Minute).Unix()
+			s.primary.Report.Areas = slices.Insert(s.primary.Report.Areas, 0, timed)
+		},
+		want: InStep, warnings: list{problem.NodeBehind, problem.AreaDiffers},
+	}, {
 		name: "the publisher ran once, long ago", viewer: hubNode,
 		change: func(s *scene) {
 			s.primary.Report.Transient = true

@@ -59,12 +59,21 @@ func (c *Client) WaitProgress() (WaitProgress, error) { return routeWaitProgress
 type awaitedChanges struct {
 	mu      sync.Mutex
 	targets []receipt.Target
+	// resigned are timed records and cancellations that were only signed again, so
+	// it is no failure if a cancellation among them once came too late.
+	resigned []receipt.Target
 }
 
 func (a *awaitedChanges) add(v *store.Version) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	a.targets = append(a.targets, receipt.TargetOf(v))
+}
+
+func (a *awaitedChanges) addResigned(v *store.Version) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.resigned = append(a.resigned, receipt.TargetOf(v))
 }
 
 // all returns the changes, as the mirror nodes are to be asked about them.
@@ -78,7 +87,7 @@ func (a *awaitedChanges) all(n *node.Node) ([]receipt.Target, error) {
 		}
 		return nil
 	})
-	return slices.Clone(a.targets), err
+	return slices.Concat(a.targets, a.resigned), err
 }
 
 type awaitRequest struct {

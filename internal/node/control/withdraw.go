@@ -99,7 +99,7 @@ func (w *withdrawer) cancelTimed(names []fnsl.Name) ([]fnsl.Name, error) {
 	if err != nil {
 		return nil, err
 	}
-	w.awaitTimed(results)
+	w.awaitTimed(results, (*awaitedChanges).add)
 	isOnlyTimed := map[fnsl.Name]bool{}
 	err = w.node.Store.View(func(tx *store.Tx) error {
 		for _, result := range results {
@@ -117,10 +117,10 @@ func (w *withdrawer) cancelTimed(names []fnsl.Name) ([]fnsl.Name, error) {
 	return slices.DeleteFunc(slices.Clone(names), isDone), err
 }
 
-func (w *withdrawer) awaitTimed(results []intake.Result) {
+func (w *withdrawer) awaitTimed(results []intake.Result, add func(*awaitedChanges, *store.Version)) {
 	for i := range results {
 		if w.awaited != nil && !results[i].IsRejected() {
-			w.awaited.add(&results[i].Version)
+			add(w.awaited, &results[i].Version)
 		}
 	}
 }
@@ -133,7 +133,7 @@ func (w *withdrawer) resign() error {
 	}
 	results, err = w.node.Timetable.Resign(w.keys)
 	w.summary.Add(results...)
-	w.awaitTimed(results)
+	w.awaitTimed(results, (*awaitedChanges).addResigned)
 	return err
 }
 
