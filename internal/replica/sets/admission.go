@@ -180,6 +180,10 @@ func isShortage(err error) bool {
 
 // Shortage says why the latest release does not fit on this node, or is nil.
 func (s *Set) Shortage() error {
+	// Every report asks this of every set, so the disk is measured only if need be.
+	if latest := s.state.latest(); latest == nil || !read(s.state, latest.isDeclined) {
+		return nil
+	}
 	space := diskspace.Of(s.state.dir)
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()
