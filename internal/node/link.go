@@ -60,6 +60,7 @@ type Link struct {
 	reports   nodeReports
 
 	lastMail       atomic.Pointer[time.Time]
+	lastChanges    atomic.Pointer[time.Time]
 	hasCertificate atomic.Bool // its mail has brought a certificate
 	capabilities   atomic.Pointer[cachedCapabilities]
 }
@@ -98,6 +99,9 @@ func (l *Link) neighbourInMemory() neighbour.Neighbour {
 		ConnectedChanged: session.Since,
 		CallFailed:       !session.LastErrorAt.IsZero(),
 		GreetedAsCurrent: session.IsFnsrelay,
+	}
+	if last := l.lastChanges.Load(); last != nil {
+		n.LastChanges = *last
 	}
 	if last := l.lastMail.Load(); last != nil {
 		n.LastMail = *last

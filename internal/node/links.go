@@ -72,6 +72,7 @@ func (links Links) handleReconcile(mail netmail.Message) error {
 func (links Links) OnDelivery(from pkt.Address, results []intake.Result) {
 	link := links.Find(from)
 	link.noteMail()
+	link.lastChanges.Store(new(link.now()))
 	for _, r := range results {
 		if record.PhaseOf(r.Version.Name) == record.Certificates && !r.IsRejected() {
 			link.hasCertificate.Store(true)

@@ -9,7 +9,7 @@ const (
 	// contactTime is how long a node that has just started waits for a link to get
 	// in touch. It is the longest that a neighbour pauses between calls.
 	contactTime = time.Minute
-	// fetchPause is how long a session may bring no mail before it is taken to
+	// fetchPause is how long a session may bring no changes before it is taken to
 	// have none, if no round of reconciliation has said so.
 	fetchPause = 10 * time.Second
 )
@@ -37,7 +37,7 @@ func (n Neighbour) IsDelivering(now time.Time) bool {
 	}
 	if !n.Connected {
 		// Another mailer, or an operator with a stick, delivers one file after another.
-		return n.Transport != OwnMailer && now.Sub(n.LastMail) < quietPeriod
+		return n.Transport != OwnMailer && now.Sub(n.LastChanges) < quietPeriod
 	}
 	if n.hasAgreedSince(n.ConnectedChanged) {
 		return false
@@ -46,7 +46,7 @@ func (n Neighbour) IsDelivering(now time.Time) bool {
 	if !n.reconciles() {
 		pause = quietPeriod
 	}
-	return now.Sub(n.ConnectedChanged) < pause || now.Sub(n.LastMail) < pause
+	return now.Sub(n.ConnectedChanged) < pause || now.Sub(n.LastChanges) < pause
 }
 
 // hasAgreedSince reports whether every configured peer has agreed with this node

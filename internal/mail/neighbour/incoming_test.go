@@ -11,8 +11,8 @@ func TestWhenALinkMayHaveMailForTheNode(t *testing.T) {
 	unagreed := []Peer{{Configured: true, Heard: ago(3600), LastAgreement: ago(3600)}}
 	agreed := []Peer{{Configured: true, Heard: ago(1), LastAgreement: ago(1)}}
 	restored := []Peer{{Configured: true, LastAgreement: ago(1), Advertisement: &Advertisement{Bootstrapping: true}}}
-	session := func(began time.Duration, lastMail time.Time, peers []Peer) Neighbour {
-		return Neighbour{Connected: true, ConnectedChanged: ago(began), LastMail: lastMail, Peers: peers}
+	session := func(began time.Duration, lastChanges time.Time, peers []Peer) Neighbour {
+		return Neighbour{Connected: true, ConnectedChanged: ago(began), LastMail: ago(1), LastChanges: lastChanges, Peers: peers}
 	}
 	var never time.Time
 	for _, c := range []struct {
@@ -27,13 +27,13 @@ func TestWhenALinkMayHaveMailForTheNode(t *testing.T) {
 		{"cut off after a session", Neighbour{Peers: unagreed, ConnectedChanged: ago(2)}, 5, false, false},
 		{"heard before a reload", Neighbour{Peers: agreed}, 5, false, false},
 		{"a stick", Neighbour{Transport: ByHand}, 5, false, false},
-		{"a stick that is being tossed", Neighbour{Transport: ByHand, LastMail: ago(1)}, 5, false, true},
+		{"a stick that is being tossed", Neighbour{Transport: ByHand, LastChanges: ago(1)}, 5, false, true},
 		{"another mailer, not heard", Neighbour{Transport: OtherMailer}, 5, true, false},
 		{"just connected", session(2, never, unagreed), 5, false, true},
 		{"connected and agreed", session(2, ago(1), agreed), 5, false, false},
 		{"agreed with a restored node", session(2, never, restored), 5, false, true},
 		{"a long backlog", session(300, ago(4), unagreed), 400, false, true},
-		{"connected, and nothing comes", session(300, ago(200), unagreed), 400, false, false},
+		{"connected, and only reports come", session(300, ago(200), unagreed), 400, false, false},
 		{"does not reconcile, and is quiet", session(4, never, nil), 5, false, false},
 	} {
 		c.link.Supplies = true

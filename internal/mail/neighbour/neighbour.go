@@ -54,6 +54,8 @@ type Neighbour struct {
 	// LastMail is when changes or reports from the link were last taken in. It
 	// is zero if none have been since this node started.
 	LastMail time.Time
+	// LastChanges is like LastMail, but leaves out reports.
+	LastChanges time.Time
 	// Delivery is needed only if IsJudgedByMail.
 	Delivery Delivery
 }

@@ -32,7 +32,9 @@ func (r *runner) checkImage() {
 		}
 		content, name := must(os.ReadFile(path)), filepath.Base(path)
 		// A note of a toss in progress counts by its size, and none is a true count.
-		if len(content) == 0 && !strings.HasPrefix(name, "tossing-") {
+		// A set's "stale" marker counts by its presence, so that it fits on a full disk.
+		mayBeEmpty := strings.HasPrefix(name, "tossing-") || name == "stale"
+		if len(content) == 0 && !mayBeEmpty {
 			fail("%s is empty", path)
 		}
 		if isMail := bundle.IsName(name) || bundle.IsPacketName(name); isMail && !bytes.Equal(content, brokenPacket) {

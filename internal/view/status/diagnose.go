@@ -244,7 +244,12 @@ func (d *diagnosis) checkFilling(facts Facts) {
 		cameLater := s.Next != nil && s.Next.Arrived.After(facts.CaughtUp)
 		isNewcomer := cameLater && slices.Contains(facts.PatternSets, s.Name)
 		if s.Mirror != "" && s.Shown == nil && !isNewcomer {
-			d.Unfilled = append(d.Unfilled, problem.Problem{Code: problem.SetNotShown, Subject: string(s.Name)})
+			notShown := problem.Problem{Code: problem.SetNotShown, Subject: string(s.Name)}
+			d.Unfilled = append(d.Unfilled, notShown)
+			// Before its first release a set is in step, so nothing else would explain the 503.
+			if s.Next == nil && !slices.Contains(facts.UnofferedSets, s.Name) {
+				d.warn(notShown)
+			}
 		}
 	}
 }
