@@ -129,8 +129,8 @@ func (f *releaseFlags) take(job *releaseJob, listing *scan.Listing, last sets.La
 	return f.checkFormat(job, listing)
 }
 
-// limitHeapGrowth has garbage collected sooner while a large listing is read. The heap
-// would otherwise grow to twice the size of the listing and the buffers.
+// limitHeapGrowth makes the garbage collector run sooner while a large listing is read.
+// The heap would otherwise grow to twice the size of the listing and the buffers.
 func limitHeapGrowth(listing *scan.Listing) {
 	const manyFiles = 200_000
 	if listing.Files >= manyFiles && os.Getenv("GOGC") == "" {
@@ -138,8 +138,8 @@ func limitHeapGrowth(listing *scan.Listing) {
 	}
 }
 
-// refuseShrunken turns the finding that the tree has shrunk, if there is one, into
-// the command's error.
+// refuseShrunken turns an error from the check for a shrunken tree into the command's
+// error.
 func (f *releaseFlags) refuseShrunken(finding error) error {
 	if finding == nil || f.force {
 		return nil

@@ -182,8 +182,8 @@ func (job *releaseJob) refuse(reason error) error {
 	return reason
 }
 
-// commit signs the draft and enters it. It returns the set's latest release, which
-// is the last one if the draft is no news.
+// commit signs the draft and publishes it. It returns the set's latest release, which is
+// the previous one if the draft changes nothing.
 func (job *releaseJob) commit() (*release.Signed, error) {
 	latest, err := job.draft.Seal(job.keys[0])
 	if err != nil {

@@ -94,7 +94,8 @@ func (f *releaseFlags) keepReleasing(cmd *cobra.Command, setName string) (err er
 		if ctx.Err() != nil {
 			break
 		}
-		// A mistake in the command shows before the watch has begun.
+		// An error before the watch has begun is a mistake in the command, so it is not
+		// retried.
 		if err != nil && w.changes == nil {
 			return err
 		}

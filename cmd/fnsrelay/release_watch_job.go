@@ -208,7 +208,8 @@ func (w *releaseWatch) checkDraft(job *releaseJob) error {
 	return w.refuseShrunken(w.source.shrinkage.Check(job.draft.Root.Totals, time.Now()))
 }
 
-// announce prints a release, and at the start also that there is none to make.
+// announce prints a new release. On the first attempt it also reports that nothing has
+// changed.
 func (w *releaseWatch) announce(job *releaseJob, latest *release.Signed) {
 	if !job.result.Released && w.source.released != nil {
 		return

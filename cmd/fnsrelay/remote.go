@@ -20,8 +20,8 @@ func addRemoteFlags(root *cobra.Command) {
 	flags.String("remote-path", "fnsrelay", "the `COMMAND` that starts fnsrelay on that host, such as \"sudo fnsrelay\"")
 }
 
-// isRemote also holds for an empty host, so that an unset variable in a script
-// does not send a command to the local node.
+// isRemote reports whether --remote was given. An empty host counts too, so that an unset
+// variable in a script does not send a command to the local node.
 func isRemote(cmd *cobra.Command) bool { return cmd.Flag("remote").Changed }
 
 // localCommands lists the commands that do not work through a node.

@@ -103,7 +103,8 @@ func (s *Inbounds) Toss(ctx context.Context) (toss.Report, error) {
 			anyProgress = anyProgress || progress
 			errs = append(errs, err)
 		}
-		// A certificate from one inbound may free a file that failed in another.
+		// Scan again after progress, since a file that failed in one inbound may have been
+		// waiting for a certificate from another.
 		err := errors.Join(errs...)
 		if err == nil || !anyProgress {
 			return total, err

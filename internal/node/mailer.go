@@ -87,7 +87,7 @@ func (o mailerOwner) OnReceived(link pkt.Address) { o.links.Find(link).inbound.W
 func (o mailerOwner) OnSent(link pkt.Address) { o.links.Find(link).Wake() }
 
 func (o mailerOwner) OnKeptOpen(link pkt.Address, called bool) {
-	// One round serves both sides, so only the caller opens it.
+	// One round of reconciliation serves both sides, so only the caller starts it.
 	if called {
 		o.links.Find(link).RequestRound()
 	}

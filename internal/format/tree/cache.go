@@ -11,7 +11,7 @@ type PageCache struct {
 	size   int // of recent
 }
 
-// Before returns a Source that asks another only for what the cache lacks.
+// Before puts the cache in front of a Source, which is then read only on a cache miss.
 func (c *PageCache) Before(source Source) Source { return cachedSource{cache: c, source: source} }
 
 func (c *PageCache) add(id ID, page []byte) {

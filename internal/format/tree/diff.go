@@ -22,8 +22,8 @@ func Pair(source Source, before, after Ref, visit func(before, after *Entry) err
 	}
 }
 
-// Diff is Pair for only the names whose entries differ. It does not read the
-// pages that the directories share, so its work follows the difference.
+// Diff is Pair for only the names whose entries differ. It does not read the pages that
+// the directories share, so its cost is proportional to the difference.
 func Diff(source Source, before, after Ref, visit func(before, after *Entry) error) error {
 	a := Open(source, before)
 	b := Open(source, after)
@@ -44,7 +44,8 @@ func Diff(source Source, before, after Ref, visit func(before, after *Entry) err
 	}
 }
 
-// nextPair passes the least name of two cursors. Both entries are nil at the end.
+// nextPair advances two cursors past the smallest name that either has next, and returns
+// its entries. Both entries are nil at the end.
 func nextPair(a, b *Cursor) (x, y *Entry, err error) {
 	if x, err = a.Peek(); err != nil {
 		return nil, nil, err

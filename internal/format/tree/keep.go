@@ -50,8 +50,9 @@ func (b *Builder) Remove(name string) error {
 	return err
 }
 
-// keepPagesBefore keeps the old pages that come before the one where a name belongs.
-// It never keeps the directory's last page, which ended only for want of entries.
+// keepPagesBefore keeps the old pages that come before the one where a name belongs. It
+// never keeps the directory's last page, which ended because the entries ran out and not
+// at a page boundary.
 func (b *Builder) keepPagesBefore(name string) error {
 	parts := &b.old.pages
 	for len(parts.pending) > 0 {

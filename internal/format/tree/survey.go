@@ -20,9 +20,9 @@ func Survey(objects Inventory, root Ref, missing func(Ref)) error {
 	return SurveyChanges(objects, Ref{}, root, missing)
 }
 
-// SurveyChanges is Survey for a store that holds another tree, whole, which has
-// passed it. It skips what the two have at the same path, so its work follows
-// their difference.
+// SurveyChanges is Survey for a store in which another tree has already been found whole.
+// It skips what the two trees share at the same path, so its cost is proportional to their
+// difference.
 func SurveyChanges(objects Inventory, whole, root Ref, missing func(Ref)) error {
 	return surveyor{objects: objects, missing: missing}.dir("", whole, root)
 }

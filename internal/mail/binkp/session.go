@@ -91,8 +91,8 @@ func (m *Mailer) newSession(ctx context.Context, authenticated []*link, c *conn,
 		newMail:       make(chan struct{}, 1),
 	}
 	if s.keepOpen {
-		// Each link keeps a session of its own open, and the peer files all that
-		// one carries under that link.
+		// A kept-open session serves only one link, because the peer attributes every file
+		// in it to that link.
 		s.authenticated = authenticated[:1]
 	} else {
 		var broken bool

@@ -65,9 +65,9 @@ func (j *judge) olderPeers(from *Report, tag string) []pkt.Address {
 	return nodes
 }
 
-// IsTooOld reports whether a node cannot read the release that this node had in a
-// set's area at an earlier moment. Only a neighbour of it that has that release is
-// believed, since an earlier report may be from before an upgrade.
+// IsTooOld reports whether a node cannot read the release that this node had in a set's
+// area at an earlier moment. It relies only on reports from the node's neighbours that
+// already have that release, since an earlier report may predate an upgrade of the node.
 func (n Network) IsTooOld(node pkt.Address, a change.Area, earlier Network) bool {
 	tag := a.String()
 	want := earlier.judge.Own.area(tag)

@@ -194,8 +194,9 @@ func (j *judge) applyDisagreements(nodes []Node) {
 	}
 }
 
-// applyDisagreement fails a node on a neighbour's word. That it is too old for a
-// release replaces any other reason why it is behind, since only that names the remedy.
+// applyDisagreement marks a node as failing because of a neighbour's report. If the node
+// is too old to read a release, that reason replaces any other, since it is the only one
+// that names the remedy.
 func (n *Node) applyDisagreement(peer Peer, neighbour *Report) {
 	reason := disagreement(neighbour, peer)
 	n.fail(Behind, reason)

@@ -155,7 +155,7 @@ func (r *Router) Onward(m *pkt.Message, to, cameBy pkt.Address) (pkt.Address, er
 	hops := r.Table.NextHops(to)
 	if isAboutReceipts(m) {
 		hops = r.ReceiptHops(to)
-		// In a ring, the way back leads there too.
+		// In a ring, the link that the message came from also leads to its destination.
 		if slices.Equal(hops, []pkt.Address{cameBy}) {
 			hops = r.shortestPathOr(to, hops)
 		}

@@ -30,8 +30,8 @@ func (p *Packer) withholdsEntry(e *store.Entry) bool {
 	return p.withholds(a)
 }
 
-// WithholdsLatest reports whether the link gets a set, but not its latest release
-// because of that one's tree format.
+// WithholdsLatest reports whether the link gets a set, but not its latest release because
+// the link is not known to read that release's tree format.
 func (p *Packer) WithholdsLatest(name release.Name) bool {
 	a := change.SetArea(name)
 	if p.settings.Sets == nil || !p.Sends(a) || p.withholds(a) || p.settings.Capabilities.TakesFormat2(a) {
@@ -41,7 +41,8 @@ func (p *Packer) WithholdsLatest(name release.Name) bool {
 	return set != nil && set.NeedsFormat2()
 }
 
-// sender returns what sends the link those releases of a set that it can read.
+// sender returns the set's Sender for the link, limited to the tree formats that the link
+// reads.
 func (p *Packer) sender(set *sets.Set) sets.Sender {
 	sender := set.Sender(p.settings.Address)
 	if !p.settings.Capabilities.TakesFormat2(change.SetArea(set.Name)) {

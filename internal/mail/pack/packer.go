@@ -109,8 +109,9 @@ func (p *Packer) Flush() error { return p.cursor.Flush() }
 // Spooled returns our files that wait for the link.
 func (p *Packer) Spooled() ([]spool.Item, error) { return p.outbound.Own(p.settings.Address) }
 
-// Pack packs about one bundle, unless the window is full. It reports whether
-// it made progress, in which case there may be more to do.
+// Pack packs about one bundle, unless the window (the limit on files that may wait in the
+// link's outbound) is full. It reports whether it made progress, in which case there may
+// be more to do.
 func (p *Packer) Pack() (progress bool, err error) { return p.pack(withinWindow) }
 
 // FillWindow packs until the window is full or nothing is left.
@@ -121,8 +122,9 @@ func (p *Packer) FillWindow(ctx context.Context) error {
 // PackPastWindow is Pack without the window, for mail that is carried by hand.
 func (p *Packer) PackPastWindow() (progress bool, err error) { return p.pack(pastWindow) }
 
-// PackAppending packs past the window if any file is waiting. If that yields one
-// new file without changes, it merges that into the last file that was waiting.
+// PackAppending adds queued mail to an outbound that already has files waiting, even if
+// the window is full. If the result is one new file with only netmail, it is merged into
+// the previous file, so that the number of files does not grow.
 func (p *Packer) PackAppending() error {
 	before, err := p.Spooled()
 	if err != nil || len(before) == 0 {

@@ -42,8 +42,9 @@ func (p *Packer) makeRoom(spooled []spool.Item) (room bool, err error) {
 	return size < maxSpooledBytes, err
 }
 
-// isCrowding reports whether a link's files take so much of a tight disk that no
-// more may join them. A dead link could otherwise keep the next release out.
+// isCrowding reports whether a link's files take so much of a nearly full disk that
+// packing must stop. Mail for a dead link could otherwise leave no room for the next
+// release.
 func isCrowding(spooled []spool.Item) bool {
 	const negligible = 1 << 20
 	size := totalSize(spooled)

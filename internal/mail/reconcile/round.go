@@ -63,9 +63,10 @@ func (p *peer) isDue() bool {
 	return !p.isStillAgreed()
 }
 
-// isStillAgreed reports whether a round can be spared, which costs both nodes
-// several writes to disk. A peer that is restored, wiped or reloaded begins a new
-// session, and one that has changes opens a round itself. The caller holds p.mu.
+// isStillAgreed reports whether a round can be skipped. That is worthwhile, since a round
+// costs both nodes several writes to disk. A peer that is restored, wiped or reloaded
+// begins a new session, and one that has changes opens a round itself. The caller holds
+// p.mu.
 func (p *peer) isStillAgreed() bool {
 	if !p.agreed || p.Now().Sub(p.closed) >= p.SessionInterval || p.Packer.Position() > p.compared {
 		return false

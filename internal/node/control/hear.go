@@ -26,7 +26,8 @@ func (s *session) hear(ctx context.Context, request setRequest[none]) (Hearing, 
 		}
 		before := latestRelease(n, request.Set)
 		isHeard := carriers.Hear(ctx)
-		// A large release is known long before the round that fetches it ends.
+		// The text of a large release arrives long before the round that fetches its
+		// objects ends.
 		hearing.Unanswered = !isHeard && latestRelease(n, request.Set) == before
 		return nil
 	})

@@ -85,9 +85,8 @@ func (w *withdrawer) withdrawNames(names []fnsl.Name) error {
 	return nil
 }
 
-// cancelTimed cancels the timed records that would bring the names back. It
-// returns the names that are left to withdraw, which are all but those that had
-// nothing besides a timed record.
+// cancelTimed cancels the timed records that would bring the names back. It returns the
+// names that are left to withdraw, leaving out those that had only a timed record.
 func (w *withdrawer) cancelTimed(names []fnsl.Name) ([]fnsl.Name, error) {
 	var timed []fnsl.Name
 	for _, name := range names {

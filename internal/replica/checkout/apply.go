@@ -224,7 +224,7 @@ func (a *applier) parentOf(path string) (dir *treedir.Dir, name string, err erro
 	return a.open, name, nil
 }
 
-// setAttributes gives their modes and times to the files that lack nothing else.
+// setAttributes sets the mode and time of the files whose content is already right.
 func (a *applier) setAttributes() error {
 	// Only an update that ends by syncing the filesystem has such files.
 	writer := treedir.Writer{Sync: !durable.CanSyncAll}
@@ -238,7 +238,7 @@ func (a *applier) setAttributes() error {
 	return nil
 }
 
-// finishDirs gives the directories the modes and times of an archive.
+// finishDirs sets the directories' modes and times, for a release made with --archive.
 func (a *applier) finishDirs() error {
 	for _, v := range a.dirs {
 		if v.setsMode || a.syncsEverything {

@@ -99,7 +99,8 @@ const (
 	minFilesToHandOff = 32
 )
 
-// writeTree fills the directory of a tree. first says what that holds and is to hold.
+// writeTree fills the directory of a tree. The argument first describes its present and
+// its wanted content.
 func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t Tree, first directory, source LinkSource) error {
 	top, err := treedir.Open(m.path(t))
 	if err != nil {

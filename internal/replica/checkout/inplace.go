@@ -62,7 +62,7 @@ func (m Mirror) innerJournal() journal {
 
 func (m Mirror) outerJournal() journal { return journal(filepath.Join(m.trees(), journalFile)) }
 
-// journal returns the journal that counts, which may not exist.
+// journal returns the journal that applies to the mirror. Its file may not exist.
 func (m Mirror) journal() journal {
 	if m.hasInnerWorkDir() && exists(string(m.innerJournal())) {
 		return m.innerJournal()
@@ -198,7 +198,7 @@ func (p *InPlace) Update(ctx context.Context, state State, u Update) error {
 	return nil
 }
 
-// removeIfUnclaimed takes back the empty directory of a first update that failed.
+// removeIfUnclaimed removes the empty directory that a failed first update has left.
 func (p *InPlace) removeIfUnclaimed() {
 	if !p.Mirror.IsInPlace() {
 		_ = os.Remove(string(p.Mirror))

@@ -81,7 +81,8 @@ func makePlan(ctx context.Context, top *treedir.Dir, u Update, owned pathSet) (*
 	if err := p.checkRights(top); err != nil {
 		return nil, err
 	}
-	// A file that is to get another time must not gain a second name first.
+	// A file whose time is about to change must not be hard-linked first, since the link
+	// would get that time too.
 	if u.Shown != nil && len(p.touches) == 0 {
 		if err := p.findLinkSources(u.Shown.Root); err != nil {
 			return nil, err
@@ -181,8 +182,8 @@ func (p *planner) remove(dir string, e *tree.Entry) error {
 	return eachPath(p.objects, tree.Join(dir, e.Name), e.Ref, add)
 }
 
-// checkRemovable makes sure that all in a directory, which is to give way to a
-// file, came from releases. The removals must be sorted.
+// checkRemovable makes sure that a directory which a file is to replace holds only paths
+// that came from releases. The removals must be sorted.
 func (p *planner) checkRemovable(top *treedir.Dir, path string) error {
 	dir, err := top.Open(path)
 	if err != nil {

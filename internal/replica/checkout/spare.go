@@ -46,8 +46,8 @@ func (m Mirror) BringForward(ctx context.Context, newReader func() tree.Source, 
 // Exists reports whether a tree is on disk.
 func (m Mirror) Exists(t Tree) bool { return exists(m.path(t)) }
 
-// writeChanges turns what a directory holds into what it is to hold. A link source
-// has the latter.
+// writeChanges updates a directory from its present content to the wanted content. If
+// there is a link source, it already has the wanted content.
 func (b *builder) writeChanges(dir *directory) error {
 	if err := dir.target.AllowWriting(); err != nil {
 		return err
@@ -65,7 +65,8 @@ func (b *builder) writeChanges(dir *directory) error {
 		case is != nil && *was == *is && was.ModTime(dir.heldStamp).Equal(is.ModTime(dir.stamp)):
 			return nil
 		}
-		// A file is never changed where it lies, since it is also in the shown tree.
+		// A file is replaced and never rewritten, since it is a hard link of a file in the
+		// shown tree.
 		if err := treedir.RemoveAll(dir.target.Path(was.Name)); err != nil || is == nil {
 			return err
 		}

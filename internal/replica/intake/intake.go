@@ -62,7 +62,7 @@ type Offer struct {
 	MayBeIncomplete bool
 	// Restores lets a withdrawn record come back, given Publishing.Keys.
 	Restores bool
-	// Late marks a timed record that came after its time, perhaps by years. If
+	// Late marks a timed record that arrived after its start time, perhaps years after. If
 	// no current key verifies it, it is Older and not Quarantined.
 	Late bool
 }

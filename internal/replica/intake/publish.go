@@ -12,9 +12,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
-// Publishing marks a batch as entered on this node. Such records must pass further
-// checks, which catch an operator's mistake before it spreads. Only those checks
-// use the clock.
+// Publishing marks a batch as published on this node, rather than received by mail. Such
+// records must pass further checks, which catch an operator's mistake before it spreads.
+// Only those checks use the clock.
 type Publishing struct {
 	Force bool            // take expired records too, and renewals of withdrawn ones
 	Keys  []crypto.Signer // to restore withdrawn records with
@@ -107,7 +107,7 @@ func (in *Intake) restore(tx *store.Tx, c *candidate, keys []crypto.Signer) (Out
 
 const publishedKey = "areas published here"
 
-// Published returns the areas in which this node has entered a change.
+// Published returns the areas in which this node has published a change.
 func Published(tx *store.Tx) []change.Area { return store.Load[[]change.Area](tx, publishedKey) }
 
 // NotePublished adds an area to those that Published returns.

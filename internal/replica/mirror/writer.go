@@ -28,8 +28,9 @@ type writer struct {
 	earlyStatus sync.Map
 }
 
-// fileFor returns what a version asks of the mirror, or nil if it asks nothing.
-// taken says whether the version passes the mirror's filter.
+// fileFor returns the state that a version requires of its file in the mirror, or nil if
+// the version does not affect the mirror. taken says whether the version passes the
+// mirror's filter.
 func (w *writer) fileFor(tx *store.Tx, v *store.Version, c change.Change, taken bool) *file {
 	if !taken {
 		isRecord := record.KindOf(v.Name) != 0
@@ -68,8 +69,8 @@ func (w *writer) fileFor(tx *store.Tx, v *store.Version, c change.Change, taken 
 // can, since even a restoration hides all earlier records of its name.
 func mayRemoveFile(v *store.Version) bool { return v.Withdrawn || v.Form == change.Statement }
 
-// latest returns what the store asks of a name now. If it asks nothing, the
-// file's Seq is zero.
+// latest returns the state that a name's file should have now. If the store has no version
+// that affects the file, its Seq is zero.
 func (w *writer) latest(tx *store.Tx, name change.Name) *file {
 	v, found := tx.Index.Record(name)
 	if !found {

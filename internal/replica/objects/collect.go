@@ -64,7 +64,8 @@ type collector struct {
 	orphanTime time.Time // when the youngest orphan among them was written
 
 	written []*pack // the new packs that are on disk
-	// needsReload is set if more has happened than that survivors moved to those.
+	// needsReload is set if the packs have changed in any other way than by moving the
+	// surviving objects to new packs.
 	needsReload bool
 }
 
@@ -84,8 +85,8 @@ func (c *collector) run() (orphans int, err error) {
 	return orphans, nil
 }
 
-// mark makes the roots those that are to be kept. Its work follows what the others
-// do not share with them.
+// mark updates the reference counts so that only the roots to be kept count. Its cost is
+// proportional to the objects that only the other roots reach.
 func (c *collector) mark() error {
 	if err := c.load(); err != nil {
 		return err

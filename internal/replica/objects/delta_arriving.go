@@ -33,7 +33,8 @@ func (a *awaitedChunks) fillIn(x *index, slots []slot) {
 
 func (a *awaitedChunks) isUsedUp() bool { return a.isCutShort && len(a.chunks) == 0 }
 
-// isVouchedFor reports whether an object is here, and is what a pinned tree says it is.
+// isVouchedFor reports whether an object is stored and matches a reference to it in a
+// pinned tree.
 func (x *index) isVouchedFor(id tree.ID) bool {
 	at, held := x.slots[id]
 	return held && x.reachable.has(at)

@@ -7,8 +7,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
-// This file has what the index remembers of whole trees, so that the work for the
-// next tree follows their difference. Damage drops the index, and all this with it.
+// This file has what the index remembers of whole trees, so that the cost of handling the
+// next tree is proportional to what has changed. When damage is found, all this is dropped
+// along with the index.
 
 // Survey is tree.Survey, but skips what the tree shares with the last one that it
 // found whole.
@@ -52,7 +53,8 @@ func (s *Store) moveBase(root tree.Ref) error {
 	x := s.index
 	source := locked{s.Reader()}
 	var missing error
-	// count walks a tree as far as step says that an object has come or gone.
+	// count calls step for the objects of a tree. It descends into a page only if step
+	// reports that the page has gained its first reference or lost its last.
 	count := func(root tree.Ref, step func(slot) bool) error {
 		err := tree.Walk(source, root, func(r tree.Ref) bool {
 			at, held := x.slots[r.ID]

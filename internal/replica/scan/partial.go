@@ -153,7 +153,8 @@ func (l *lister) examineChange(at location, below changeTree) (item, error) {
 			dir.children = &children
 			return dir, err
 		}
-		// It is no longer a directory that can be released. Find out what it is.
+		// The path is no longer a directory that can be released, so examine it from
+		// scratch.
 	}
 	found, err := l.appendItem(nil, at, item{name: at.name})
 	if len(found) == 0 {

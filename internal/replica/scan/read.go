@@ -65,8 +65,9 @@ func (r *Scanner) Read(ctx context.Context, listing *Listing) (root tree.Ref, er
 	r.ctx = ctx
 	r.listing = listing
 	listing.summarize(listing.items)
-	// The entries for the files in a directory that is not read cannot be told from
-	// useless ones, so all stay. Once they are too many, a scan reads every directory.
+	// If a directory is skipped, the cache entries of its files look the same as obsolete
+	// ones, so all entries are kept. Once there are too many, a scan reads every directory
+	// to clear them out.
 	needed := int(listing.Files + listing.Dirs)
 	r.keepsDirs = len(r.Cache) <= needed+needed/4
 	r.next = make(StatCache, 0, needed)

@@ -107,7 +107,8 @@ func (h *History) drop(choose func(retention) releaseList, orphans orphanPolicy)
 // list may have releases whose objects have been collected.
 func (h *History) staleListMarker() string { return filepath.Join(h.state.dir, "stale") }
 
-// surveyIfListIsStale finds the releases that were collected without being saved as such.
+// surveyIfListIsStale finds the releases that the saved list still has as whole, although
+// their objects have been collected.
 func (h *History) surveyIfListIsStale() error {
 	if _, err := os.Lstat(h.staleListMarker()); errors.Is(err, fs.ErrNotExist) {
 		return nil

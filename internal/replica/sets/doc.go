@@ -14,8 +14,9 @@
 // release that it belongs to. A release is "whole" once all its objects are on
 // disk.
 //
-// History is a cache. When a disk is tight the reclaimer gives it up, and a
-// release that cannot fit even then is declined until there is room.
+// Earlier releases are kept only while there is room. When a disk is nearly full the
+// reclaimer deletes them, and a release that cannot fit even then is declined until there
+// is room.
 //
 // A set's locks are taken in this order:
 //

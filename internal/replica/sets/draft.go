@@ -57,7 +57,8 @@ func NewDraft(status *Status, now time.Time) *Draft {
 	return d
 }
 
-// Revises reports whether the draft is built on a tree, whose objects are all here.
+// Revises reports whether root is the tree that the draft is based on. All objects of that
+// tree are on the node.
 func (d *Draft) Revises(root tree.Ref) bool { return d.old == root }
 
 // IsDatedAhead reports whether the draft's files would be dated well ahead of the
@@ -180,8 +181,8 @@ func (d *Draft) restore(ctx context.Context, earlier *Info, source tree.Source, 
 	})
 }
 
-// IsNews reports whether releasing the draft would change anything. That includes
-// the key that the set rests on, if the draft's Signer is set.
+// IsNews reports whether releasing the draft would change anything. If the draft's Signer
+// is set, a different signing key counts as a change.
 func (d *Draft) IsNews() bool {
 	if d.last == nil {
 		return true
@@ -205,8 +206,8 @@ func (d *Draft) followsFormerKey() bool {
 	})
 }
 
-// Seal returns the draft signed or, if it is no news, the last release. The caller
-// commits that one again, in case an error interrupted its first commit.
+// Seal returns the signed draft, or the last release if the draft changes nothing. The
+// caller commits that one again, in case an error interrupted its first commit.
 func (d *Draft) Seal(key ed25519.PrivateKey) (*release.Signed, error) {
 	d.Signer = key.Public().(ed25519.PublicKey)
 	if !d.IsNews() {

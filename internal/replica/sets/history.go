@@ -82,7 +82,8 @@ func (h *History) Add(r *release.Signed, trail route.Trail) error {
 func (h *History) Receive(r *release.Signed, trail route.Trail, blocks []objects.Block) error {
 	err := h.receive(r, trail, blocks)
 	if diskspace.IsFull(err) {
-		// There was less room than it seemed, as under a quota. The next try has more.
+		// The disk had less room than it reported, as under a quota. Free more for the
+		// next attempt.
 		return errors.Join(err, h.admission.reclaimer.makeMoreRoom(h.state.dir))
 	}
 	return err

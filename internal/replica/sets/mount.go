@@ -26,7 +26,8 @@ func (c *Checkout) recordMount(mode updateMode) {
 	}
 }
 
-// isMountMissing reports whether the first release would be written under a bare mount point.
+// isMountMissing reports whether the first release would be written under a mount point on
+// which nothing is mounted.
 func (c *Checkout) isMountMissing() bool { return c.state.latest() != nil && c.hasLostMount() }
 
 // hasLostMount reports whether the mirror now lies on a filesystem further up the tree

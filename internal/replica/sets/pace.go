@@ -35,7 +35,8 @@ func (s *Set) isMaintenanceDue() bool {
 	latest := s.state.Releases.latest()
 	isWaiting := latest != nil && !latest.Whole || s.History.isUploading()
 	hasWork := s.state.dirty || s.lastAdvance.err != nil
-	// A tick comes a little early or late, which must not cost it its turn.
+	// Allow for a tick that comes a little early, or maintenance would wait for the next
+	// one.
 	hasItsTurn := s.nextMaintenance.Sub(s.now()) < time.Second/2
 	return isWaiting || hasWork || hasItsTurn
 }

@@ -151,7 +151,8 @@ func (r *reclaimer) keepMargin() error {
 	if began.Before(r.restUntil) {
 		return nil
 	}
-	// Less than this would not help, so it is not worth the loss of a rollback.
+	// Freeing less than this would not help, so it is not worth losing a release to roll
+	// back to.
 	worthwhile := min(d.bytes/2, 1<<20)
 	reclaimable, err := r.reclaimable(d)
 	if err == nil && reclaimable >= worthwhile {

@@ -149,8 +149,8 @@ func (s Sender) releaseAfter(has release.ID) *knownRelease {
 	return nil
 }
 
-// advanceBase catches up with a release that the link reported before it was whole
-// here, so that the one before it is not kept for the link's sake.
+// advanceBase moves Base up to Has once that release is whole here, since the link may
+// have reported it earlier. The old base then need not be kept for the link.
 func (s Sender) advanceBase(l *linkState) {
 	if has := s.state.Releases.find(l.Has); has != nil && has.hasTree() && l.Base != has.ID {
 		l.Base = has.ID

@@ -22,7 +22,8 @@ import (
 // the set rests this many times as long as the job took.
 const restPerWork = 50
 
-// restAfter returns when the rest ends that follows a job.
+// restAfter returns the earliest time for the next background job, given when the last one
+// began and ended.
 func restAfter(began, ended time.Time) time.Time {
 	return began.Add(min(restPerWork*ended.Sub(began), time.Minute))
 }
@@ -136,7 +137,8 @@ func (s *Set) Advance(ctx context.Context) error {
 	return s.advance(ctx, trustMirror)
 }
 
-// advance is Advance in a given mode. It gives up history if the mirror needs the room.
+// advance is Advance in a given mode. It deletes earlier releases if the mirror needs the
+// room.
 func (s *Set) advance(ctx context.Context, mode updateMode) error {
 	admission{s}.reconsider()
 	latest := s.state.latest()
@@ -233,9 +235,9 @@ func (s *Set) cleanUp() error {
 	return errors.Join(progressErr, err)
 }
 
-// Serves reports whether the node has done all that a release, or a later one,
-// asks of it. That means showing it, or holding it whole if the set has no
-// mirror or the release has yet to start.
+// Serves reports whether the node has finished applying a release, or a later one. That
+// means showing it, or holding it whole if the set has no mirror or the release has yet to
+// start.
 func (s *Set) Serves(id release.ID) bool {
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()

@@ -6,8 +6,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
-// ShrinkGuard judges a run of releases that each shrink a tree as if they were one.
-// A directory that is being deleted would otherwise pass Draft.Shrinks in small
+// ShrinkGuard checks consecutive releases that each shrink a tree as if they were one
+// release. A directory that is being deleted would otherwise pass Draft.Shrinks in small
 // steps. Its zero value is ready.
 type ShrinkGuard struct {
 	peak     tree.Totals // the tree before the run
@@ -15,7 +15,8 @@ type ShrinkGuard struct {
 	lastSeen time.Time // when a tree was last released or refused
 }
 
-// Check returns an error if a tree has less than half of what the run began with.
+// Check returns an error if a tree has less than half of what it had before it began to
+// shrink.
 func (g *ShrinkGuard) Check(next tree.Totals, now time.Time) error {
 	const runEndsAfter = 5 * time.Minute
 	if now.Sub(g.lastSeen) > runEndsAfter {

@@ -22,9 +22,9 @@ const (
 	maxSpares = 2
 )
 
-// spareTrees lets a large linked mirror switch in a time that follows the change. A
-// spare is a copy of the shown tree that shares all its files. A release is written
-// into it, and the tree that it replaces becomes a spare once its readers have left.
+// spareTrees lets a large linked mirror switch in a time proportional to the change. A
+// spare is a copy of the shown tree that shares all its files. A release is written into
+// it, and the tree that it replaces becomes a spare once its readers have left.
 //
 // Spares are known in memory only, so those from before a restart are pruned like
 // any tree that was never shown. They are guarded by Set.work.

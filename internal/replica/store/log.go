@@ -11,8 +11,9 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 )
 
-// Log holds the latest change for each slot, in the order in which the changes
-// were stored. Writing to it also updates the Index, the Counts and the History.
+// Log holds the latest change for each slot (a name's record, or one key's statement about
+// it), in the order in which the changes were stored. Writing to it also updates the
+// Index, the Counts and the History.
 type Log struct {
 	tx     *Tx
 	bucket *bolt.Bucket

@@ -9,17 +9,17 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
-// Presence says what has a name in a directory.
+// Presence says what kind of entry, if any, a directory has under a name.
 type Presence int
 
-// What may have a name. A symbolic link is never a directory.
+// The kinds of entry. A symbolic link never counts as a directory.
 const (
 	Absent Presence = iota
 	IsDir
 	IsOther
 )
 
-// Lookup says what has a name in the directory.
+// Lookup returns the kind of entry that the directory has under a name.
 func (d *Dir) Lookup(name string) (Presence, error) {
 	var stat unix.Stat_t
 	err := unix.Fstatat(d.fd, name, &stat, unix.AT_SYMLINK_NOFOLLOW)

@@ -19,7 +19,8 @@ func SkippingHoles(file *os.File, size int64) io.Reader {
 	return io.LimitReader(&sparseReader{file: file}, size)
 }
 
-// sparseReader goes through a file by turns of a hole, which may be empty, and data.
+// sparseReader reads a file as a series of extents, each a hole (which may be empty)
+// followed by data.
 type sparseReader struct {
 	file    *os.File
 	offset  int64
@@ -44,8 +45,8 @@ func (r *sparseReader) Read(p []byte) (n int, err error) {
 	return n, err
 }
 
-// findData looks up the next turn. If the system cannot tell, it leaves the ends
-// behind the offset, and Read reads as usual.
+// findData looks up the next extent. If the system cannot tell, it leaves the ends behind
+// the offset, and Read reads as usual.
 func (r *sparseReader) findData() {
 	start, err := r.file.Seek(r.offset, unix.SEEK_DATA)
 	if errors.Is(err, unix.ENXIO) {

@@ -50,7 +50,8 @@ type response struct {
 
 func (r *response) isSuccess() bool { return r.status/100 == 2 }
 
-// hasRequestID is true of no proxy's own answer. Some services send none either.
+// hasRequestID reports whether a response has an S3 request ID. A response made up by a
+// proxy never has one, but some services send none either.
 func (r *response) hasRequestID() bool { return r.header.Get("X-Amz-Request-Id") != "" }
 
 func (r *response) isHTML() bool {

@@ -11,7 +11,8 @@ import (
 const (
 	// maxStragglers is small, since many slow requests mean a slow service.
 	maxStragglers = Connections / 2
-	// slowServiceMemory is how long callers wait in full after a late answer.
+	// slowServiceMemory is how long the service counts as slow after a late response.
+	// Meanwhile callers wait for each request to finish.
 	slowServiceMemory = 10 * time.Minute
 )
 

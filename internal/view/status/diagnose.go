@@ -246,7 +246,8 @@ func (d *diagnosis) checkFilling(facts Facts) {
 		if s.Mirror != "" && s.Shown == nil && !isNewcomer {
 			notShown := problem.Problem{Code: problem.SetNotShown, Subject: string(s.Name)}
 			d.Unfilled = append(d.Unfilled, notShown)
-			// Before its first release a set is in step, so nothing else would explain the 503.
+			// A set that has no release yet counts as in step, so only this message
+			// explains why requests get status 503.
 			if s.Next == nil && !slices.Contains(facts.UnofferedSets, s.Name) {
 				d.warn(notShown)
 			}
