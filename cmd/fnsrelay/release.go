@@ -108,7 +108,7 @@ func (f *releaseFlags) prepare(job *releaseJob) sets.LastFlags {
 
 // take checks the full listing of a directory, and reads it into the draft.
 func (f *releaseFlags) take(job *releaseJob, listing *scan.Listing, last sets.LastFlags) error {
-	if err := f.refuseShrunken(job.draft.Shrinks(listing.Totals)); err != nil {
+	if err := f.refuseShrunken(job.draft.CheckShrinkage(listing.Totals)); err != nil {
 		return err
 	}
 	if !f.force {
@@ -122,7 +122,7 @@ func (f *releaseFlags) take(job *releaseJob, listing *scan.Listing, last sets.La
 	if *f.site == (siteFlags{}) {
 		f.site.home = last.Home
 	}
-	if !job.draft.IsNews() {
+	if !job.draft.HasChanges() {
 		return nil
 	}
 	f.tree.warnOfLeaks(job, listing, last)

@@ -192,12 +192,12 @@ func (job *releaseJob) commit() (*release.Signed, error) {
 	if err := job.set.Release(latest.Text); err != nil {
 		return nil, err
 	}
-	job.result.Released = job.draft.IsNews()
+	job.result.Released = job.draft.HasChanges()
 	return latest, nil
 }
 
 func (job *releaseJob) finish() (err error) {
-	changed := job.draft.IsNews()
+	changed := job.draft.HasChanges()
 	latest := &release.Signed{Release: job.draft.Release}
 	if !job.dryRun {
 		if latest, err = job.commit(); err != nil {

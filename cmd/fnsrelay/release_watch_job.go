@@ -110,7 +110,7 @@ func (w *releaseWatch) readChanges(job *releaseJob) (*scan.Listing, error) {
 	if err := job.draft.Read(ctx, listing, job.scanner, source.pages.Before(job.set), job.set); err != nil {
 		return nil, err
 	}
-	if err := w.refuseShrunken(job.draft.Shrinks(job.draft.Root.Totals)); err != nil {
+	if err := w.refuseShrunken(job.draft.CheckShrinkage(job.draft.Root.Totals)); err != nil {
 		return nil, err
 	}
 	if job.draft.Added > 0 {

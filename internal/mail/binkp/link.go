@@ -147,8 +147,8 @@ func (l *link) noteError(err error) {
 	l.status.LastErrorAt = time.Now()
 }
 
-// fileHeld reports a file that cannot be transferred although the session works.
-func (l *link) fileHeld(err error) {
+// reportHeldFile reports a file that cannot be transferred although the session works.
+func (l *link) reportHeldFile(err error) {
 	l.noteError(err)
 	l.held.report(err)
 }

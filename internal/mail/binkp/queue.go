@@ -107,7 +107,7 @@ func (q *queue) survey() (found []queuedFile) {
 			continue
 		}
 		for _, err := range survey.Unreadable {
-			l.fileHeld(fmt.Errorf("passing over a file in the outbound: %s", printable.Line(err.Error())))
+			l.reportHeldFile(fmt.Errorf("passing over a file in the outbound: %s", printable.Line(err.Error())))
 		}
 		for _, poll := range survey.Polls {
 			q.polls = append(q.polls, queuedFile{Item: poll, link: l})
@@ -148,7 +148,7 @@ func (q *queue) postpone(p queuedFile, reason error) {
 	q.askFirst[p.id()] = true
 	if p.Foreign && !errors.Is(reason, spool.ErrBusy) {
 		p.link.failedFiles.add(p.Item)
-		p.link.fileHeld(reason)
+		p.link.reportHeldFile(reason)
 	} else {
 		q.leaveBehind(reason)
 	}
@@ -159,7 +159,7 @@ func (q *queue) postpone(p queuedFile, reason error) {
 func (q *queue) leaveBehind(reason error) {
 	q.leftOver = reason
 	if q.keepOpen {
-		q.link.fileHeld(reason)
+		q.link.reportHeldFile(reason)
 	}
 }
 

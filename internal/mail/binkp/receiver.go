@@ -36,7 +36,7 @@ func (r *receiver) run() {
 		r.stop(err)
 	}
 	if keepErr := r.suspend(); keepErr != nil {
-		r.link.fileHeld(keepErr)
+		r.link.reportHeldFile(keepErr)
 	}
 	r.emit(inputEnded{err})
 	r.conn.socket.drain()
@@ -119,7 +119,7 @@ func (r *receiver) skipUnusable(offer string, parseErr error) error {
 	if len(fields) < 3 {
 		return parseErr
 	}
-	r.link.fileHeld(fmt.Errorf("not taking %s: %w", quote(fields[0]), parseErr))
+	r.link.reportHeldFile(fmt.Errorf("not taking %s: %w", quote(fields[0]), parseErr))
 	r.emit(reply{mSkip, strings.Join(fields[:3], " ")})
 	return nil
 }
@@ -152,7 +152,7 @@ func (r *receiver) begin(offer position) error {
 		return nil
 	}
 	if refusal := r.checkRoom(id); refusal != nil {
-		r.link.fileHeld(refusal)
+		r.link.reportHeldFile(refusal)
 		r.emit(reply{mSkip, id.String()})
 		return nil
 	}

@@ -97,14 +97,14 @@ func (s *sender) exchange() error {
 
 // wait returns when there may be something to do.
 func (s *sender) wait(tick <-chan time.Time) error {
-	var lineIsFree <-chan time.Time
+	var pauseEnded <-chan time.Time
 	if s.pause > 0 {
-		lineIsFree = time.After(s.pause)
+		pauseEnded = time.After(s.pause)
 	}
 	select {
 	case <-s.ctx.Done():
 	case <-s.newMail:
-	case <-lineIsFree:
+	case <-pauseEnded:
 	case <-tick:
 		s.tick()
 	case e := <-s.events:

@@ -34,9 +34,9 @@ func nameAfter(content []byte) string {
 	return bundle.PacketName(binary.BigEndian.Uint32(hash[:]))
 }
 
-// deliverAnswers hands the replies of the link's AreaFix robot to Link.AreaFix, and
+// deliverAreaFixReplies hands the replies of the link's AreaFix robot to Link.AreaFix, and
 // removes those that it takes from the foreign mail.
-func (s *sorter) deliverAnswers() (err error) {
+func (s *sorter) deliverAreaFixReplies() (err error) {
 	s.foreign = slices.DeleteFunc(s.foreign, func(m *pkt.Message) (taken bool) {
 		_, isEchomail := m.Area()
 		from, _ := s.addresses(m)

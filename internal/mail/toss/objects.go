@@ -53,49 +53,49 @@ func (s *sorter) enqueueObjectBatch(item inboundItem) {
 		s.refuse(err, item.messages...)
 		return
 	}
-	i := slices.IndexFunc(s.objects, func(d *releaseObjects) bool {
-		return d.area == item.area && bytes.Equal(d.text, text)
+	i := slices.IndexFunc(s.objects, func(group *releaseObjects) bool {
+		return group.area == item.area && bytes.Equal(group.text, text)
 	})
 	if i < 0 {
 		i = len(s.objects)
 		s.objects = append(s.objects, &releaseObjects{area: item.area, text: text})
 	}
-	d := s.objects[i]
-	d.blocks = append(d.blocks, block)
-	d.messages = append(d.messages, item.messages...)
+	group := s.objects[i]
+	group.blocks = append(group.blocks, block)
+	group.messages = append(group.messages, item.messages...)
 }
 
 func (s *sorter) storeObjects() (err error) {
-	for _, d := range s.objects {
-		err = errors.Join(err, s.storeReleaseObjects(d))
+	for _, group := range s.objects {
+		err = errors.Join(err, s.storeReleaseObjects(group))
 	}
 	return err
 }
 
-func (s *sorter) storeReleaseObjects(d *releaseObjects) error {
-	set, r, err := s.Sets.Parse(d.text)
+func (s *sorter) storeReleaseObjects(group *releaseObjects) error {
+	set, r, err := s.Sets.Parse(group.text)
 	if err != nil && r != nil {
 		return err // The release is valid, so the failure is local.
 	}
-	if err == nil && change.SetArea(r.Set) != d.area {
-		err = fmt.Errorf("it came in area %s but belongs in %s", d.area, change.SetArea(r.Set))
+	if err == nil && change.SetArea(r.Set) != group.area {
+		err = fmt.Errorf("it came in area %s but belongs in %s", group.area, change.SetArea(r.Set))
 	}
 	if err != nil {
-		s.refuse(err, d.messages...)
+		s.refuse(err, group.messages...)
 		return nil
 	}
-	trail := s.Router.Table.Arrive(s.link.Address, d.messages[0].SeenBy(), d.messages[0].Path())
+	trail := s.Router.Table.Arrive(s.link.Address, group.messages[0].SeenBy(), group.messages[0].Path())
 	if err := s.logRelease(r, trail); err != nil {
 		return err
 	}
-	err = set.History.Receive(r, trail, d.blocks)
+	err = set.History.Receive(r, trail, group.blocks)
 	switch {
 	case errors.Is(err, objects.ErrMalformed):
-		s.refuse(err, d.messages...)
+		s.refuse(err, group.messages...)
 	case err != nil:
 		return err
 	default:
-		s.report.ObjectBatches += len(d.blocks)
+		s.report.ObjectBatches += len(group.blocks)
 	}
 	s.Deliveries.OnDelivery(s.link.Address, nil)
 	return nil
@@ -104,7 +104,7 @@ func (s *sorter) storeReleaseObjects(d *releaseObjects) error {
 // logRelease offers a release to the intake if it is new, which happens when its
 // objects arrive before the message that announces it.
 func (s *sorter) logRelease(r *release.Signed, trail route.Trail) error {
-	isNew, err := store.Read(s.Store, func(tx *store.Tx) bool { return sets.IsNews(tx, r) })
+	isNew, err := store.Read(s.Store, func(tx *store.Tx) bool { return sets.OutranksLog(tx, r) })
 	if err != nil || !isNew {
 		return err
 	}

@@ -172,7 +172,7 @@ func (s *sorter) deliver() error {
 		return err
 	}
 	steps := []func() error{
-		s.deliverAnswers,
+		s.deliverAreaFixReplies,
 		s.keepForeign,
 		s.forwardTransit,
 		s.deliverNetmail,

@@ -101,7 +101,7 @@ func (d *Delta) plan() error {
 		if r.IsChunk() && (d.PagesOnly || awaited.isCutShort) {
 			return false
 		}
-		if r.IsChunk() && d.IsArriving && !x.isVouchedFor(r.ID) {
+		if r.IsChunk() && d.IsArriving && !x.isReferenced(r.ID) {
 			if !isAwaited[r.ID] {
 				isAwaited[r.ID] = true
 				awaited.add(r.ID, len(chunks))

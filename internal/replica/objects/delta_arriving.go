@@ -25,7 +25,7 @@ func (a *awaitedChunks) add(id tree.ID, number int) {
 
 // fillIn gives the chunks that have arrived their slots, up to the first that has not.
 func (a *awaitedChunks) fillIn(x *index, slots []slot) {
-	for len(a.chunks) > 0 && x.isVouchedFor(a.chunks[0].id) {
+	for len(a.chunks) > 0 && x.isReferenced(a.chunks[0].id) {
 		slots[a.pages+a.chunks[0].number] = x.slots[a.chunks[0].id]
 		a.chunks = a.chunks[1:]
 	}
@@ -33,9 +33,9 @@ func (a *awaitedChunks) fillIn(x *index, slots []slot) {
 
 func (a *awaitedChunks) isUsedUp() bool { return a.isCutShort && len(a.chunks) == 0 }
 
-// isVouchedFor reports whether an object is stored and matches a reference to it in a
+// isReferenced reports whether an object is stored and matches a reference to it in a
 // pinned tree.
-func (x *index) isVouchedFor(id tree.ID) bool {
+func (x *index) isReferenced(id tree.ID) bool {
 	at, held := x.slots[id]
 	return held && x.reachable.has(at)
 }

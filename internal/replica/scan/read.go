@@ -55,8 +55,8 @@ type Scanner struct {
 	touched map[uint64]bool
 	// keepsDirs says that unchanged directories are taken over without being read.
 	keepsDirs bool
-	// surprises counts the items of a live tree that were not as they were listed.
-	surprises int
+	// mismatches counts the items of a live tree that were not as they were listed.
+	mismatches int
 }
 
 // Read returns the root of the tree. Unless the listing is of a live tree, it
@@ -128,7 +128,7 @@ func (r *Scanner) fill(dir openDir, self *item, items []item) func(*tree.Builder
 			err := r.add(b, dir, &items[i])
 			switch {
 			case errors.Is(err, errGone) && r.listing.options.Live:
-				r.surprises++
+				r.mismatches++
 			case errors.Is(err, errGone):
 				return changedError(dir.pathOf(&items[i]))
 			case err != nil:
@@ -177,12 +177,12 @@ func (r *Scanner) addDir(b *tree.Builder, parent openDir, it *item) error {
 		return err
 	}
 	defer func() { _ = unix.Close(fd) }()
-	surprises := r.surprises
+	mismatchesBefore := r.mismatches
 	fill := r.fill(openDir{fd: fd, path: parent.pathOf(it)}, it, *it.children)
 	if err := b.AddDir(it.name, r.listing.attributes(it), fill); err != nil {
 		return err
 	}
-	if it.cacheable && r.surprises == surprises {
+	if it.cacheable && r.mismatches == mismatchesBefore {
 		r.next = append(r.next, cacheEntry(it, b.LastAdded()))
 	}
 	return nil
@@ -252,7 +252,7 @@ func (r *Scanner) read(dir openDir, it *item) (tree.Ref, error) {
 		return content, changedError(file.Name())
 	}
 	it.cacheable = false
-	r.surprises++
+	r.mismatches++
 	return content, nil
 }
 
@@ -268,7 +268,7 @@ func (r *Scanner) refresh(it *item, fd int) error {
 	}
 	if identityOf(&stat) != it.identity {
 		it.describe(&stat, now)
-		r.surprises++
+		r.mismatches++
 	}
 	return nil
 }

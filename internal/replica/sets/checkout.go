@@ -325,10 +325,10 @@ func (c *Checkout) noteLeftovers(err error) error {
 		leftovers = err.Error()
 	}
 	c.state.mu.Lock()
-	isNews := leftovers != c.leftovers
+	hasChanged := leftovers != c.leftovers
 	c.leftovers = leftovers
 	c.state.mu.Unlock()
-	if isNews && err != nil {
+	if hasChanged && err != nil {
 		c.log.Warn("cannot remove an old tree", "error", err)
 	}
 	return err

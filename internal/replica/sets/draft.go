@@ -74,9 +74,9 @@ func (d *Draft) ResetTime() {
 	}
 }
 
-// Shrinks returns an error if a tree looks like an accident: empty, or less than
+// CheckShrinkage returns an error if a tree looks like an accident: empty, or less than
 // half of the last one.
-func (d *Draft) Shrinks(next tree.Totals) error {
+func (d *Draft) CheckShrinkage(next tree.Totals) error {
 	var last tree.Totals
 	if d.last != nil {
 		last = d.last.Root.Totals
@@ -181,9 +181,9 @@ func (d *Draft) restore(ctx context.Context, earlier *Info, source tree.Source, 
 	})
 }
 
-// IsNews reports whether releasing the draft would change anything. If the draft's Signer
+// HasChanges reports whether releasing the draft would change anything. If the draft's Signer
 // is set, a different signing key counts as a change.
-func (d *Draft) IsNews() bool {
+func (d *Draft) HasChanges() bool {
 	if d.last == nil {
 		return true
 	}
@@ -210,7 +210,7 @@ func (d *Draft) followsFormerKey() bool {
 // caller commits that one again, in case an error interrupted its first commit.
 func (d *Draft) Seal(key ed25519.PrivateKey) (*release.Signed, error) {
 	d.Signer = key.Public().(ed25519.PublicKey)
-	if !d.IsNews() {
+	if !d.HasChanges() {
 		return &d.last.Signed, nil
 	}
 	return release.Parse(d.Sign(key))

@@ -15,7 +15,7 @@ func (s Sender) startForwarding(l *linkState, needs func(route.Trail) bool) {
 	}
 	now := s.state.now()
 	r := s.state.Releases.unfinished(now).first(func(r *knownRelease) bool {
-		return r.survey.hasAllPages() && r.Due(now) && s.mayGo(r)
+		return r.survey.hasAllPages() && r.Due(now) && s.maySend(r)
 	})
 	if r != nil && r.ID.Compare(l.Has) > 0 && needs(r.Trail) {
 		s.startTransfer(l, r)
@@ -27,7 +27,7 @@ func (s Sender) startForwarding(l *linkState, needs func(route.Trail) bool) {
 func (s Sender) canForward(l *linkState) bool {
 	t := l.Transfer
 	r := s.state.Releases.unfinished(s.state.now()).find(t.Release)
-	return r != nil && s.mayGo(r) && s.hasBaseOf(t) && !t.PagesOnly && s.releaseAfter(l.Has) == nil
+	return r != nil && s.maySend(r) && s.hasBaseOf(t) && !t.PagesOnly && s.releaseAfter(l.Has) == nil
 }
 
 // unlessWaiting returns a transfer that is being forwarded, or nil if nothing more

@@ -142,15 +142,15 @@ func (s *Registry) unloggedReleases(tx *store.Tx) []change.Change {
 	var unlogged []change.Change
 	for _, set := range s.All() {
 		r := set.state.latest()
-		if r != nil && s.Admit(&r.Release) == nil && IsNews(tx, r.Signed) {
+		if r != nil && s.Admit(&r.Release) == nil && OutranksLog(tx, r.Signed) {
 			unlogged = append(unlogged, change.Change{Form: change.Release, Body: r.Text, Trail: r.Trail})
 		}
 	}
 	return unlogged
 }
 
-// IsNews reports whether a release outranks the one in the log.
-func IsNews(tx *store.Tx, r *release.Signed) bool {
+// OutranksLog reports whether a release outranks the one in the log.
+func OutranksLog(tx *store.Tx, r *release.Signed) bool {
 	v := VersionOf(r.Set, r.ID)
 	held, ok := tx.Index.Record(v.Name)
 	return !ok || v.Compare(&held) > 0

@@ -123,11 +123,13 @@ func (s Sender) pending(l *linkState, needs func(route.Trail) bool) *transferSta
 // canSend reports whether the releases that a transfer needs are still usable.
 func (s Sender) canSend(t *transferState) bool {
 	r := s.state.Releases.findWhole(t.Release)
-	return r != nil && s.mayGo(r) && s.hasBaseOf(t)
+	return r != nil && s.maySend(r) && s.hasBaseOf(t)
 }
 
-// mayGo reports whether the link may be sent objects of a release.
-func (s Sender) mayGo(r *knownRelease) bool { return r.trusted && !s.isRetracted(r) && !s.isTooNew(r) }
+// maySend reports whether the link may be sent objects of a release.
+func (s Sender) maySend(r *knownRelease) bool {
+	return r.trusted && !s.isRetracted(r) && !s.isTooNew(r)
+}
 
 func (s Sender) hasBaseOf(t *transferState) bool {
 	return t.Base == release.ID{} || s.state.Releases.findWhole(t.Base) != nil

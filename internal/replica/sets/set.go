@@ -325,13 +325,13 @@ func (s *Set) Run(ctx context.Context, inbound Inbound, advanced func()) {
 	var start <-chan time.Time
 	var pausedUntil time.Time
 	failures := 0
-	hasNews := true
+	shouldAdvance := true
 	for ctx.Err() == nil {
-		if hasNews {
+		if shouldAdvance {
 			start = s.nextStart()
 		}
 		began := time.Now()
-		if hasNews && !began.Before(pausedUntil) {
+		if shouldAdvance && !began.Before(pausedUntil) {
 			err := s.Advance(ctx)
 			advanced()
 			switch {
@@ -348,7 +348,7 @@ func (s *Set) Run(ctx context.Context, inbound Inbound, advanced func()) {
 			}
 		}
 
-		hasNews = true
+		shouldAdvance = true
 		select {
 		case <-ctx.Done():
 		case <-s.wake:
@@ -358,8 +358,8 @@ func (s *Set) Run(ctx context.Context, inbound Inbound, advanced func()) {
 			pausedUntil = time.Time{}
 		case <-tick:
 			tick = nextSecond()
-			hasNews = s.isMaintenanceDue()
-			if !hasNews {
+			shouldAdvance = s.isMaintenanceDue()
+			if !shouldAdvance {
 				continue
 			}
 			s.PrepareSpares(ctx)

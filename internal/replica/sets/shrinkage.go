@@ -7,7 +7,7 @@ import (
 )
 
 // ShrinkGuard checks consecutive releases that each shrink a tree as if they were one
-// release. A directory that is being deleted would otherwise pass Draft.Shrinks in small
+// release. A directory that is being deleted would otherwise pass Draft.CheckShrinkage in small
 // steps. Its zero value is ready.
 type ShrinkGuard struct {
 	peak     tree.Totals // the tree before the run

@@ -70,7 +70,7 @@ func checkSetArchive(t *testing.T, old archive) {
 	shows(primary, 3)
 
 	same := must(releasetest.New(primary.Node, primary.Clock))
-	if primary.Check(same.Fill(edition(3), t.TempDir())); same.IsNews() {
+	if primary.Check(same.Fill(edition(3), t.TempDir())); same.HasChanges() {
 		t.Error("the same files now make another tree, so an upgrade would send them all again")
 	}
 	earlier := must(releasetest.New(primary.Node, primary.Clock))

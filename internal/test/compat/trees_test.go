@@ -73,7 +73,7 @@ func checkTreeArchive(t *testing.T, old archive) {
 	b.Toss(old.filesIn("stick")...)
 	checkShowsFormat2(t, b)
 	checkShowsFormat2(t, primary)
-	if draftFormat2(t, primary).IsNews() {
+	if draftFormat2(t, primary).HasChanges() {
 		t.Error("the same files now make another tree, so an upgrade would release them again")
 	}
 }
