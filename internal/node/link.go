@@ -65,7 +65,8 @@ type Link struct {
 	capabilities   atomic.Pointer[cachedCapabilities]
 }
 
-// cachedCapabilities saves the packer a read of the store for each change.
+// cachedCapabilities keeps a link's capabilities in memory, so that the packer need not
+// read the store for each change.
 type cachedCapabilities struct {
 	neighbour.Capabilities
 	replaced chan struct{} // closed when a peer writes again
@@ -141,7 +142,8 @@ func (l *Link) TakesSegments() bool { return l.neighbourInMemory().TakesSegments
 // IsConnected reports whether the built-in mailer has a session with the link.
 func (l *Link) IsConnected() bool { return l.mailer.Status(l.Address).Connected }
 
-// LiveSince implements reconcile.Session.
+// LiveSince returns when the current session with another fnsrelay node began, or zero if
+// there is none. It implements reconcile.Session.
 func (l *Link) LiveSince() time.Time {
 	session := l.mailer.Status(l.Address)
 	if !session.Connected || !session.IsFnsrelay {

@@ -17,9 +17,9 @@ type Spare struct {
 	Release *release.Signed
 }
 
-// BringForward is Build for a release that has files, and makes the tree out of a
-// spare by changing only what differs. The spare is gone afterwards, also after an
-// error. shown is either zero, or holds the same release and shares its files.
+// BringForward writes out a release that has files, as Build does, but starts from a spare
+// tree and changes only what differs. The spare is gone afterwards, also after an error.
+// shown is either zero, or holds the same release and shares its files.
 //
 //	symlink, rename, then remove, mkdir, link and write, then one syncfs
 func (m Mirror) BringForward(ctx context.Context, newReader func() tree.Source, spare Spare, r *release.Signed, shown Tree) (Tree, error) {
@@ -86,8 +86,8 @@ func (b *builder) changeSubdir(parent *directory, was, is *tree.Entry) error {
 }
 
 // MayAddHardLinks reports whether a tree may have a new name for a file of an earlier
-// release. Only Build, which sees all files, lets the two names share their room. A
-// file that was modified after that release was made cannot be one of its files.
+// release. Only Build, which sees all files, can make the two names hard links of one
+// file. A file that was modified after that release was made cannot be one of its files.
 func MayAddHardLinks(objects tree.Source, earlier *release.Signed, root tree.Ref) bool {
 	const leastShared = 4096 // see treedir.HardLinks
 	errFound := errors.New("a file may be a hard link")

@@ -7,7 +7,7 @@ import (
 // maxBatchBytes bounds the content that one batch holds in memory.
 const maxBatchBytes = 16 << 20
 
-// A batch is the files that a range of the log asks for.
+// A batch holds the files that a range of the log affects.
 type batch struct {
 	files  []*file
 	cursor store.Cursor // where the cursor moves once the files are written

@@ -208,9 +208,9 @@ func (h *History) IsQuietFor(d time.Duration) bool {
 	return latest == nil || h.now().Sub(latest.Noted).Abs() >= d
 }
 
-// roomFor returns how much may arrive ahead of the pages that refer to it. That
-// is enough for two such trees in any order, within a limit, since nothing
-// vouches for those objects yet.
+// roomFor returns how many bytes of objects may arrive before the pages that refer to
+// them. It allows for two trees of this size, arriving in any order. There is an upper
+// limit, because such objects cannot be verified yet.
 func roomFor(root tree.Ref) int64 {
 	const (
 		least = 16 << 20
@@ -234,7 +234,7 @@ type survey struct {
 	lacksPages  bool
 }
 
-// hasAllPages reports whether the whole tree has been checked, but for its chunks.
+// hasAllPages reports whether all the tree's pages are here. Chunks may still be missing.
 func (s survey) hasAllPages() bool { return s.done && !s.lacksPages }
 
 // survey walks a release's tree, and records whether the release is whole. It
@@ -267,7 +267,7 @@ func (h *History) survey(r *knownRelease, missing func(tree.Ref)) error {
 
 	h.state.mu.Lock()
 	wasWhole := r.Whole
-	canForward := result.hasAllPages() && !r.survey.hasAllPages()
+	gainedAllPages := result.hasAllPages() && !r.survey.hasAllPages()
 	r.survey = result
 	if r.HeldBytes != heldBytes {
 		r.HeldBytes = heldBytes
@@ -275,9 +275,10 @@ func (h *History) survey(r *knownRelease, missing func(tree.Ref)) error {
 	}
 	h.state.mu.Unlock()
 
+	becameForwardable := !isWhole && gainedAllPages
 	if malformed != nil {
 		h.log.Warn("cannot use a release", "serial", r.Serial, "reason", malformed)
-	} else if isWhole == wasWhole && (isWhole || !canForward) {
+	} else if isWhole == wasWhole && !becameForwardable {
 		return nil
 	}
 	h.state.update(func() {

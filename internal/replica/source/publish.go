@@ -168,9 +168,9 @@ func bringsNothingNew(tx *store.Tx, result *intake.Result, now time.Time) bool {
 	return now.Sub(logged.Stored).Abs() > settleTime
 }
 
-// traceMoves sets movedFrom for the files that the intake did not take, such as
-// those signed with a former key. Such a file must go on standing for the record
-// that it stood for under its previous name, or moving it would withdraw that record.
+// traceMoves sets movedFrom for the files that the intake did not take, such as those
+// signed with a former key. The file index must keep linking such a file to the record
+// that it had under its previous name, or moving the file would withdraw that record.
 func traceMoves(dir directory, index *fileIndex, seen []seenFile, results []intake.Result) {
 	deletedByRecord := sync.OnceValue(index.deletedByRecord)
 	for i := range seen {
