@@ -89,7 +89,6 @@ func (b *builder) changeSubdir(parent *directory, was, is *tree.Entry) error {
 // release. Only Build, which sees all files, can make the two names hard links of one
 // file. A file that was modified after that release was made cannot be one of its files.
 func MayAddHardLinks(objects tree.Source, earlier *release.Signed, root tree.Ref) bool {
-	const leastShared = 4096 // see treedir.HardLinks
 	errFound := errors.New("a file may be a hard link")
 	made := time.Unix(earlier.Time, 0)
 	var search func(before, after tree.Ref) error
@@ -102,7 +101,7 @@ func MayAddHardLinks(objects tree.Source, earlier *release.Signed, root tree.Ref
 				return search(was.Ref, is.Ref)
 			case is.Ref.Dir:
 				return search(tree.Ref{}, is.Ref)
-			case is.Attributes.Kept && is.Ref.Bytes >= leastShared && is.ModTime(0).Before(made):
+			case is.Attributes.Kept && is.Ref.Bytes >= treedir.MinSharedSize && is.ModTime(0).Before(made):
 				return errFound
 			}
 			return nil

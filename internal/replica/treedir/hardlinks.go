@@ -18,6 +18,9 @@ type HardLinks struct {
 	first map[Inode]*firstCopy
 }
 
+// MinSharedSize is the size of the smallest file whose names become hard links.
+const MinSharedSize = blockSize
+
 // Inode is all that the names of one file have in common.
 type Inode struct {
 	content tree.ID
@@ -28,7 +31,7 @@ type Inode struct {
 // InodeOf returns the Inode of an entry, unless that is not a file or is too small
 // to share. stamp is as for tree.Entry.ModTime.
 func InodeOf(e *tree.Entry, stamp int64) (inode Inode, isShareable bool) {
-	if !e.IsFile() || e.Ref.Bytes < blockSize {
+	if !e.IsFile() || e.Ref.Bytes < MinSharedSize {
 		return Inode{}, false
 	}
 	return Inode{content: e.Ref.ID, mode: e.Mode(), modTime: e.ModTime(stamp).UnixNano()}, true
