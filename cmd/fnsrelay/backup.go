@@ -1,11 +1,13 @@
 package main
 
 import (
+	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/fnsrelay/fnsrelay/internal/node/control"
+	"github.com/fnsrelay/fnsrelay/internal/node/invite"
 )
 
 func init() { commands = append(commands, newBackupCommand) }
@@ -15,6 +17,8 @@ type backupResult struct {
 	Bytes int    `json:"bytes"`
 	// SetsLeftOut has the name of each [[set]] in the config.
 	SetsLeftOut []string `json:"sets_left_out,omitempty"`
+	// InvitedLeftOut is the node's file with the links that invite made, if it has any.
+	InvitedLeftOut string `json:"invited_left_out,omitempty"`
 }
 
 func newBackupCommand() *cobra.Command {
@@ -38,6 +42,9 @@ from its links, and cannot roll back to an earlier one.`,
 			for _, set := range node.Settings.Sets {
 				result.SetsLeftOut = append(result.SetsLeftOut, set.Pattern)
 			}
+			if node.Settings.HasInvitedLinks {
+				result.InvitedLeftOut = filepath.Join(node.Settings.StateDir, invite.FileName)
+			}
 			bar := newProgress(-1, "copying")
 			err := node.Backup(result.File, func(bytes int) {
 				result.Bytes += bytes
@@ -50,13 +57,20 @@ from its links, and cannot roll back to an earlier one.`,
 			if *asJSON {
 				return printJSON(cmd, result)
 			}
-			printLine(cmd, "%s: %d bytes", result.File, result.Bytes)
-			if len(result.SetsLeftOut) > 0 {
-				printLine(cmd, "The files of sets are left out (%s); a restored node fetches the latest release from its links.",
-					strings.Join(result.SetsLeftOut, ", "))
-			}
+			printBackup(cmd, result)
 			return nil
 		})
 	}
 	return cmd
+}
+
+func printBackup(cmd *cobra.Command, result backupResult) {
+	printLine(cmd, "%s: %d bytes", result.File, result.Bytes)
+	if len(result.SetsLeftOut) > 0 {
+		printLine(cmd, "The files of sets are left out (%s); a restored node fetches the latest release from its links.",
+			strings.Join(result.SetsLeftOut, ", "))
+	}
+	if result.InvitedLeftOut != "" {
+		printLine(cmd, "The links to invited nodes are left out; keep a copy of %s, and of the node's key.", result.InvitedLeftOut)
+	}
 }

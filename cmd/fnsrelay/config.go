@@ -98,15 +98,19 @@ nothing: the link exists once the other side's block is in this node's config.
 For a new machine that can call this one, "fnsrelay invite" is simpler.`,
 		Example: "  fnsrelay config invite --host hub.example.org > invitation.toml",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			cfg, err := loadConfig(cmd)
-			if err != nil {
-				return err
-			}
-			return printLinkBlock(cmd, cfg, givenHost, nil)
-		},
 	}
 	hostFlag(cmd, &givenHost)
+	asJSON := jsonFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		cfg, err := loadConfig(cmd)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return printLinkOffer(cmd, cfg, givenHost, nil)
+		}
+		return printLinkBlock(cmd, cfg, givenHost, nil)
+	}
 	return cmd
 }
 

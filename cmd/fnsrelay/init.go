@@ -9,13 +9,24 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/tool/initnode"
+	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 func init() { commands = append(commands, newInitCommand) }
 
 type initFlags struct {
 	setupFlags
-	join string
+	join   string
+	asJSON *bool
+}
+
+// linkOffer is the result of init and of config invite as JSON.
+type linkOffer struct {
+	Name    string      `json:"name,omitempty"`
+	Address pkt.Address `json:"address"`
+	Config  string      `json:"config"`
+	// Link is the [[link]] block for the other side, which holds a password.
+	Link string `json:"link"`
 }
 
 func newInitCommand() *cobra.Command {
@@ -48,6 +59,7 @@ init --join there, and append what that prints to the config here.`,
 	flags.StringArrayVar(&f.SetKeys, "set-key", nil, "take releases of the sets under this public key, a `PEM` file (may be repeated)")
 	flags.StringVar(&f.join, "join", "", "link to the node that printed the [[link]] block in `FILE`; - reads standard input")
 	f.register(cmd)
+	f.asJSON = jsonFlag(cmd)
 	return cmd
 }
 
@@ -68,6 +80,9 @@ func runInit(cmd *cobra.Command, f initFlags) (err error) {
 		return err
 	}
 	printCreated(cmd, created)
+	if *f.asJSON {
+		return printLinkOffer(cmd, created.Config, "", f.Join)
+	}
 
 	// The block holds a password, and someone at a terminal will rather use a token.
 	wantsBlock := f.Join != nil || !term.IsTerminal(int(os.Stdout.Fd()))
@@ -98,21 +113,34 @@ func readInvitation(cmd *cobra.Command, path string) (*initnode.Invitation, erro
 	return initnode.ParseInvitation(path, text)
 }
 
-// printLinkBlock prints the [[link]] block for the other side, and what to do with it.
-// It is the reply to an invitation, unless that is nil.
-func printLinkBlock(cmd *cobra.Command, cfg *config.Config, givenHost string, invitation *initnode.Invitation) error {
+// makeLinkBlock returns the [[link]] block for the other side. It is the reply to an
+// invitation, unless that is nil.
+func makeLinkBlock(cmd *cobra.Command, cfg *config.Config, givenHost string, invitation *initnode.Invitation) ([]byte, error) {
 	host, isGuess, err := cfg.CalledAt(givenHost)
 	if err != nil {
-		return usageError{err}
+		return nil, usageError{err}
 	}
 	if isGuess {
 		warnOfGuessedHost(cmd, host)
 	}
-	makeBlock := initnode.Invite
 	if invitation != nil {
-		makeBlock = invitation.Reply
+		return invitation.Reply(cfg, host)
 	}
-	block, err := makeBlock(cfg, host)
+	return initnode.Invite(cfg, host)
+}
+
+// printLinkOffer prints the block of [makeLinkBlock] as part of a JSON result.
+func printLinkOffer(cmd *cobra.Command, cfg *config.Config, givenHost string, invitation *initnode.Invitation) error {
+	block, err := makeLinkBlock(cmd, cfg, givenHost, invitation)
+	if err != nil {
+		return err
+	}
+	return printJSON(cmd, linkOffer{Name: cfg.Name, Address: cfg.Addresses[0], Config: cfg.Path, Link: string(block)})
+}
+
+// printLinkBlock prints the block of [makeLinkBlock], and what to do with it.
+func printLinkBlock(cmd *cobra.Command, cfg *config.Config, givenHost string, invitation *initnode.Invitation) error {
+	block, err := makeLinkBlock(cmd, cfg, givenHost, invitation)
 	if err != nil {
 		return err
 	}

@@ -108,18 +108,7 @@ func (i *Inviter) enter(registry *invite.Registry, request InviteRequest) (*invi
 	if err != nil {
 		return nil, err
 	}
-	if other := slices.IndexFunc(nodes, func(n heartbeat.Node) bool { return n.Name == request.Name }); other >= 0 {
-		return nil, fmt.Errorf("%s is the name of %s, which this node did not invite; choose another name",
-			request.Name, nodes[other].Address)
-	}
-	address := request.Address
-	inUse := i.addressesInUse(nodes)
-	if address.IsZero() {
-		// A listed mirror may not exist yet, so its address is given out only on request.
-		address, err = registry.FreeAddress(i.config.Addresses[0], slices.Concat(inUse, i.config.AllListedMirrors()))
-	} else if registry.At(address) != nil || slices.Contains(inUse, address) {
-		err = fmt.Errorf("%s belongs to another node; leave --address out to get a free one", address)
-	}
+	address, err := i.chooseAddress(registry, nodes, request)
 	if err != nil {
 		return nil, err
 	}
@@ -128,14 +117,50 @@ func (i *Inviter) enter(registry *invite.Registry, request InviteRequest) (*invi
 	return invitee, nil
 }
 
-// addressesInUse returns the addresses of this node, of its links, and of every node
-// that has reported.
-func (i *Inviter) addressesInUse(nodes []heartbeat.Node) []pkt.Address {
-	inUse := slices.Clone(i.config.Addresses)
-	for _, link := range i.config.Links {
-		inUse = append(inUse, link.Address)
-		inUse = append(inUse, link.Peers...)
+// chooseAddress returns the address for a name that the registry lacks.
+func (i *Inviter) chooseAddress(registry *invite.Registry, nodes []heartbeat.Node, request InviteRequest) (pkt.Address, error) {
+	hasName := func(n heartbeat.Node) bool { return n.Name == request.Name }
+	if index := slices.IndexFunc(nodes, hasName); index >= 0 {
+		return request.Address, i.checkReinvitation(registry, nodes[index], request.Address)
 	}
+	inUse := i.addressesInUse(nodes)
+	if request.Address.IsZero() {
+		// A listed mirror may not exist yet, so its address is given out only on request.
+		return registry.FreeAddress(i.config.Addresses[0], slices.Concat(inUse, i.config.AllListedMirrors()))
+	}
+	if registry.At(request.Address) != nil || slices.Contains(inUse, request.Address) {
+		return pkt.Address{}, fmt.Errorf("%s belongs to another node; leave --address out to get a free one", request.Address)
+	}
+	return request.Address, nil
+}
+
+// checkReinvitation decides whether a node that is known only from its reports may be
+// invited, as it must be once the registry is lost. The operator has to give its
+// address, since the name alone may have been chosen for a new machine by mistake.
+func (i *Inviter) checkReinvitation(registry *invite.Registry, known heartbeat.Node, requested pkt.Address) error {
+	taken := fmt.Sprintf("%s is the name of %s, which this node has no invitation for; choose another name", known.Name, known.Address)
+	if registry.At(known.Address) != nil || slices.Contains(i.configuredAddresses(), known.Address) {
+		return errors.New(taken)
+	}
+	if requested != known.Address {
+		return fmt.Errorf("%s, or add --address %s to link that same node", taken, known.Address)
+	}
+	return nil
+}
+
+// configuredAddresses returns the addresses of this node and of its links.
+func (i *Inviter) configuredAddresses() []pkt.Address {
+	addresses := slices.Clone(i.config.Addresses)
+	for _, link := range i.config.Links {
+		addresses = append(addresses, link.Address)
+		addresses = append(addresses, link.Peers...)
+	}
+	return addresses
+}
+
+// addressesInUse returns the configured addresses, and those of every node that has reported.
+func (i *Inviter) addressesInUse(nodes []heartbeat.Node) []pkt.Address {
+	inUse := i.configuredAddresses()
 	for _, node := range nodes {
 		if node.Report != nil {
 			inUse = append(inUse, node.Report.Addresses...)

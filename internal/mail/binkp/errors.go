@@ -130,7 +130,7 @@ func normalizeNetError(err error) error {
 		return err
 	}
 	if op.Op == "remote error" {
-		return fmt.Errorf("the peer gave up on TLS (%w); check that it pins this node's key", op.Err)
+		return fmt.Errorf("the peer gave up on TLS (%w); check that it pins this node's key, or have it invite this node again", op.Err)
 	}
 	if dns, ok := errors.AsType[*net.DNSError](err); ok {
 		// The full text names a port that differs each time.

@@ -67,6 +67,14 @@ func defaultLink(invitee *invite.Invitee) Link {
 	return new(Config).readLink(table)
 }
 
+// HasInvitedLinks reports whether any link would stop working without the list of invited nodes.
+func (c *Config) HasInvitedLinks() bool {
+	return slices.ContainsFunc(c.Links, func(link Link) bool {
+		written := c.WrittenLink(link.Address)
+		return written == nil || written.Pin != link.Pin
+	})
+}
+
 // WrittenLink returns a link as its [[link]] table gives it, or nil if it has no table.
 func (c *Config) WrittenLink(address pkt.Address) *Link {
 	return (&Config{Links: c.writtenLinks}).Link(address)

@@ -23,6 +23,7 @@ type Settings struct {
 	Sets      []SetSettings
 
 	HasRecordMirrors bool
+	HasInvitedLinks  bool
 	// HasDaemon is false if the node was opened for this command, which keeps a
 	// daemon from starting until the client is closed.
 	HasDaemon bool
@@ -57,6 +58,7 @@ func settingsOf(cfg *config.Config) Settings {
 		StateDir:         cfg.StateDir,
 		Addresses:        cfg.Addresses,
 		HasRecordMirrors: len(cfg.Mirrors) > 0,
+		HasInvitedLinks:  cfg.HasInvitedLinks(),
 	}
 	for _, key := range cfg.RootKeys {
 		s.RootKeys = append(s.RootKeys, key.PEM())

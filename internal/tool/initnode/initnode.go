@@ -194,7 +194,7 @@ func (b *builder) stateDir(path string) string {
 	path = b.absolute(cmp.Or(path, fallback))
 	keyPath := filepath.Join(path, config.DefaultNodeKey)
 	if exists(keyPath) {
-		b.fail(fmt.Errorf("%s exists, so another node has used that directory; "+
+		b.fail(fmt.Errorf("%s exists, so another node has used that directory, or a setup was cut short; "+
 			"move it away, or choose another with --state-dir", keyPath))
 	}
 	b.makeWrittenDir(path, stateDir)
