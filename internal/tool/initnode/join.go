@@ -73,8 +73,11 @@ func rejoin(ctx context.Context, token invite.Token, path string) (*Created, err
 	if err := token.Redeem(ctx, cfg.Identity); err != nil {
 		return nil, err
 	}
-	note := fmt.Sprintf("%s was set up before, and is left as it is; the flags were not applied.", cfg.Path)
-	return &Created{Config: cfg, Inviter: welcome.InviterAddress, Notes: []string{note}}, nil
+	notes := []string{
+		fmt.Sprintf("%s was set up before, and is left as it is; the flags were not applied.", cfg.Path),
+		`If its daemon is running, "fnsrelay reload" makes it call the inviter at once.`,
+	}
+	return &Created{Config: cfg, Inviter: welcome.InviterAddress, Notes: notes}, nil
 }
 
 // checkWelcome refuses options that ask for what the inviter does not have, and names
