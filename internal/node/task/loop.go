@@ -93,7 +93,7 @@ func (l *Loop) step(steps Steps) (next <-chan struct{}, err error) {
 	// The channel is taken first, so that a commit during the step is not missed.
 	committed := l.commits.Changed()
 	progress, err := steps.Step()
-	l.lastErr.Store(&err)
+	l.lastErr.Store(new(err)) // a copy, since returning writes to err while Err may read it
 	switch {
 	case err != nil:
 		return nil, err
