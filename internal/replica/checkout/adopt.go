@@ -96,12 +96,12 @@ func (m Mirror) Preview(objects tree.Source, root tree.Ref, report func(tree.Act
 		return err
 	}
 	defer top.Close()
-	p := preview{checker: treedir.Checker{Objects: objects}, report: report}
+	p := preview{objects: objects, report: report}
 	return p.dir(top, "", root)
 }
 
 type preview struct {
-	checker treedir.Checker
+	objects tree.Source
 	cutter  tree.Cutter
 	report  func(tree.Action, string, *tree.Entry)
 }
@@ -112,7 +112,7 @@ func (p *preview) dir(disk *treedir.Dir, path string, ref tree.Ref) error {
 		return err
 	}
 	named := map[string]bool{}
-	err = tree.Open(p.checker.Objects, ref).Each(func(e *tree.Entry) error {
+	err = tree.Open(p.objects, ref).Each(func(e *tree.Entry) error {
 		named[e.Name] = true
 		return p.entry(disk, tree.Join(path, e.Name), e)
 	})
@@ -146,9 +146,12 @@ func (p *preview) entry(disk *treedir.Dir, path string, e *tree.Entry) error {
 
 // hasContent is false for a file that cannot be read.
 func (p *preview) hasContent(disk *treedir.Dir, e *tree.Entry) bool {
+	if e.Kind == tree.Symlink {
+		same, err := disk.HasTarget(e.Name, e.Target)
+		return err == nil && same
+	}
 	if !e.IsFile() {
-		fault, err := p.checker.Check(disk, e.Name, e, 0)
-		return err == nil && fault == ""
+		return false
 	}
 	file, err := disk.OpenRegular(e.Name)
 	if err != nil {

@@ -23,7 +23,7 @@ type Checker struct {
 
 // Check returns how what has a name in dir differs from an entry, or "". stamp is
 // as for tree.Entry.ModTime. Of a directory it checks only the mode, and of a
-// symbolic link only the target.
+// symbolic link the target and the time.
 func (c *Checker) Check(dir *Dir, name string, e *tree.Entry, stamp int64) (findings.Fault, error) {
 	var stat unix.Stat_t
 	err := unix.Fstatat(dir.fd, name, &stat, unix.AT_SYMLINK_NOFOLLOW)
@@ -35,16 +35,17 @@ func (c *Checker) Check(dir *Dir, name string, e *tree.Entry, stamp int64) (find
 	}
 	fileType := stat.Mode & unix.S_IFMT
 	sameMode := fs.FileMode(stat.Mode).Perm() == e.Mode()
+	// Whole seconds are compared, since some filesystems keep no more.
+	seconds, _ := stat.Mtim.Unix()
+	sameTime := seconds == e.ModTime(stamp).Unix()
 	same := false
 	switch {
 	case e.Kind == tree.Directory:
 		same = fileType == unix.S_IFDIR && sameMode
-	case e.Kind == tree.Symlink && fileType == unix.S_IFLNK:
-		same, err = dir.hasTarget(name, e.Target)
+	case e.Kind == tree.Symlink && fileType == unix.S_IFLNK && sameTime:
+		same, err = dir.HasTarget(name, e.Target)
 	case e.IsFile() && fileType == unix.S_IFREG:
-		// Whole seconds are compared, since some filesystems keep no more.
-		seconds, _ := stat.Mtim.Unix()
-		same = sameMode && stat.Size == e.Ref.Bytes && seconds == e.ModTime(stamp).Unix()
+		same = sameMode && sameTime && stat.Size == e.Ref.Bytes
 		if same && c.Deep {
 			same, err = c.HasContent(dir, name, e.Ref)
 		}
@@ -66,7 +67,8 @@ func (c *Checker) HasContent(dir *Dir, name string, content tree.Ref) (bool, err
 	return c.comparer.Equal(c.Objects, content, fileio.SkippingHoles(file, content.Bytes))
 }
 
-func (d *Dir) hasTarget(name, target string) (bool, error) {
+// HasTarget reports whether a symbolic link has some target.
+func (d *Dir) HasTarget(name, target string) (bool, error) {
 	buffer := make([]byte, len(target)+1)
 	length, err := unix.Readlinkat(d.fd, name, buffer)
 	if err != nil {

@@ -75,6 +75,7 @@ func TestAnEntryIsRightOnlyAsItWasWritten(t *testing.T) {
 		"private": &private,
 		"link":    {Kind: tree.Symlink, Target: "file"},
 		"longer":  {Kind: tree.Symlink, Target: "file2"},
+		"later":   {Kind: tree.Symlink, Target: "file", Stamp: 8},
 	}
 	checker := Checker{Objects: h, Deep: true}
 	for name, written := range entries {

@@ -110,8 +110,13 @@ func (w *world) heal() {
 		w.t.Fatalf("nodes that agree sent %d object batches", batches)
 	}
 	w.checkStateSizes()
+	// In the other histories, the nightly releases meet the garbage that is left.
+	if w.events.OneIn("drop", 2) {
+		w.dropGarbage()
+	}
 	w.releaseNightly()
 	w.checkStateSizes()
+	w.dropGarbage()
 }
 
 func (w *world) converge() {

@@ -10,7 +10,9 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
+	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
 	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/internal/test/releasetest"
@@ -236,22 +238,54 @@ func (w *world) checkStateSizes() {
 	}
 }
 
-func (h *host) checkStateSize() {
-	const bytesPerEntry = 500 // for its page and for the listing in its pack
-	var explained int64
-	trees := 0
+// dropGarbage checks that after the command drop, a host stores only its kept releases.
+func (w *world) dropGarbage() {
+	for _, h := range w.hosts {
+		h.logf("%s drops its garbage", h)
+		h.check(h.set().Drop())
+		h.checkPackSizes(0)
+	}
+}
+
+// keptTrees returns the totals of each kept release that is not a withdrawal.
+func (h *host) keptTrees() (kept []tree.Totals) {
 	for _, r := range h.set().Status().Releases {
 		if !r.Withdraws() {
-			trees++
-			explained += r.Root.Bytes + bytesPerEntry*int64(1+r.Root.Files+r.Root.Dirs)
+			kept = append(kept, r.Root.Totals)
 		}
 	}
-	if keep := h.config.Sets[0].Keep; trees > keep {
-		h.t.Fatalf("%s keeps %d releases, and not %d: %+v", h, trees, keep, h.set().Status())
+	return kept
+}
+
+// entriesOf counts a tree's files and directories, with the top one.
+func entriesOf(t tree.Totals) int64 { return int64(1 + t.Files + t.Dirs) }
+
+// checkPackSizes checks that the packs hold the kept releases, and at most so many
+// bytes of garbage.
+func (h *host) checkPackSizes(garbage int64) {
+	const bytesPerEntry = 500 // for its page and for the listing in its pack
+	var explained int64
+	for _, t := range h.keptTrees() {
+		explained += t.Bytes + bytesPerEntry*entriesOf(t)
 	}
-	if stored := bytesIn(filepath.Join(h.disk.sets, string(releasetest.Name), "packs")); stored > explained {
-		h.t.Fatalf("%s stores %d bytes, which is more than its releases explain: %d", h, stored, explained)
+	stored := bytesIn(filepath.Join(h.disk.sets, string(releasetest.Name), "packs"))
+	if stored > explained+garbage {
+		h.t.Fatalf("%s stores %d bytes, which is more than its releases explain: %d, and %d of garbage", h, stored, explained, garbage)
 	}
+}
+
+func (h *host) checkStateSize() {
+	kept := h.keptTrees()
+	if keep := h.config.Sets[0].Keep; len(kept) > keep {
+		h.t.Fatalf("%s keeps %d releases, and not %d: %+v", h, len(kept), keep, h.set().Status())
+	}
+	// A routine collection leaves a pack alone while its garbage weighs less than the rest.
+	var keptWeight int64
+	for _, t := range kept {
+		keptWeight += t.Bytes + objects.Overhead*entriesOf(t)
+	}
+	h.checkPackSizes(keptWeight)
+
 	wantTrees := 1
 	if h.config.Sets[0].InPlace {
 		wantTrees = 0

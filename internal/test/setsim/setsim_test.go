@@ -47,7 +47,7 @@ func TestSeeds(t *testing.T) {
 	}
 }
 
-// The folder is for histories that once failed. None has so far.
+// The folder is for histories that once failed.
 func TestSavedHistories(t *testing.T) {
 	paths, err := filepath.Glob("testdata/*.events")
 	if err != nil {
