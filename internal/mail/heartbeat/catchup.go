@@ -19,6 +19,7 @@ func (r *Registry) updateReached(own *Report) error {
 	others := r.others()
 	t := newTopology(own, others)
 	reached := map[pkt.Address]time.Time{}
+	exempt := map[pkt.Address][]string{}
 	err := r.store.View(func(tx *store.Tx) error {
 		for _, publisher := range others {
 			if !publisher.isPublisher() {
@@ -26,6 +27,14 @@ func (r *Registry) updateReached(own *Report) error {
 			}
 			address := publisher.address()
 			last := r.state.Reached[address]
+			// Having caught up without an area says nothing once the node must have it.
+			isNeeded := func(tag string) bool { return !t.isExempt(publisher, own, tag) }
+			if slices.ContainsFunc(r.state.Exempt[address], isNeeded) {
+				last = time.Time{}
+			}
+			if tags := slices.DeleteFunc(slices.Clone(publisher.published), isNeeded); len(tags) > 0 {
+				exempt[address] = tags
+			}
 			// A node with a problem may hold changes that it does not serve.
 			if !own.hasProblems() {
 				last = r.members[address].advance(tx, t, last)
@@ -37,6 +46,7 @@ func (r *Registry) updateReached(own *Report) error {
 		return nil
 	})
 	r.state.Reached = reached
+	r.state.Exempt = exempt
 	own.Reached = reached
 	return err
 }

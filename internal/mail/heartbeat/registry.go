@@ -64,6 +64,8 @@ type savedState struct {
 	SentAt map[pkt.Address]time.Time `json:"sent_at"`
 	// Reached is the Reached of this node's reports.
 	Reached map[pkt.Address]time.Time `json:"reached"`
+	// Exempt has, for each publisher, the areas that Reached does not cover.
+	Exempt map[pkt.Address][]string `json:"exempt,omitempty"`
 	// Senders gives the link by which each node has itself sent reports.
 	Senders map[pkt.Address]pkt.Address `json:"senders"`
 }

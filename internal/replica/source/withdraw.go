@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/intake"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
@@ -83,10 +84,11 @@ func (w *withdrawer) processDeletions(index *fileIndex, now time.Time) (reappear
 	index.markGone(slices.DeleteFunc(others, inGracePeriod))
 
 	allowed := w.guard.allowsWithdrawals(index, len(published))
+	published = withoutRecordsInGracePeriod(published, now)
 	isTime := !stillDeleting || slices.ContainsFunc(published, isOverdue)
 	if allowed && isTime {
 		var due []deletion
-		for _, d := range slices.DeleteFunc(published, inGracePeriod) {
+		for _, d := range published {
 			if w.dir.isGone(d.file) {
 				due = append(due, d)
 			} else {
@@ -103,6 +105,19 @@ func (w *withdrawer) processDeletions(index *fileIndex, now time.Time) (reappear
 		w.idleSince = now
 	}
 	return reappeared, err
+}
+
+// withoutRecordsInGracePeriod drops the deletions of each record that lost a file
+// just now. A file that was moved and then deleted has two deletions, and only
+// the later one says how long its record has been away.
+func withoutRecordsInGracePeriod(deletions []deletion, now time.Time) []deletion {
+	recent := map[change.Name]bool{}
+	for _, d := range deletions {
+		if d.age(now) < gracePeriod {
+			recent[d.name] = true
+		}
+	}
+	return slices.DeleteFunc(deletions, func(d deletion) bool { return recent[d.name] })
 }
 
 // awaitsGracePeriod reports whether a withdrawal is only waiting for time to
