@@ -7,6 +7,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"testing"
+
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
 // countedPages is a store that counts what is asked of it.
@@ -96,7 +98,7 @@ func TestKeptPagesAreThoseOfAFullBuild(t *testing.T) {
 }
 
 func TestAChangeInAHugeDirectoryTouchesFewPages(t *testing.T) {
-	const size = 200_000 // in about 2,500 pages
+	size := testenv.Size(200_000, 20_000) // with about 80 in a page
 	pages := &countedPages{Pages: Pages{}}
 	root := pages.revise(t, Ref{}, numberedLinks(size), false)
 	pages.puts = 0

@@ -122,7 +122,8 @@ func (s *Store) references() map[tree.ID]uint32 {
 }
 
 func TestOneChangeReadsFewPagesInATreeOfAnySize(t *testing.T) {
-	for _, shape := range []struct{ files, perFolder int }{{1000, 100}, {40_000, 100}, {40_000, 40_000}} {
+	many := testenv.Size(40_000, 10_000)
+	for _, shape := range []struct{ files, perFolder int }{{1000, 100}, {many, 100}, {many, many}} {
 		s := newSite(t, shape.files, shape.perFolder)
 		s.release()
 		s.release() // This counts the first base.
