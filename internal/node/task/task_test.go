@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -61,23 +62,29 @@ func TestLoopStepsOnProgressCommitsWakesAndTicks(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		store := make(commits, 1)
 		loop := task.NewLoop(slog.New(slog.DiscardHandler), store)
-		var steps, ticks int
-		var failure error
+		var steps, ticks atomic.Int64
+		var diskIsFull atomic.Bool
+		errFull := errors.New("the disk is full")
+		failure := func() error {
+			if diskIsFull.Load() {
+				return errFull
+			}
+			return nil
+		}
 		go loop.Run(t.Context(), task.Steps{
 			Step: func() (bool, error) {
-				steps++
-				return steps < 3, failure
+				return steps.Add(1) < 3, failure()
 			},
 			EverySecond: func() error {
-				ticks++
+				ticks.Add(1)
 				return nil
 			},
 		})
-		expect := func(when string, want int) {
+		expect := func(when string, want int64) {
 			t.Helper()
 			synctest.Wait()
-			if steps != want || !errors.Is(loop.Err(), failure) {
-				t.Fatalf("%s: %d steps and error %v, want %d and %v", when, steps, loop.Err(), want, failure)
+			if steps.Load() != want || !errors.Is(loop.Err(), failure()) {
+				t.Fatalf("%s: %d steps and error %v, want %d and %v", when, steps.Load(), loop.Err(), want, failure())
 			}
 		}
 
@@ -85,7 +92,7 @@ func TestLoopStepsOnProgressCommitsWakesAndTicks(t *testing.T) {
 		store <- struct{}{}
 		expect("after a commit", 4)
 
-		failure = errors.New("the disk is full")
+		diskIsFull.Store(true)
 		loop.Wake()
 		expect("after a wake", 5)
 		store <- struct{}{}
@@ -94,11 +101,11 @@ func TestLoopStepsOnProgressCommitsWakesAndTicks(t *testing.T) {
 
 		time.Sleep(time.Second)
 		expect("after a second", 6)
-		if ticks != 1 {
-			t.Errorf("maintenance ran %d times", ticks)
+		if ticks.Load() != 1 {
+			t.Errorf("maintenance ran %d times", ticks.Load())
 		}
 
-		failure = nil
+		diskIsFull.Store(false)
 		loop.Wake()
 		expect("after recovering", 7)
 	})

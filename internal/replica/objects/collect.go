@@ -154,12 +154,13 @@ func (c *collector) isWorthSweeping(p *pack) bool {
 func (c *collector) choose() (packs []*pack) {
 	var small []*pack
 	for _, p := range c.index.packs {
-		if p.broken || c.damaged[p.path] {
+		switch {
+		case p.broken || c.damaged[p.path]:
 			packs = append(packs, p)
 			c.needsReload = true
-		} else if c.isWorthSweeping(p) {
+		case c.isWorthSweeping(p):
 			packs = append(packs, p)
-		} else if p.size < smallPack {
+		case p.size < smallPack:
 			small = append(small, p)
 		}
 	}

@@ -82,7 +82,7 @@ func (s *Subtree) run() {
 			s.check()
 		case event := <-events:
 			s.handle(event)
-		case <-failures:
+		case <-failures: //nolint:errcheck // Every error means that events were lost.
 			s.restart() // The lost events may have been those of new directories.
 		}
 	}
