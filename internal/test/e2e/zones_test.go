@@ -19,6 +19,10 @@ func TestThreeZonesWithAPairOfGates(t *testing.T) {
 	s := newSite(t)
 	primary, second := s.addPrimary(), s.add("second", "2:100/1")
 	farGate, third, point := s.add("far-gate", "2:100/2"), s.add("third", "3:100/1"), s.add("point", "3:100/1.1")
+	// A node is judged on all that it mirrors, and these two are sent no updates.
+	for _, n := range []*node{third, point} {
+		n.Tables += `kinds = ["setup", "certificate", "topology", "lookup", "error"]` + "\n"
+	}
 	check(t, point.AddSource())
 	// Without reconciliation, all that arrives was forwarded.
 	link := func(caller, called *node, ours, theirs string) {
