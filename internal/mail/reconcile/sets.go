@@ -95,7 +95,12 @@ func (x *exchange) onInventory(set *sets.Set, theirs, ours *section, flow direct
 
 	peerLacksSent := flow.sends && ours.Set.Shipped.Compare(there) > 0
 	peerWouldResend := flow.receives && x.isDirect() && theirs.Set.Shipped.Compare(here) < 0
-	if theirs.Step == stepDigest && (peerLacksSent || peerWouldResend) {
+	// The peer may remember a release that neither side counts any more, as after the
+	// removal of its key. It would send no earlier one until it sees our inventory.
+	shippedIsGone := theirs.Set.Shipped.Compare(here) > 0 && theirs.Set.Shipped.Compare(there) > 0
+	peerWouldWithhold := flow.receives && x.isDirect() && shippedIsGone
+	sidesDiffer := peerLacksSent || peerWouldResend || peerWouldWithhold
+	if theirs.Step == stepDigest && sidesDiffer {
 		ours.Step = stepShipped
 	}
 }

@@ -176,9 +176,49 @@ func (d *Draft) restore(ctx context.Context, earlier *Info, source tree.Source, 
 	d.Format = earlier.Format
 	d.RootAttributes = earlier.RootAttributes
 	d.Differences = Differences{Paths: []Difference{}}
+	if !d.DryRun {
+		// The node may give up the earlier release to make room for the new pages.
+		if err := d.leaseTree(earlier.Root, source, to); err != nil {
+			return err
+		}
+	}
 	return d.setRoot(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
 		return revision.Restore(d.old, earlier.Root)
 	})
+}
+
+// leaseTree asks a destination whether it has the objects of a tree, which makes it
+// keep them until the upload ends. It skips the files of the last release, which stays.
+func (d *Draft) leaseTree(root tree.Ref, source tree.Source, to objects.Destination) error {
+	const idsPerRequest = 4096
+	seen := map[tree.ID]bool{}
+	if d.old != (tree.Ref{}) {
+		err := tree.Walk(source, d.old, func(ref tree.Ref) bool {
+			seen[ref.ID] = true
+			return ref.Dir
+		})
+		if err != nil {
+			return err
+		}
+	}
+	var ids []tree.ID
+	err := tree.Walk(source, root, func(ref tree.Ref) bool {
+		if seen[ref.ID] {
+			return false
+		}
+		seen[ref.ID] = true
+		ids = append(ids, ref.ID)
+		return !ref.IsChunk()
+	})
+	if err != nil {
+		return err
+	}
+	for batch := range slices.Chunk(ids, idsPerRequest) {
+		if _, err := to.Missing(batch...); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // HasChanges reports whether releasing the draft would change anything. If the draft's Signer

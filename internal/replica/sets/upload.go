@@ -87,7 +87,7 @@ func (w Writer) Missing(ids ...tree.ID) ([]bool, error) {
 func (w Writer) Upload(blocks []objects.Block) error {
 	needed, err := w.makeRoomFor(sizeOf(blocks))
 	if err == nil {
-		err = w.History.objects.Add(blocks, math.MaxInt64)
+		err = w.addBlocks(blocks)
 	}
 	if !diskspace.IsFull(err) {
 		return err
@@ -102,6 +102,19 @@ func (w Writer) Upload(blocks []objects.Block) error {
 		err = &diskspace.ShortageError{Path: w.state.dir, Needed: needed, Free: after.Free}
 	}
 	return fmt.Errorf("cannot store the release: %w; make room there, or release less", errors.Join(err, abandonErr))
+}
+
+// addBlocks stores a batch. A pack is a little larger than its blocks, so one that
+// seemed just to fit may not. It is then tried once more, with more room.
+func (w Writer) addBlocks(blocks []objects.Block) error {
+	err := w.History.objects.Add(blocks, math.MaxInt64)
+	if !diskspace.IsFull(err) {
+		return err
+	}
+	if roomErr := w.reclaimer.makeMoreRoom(w.state.dir); roomErr != nil {
+		return errors.Join(err, roomErr)
+	}
+	return w.History.objects.Add(blocks, math.MaxInt64)
 }
 
 // makeRoomFor frees space for a batch. After a shortage, it returns how much the
