@@ -78,14 +78,13 @@ func (w *Waiter) Mirrors(network heartbeat.Network, a change.Area) []pkt.Address
 }
 
 // canAsk reports whether a request will find its way to a node and back. An
-// older hub would set aside one for which it has no route.
+// older hub, or another program's, would keep one for which it has no route.
 func (w *Waiter) canAsk(node pkt.Address, a change.Area) bool {
 	hasRoute := len(w.config.RouteTable().NextHops(node)) > 0
 	if w.config.Link(node) != nil || (hasRoute && slices.Contains(w.config.MirrorsOf(a), node)) {
 		return true
 	}
-	_, found := w.reports.ShortestPath(node)
-	return found
+	return w.reports.IsRoutable(node)
 }
 
 // ask returns once a node has confirmed some changes.

@@ -30,16 +30,23 @@ func (r *Registry) ShortestPath(node pkt.Address) (link pkt.Address, found bool)
 	if target == nil {
 		return link, false
 	}
-	// With no report of its own, the node is one hop beyond the target.
-	lastHops := 0
-	if !target.hasAddress(node) {
-		lastHops = 1
-	}
-	link, found = t.firstHop(target, lastHops, Link.isConnected)
+	link, found = t.firstHop(target, node, func(e edge) bool { return e.link.isConnected() })
 	if found {
 		return link, true
 	}
-	return t.firstHop(target, lastHops, func(l Link) bool { return !l.ByHand })
+	return t.firstHop(target, node, func(e edge) bool { return !e.link.ByHand })
+}
+
+// IsRoutable reports whether netmail is sure to find its way to a node and back
+// with no configured routes. Another program's hub does not route by the
+// reports, so a path through one does not count.
+func (r *Registry) IsRoutable(node pkt.Address) bool {
+	t, target := r.topologyWith(node)
+	if target == nil {
+		return false
+	}
+	_, found := t.firstHop(target, node, func(e edge) bool { return e.direct && !e.link.ByHand })
+	return found
 }
 
 // topologyWith returns the topology of the latest reports, and the report by
@@ -64,8 +71,13 @@ func (r *Registry) topologyWith(node pkt.Address) (*topology, *Report) {
 }
 
 // firstHop returns the link of this node that is nearest to a destination, which
-// lies lastHops beyond a target.
-func (t *topology) firstHop(target *Report, lastHops int, isUsable func(Link) bool) (link pkt.Address, found bool) {
+// is reached by way of the target.
+func (t *topology) firstHop(target *Report, destination pkt.Address, isUsable func(edge) bool) (link pkt.Address, found bool) {
+	// With no report of its own, the destination is one hop beyond the target.
+	lastHops := 0
+	if !target.hasAddress(destination) {
+		lastHops = 1
+	}
 	distances := t.distancesTo(target, lastHops, isUsable)
 	shortest := math.MaxInt
 	for _, e := range t.edgesFrom(t.own()) {
@@ -73,7 +85,7 @@ func (t *topology) firstHop(target *Report, lastHops int, isUsable func(Link) bo
 		distance, leads := distances[next]
 		// An older node can be relied on only to route to its own links.
 		canRoute := next.findsPaths() || distance <= 1
-		if leads && canRoute && isUsable(*e.link) && distance < shortest {
+		if leads && canRoute && isUsable(e) && distance < shortest {
 			shortest = distance
 			link = e.link.Address
 		}
@@ -83,7 +95,7 @@ func (t *topology) firstHop(target *Report, lastHops int, isUsable func(Link) bo
 
 // distancesTo counts the hops to a destination, by paths that pass neither this
 // node nor an older one.
-func (t *topology) distancesTo(target *Report, lastHops int, isUsable func(Link) bool) map[*Report]int {
+func (t *topology) distancesTo(target *Report, lastHops int, isUsable func(edge) bool) map[*Report]int {
 	distances := map[*Report]int{target: lastHops}
 	for queue := []*Report{target}; len(queue) > 0; queue = queue[1:] {
 		from := queue[0]
@@ -92,7 +104,7 @@ func (t *topology) distancesTo(target *Report, lastHops int, isUsable func(Link)
 		}
 		for _, e := range t.edgesFrom(from) {
 			next := t.reports[e.to]
-			if _, seen := distances[next]; !seen && next != t.own() && isUsable(*e.link) {
+			if _, seen := distances[next]; !seen && next != t.own() && isUsable(e) {
 				distances[next] = distances[from] + 1
 				queue = append(queue, next)
 			}

@@ -93,6 +93,11 @@ func TestVerdictsAndReceiptsCrossCrashmail(t *testing.T) {
 	wantLine(t, primary.run("publish", "--wait", folderOf(t, certificate(), lookup("shop", 1))), "confirmed "+b.Address)
 	primary.awaitVerdict(leaf.Address, heartbeat.InStep)
 	leaf.awaitVerdict(primary.Address, heartbeat.InStep)
+
+	// CrashMail has no route to the leaf, which therefore confirms by its report.
+	news := lookup("news", 1)
+	wantLine(t, primary.run("publish", "--wait", folderOf(t, news)), "confirmed "+leaf.Address)
+	leaf.wantServing(news)
 	primary.awaitAllInStep()
 
 	leaf.kill()
