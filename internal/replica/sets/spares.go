@@ -13,14 +13,13 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
-const (
-	// minFilesForSpares is the size from which a hard link for every file takes a
-	// noticeable time.
-	minFilesForSpares = 1000
-	// maxSpares lets one tree be ready for the next release while the readers of
-	// another still have time to leave it.
-	maxSpares = 2
-)
+// MinFilesForSpares is the size from which a hard link for every file takes a
+// noticeable time. Only tests change it.
+var MinFilesForSpares int32 = 1000
+
+// maxSpares lets one tree be ready for the next release while the readers of
+// another still have time to leave it.
+const maxSpares = 2
 
 // spareTrees lets a large linked mirror switch in a time proportional to the change. A
 // spare is a copy of the shown tree that shares all its files. A release is written into
@@ -97,7 +96,7 @@ func (s *Set) PrepareSpares(ctx context.Context) {
 	s.work.Lock()
 	defer s.work.Unlock()
 	shown := read(s.state, func() *knownRelease { return s.state.Releases.findWhole(s.state.Shown) })
-	if shown == nil || shown.Root.Files < minFilesForSpares {
+	if shown == nil || shown.Root.Files < MinFilesForSpares {
 		c.spares = spareTrees{}
 		return
 	}

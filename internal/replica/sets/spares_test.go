@@ -21,7 +21,7 @@ func largeSite(t *testing.T) (*host, settest.Files) {
 	}
 	a, _ := pair(t)
 	files := settest.Files{"a/b/c": "1", "a/d": "2", "file": "3", "link@": "file"}
-	for i := range minFilesForSpares {
+	for i := range MinFilesForSpares {
 		files[fmt.Sprint("still/", i)] = "same"
 	}
 	a.switchTo(files)

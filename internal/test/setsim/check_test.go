@@ -29,6 +29,12 @@ func (h *host) advance() {
 		h.t.Fatalf("%s went from %s to %s: %+v", h, h.shown, shown.Release, r)
 	}
 	h.shown = r.ID
+	h.checkMirror(r)
+}
+
+// checkMirror checks that the mirror has a release's files, with the times that they
+// had on the first node to show them.
+func (h *host) checkMirror(r *made) {
 	h.check(h.compareMirror(r.files))
 	times := map[string]time.Time{}
 	for path := range r.files {
@@ -57,6 +63,7 @@ func (w *world) mayFollow(next, before *made) bool {
 
 // maintain checks that a collection leaves every kept release readable.
 func (h *host) maintain() {
+	h.prepareSpares()
 	h.failed(h.set().Maintain())
 	reader := h.set().Reader()
 	for _, r := range h.set().Status().Releases {
@@ -78,11 +85,14 @@ func readTree(source tree.Source, dir tree.Ref, path string, into settest.Files)
 			into[path+"@"] = e.Target
 			return nil
 		}
-		into[path] = ""
-		return tree.ReadFile(source, e.Ref, func(piece []byte) error {
-			into[path] += string(piece)
+		var content strings.Builder
+		content.Grow(int(e.Ref.Bytes))
+		err := tree.ReadFile(source, e.Ref, func(piece []byte) error {
+			content.Write(piece)
 			return nil
 		})
+		into[path] = content.String()
+		return err
 	})
 }
 

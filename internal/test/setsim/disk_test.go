@@ -63,8 +63,11 @@ func diskOf(path string) *disk {
 // bytesIn adds up the files below a directory, and counts hard links once.
 func bytesIn(dir string) (total int64) {
 	counted := map[uint64]bool{}
-	_ = filepath.Walk(dir, func(_ string, info fs.FileInfo, err error) error {
-		if err == nil && info.Mode().IsRegular() {
+	_ = filepath.WalkDir(dir, func(_ string, entry fs.DirEntry, err error) error {
+		if err != nil || !entry.Type().IsRegular() {
+			return nil //nolint:nilerr // What has gone meanwhile takes no room.
+		}
+		if info, err := entry.Info(); err == nil {
 			inode := info.Sys().(*syscall.Stat_t).Ino
 			if !counted[inode] {
 				total += info.Size()
@@ -222,6 +225,10 @@ func (w *world) releaseNightly() {
 	for range 4 {
 		releaseImage(imageSize)
 		w.converge()
+		w.now = w.now.Add(time.Minute)
+		for _, other := range w.hosts {
+			other.prepareSpares()
+		}
 	}
 }
 
@@ -285,12 +292,5 @@ func (h *host) checkStateSize() {
 		keptWeight += t.Bytes + objects.Overhead*entriesOf(t)
 	}
 	h.checkPackSizes(keptWeight)
-
-	wantTrees := 1
-	if h.config.Sets[0].InPlace {
-		wantTrees = 0
-	}
-	if entries, _ := filepath.Glob(filepath.Join(h.disk.trees, "[0-9]*")); len(entries) != wantTrees {
-		h.t.Fatalf("%s has more than the tree that it shows: %v", h, entries)
-	}
+	h.checkTrees()
 }

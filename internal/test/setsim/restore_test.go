@@ -2,6 +2,7 @@ package setsim
 
 import (
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 )
@@ -23,7 +24,29 @@ func (w *world) backUpAny() {
 	h := w.anyHost()
 	h.logf("%s is backed up", h)
 	h.check(os.RemoveAll(h.backupDir()))
-	h.check(os.CopyFS(h.backupDir(), os.DirFS(h.config.StateDir)))
+	h.check(os.MkdirAll(h.backupDir(), 0o750))
+	entries, err := os.ReadDir(h.config.StateDir)
+	h.check(err)
+	for _, entry := range entries {
+		h.check(h.backUp(entry))
+	}
+}
+
+// backUp copies one entry of the state directory.
+func (h *host) backUp(entry fs.DirEntry) error {
+	from := h.config.InState(entry.Name())
+	to := filepath.Join(h.backupDir(), entry.Name())
+	switch {
+	case entry.IsDir():
+		return os.CopyFS(to, os.DirFS(from))
+	case entry.Name() == "store.db":
+		return h.node.Store.CopyTo(to) // The file is mostly a hole, which a plain copy would fill.
+	}
+	content, err := os.ReadFile(from)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(to, content, 0o600)
 }
 
 func (w *world) restoreAny() {

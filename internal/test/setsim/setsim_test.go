@@ -11,6 +11,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/internal/test/history"
@@ -25,6 +26,7 @@ var (
 
 // TestMain puts each host on a modelled disk.
 func TestMain(m *testing.M) {
+	sets.MinFilesForSpares = 1
 	restoreSteps := durable.Intercept(stepOnDisk)
 	defer restoreSteps()
 	restoreSpace := diskspace.Intercept(measureDisk)

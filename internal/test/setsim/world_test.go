@@ -57,6 +57,8 @@ type host struct {
 	node   *node.Node
 	disk   *disk
 	shown  release.ID // at the last look
+
+	keepsSpares bool // it treats its linked mirror as a large one
 }
 
 // A lane is one direction of a link.
@@ -146,6 +148,7 @@ func (w *world) newHost(address pkt.Address) *host {
 	cfg.Sets[0].InPlace = w.events.OneIn("in-place", 2)
 	cfg.Sets[0].Keep = pick(w, "keep", 1, 2, sets.DefaultKeep)
 	h := &host{world: w, config: cfg}
+	h.keepsSpares = w.events.OneIn("spares", 2)
 	h.attachDisk()
 	return h
 }
