@@ -81,10 +81,13 @@ func (u usage) since(before usage) string {
 		percent, u.written-before.written, seconds, perLink)
 }
 
-var writeBytes = regexp.MustCompile(`(?m)^write_bytes: (\d+)`)
+var writeBytes = regexp.MustCompile(`(?m)^write_bytes: (\d+)\ncancelled_write_bytes: (\d+)`)
 
-// bytesWritten returns how much a process has caused to be written to a disk.
+// bytesWritten returns how much a process has caused to be written to a disk. That leaves
+// out what it deleted before the kernel had written it.
 func bytesWritten(n *cluster.Node) uint64 {
-	counters := must(os.ReadFile(fmt.Sprintf("/proc/%d/io", n.Process().Pid)))
-	return must(strconv.ParseUint(string(writeBytes.FindSubmatch(counters)[1]), 10, 64))
+	counters := writeBytes.FindSubmatch(must(os.ReadFile(fmt.Sprintf("/proc/%d/io", n.Process().Pid))))
+	dirtied := must(strconv.ParseUint(string(counters[1]), 10, 64))
+	cancelled := must(strconv.ParseUint(string(counters[2]), 10, 64))
+	return dirtied - cancelled
 }

@@ -2,7 +2,8 @@
 // rsync, lsyncd and nginx on loopback, checks that the results are identical,
 // and prints medians and ratios. It needs Linux, those three programs, wrk and strace.
 //
-//	go run ./bench                  # all but the million
+//	go run ./bench                  # all but soak and million
+//	go run ./bench -only soak       # 10,000 watched releases
 //	go run ./bench -only million    # signs for ten minutes the first time
 package main
 
@@ -28,6 +29,7 @@ type bench struct {
 	dir       string // scratch; no mirror in it is deleted while measuring
 	program   string
 	corpus    *corpus
+	pages     *pageTree // nil until a part needs it
 	records   int
 	files     int
 	runs      int
@@ -56,6 +58,7 @@ var parts = []part{
 	{"writes", (*bench).writes},
 	{"feeds", (*bench).feeds},
 	{"idlesets", (*bench).idleSets},
+	{"soak", (*bench).soak},
 	{"million", (*bench).million},
 }
 
@@ -85,13 +88,14 @@ func run() (err error) {
 	cache, _ := os.UserCacheDir()
 	b := new(bench)
 	only := flag.String("only", "bulk,fsync,delay,slow,overtake,hub,idle,http,sets,watch,change,hops,writes,feeds,idlesets",
-		"the parts to run, of those in the default and million")
+		"the parts to run, of those in the default, soak and million")
 	scratch := flag.String("dir", "/var/tmp", "where to work; it should be on a real disk")
 	corpusDir := flag.String("cache", filepath.Join(cache, "fnsrelay-bench"),
 		"where to keep the signed records between runs")
 	flag.StringVar(&b.program, "program", "", "the fnsrelay executable (default: build it)")
 	flag.IntVar(&b.records, "records", 100_000, "how many records; the million part uses ten times as many")
-	flag.IntVar(&b.files, "files", 100_000, "how many files; the watch part also uses ten times as many, and change five times")
+	flag.IntVar(&b.files, "files", 100_000,
+		"how many files; the watch part also uses ten times as many, and change five times; soak makes a tenth as many releases")
 	flag.IntVar(&b.runs, "runs", 5, "how many runs each median is taken over")
 	flag.IntVar(&b.idleNodes, "nodes", 200, "how many nodes the idle network has")
 	keep := flag.Bool("keep", false, "leave the working files; deleting them can slow a disk for minutes")

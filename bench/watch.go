@@ -3,34 +3,15 @@ package main
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"time"
 
-	"github.com/dustin/go-humanize"
 	"github.com/fsnotify/fsnotify"
 )
-
-const filesPerFolder = 100
-
-// manyFiles returns a new directory with small files in folders of 100.
-func (b *bench) manyFiles(count int) string {
-	dir := b.folder("tree")
-	for i := range count {
-		path := filepath.Join(dir, pagePath(i))
-		if i%filesPerFolder == 0 {
-			check(os.Mkdir(filepath.Dir(path), 0o755))
-		}
-		check(os.WriteFile(path, fmt.Appendf(nil, "<p>Page %d</p>\n", i), 0o644))
-	}
-	return dir
-}
-
-func pagePath(number int) string {
-	return fmt.Sprintf("%d/%d.html", number/filesPerFolder, number%filesPerFolder)
-}
-
-func among(count int) string { return "among " + humanize.Comma(int64(count)) + " files" }
 
 // watch times a saved file's way into a mirror in place, beside lsyncd, and then
 // among ten times as many files.
@@ -57,16 +38,67 @@ func (b *bench) savesByLsyncd(source string, count int) []time.Duration {
 func (b *bench) savesByWatch(source string, count int) (delays []time.Duration, memory string) {
 	t := b.newTreeCopier(source, nil, "in_place = true")
 	defer t.stop()
-	watcher := t.primary.Signing("release", "tree", source, "--watch")
-	watcher.Stderr = os.Stderr
-	check(watcher.Start())
-	defer func() {
-		_ = watcher.Process.Signal(os.Interrupt)
-		_ = watcher.Wait()
-	}()
-	peak := peakMemoryOf(watcher.Process)
+	watcher, stop := t.startWatch()
+	defer stop()
+	peak := peakMemoryOf(watcher)
 	delays = b.timeSaves(source, t.mirror.Path("www"), count)
 	return delays, fmt.Sprint(peak(), " MB in the command")
+}
+
+// startWatch starts "release --watch", and returns its process and what stops it.
+func (t *treeCopier) startWatch() (watcher *os.Process, stop func()) {
+	command := t.primary.Signing("release", "tree", t.source, "--watch")
+	command.Stderr = os.Stderr
+	check(command.Start())
+	return command.Process, func() {
+		_ = command.Process.Signal(os.Interrupt)
+		_ = command.Wait()
+	}
+}
+
+// soak compares the memory of each process early and late in a long run of watched
+// releases. Each reaches the mirror before the next file is saved.
+func (b *bench) soak() {
+	const (
+		files  = 1000
+		tenths = 10
+	)
+	releases := b.files / 10
+	t := b.newTreeCopier(b.manyFiles(files), nil, "in_place = true")
+	defer t.stop()
+	watcher, stop := t.startWatch()
+	defer stop()
+	mirror := t.mirror.Path("www")
+	b.awaitFirstCopy(t.source, mirror, files)
+
+	processes := []*os.Process{watcher, t.primary.Process(), t.mirror.Process()}
+	peaks := make([][]string, len(processes))
+	for range tenths {
+		var samplers []func() int
+		for _, process := range processes {
+			samplers = append(samplers, peakMemoryOf(process))
+		}
+		for range releases / tenths {
+			b.timeSave(t.source, mirror, pagePath(rand.N(files)))
+		}
+		for i, peak := range samplers {
+			peaks[i] = append(peaks[i], strconv.Itoa(peak()))
+		}
+	}
+	b.output("diff", "-rq", t.source, mirror)
+	for i, role := range []string{"command", "publisher", "mirror"} {
+		work := fmt.Sprintf("The %s's peak memory in each tenth of %d watched releases", role, releases)
+		b.table.add(work, strings.Join(peaks[i], ", ")+" MB", "", "")
+	}
+}
+
+// awaitFirstCopy returns once the mirror is complete and on disk. A save arrives only
+// after the first copy, which is far cheaper to wait for than equal trees.
+func (b *bench) awaitFirstCopy(source, mirror string, count int) {
+	last := pagePath(count - 1)
+	b.awaitFile(filepath.Join(mirror, last))
+	b.timeSave(source, mirror, last)
+	b.output("sync")
 }
 
 // timeSaves waits for the first copy, and then saves files one at a time.
@@ -76,11 +108,7 @@ func (b *bench) timeSaves(source, mirror string, count int) (delays []time.Durat
 		between     = 200 * time.Millisecond
 		stride      = 7919 // a prime, which spreads the saves over the tree
 	)
-	b.awaitFile(filepath.Join(mirror, pagePath(count-1)))
-	b.await("the first copy is complete", func() bool { return b.command("diff", "-rq", source, mirror).Run() == nil })
-	b.output("sync")
-	// This save is not counted, since it may wait for the end of the first copy.
-	b.timeSave(source, mirror, pagePath(0))
+	b.awaitFirstCopy(source, mirror, count)
 	for i := range savesPerRun * b.runs {
 		b.pause(between)
 		delays = append(delays, b.timeSave(source, mirror, pagePath(i*stride%count)))
