@@ -65,18 +65,25 @@ func (r *relay) stop() {
 	}
 }
 
-// awaitFilled returns once a node's mirror is complete and synced.
+// awaitFilled returns once a node's mirror has a file for every record. It does not
+// ask for the status, which waits for the nodes to exchange reports.
 func (r *relay) awaitFilled(n *cluster.Node) {
-	// The last file first, since asking for the status costs the node some work.
+	// The last file comes first, since listing the directory takes a while.
 	r.awaitFile(n.Path("www", fileOf(r.count-1)))
-	r.await(n.Name+" has every record", func() bool {
-		report := must(n.Status())
-		records := 0
-		for _, area := range report.Areas {
-			records += area.Records
+	r.await(n.Name+" has every record", func() bool { return r.countLookups(n.Path("www")) == r.count })
+}
+
+// countLookups counts the source's lookups in a directory.
+func (r *relay) countLookups(path string) (count int) {
+	dir := must(os.Open(path))
+	defer dir.Close()
+	first, last := fileOf(0), fileOf(r.count-1)
+	for _, name := range must(dir.Readdirnames(0)) {
+		if len(name) == len(first) && first <= name && name <= last {
+			count++
 		}
-		return records > r.count && report.Mirrors[0].Lag == 0
-	})
+	}
+	return count
 }
 
 // copyTo times the source's way into a running node's mirror, from the start

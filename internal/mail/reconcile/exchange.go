@@ -284,10 +284,8 @@ func (x *exchange) noteRepair(a change.Area, slot store.SlotHash, v *store.Versi
 	if v.Seq > x.theirs.Echo.Packed {
 		x.reply.Verdict.Unsure = true
 		// A peer that is bootstrapping must not take this round for a match if the
-		// version may be one that it had and lost. A version that is logged again
-		// after another may be older than its sequence number says.
-		_, mayBeRelogged := change.Follows(x.tx.Rules(), v.Name)
-		mayBeOld := v.Seq <= x.headAtFirstContact || mayBeRelogged
+		// version may be one that it had and lost.
+		mayBeOld := v.Seq <= x.headAtFirstContact || v.LoggedAgain
 		if mayBeOld && x.theirs.isBootstrapping() {
 			x.reply.Verdict.postpone()
 		}

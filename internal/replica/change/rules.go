@@ -33,8 +33,7 @@ type Rules interface {
 }
 
 // Follows returns the prerequisite of name, and whether name is logged again each
-// time that the prerequisite changes. If it is, its position in the log says
-// nothing about its age.
+// time that the prerequisite changes.
 func Follows(r Rules, name Name) (first Name, follows bool) {
 	first, needs := r.Needs(name)
 	return first, needs && !r.HoldsKeys(first.Area())

@@ -4,9 +4,7 @@ import (
 	"fmt"
 	"log/slog"
 
-	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/findings"
-	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 )
 
@@ -82,8 +80,7 @@ func (s *safeMode) forbids(f *file) bool {
 	}
 	// A missing file may have been withdrawn since. Mail can be as old as the
 	// store, and so can a record that the intake logs again after another one.
-	_, mayBeLoggedAgain := change.Follows(record.Rules{}, f.Name)
-	mayBeOld := f.fromMail || mayBeLoggedAgain
+	mayBeOld := f.fromMail || f.LoggedAgain
 	return mayBeOld && f.fault == findings.Missing
 }
 

@@ -66,6 +66,37 @@ func TestHistoryOutlivesReplacement(t *testing.T) {
 	}
 }
 
+func TestEntrySaysThatItWasLoggedAgain(t *testing.T) {
+	s := storeWith(t, func(tx *Tx) { putVersion(tx, "x", 1, pkt.Address{}) })
+	for _, step := range []struct {
+		what            string
+		put             func(*Log, Version, change.Change, time.Time)
+		withdrawn, want bool
+	}{
+		{what: "moved", put: (*Log).PutAgain, want: true},
+		{what: "hidden", put: (*Log).PutAgain, withdrawn: true},
+		{what: "restored", put: (*Log).PutAgain},
+		{what: "moved once more", put: (*Log).PutAgain, want: true},
+		{what: "replaced", put: (*Log).Put},
+	} {
+		err := s.Update(func(tx *Tx) error {
+			v, _ := tx.Index.Record("a.b.x")
+			v.Withdrawn = step.withdrawn
+			step.put(&tx.Log, v, change.Change{Form: change.Record}, time.Unix(4, 0))
+
+			indexed, _ := tx.Index.Record("a.b.x")
+			logged, _ := tx.Log.Entry(indexed.Seq)
+			if indexed.LoggedAgain != step.want || logged.LoggedAgain != step.want || logged.Withdrawn != step.withdrawn {
+				t.Errorf("%s: the index has %+v, and the log %+v", step.what, indexed, logged.Version)
+			}
+			return nil
+		})
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
 func TestHistoryIsBoundedAndFreeForNewNames(t *testing.T) {
 	const puts = KeptReplaced + 3000
 	s := storeWith(t, func(tx *Tx) {

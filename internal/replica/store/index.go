@@ -5,13 +5,15 @@ import (
 	"iter"
 	"strings"
 
+	bolt "go.etcd.io/bbolt"
+
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 )
 
 // Index finds the version that is held under a name without reading the log.
 type Index struct {
 	tx    *Tx
-	slots finder
+	slots *bolt.Bucket
 }
 
 // Record returns the version of the record held under name, withdrawn or not.
@@ -29,7 +31,7 @@ func (x *Index) Statement(name change.Name, key change.KeyID) (Version, bool) {
 }
 
 func (x *Index) lookUp(name change.Name, slot []byte) (Version, bool) {
-	value := x.slots.get(slot)
+	value := x.slots.Get(slot)
 	if value == nil {
 		return Version{}, false
 	}
@@ -39,15 +41,15 @@ func (x *Index) lookUp(name change.Name, slot []byte) (Version, bool) {
 
 func (x *Index) put(slot []byte, v *Version) {
 	value := v.appendTo(make([]byte, 0, 96))
-	x.tx.wrote(x.slots.put(slot, seal(value)))
+	x.tx.wrote(x.slots.Put(slot, seal(value)))
 }
 
-func (x *Index) delete(slot []byte) { x.tx.wrote(x.slots.bucket.Delete(slot)) }
+func (x *Index) delete(slot []byte) { x.tx.wrote(x.slots.Delete(slot)) }
 
 // Areas returns the areas that hold a record or a statement.
 func (x *Index) Areas() []change.Area {
 	var areas []change.Area
-	cursor := x.slots.bucket.Cursor()
+	cursor := x.slots.Cursor()
 	slot, _ := cursor.First()
 	for slot != nil {
 		a := change.Name(slot).Area()
@@ -103,7 +105,7 @@ func (x *Index) Named(names Names) iter.Seq[*Version] {
 // the prefix. The Version is reused from one iteration to the next.
 func (x *Index) scan(from, prefix []byte) iter.Seq[*Version] {
 	return func(yield func(*Version) bool) {
-		cursor := x.slots.bucket.Cursor()
+		cursor := x.slots.Cursor()
 		var v Version
 		for slot, value := cursor.Seek(from); slot != nil && bytes.HasPrefix(slot, prefix); slot, value = cursor.Next() {
 			name, _, _ := bytes.Cut(slot, []byte{0})

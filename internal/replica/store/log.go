@@ -56,6 +56,8 @@ func (l *Log) append(e *Entry, reason putReason) {
 
 	slot := e.slot()
 	old, replaces := tx.Index.lookUp(e.Name, slot)
+	// A record that has just been hidden or restored is news, though its bytes are not.
+	e.LoggedAgain = reason == loggedAgain && !old.Withdrawn && !e.Withdrawn
 	tx.History.note(e, old.Seq, reason)
 	if replaces {
 		l.remove(&old)

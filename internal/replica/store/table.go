@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"hash/crc32"
 	"iter"
+
+	bolt "go.etcd.io/bbolt"
 )
 
 // Table is a named, sorted map that knows its size. Other packages use tables for
@@ -12,7 +14,7 @@ import (
 type Table struct {
 	tx     *Tx
 	name   []byte
-	finder // its bucket is nil until the first Put
+	bucket *bolt.Bucket // nil until the first Put
 }
 
 // Table returns the table with that name. One that was never written is empty.
@@ -31,7 +33,10 @@ func (tx *Tx) Table(name string) *Table {
 
 // Get returns the value under key, or nil.
 func (t *Table) Get(key []byte) []byte {
-	if value := t.get(key); value != nil {
+	if t.bucket == nil {
+		return nil
+	}
+	if value := t.bucket.Get(key); value != nil {
 		return unseal(value)
 	}
 	return nil
@@ -45,7 +50,7 @@ func (t *Table) Put(key, value []byte) {
 	t.uncount(key)
 	stored := make([]byte, 0, len(value)+crc32.Size)
 	stored = append(stored, value...)
-	t.tx.wrote(t.put(key, seal(stored)))
+	t.tx.wrote(t.bucket.Put(key, seal(stored)))
 	t.count(1, len(value))
 }
 

@@ -36,7 +36,7 @@ type Tx struct {
 func (s *Store) newTx(boltTx *bolt.Tx) *Tx {
 	tx := &Tx{bolt: boltTx, rules: s.rules}
 	tx.Log = Log{tx: tx, bucket: boltTx.Bucket(logBucket)}
-	tx.Index = Index{tx: tx, slots: finder{bucket: boltTx.Bucket(indexBucket)}}
+	tx.Index = Index{tx: tx, slots: boltTx.Bucket(indexBucket)}
 	tx.Keys = Keys{tx: tx}
 	tx.Counts = Counts{tx: tx}
 	tx.Cursors = Cursors{tx: tx}
@@ -76,7 +76,7 @@ func (s *Store) Update(write func(*Tx) error) error {
 		defer func() { _ = boltTx.Rollback() }() // does nothing after a commit
 		tx := s.newTx(boltTx)
 		tx.Log.bucket.FillPercent = 1 // Entries are only ever added at the end.
-		tx.Index.slots.bucket.FillPercent = 0.9
+		tx.Index.slots.FillPercent = 0.9
 		if err := write(tx); err != nil {
 			return err
 		}

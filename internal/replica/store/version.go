@@ -22,6 +22,9 @@ type Version struct {
 	// Withdrawn marks a record that a statement hides, and a statement that
 	// withdraws.
 	Withdrawn bool
+	// LoggedAgain marks a served record that has only moved to the end of the log,
+	// so that its Seq says nothing about its age. The log sets it.
+	LoggedAgain bool
 
 	// Of a record:
 	Digest  [32]byte
@@ -97,9 +100,27 @@ func flag(set bool) byte {
 	return 0
 }
 
+// The values of the byte that follows the form. A reader that knows only the
+// first two takes the third for the first, which is right.
+const (
+	statePlain       = 0
+	stateWithdrawn   = 1
+	stateLoggedAgain = 2
+)
+
+func (v *Version) state() byte {
+	switch {
+	case v.Withdrawn:
+		return stateWithdrawn
+	case v.LoggedAgain:
+		return stateLoggedAgain
+	}
+	return statePlain
+}
+
 // appendTo writes all but the name, which the index has in its key.
 func (v *Version) appendTo(b []byte) []byte {
-	b = append(b, byte(v.Form), flag(v.Withdrawn))
+	b = append(b, byte(v.Form), v.state())
 	b = binary.AppendUvarint(b, v.Seq)
 	b = append(b, v.Key[:]...)
 	b = append(b, v.Serial[:]...)
@@ -117,7 +138,9 @@ func (v *Version) appendTo(b []byte) []byte {
 func (d *decoder) version(name change.Name) Version {
 	v := Version{Name: name}
 	v.Form = change.Form(d.byte())
-	v.Withdrawn = d.byte() == 1
+	state := d.byte()
+	v.Withdrawn = state == stateWithdrawn
+	v.LoggedAgain = state == stateLoggedAgain
 	v.Seq = d.number()
 	copy(v.Key[:], d.take(len(v.Key)))
 	copy(v.Serial[:], d.take(len(v.Serial)))
