@@ -1,7 +1,6 @@
 package heartbeat
 
 import (
-	"bytes"
 	"slices"
 	"time"
 
@@ -12,7 +11,7 @@ import (
 )
 
 // updateReached sets own.Reached: for each publisher, the time of its latest
-// report that this node has caught up with.
+// report that this node has caught up with. It also sets each area's Includes.
 func (r *Registry) updateReached(own *Report) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -21,6 +20,7 @@ func (r *Registry) updateReached(own *Report) error {
 	reached := map[pkt.Address]time.Time{}
 	exempt := map[pkt.Address][]string{}
 	err := r.store.View(func(tx *store.Tx) error {
+		r.updateIncludes(tx, t)
 		for _, publisher := range others {
 			if !publisher.isPublisher() {
 				continue
@@ -57,10 +57,10 @@ func (r *Registry) updateReached(own *Report) error {
 func (m *member) advance(tx *store.Tx, t *topology, last time.Time) time.Time {
 	latest := m.Latest.report
 	switch {
-	case hasAllOf(tx, t, latest):
+	case keepsUpWith(tx, t, latest):
 		last = latest.Time
 		m.target = nil
-	case m.target != nil && hasAllOf(tx, t, m.target):
+	case m.target != nil && keepsUpWith(tx, t, m.target):
 		last = m.target.Time
 		m.target = latest
 	case m.target == nil || !m.target.isBusy():
@@ -69,31 +69,24 @@ func (m *member) advance(tx *store.Tx, t *topology, last time.Time) time.Time {
 	return last
 }
 
-// hasAllOf reports whether this node has all that a publisher had at a report.
-// Under a stream of changes their digests are never equal, so it is enough to
-// have the report's newest change, and no fewer items.
-func hasAllOf(tx *store.Tx, t *topology, publisher *Report) bool {
+// keepsUpWith reports whether this node seems to have all that a publisher had at
+// a report. Under a stream of changes their digests are never equal, so it is enough
+// to have the changes that the report names, and no fewer items. That proves nothing
+// about the others, for which there is Area.Includes.
+func keepsUpWith(tx *store.Tx, t *topology, publisher *Report) bool {
 	own := t.own()
 	for _, theirs := range publisher.Areas {
 		if !theirs.Published || t.isExempt(publisher, own, theirs.Tag) || t.matches(publisher, own, theirs.Tag) {
 			continue
 		}
-		last := theirs.lastChange()
-		if last == nil || own.area(theirs.Tag).Count < theirs.Count || !holds(tx, last) {
+		ours := own.area(theirs.Tag)
+		named := publisher.namedChanges(theirs)
+		isLikely := len(named) > 0 && ours.Count >= theirs.Count && holdsAll(tx, named)
+		if !isLikely && !slices.Contains(ours.Includes, theirs.Sum) {
 			return false
 		}
 	}
 	return true
-}
-
-// holds reports whether the store has a change, or a later version of it.
-func holds(tx *store.Tx, c *Change) bool {
-	v, ok := tx.Index.Record(c.Name)
-	if len(c.Statement) == len(change.KeyID{}) {
-		v, ok = tx.Index.Statement(c.Name, change.KeyID(c.Statement))
-	}
-	rank := v.Rank()
-	return ok && bytes.Compare(rank[:], c.Rank) >= 0
 }
 
 // HasReached reports whether a neighbour's report has arrived since this node

@@ -91,8 +91,8 @@ func (j *judge) successor(f flow) *Received {
 		if other.Report == f.from || !hasTag(other.Report.published, f.tag) {
 			continue
 		}
-		hasAll := hasReached(other.Report, f.from, f.tag) && !j.isCutOff(f.from, other.Report, f.tag)
-		if hasAll && !hasReached(f.from, other.Report, f.tag) {
+		hasAll := includes(other.Report, f.from, f.tag) && !j.isCutOff(f.from, other.Report, f.tag)
+		if hasAll && !includes(f.from, other.Report, f.tag) {
 			j.successors[f] = other
 			break
 		}
@@ -102,6 +102,15 @@ func (j *judge) successor(f flow) *Received {
 		}
 	}
 	return j.successors[f]
+}
+
+// includes reports whether a node is known to have all of a publisher's area.
+// An older node says only how far it has caught up.
+func includes(node, publisher *Report, tag string) bool {
+	if node.area(tag).includes(publisher.area(tag)) {
+		return true
+	}
+	return node.isOlder() && hasReached(node, publisher, tag)
 }
 
 // hasReached reports whether a node has caught up with a report that a
@@ -124,17 +133,26 @@ func (j *judge) covers(publisher, node *Report, tag string) bool {
 		return true
 	case got.showsEarlier(want):
 		return false
-	case hasReached(node, publisher, tag):
+	case includes(node, publisher, tag):
 		return true
 	case got.Count < want.Count:
 		return false
-	case want.lastChange() != nil && node.Mirrors != nil:
-		return false // it has looked for that change, and not found it
+	case want.lastChange() != nil && !node.isOlder() && !hasReached(node, publisher, tag):
+		return false // it has looked for the newest changes, and not found them
 	}
-	// Nothing shows which of the two is the later. The node's can be only if
-	// it has more items, or another publisher has changed them.
+	// Nothing shows which of the two is the later.
+	return j.mayBeAhead(node, publisher, tag)
+}
+
+// mayBeAhead reports whether a node's area can have changes that a publisher's
+// report does not cover. If not, any difference between them is the node's loss.
+func (j *judge) mayBeAhead(node, publisher *Report, tag string) bool {
+	want := publisher.area(tag)
+	if node.area(tag).Count > want.Count || want.Busy || publisher.hasTimedRecords() {
+		return true
+	}
 	isAnotherPublisher := func(other *Report) bool { return other != publisher && hasTag(other.published, tag) }
-	return got.Count > want.Count || slices.ContainsFunc(j.reports, isAnotherPublisher)
+	return slices.ContainsFunc(j.reports, isAnotherPublisher)
 }
 
 // A criterion says whether a node has enough of a reference node's area.

@@ -37,7 +37,7 @@ func (n Network) Mirrors(a change.Area) []pkt.Address {
 			continue
 		}
 		// An older node does not say what it mirrors, so it may be anything that reaches it.
-		mayMirror := r.Report.Mirrors == nil || r.Report.mirrors(mirrored.String())
+		mayMirror := r.Report.isOlder() || r.Report.mirrors(mirrored.String())
 		if mayMirror && !j.isExempt(j.Own, r.Report, a.String()) {
 			nodes = append(nodes, r.Report.address())
 		}
@@ -98,8 +98,9 @@ func (n Network) Serves(node pkt.Address, a change.Area, earlier Network) bool {
 		return false
 	}
 	own := earlier.judge.Own
-	got := report.area(a.String())
-	want := own.area(a.String())
-	isEqual := got.Count == want.Count && got.Sum == want.Sum
-	return isEqual || hasReached(report, own, a.String())
+	tag := a.String()
+	if includes(report, own, tag) || includes(report, j.Own, tag) {
+		return true
+	}
+	return hasReached(report, own, tag) && j.mayBeAhead(report, j.Own, tag)
 }

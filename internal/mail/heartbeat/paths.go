@@ -116,4 +116,4 @@ func (t *topology) distancesTo(target *Report, lastHops int, isUsable func(edge)
 // findsPaths reports whether a node routes receipts, and the requests for them, by the
 // reports. That came in the same version as the list of mirrored areas, so a report with
 // that list implies it.
-func (r *Report) findsPaths() bool { return r.Mirrors != nil }
+func (r *Report) findsPaths() bool { return !r.isOlder() }

@@ -38,6 +38,7 @@ type Registry struct {
 	store    *store.Store
 	now      func() time.Time
 	started  time.Time
+	tail     *tailReader
 
 	// newPublisher is set by the report of a publisher that this node has never
 	// caught up with. The Reporter then checks at once whether it has.
@@ -66,6 +67,8 @@ type savedState struct {
 	Reached map[pkt.Address]time.Time `json:"reached"`
 	// Exempt has, for each publisher, the areas that Reached does not cover.
 	Exempt map[pkt.Address][]string `json:"exempt,omitempty"`
+	// Checkpoints has those of each publisher, by area.
+	Checkpoints map[pkt.Address]map[string]checkpoint `json:"checkpoints,omitempty"`
 	// Senders gives the link by which each node has itself sent reports.
 	Senders map[pkt.Address]pkt.Address `json:"senders"`
 }
@@ -141,6 +144,7 @@ func NewRegistry(settings Settings, st *store.Store, now func() time.Time) (*Reg
 		dirty:    map[pkt.Address]bool{},
 	}
 	err := st.View(func(tx *store.Tx) error {
+		r.tail = newTailReader(tx.Log.Head())
 		r.state = store.Load[savedState](tx, stateKey)
 		for key, value := range tx.Table(tableName).All() {
 			address, err := pkt.ParseAddress(string(key))

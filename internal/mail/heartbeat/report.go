@@ -50,6 +50,8 @@ type Report struct {
 	// Reached gives, for each publisher, the Time of its latest report that
 	// this node has caught up with.
 	Reached map[pkt.Address]time.Time `json:"reached,omitempty"`
+	// Tail is set in the report of a publisher, unless it is an older node.
+	Tail *Tail `json:"tail,omitempty"`
 
 	mirrored route.Areas // Mirrors, as parsed by index
 
@@ -93,6 +95,9 @@ type Area struct {
 	Last *Change `json:"last,omitempty"`
 	// Listed has the nodes that the config lists as mirrors of the area.
 	Listed []pkt.Address `json:"listed,omitempty"`
+	// Includes has the Sum of each publisher that has less in the area, and
+	// nothing that this node lacks.
+	Includes []uint64 `json:"includes,omitempty"`
 }
 
 // Change identifies one version of a record, statement or release.
@@ -100,7 +105,7 @@ type Change struct {
 	Name      change.Name `json:"name"`
 	Statement []byte      `json:"statement,omitempty"` // the key that it covers, if it is one
 	Rank      []byte      `json:"rank"`
-	Time      time.Time   `json:"time"`
+	Time      time.Time   `json:"time,omitzero"` // left out in a Tail
 }
 
 // Link is one of the node's links.
@@ -164,10 +169,18 @@ func (r *Report) declines(tag string) bool { return len(r.Links) == 0 || hasTag(
 // mirrors reports whether the node is configured to mirror an area. An older
 // node does not say, and is taken to mirror whatever it holds.
 func (r *Report) mirrors(tag string) bool {
-	if r.Mirrors == nil {
+	if r.isOlder() {
 		return r.area(tag).Count > 0 && !change.IsTimedTag(tag)
 	}
 	return r.mirrored.Match(tag)
+}
+
+// isOlder reports whether the node runs a version whose reports have no Mirrors, Tail or Includes.
+func (r *Report) isOlder() bool { return r.Mirrors == nil }
+
+// hasTimedRecords reports whether records wait on the node for their start time.
+func (r *Report) hasTimedRecords() bool {
+	return slices.ContainsFunc(r.Areas, func(a Area) bool { return change.IsTimedTag(a.Tag) && a.Start != 0 })
 }
 
 func (r *Report) isPublisher() bool { return len(r.published) > 0 }
@@ -232,12 +245,14 @@ func (s *State) hasSameDigests(other *State) bool {
 	return s.hasProblems() == other.hasProblems() && slices.EqualFunc(s.Areas, other.Areas, Area.isSameAs)
 }
 
-// isSameAs ignores Newest and Last, which change with time alone.
+// isSameAs ignores the fields that change while the area does not.
 func (a Area) isSameAs(b Area) bool {
 	a.Newest = nil
 	b.Newest = nil
 	a.Last = nil
 	b.Last = nil
+	a.Includes = nil
+	b.Includes = nil
 	return reflect.DeepEqual(a, b)
 }
 
@@ -263,7 +278,7 @@ func isNews(before, after *Report) bool {
 		return true
 	}
 	isStream := before.isBusy() && after.isBusy()
-	return !isStream && !before.hasSameDigests(&after.State)
+	return !isStream && (!before.hasSameDigests(&after.State) || after.includesMore(before))
 }
 
 // isStillBehind reports whether a node has the same problems as before, with

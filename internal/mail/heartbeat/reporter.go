@@ -231,7 +231,7 @@ func isDue(last, next *Report, why occasion) bool {
 	if isHeartbeat || hasNewPace || len(next.Reached) > len(last.Reached) {
 		return true
 	}
-	sameDigests := last.hasSameDigests(&next.State)
+	sameDigests := last.hasSameDigests(&next.State) && !next.includesMore(last)
 	if why == final {
 		return !sameDigests
 	}
@@ -263,8 +263,12 @@ func (r *Reporter) current() (*Report, error) {
 		Every:     r.self.Every,
 		Mirrors:   r.self.Mirrors,
 	}
-	var err error
-	report.Areas, err = store.Read(r.store, func(tx *store.Tx) []Area { return r.digests(tx, report.Time) })
+	err := r.store.View(func(tx *store.Tx) error {
+		published := r.self.Observer.Published(tx)
+		report.Areas = r.digests(tx, report.Time, published)
+		report.Tail = r.tail.read(tx, published)
+		return nil
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -286,8 +290,7 @@ func (r *Reporter) current() (*Report, error) {
 }
 
 // digests describes each area in the store.
-func (r *Reporter) digests(tx *store.Tx, now time.Time) []Area {
-	published := r.self.Observer.Published(tx)
+func (r *Reporter) digests(tx *store.Tx, now time.Time, published []change.Area) []Area {
 	latest := latestChanges(tx, now, published)
 	var areas []Area
 	for _, a := range tx.Index.Areas() {
@@ -331,11 +334,9 @@ func latestChanges(tx *store.Tx, now time.Time, published []change.Area) map[cha
 		if !isWanted || !isMissing(a) || !tx.Keys.Sendable(&e.Version) {
 			continue
 		}
-		rank := e.Rank()
-		newest[a] = &Change{Name: e.Name, Rank: rank[:], Time: e.Stored}
-		if e.Form == change.Statement {
-			newest[a].Statement = slices.Clone(e.Key[:])
-		}
+		c := changeOf(&e.Version)
+		c.Time = e.Stored
+		newest[a] = &c
 	}
 	return newest
 }

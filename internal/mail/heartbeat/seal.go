@@ -77,6 +77,12 @@ func read(sealed []byte) (*Report, error) {
 	r.Problems = clipped(r.Problems, maxProblems)
 	r.ProblemKeys = r.ProblemKeys[:min(len(r.ProblemKeys), maxProblems)]
 	r.Mirrors = r.Mirrors[:min(len(r.Mirrors), maxAreas)]
+	if r.Tail != nil {
+		r.Tail.Changes = r.Tail.Changes[:min(len(r.Tail.Changes), maxTail)]
+	}
+	for i, a := range r.Areas {
+		r.Areas[i].Includes = a.Includes[:min(len(a.Includes), maxIncludes)]
+	}
 	r.index()
 	return &r, nil
 }

@@ -65,6 +65,12 @@ type Rank [len(change.Serial{}) + 12]byte
 // Compare orders ranks as Version.Compare orders versions.
 func (r Rank) Compare(other Rank) int { return bytes.Compare(r[:], other[:]) }
 
+// Serial returns the serial of the version that has the rank.
+func (r Rank) Serial() change.Serial { return change.Serial(r[:]) }
+
+// KeyPrefix returns the start of the key ID in the rank of a record.
+func (r Rank) KeyPrefix() []byte { return r[len(change.Serial{})+8:] }
+
 // Rank returns the serial, followed for a record by the start of its digest and
 // key, and for a statement by its counter and whether it withdraws.
 func (v *Version) Rank() (rank Rank) {

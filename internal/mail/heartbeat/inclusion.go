@@ -1,0 +1,223 @@
+package heartbeat
+
+import (
+	"bytes"
+	"slices"
+	"sync"
+
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/store"
+	"github.com/fnsrelay/fnsrelay/pkt"
+)
+
+// Two digests that differ do not show which side lacks something. A publisher
+// therefore reports the Tail of its log, and each node works out from its own
+// store whether it has all that the publisher has. It says so in Area.Includes.
+
+const (
+	maxTail     = 32 // changes in a Tail
+	maxIncludes = 16 // sums in an Area's Includes
+)
+
+// Tail is the end of a publisher's log.
+type Tail struct {
+	Store string `json:"store"` // the generation, within which sequence numbers only grow
+	Head  uint64 `json:"head"`
+	// Changes has the newest entries, as far as they are in published areas.
+	Changes []Change `json:"changes,omitempty"`
+	// Since is a sequence number after which Changes leaves out nothing that was
+	// entered on this node. What came by mail is for its own publisher to report.
+	Since uint64 `json:"since"`
+}
+
+// tailReader makes the Tail of this node's reports. It is safe for concurrent use.
+type tailReader struct {
+	mu      sync.Mutex
+	scanned uint64 // no entry up to here is looked at again
+	entered uint64 // no later entry, up to scanned, was entered on this node
+}
+
+// newTailReader takes all that a log holds already to have been entered on this node.
+func newTailReader(head uint64) *tailReader { return &tailReader{scanned: head, entered: head} }
+
+func (t *tailReader) read(tx *store.Tx, published []change.Area) *Tail {
+	if len(published) == 0 {
+		return nil
+	}
+	tail := &Tail{Store: tx.Generation().ID, Head: tx.Log.Head()}
+	seen := 0
+	for e := range tx.Log.Newest() {
+		if seen == maxTail {
+			tail.Since = min(e.Seq, t.lastEntered(tx))
+			break
+		}
+		seen++
+		if slices.Contains(published, e.Name.Area()) && tx.Keys.Sendable(&e.Version) {
+			tail.Changes = append(tail.Changes, changeOf(&e.Version))
+		}
+	}
+	return tail
+}
+
+// lastEntered returns a sequence number after which every entry came by mail.
+func (t *tailReader) lastEntered(tx *store.Tx) uint64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	for e := range tx.Log.Newest() {
+		if e.Seq <= t.scanned {
+			break
+		}
+		if e.Change.Trail.From.IsZero() {
+			t.entered = e.Seq
+			break
+		}
+	}
+	t.scanned = max(t.scanned, tx.Log.Head())
+	return t.entered
+}
+
+func changeOf(v *store.Version) Change {
+	rank := v.Rank()
+	c := Change{Name: v.Name, Rank: rank[:]}
+	if v.Form == change.Statement {
+		c.Statement = slices.Clone(v.Key[:])
+	}
+	return c
+}
+
+// checkpoint is the latest state of a publisher's area that this node has all of.
+type checkpoint struct {
+	Sum   uint64 `json:"sum,string"`
+	Store string `json:"store,omitempty"` // as in a Tail
+	Head  uint64 `json:"head,omitempty"`
+}
+
+func checkpointOf(publisher *Report, a Area) checkpoint {
+	if publisher.Tail == nil {
+		return checkpoint{Sum: a.Sum}
+	}
+	return checkpoint{Sum: a.Sum, Store: publisher.Tail.Store, Head: publisher.Tail.Head}
+}
+
+// updateIncludes sets Includes in each area of this node's report, and saves
+// how far it has got with each publisher.
+func (r *Registry) updateIncludes(tx *store.Tx, t *topology) {
+	own := t.own()
+	all := map[pkt.Address]map[string]checkpoint{}
+	for _, publisher := range t.reports[1:] {
+		if !publisher.isPublisher() {
+			continue
+		}
+		checkpoints := map[string]checkpoint{}
+		all[publisher.address()] = checkpoints
+		for i := range own.Areas {
+			ours := &own.Areas[i]
+			theirs := publisher.area(ours.Tag)
+			if !theirs.Published {
+				continue
+			}
+			last, hasLast := r.state.Checkpoints[publisher.address()][ours.Tag]
+			isIncluded := ours.Sum == theirs.Sum || (hasLast && last.Sum == theirs.Sum)
+			if isIncluded || provesInclusion(tx, t, publisher, theirs, last) {
+				checkpoints[ours.Tag] = checkpointOf(publisher, theirs)
+				ours.addInclusion(theirs)
+			} else if hasLast {
+				checkpoints[ours.Tag] = last
+			}
+		}
+	}
+	r.state.Checkpoints = all
+}
+
+// provesInclusion reports whether this node has all of a publisher's area. It
+// must hold each change that the report names, and have evidence for the rest.
+func provesInclusion(tx *store.Tx, t *topology, publisher *Report, theirs Area, last checkpoint) bool {
+	ours := t.own().area(theirs.Tag)
+	named := publisher.namedChanges(theirs)
+	if !holdsAll(tx, named) {
+		return false
+	}
+	tail := publisher.Tail
+	namesAll := len(named) >= theirs.Count
+	hadTheRest := tail != nil && tail.Store == last.Store && tail.Since <= last.Head && ours.Count >= theirs.Count
+	hasEvidence := func(other *Report) bool {
+		a := other.area(theirs.Tag)
+		return a.Sum == ours.Sum && a.includes(theirs)
+	}
+	return namesAll || hadTheRest || slices.ContainsFunc(t.reports[1:], hasEvidence)
+}
+
+// namedChanges returns the changes of one of its areas that a publisher's report names.
+func (r *Report) namedChanges(a Area) []Change {
+	var named []Change
+	if r.Tail != nil {
+		for _, c := range r.Tail.Changes {
+			if c.Name.Area().String() == a.Tag {
+				named = append(named, c)
+			}
+		}
+	}
+	if last := a.lastChange(); len(named) == 0 && last != nil {
+		named = append(named, *last)
+	}
+	return named
+}
+
+func holdsAll(tx *store.Tx, changes []Change) bool {
+	return !slices.ContainsFunc(changes, func(c Change) bool { return !holds(tx, &c) })
+}
+
+// holds reports whether the store has a change, or one that has taken its place.
+func holds(tx *store.Tx, c *Change) bool {
+	var want store.Rank
+	copy(want[:], c.Rank)
+	if len(c.Statement) == len(change.KeyID{}) {
+		v, found := tx.Index.Statement(c.Name, change.KeyID(c.Statement))
+		return found && v.Rank().Compare(want) >= 0
+	}
+	for v := range tx.Index.Named(store.Names{Prefix: string(c.Name)}) {
+		if v.Name != c.Name {
+			break
+		}
+		if makesUpFor(tx, v, want) {
+			return true
+		}
+	}
+	return false
+}
+
+// makesUpFor reports whether a node with a version has no need of a record of
+// the same name. One that has been withdrawn is not sent any more.
+func makesUpFor(tx *store.Tx, v *store.Version, record store.Rank) bool {
+	if v.Form != change.Statement {
+		order := v.Rank().Compare(record)
+		return order == 0 || (order > 0 && !tx.Keys.IsFormer(v))
+	}
+	coversItsKey := v.Key == change.KeyID{} || bytes.HasPrefix(v.Key[:], record.KeyPrefix())
+	return coversItsKey && v.Hides(record.Serial())
+}
+
+// includes reports whether an area is known to have all that another has.
+func (a Area) includes(other Area) bool {
+	isEqual := a.Count == other.Count && a.Sum == other.Sum
+	return isEqual || slices.Contains(a.Includes, other.Sum)
+}
+
+func (a *Area) addInclusion(other Area) {
+	if !a.includes(other) && len(a.Includes) < maxIncludes {
+		a.Includes = append(a.Includes, other.Sum)
+	}
+}
+
+// includesMore reports whether a node has found that it has all of some
+// publisher's area since an earlier report. The opposite is no news, since it
+// only means that the publisher has reported again.
+func (r *Report) includesMore(earlier *Report) bool {
+	for _, a := range r.Areas {
+		before := earlier.area(a.Tag).Includes
+		if slices.ContainsFunc(a.Includes, func(sum uint64) bool { return !slices.Contains(before, sum) }) {
+			return true
+		}
+	}
+	return false
+}
