@@ -31,6 +31,10 @@ contents:
   - src: config.example.toml
     dst: /etc/fnsrelay/fnsrelay.example.toml
     type: config
+  # For the settings of fnsrelay-watch@.service.
+  - dst: /etc/fnsrelay/watch
+    type: dir
+    file_info: {mode: 0o755}
   - src: dist/stage/man/*.1.gz
     dst: /usr/share/man/man1/
   - src: dist/stage/man/*.5.gz

@@ -20,7 +20,7 @@ import (
 
 const localConfig = "fnsrelay.toml"
 
-var errNoConfig = fmt.Errorf(`there is no ./%s and no %s; name a config with --config, or make one with "fnsrelay init"`,
+var errNoConfig = fmt.Errorf(`there is no ./%s and no %s; name a config with --config, or make one with "fnsrelay init" or "fnsrelay join"`,
 	localConfig, config.ServiceConfig)
 
 // namedConfig returns the path that the user gave, if any.

@@ -93,7 +93,7 @@ func runInit(cmd *cobra.Command, f initFlags) (err error) {
 	}
 	f.printHowToStart(cmd)
 	if f.BinkpListen != "" {
-		cmd.PrintErrln(`Then add each further node with: fnsrelay invite NAME`)
+		cmd.PrintErrf("Then add each further node with: %s invite NAME\n", f.program())
 	}
 	return nil
 }

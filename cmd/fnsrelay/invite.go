@@ -79,7 +79,6 @@ func checkInviteRequest(request node.InviteRequest) error {
 func printInvitation(cmd *cobra.Command, request node.InviteRequest, invitation control.Invitation, asJSON bool) error {
 	if invitation.Replaces {
 		warn(cmd, request.Name+" is linked already; the machine that uses this token takes its place")
-		warn(cmd, `if its key is new, then run "fnsrelay nodes forget `+invitation.Address.String()+`" on the other nodes`)
 	}
 	if invitation.HostIsGuess {
 		warnOfGuessedHost(cmd, invitation.Token.Host)

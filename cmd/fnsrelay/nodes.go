@@ -57,9 +57,11 @@ It then lists the releases that they serve. It exits with 1 unless all are in st
 func newForgetCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "forget ADDR|NAME",
-		Short: "Retire a node, or accept its new key",
+		Short: "Take a node off the list, or accept its new key",
 		Long: `Forget takes a node off this node's list, with its key. It is listed again if it ever
-reports again. If it already reports under a new key, that key is accepted.`,
+reports again. If it already reports under a new key, that key is accepted.
+
+A node that joined by a token needs neither, since its inviter tells the others.`,
 		Example: `  fnsrelay nodes forget 1:100/7`,
 		Args:    cobra.ExactArgs(1),
 	}

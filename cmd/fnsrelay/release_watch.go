@@ -115,6 +115,10 @@ func (w *releaseWatch) close() {
 func (w *releaseWatch) attempt() error {
 	if w.changes != nil {
 		w.takeChanges()
+		if delay := w.source.dates.delay(w.pathsToDate(), time.Now()); delay > 0 {
+			time.Sleep(delay)
+			w.takeChanges()
+		}
 	}
 	// The connection is renewed for each full scan, which brings in the config anew.
 	if w.node != nil && !w.isScanDue() {

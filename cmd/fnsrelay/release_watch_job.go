@@ -32,6 +32,7 @@ type watchedSource struct {
 	mounts      watch.Mounts     // that hold its files
 	shrinkage   sets.ShrinkGuard
 	pages       tree.PageCache
+	dates       watchDates
 	datedAhead  bool // the warning has been given
 }
 
@@ -46,9 +47,11 @@ func (w *releaseWatch) release(node *control.Client) error {
 	}
 	w.startWatching(w.tree.options(job))
 	began := time.Now()
+	usualDate := job.draft.Time
 	listing, err := w.readChanges(job)
 	isFullScan := errors.Is(err, scan.ErrNeedsFullList)
 	if isFullScan {
+		job.draft.Time = usualDate
 		listing, err = w.readAll(job)
 	}
 	if errors.Is(err, errSuperseded) {
@@ -70,6 +73,7 @@ func (w *releaseWatch) release(node *control.Client) error {
 		w.scheduleScan()
 	}
 	w.announce(job, latest)
+	w.noteDate(job, latest, began, isFullScan)
 	w.noteRelease(latest, listing, began)
 	if job.result.Released && !node.Settings.HasDaemon {
 		settle(w.cmd, node)
@@ -105,6 +109,9 @@ func (w *releaseWatch) readChanges(job *releaseJob) (*scan.Listing, error) {
 	listing, err := source.baseline.ListChanges(ctx, w.pending)
 	if err != nil {
 		return nil, err
+	}
+	if !w.isSuperseded(job) {
+		job.draft.Time = source.dates.next(w.pathsToDate(), time.Now())
 	}
 	job.scanner = &scan.Scanner{Progress: func(int64) {}}
 	if err := job.draft.Read(ctx, listing, job.scanner, source.pages.Before(job.set), job.set); err != nil {
@@ -224,6 +231,24 @@ func (w *releaseWatch) announce(job *releaseJob, latest *release.Signed) {
 	} else {
 		job.print(job.result.Released)
 	}
+}
+
+// pathsToDate returns the changed paths whose files get the date of the next release.
+func (w *releaseWatch) pathsToDate() []string {
+	if w.source.options.Archive {
+		return nil // They keep their own.
+	}
+	return w.pending
+}
+
+// noteDate records the date of the latest release, which may be somebody else's.
+func (w *releaseWatch) noteDate(job *releaseJob, latest *release.Signed, began time.Time, isFullScan bool) {
+	last := w.source.released
+	if last != nil && last.Serial == latest.Serial {
+		return
+	}
+	pathsKnown := job.result.Released && !isFullScan
+	w.source.dates.note(latest.Time, began, w.pathsToDate(), pathsKnown)
 }
 
 func (w *releaseWatch) noteRelease(latest *release.Signed, listing *scan.Listing, began time.Time) {

@@ -13,8 +13,8 @@ func newRetireCommand() *cobra.Command {
 		Use:   "retire NAME",
 		Short: "Remove the link that invite made, or void its token",
 		Long: `Retire undoes "fnsrelay invite", on the node where that was run. The machine is cut off
-at once, and goes on serving what it has until you stop it. Its address stays reserved
-for the name, which can be invited again.`,
+at once, and goes on serving what it has until you stop it. The other nodes take it off
+their lists. Its address stays reserved for the name, which can be invited again.`,
 		Example: "  sudo fnsrelay retire paris",
 		Args:    cobra.ExactArgs(1),
 	}
@@ -42,7 +42,6 @@ func printRetirement(cmd *cobra.Command, retired control.Retirement) {
 	switch {
 	case retired.LinkRemoved:
 		printLine(cmd, "retired %s (%s)", retired.Name, retired.Address)
-		cmd.PrintErrf("Other nodes list it until you run \"fnsrelay nodes forget %s\" on them.\n", retired.Address)
 	case retired.TokenVoided:
 		printLine(cmd, "voided the token of %s", retired.Name)
 	default:

@@ -51,8 +51,16 @@ func (f *setupFlags) printHowToStart(cmd *cobra.Command) {
 	if f.Service != nil {
 		cmd.PrintErrln("\nStart this node with: sudo systemctl enable --now fnsrelay")
 	} else {
-		cmd.PrintErrf("\nStart this node with: fnsrelay --config %s run\n", f.ConfigPath)
+		cmd.PrintErrf("\nStart this node with: %s run\n", f.program())
 	}
+}
+
+// program returns how a command for the new node begins.
+func (f *setupFlags) program() string {
+	if f.Service != nil {
+		return "sudo fnsrelay"
+	}
+	return "fnsrelay --config " + f.ConfigPath
 }
 
 func printCreated(cmd *cobra.Command, created *initnode.Created) {

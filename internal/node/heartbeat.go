@@ -85,6 +85,10 @@ func (o *observer) Observe(areas []change.Area) (heartbeat.Observation, error) {
 		return heartbeat.Observation{}, err
 	}
 	observed := heartbeat.Observation{Problems: status.Diagnose(&r, facts).Problems, Notes: r.Notes}
+	observed.Inviter = o.config.InviterPin()
+	for _, invitee := range o.config.Revoked {
+		observed.Revoked = append(observed.Revoked, heartbeat.Revocation{Address: invitee.Address, Successor: invitee.Pin})
+	}
 	for _, set := range r.Sets {
 		observed.Sets = append(observed.Sets, set.Served())
 	}

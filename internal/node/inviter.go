@@ -183,7 +183,7 @@ func (i *Inviter) Retire(name string) (before invite.Invitee, err error) {
 		return before, errNotInvited(name, registry)
 	}
 	before = *invitee
-	invitee.Retire()
+	invitee.Retire(i.now())
 	if err := registry.Save(i.config.InvitedPath()); err != nil {
 		return before, err
 	}

@@ -15,7 +15,7 @@ import (
 )
 
 // StorePath returns the path of the store's file.
-func StorePath(cfg *config.Config) string { return cfg.InState("store.db") }
+func StorePath(cfg *config.Config) string { return cfg.InState(config.StoreFile) }
 
 // OpenStore opens the store in the config's state directory. Whoever holds it
 // open owns the whole directory, so this also clears what a crash left there.

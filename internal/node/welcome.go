@@ -48,8 +48,7 @@ func (i *Inviter) admit(key binkp.Fingerprint, body []byte, joined func()) (resp
 		return response, err
 	}
 	if request.Redeem && !invitee.Token.Used {
-		invitee.Token.Used = true
-		invitee.Pin = key
+		invitee.Redeem(key, i.now())
 		if err := registry.Save(i.config.InvitedPath()); err != nil {
 			return response, fmt.Errorf("saving the link to %s: %w", invitee.Name, err)
 		}

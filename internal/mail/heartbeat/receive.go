@@ -43,6 +43,7 @@ func (r *Registry) take(content message, from, link pkt.Address) error {
 	defer r.mu.Unlock()
 	membersBefore := len(r.members)
 	r.acceptLinked(entries, from)
+	r.applyRevocations()
 	r.noteSender(from, link)
 	r.wakeSender()
 	if len(r.members) == membersBefore {

@@ -216,6 +216,7 @@ func (r *Registry) flush() error {
 		for address := range r.dirty {
 			m := r.members[address]
 			if m == nil {
+				tx.Table(tableName).Delete([]byte(address.String()))
 				continue
 			}
 			value, err := json.Marshal(m)
@@ -349,7 +350,7 @@ func (r *Registry) SendersBy(link pkt.Address) []pkt.Address {
 	return senders
 }
 
-// Forget retires a node until it reports again. If the node already reports
+// Forget hides a node until it reports again. If the node already reports
 // under a new key, Forget accepts that key instead, and returns true.
 func (r *Registry) Forget(node pkt.Address) (rekeyed bool, err error) {
 	r.mu.Lock()
@@ -360,10 +361,15 @@ func (r *Registry) Forget(node pkt.Address) (rekeyed bool, err error) {
 		r.members[node] = &member{Latest: m.Rival}
 	} else {
 		r.members[node] = &member{Forgotten: r.now()}
-		maps.DeleteFunc(r.state.Senders, func(sender, _ pkt.Address) bool {
-			return sender == node || m.hasAddress(sender)
-		})
+		r.forgetSender(node, m)
 	}
 	r.dirty[node] = true
 	return rekeyed, r.flush()
+}
+
+// forgetSender stops reports from being sent to a node, whose member may be nil.
+func (r *Registry) forgetSender(node pkt.Address, m *member) {
+	maps.DeleteFunc(r.state.Senders, func(sender, _ pkt.Address) bool {
+		return sender == node || m.hasAddress(sender)
+	})
 }

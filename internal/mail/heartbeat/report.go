@@ -15,6 +15,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/pkt"
@@ -45,6 +46,11 @@ type Report struct {
 	// Mirrors has the patterns of the areas that the node is configured to mirror
 	// or serve. It is nil only in the report of an older node, which does not say.
 	Mirrors []string `json:"mirrors,omitzero"`
+
+	// Inviter is the key that may revoke this node's.
+	Inviter binkp.Fingerprint `json:"inviter,omitzero"`
+	// Revoked is about the nodes that this one has invited, the latest first.
+	Revoked []Revocation `json:"revoked,omitempty"`
 
 	State
 	// Reached gives, for each publisher, the Time of its latest report that

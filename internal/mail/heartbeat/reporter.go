@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
@@ -50,6 +51,8 @@ type Observation struct {
 	Sets      []Served
 	Links     []Link
 	Transient bool
+	Inviter   binkp.Fingerprint
+	Revoked   []Revocation
 }
 
 // ReporterSettings is what a Reporter needs to know of its node.
@@ -284,6 +287,8 @@ func (r *Reporter) current() (*Report, error) {
 	report.Notes = clipped(observed.Notes, maxNotes)
 	report.Sets = clippedSets(observed.Sets)
 	report.Links = observed.Links
+	report.Inviter = observed.Inviter
+	report.Revoked = observed.Revoked[:min(len(observed.Revoked), maxRevocations)]
 	report.index()
 	report.HubEvery = r.hubEvery(report)
 	return report, r.updateReached(report)

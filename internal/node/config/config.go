@@ -15,6 +15,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/bundle"
 	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
+	"github.com/fnsrelay/fnsrelay/internal/node/invite"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/record"
 	"github.com/fnsrelay/fnsrelay/internal/sys/s3"
@@ -52,6 +53,9 @@ type Config struct {
 	BinkpHost string
 
 	writtenLinks []Link
+	// Revoked lists the invited nodes that have been retired or have changed their key,
+	// the latest first.
+	Revoked []*invite.Invitee
 
 	// For Warnings.
 	locator  locator

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"slices"
 
+	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/node/invite"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
@@ -44,6 +45,7 @@ func (c *Config) loadInvited() error {
 	if err != nil {
 		return err
 	}
+	c.Revoked = registry.Revoked()
 	c.Links = slices.Clone(c.writtenLinks)
 	for _, invitee := range registry.Invitees {
 		if !invitee.IsLinked() || slices.Contains(c.Addresses, invitee.Address) {
@@ -73,6 +75,16 @@ func (c *Config) HasInvitedLinks() bool {
 		written := c.WrittenLink(link.Address)
 		return written == nil || written.Pin != link.Pin
 	})
+}
+
+// InviterPin returns the key of the node that invited this one, or zero.
+func (c *Config) InviterPin() binkp.Fingerprint {
+	for _, link := range c.Links {
+		if link.IsInviter {
+			return link.Pin
+		}
+	}
+	return binkp.Fingerprint{}
 }
 
 // WrittenLink returns a link as its [[link]] table gives it, or nil if it has no table.

@@ -32,6 +32,10 @@ type Link struct {
 	Pin            binkp.Fingerprint // if zero, the link uses no TLS
 	Routes         []route.Pattern
 
+	// IsInviter lets the holder of Pin tell the other nodes that this node is retired,
+	// or has a new key.
+	IsInviter bool
+
 	// PollEvery is the pause between calls to a mailer that does not keep sessions
 	// open. Zero means the mailer's default.
 	PollEvery time.Duration

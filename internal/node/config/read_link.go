@@ -51,6 +51,7 @@ func (c *Config) readLink(t *table) Link {
 		Password:       readValue(t, "password", parsePassword),
 		PacketPassword: readValue(t, "packet_password", parsePacketPassword),
 		Pin:            readValue(t, "pin", unmarshal[binkp.Fingerprint]),
+		IsInviter:      t.flag("inviter", false),
 		Routes:         readList(t, "routes", route.ParsePattern),
 		Packing:        readValue(t, "packing", choice(packings)),
 		MaxBundleSize:  readBundleSize(t),
@@ -61,6 +62,9 @@ func (c *Config) readLink(t *table) Link {
 	c.readReconciliation(t, &link)
 	if t.given("host") && !t.given("password") && !t.given("pin") {
 		t.refuse("host", "a call without a login carries no mail; add a password, a pin, or both")
+	}
+	if link.IsInviter && !t.given("pin") {
+		t.refuse("inviter", "an inviter is known by its key; add its pin")
 	}
 	return link
 }
@@ -73,6 +77,9 @@ func (c *Config) checkNeighbour(t *table, link *Link) {
 		t.refuse("address", "%s is this node; write the address of the other side", link.Address)
 	case c.Link(link.Address) != nil:
 		t.refuse("address", "there is already a link to %s; merge the two tables", link.Address)
+	}
+	if link.IsInviter && !c.InviterPin().IsZero() {
+		t.refuse("inviter", "another link is the inviter already; a node has only one")
 	}
 	if c.answersAt(link.Host) {
 		t.refuse("host", "%s is this node's own listener; write where the other side listens", link.Host)

@@ -28,6 +28,9 @@ const (
 	DefaultNodeKey  = "node.key" // in the state directory
 )
 
+// StoreFile is the name of the store in the state directory.
+const StoreFile = "store.db"
+
 var logLevels = map[string]slog.Level{
 	"debug": slog.LevelDebug, "info": slog.LevelInfo, "warn": slog.LevelWarn, "error": slog.LevelError,
 }

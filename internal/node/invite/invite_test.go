@@ -60,7 +60,7 @@ func TestCheck(t *testing.T) {
 	expect(secret, first, now.Add(time.Hour), "")
 	expect(secret, second, now, "has been used")
 
-	invitee.Retire()
+	invitee.Retire(time.Now())
 	expect(secret, first, now, "not known")
 }
 

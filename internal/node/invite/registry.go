@@ -30,6 +30,8 @@ type Invitee struct {
 	Pin binkp.Fingerprint `json:"pin,omitzero"`
 	// Token is the latest that was issued, or nil once the node is retired.
 	Token *IssuedToken `json:"token,omitempty"`
+	// RevokedAt is when a key of the node was last retired or replaced.
+	RevokedAt time.Time `json:"revoked_at,omitzero"`
 }
 
 // IsLinked reports whether the node has joined and is not retired.
@@ -114,10 +116,30 @@ func (i *Invitee) Issue(expires time.Time) (secret []byte) {
 	return secret
 }
 
+// Redeem uses the node's token up, and links the node under a key.
+func (i *Invitee) Redeem(key binkp.Fingerprint, now time.Time) {
+	i.Token.Used = true
+	i.setPin(key, now)
+}
+
 // Retire removes the node's link and voids its token.
-func (i *Invitee) Retire() {
-	i.Pin = binkp.Fingerprint{}
+func (i *Invitee) Retire(now time.Time) {
 	i.Token = nil
+	i.setPin(binkp.Fingerprint{}, now)
+}
+
+func (i *Invitee) setPin(key binkp.Fingerprint, now time.Time) {
+	if i.IsLinked() && i.Pin != key {
+		i.RevokedAt = now
+	}
+	i.Pin = key
+}
+
+// Revoked returns the invitees that have had a key retired or replaced, the latest first.
+func (r *Registry) Revoked() []*Invitee {
+	revoked := slices.DeleteFunc(slices.Clone(r.Invitees), func(i *Invitee) bool { return i.RevokedAt.IsZero() })
+	slices.SortStableFunc(revoked, func(a, b *Invitee) int { return b.RevokedAt.Compare(a.RevokedAt) })
+	return revoked
 }
 
 // Check returns the invitee whose token has the secret, if the holder of the key

@@ -33,12 +33,14 @@ var (
 )
 
 // A builder makes files and directories, and can take them away again. After
-// its first error it does nothing more.
+// its first error it does nothing more. Each step accepts what the same step has left
+// before, so that a setup that was killed can be run again.
 type builder struct {
 	path    string // of the config
 	dir     string // of the config
 	service *Service
 	nodeKey []byte
+	marker  string // the path of the file that is named unfinishedName
 
 	writtenDirs []string // where the daemon will write
 	lastSteps   []func() // what waits until the config is known to work
@@ -71,7 +73,14 @@ func (b *builder) fail(err error) {
 }
 
 func (b *builder) removeOnUndo(path string) {
-	b.undoSteps = append(b.undoSteps, func() error { return os.Remove(path) })
+	b.undoSteps = append(b.undoSteps, func() error { return removeIfPresent(path) })
+}
+
+func removeIfPresent(path string) error {
+	if err := os.Remove(path); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
 }
 
 func (b *builder) undo() (err error) {
@@ -107,7 +116,7 @@ func (b *builder) makeDir(path string, a access) {
 	} else {
 		b.checkUsable(parent, access{})
 	}
-	b.create(path, a, func() error { return durable.MkdirAll(path, a.userMode) })
+	b.create(path, a, func(staged string) error { return os.Mkdir(staged, a.userMode) })
 }
 
 // makeWrittenDir is makeDir for a directory that the daemon writes in.
@@ -116,11 +125,14 @@ func (b *builder) makeWrittenDir(path string, a access) {
 	b.writtenDirs = append(b.writtenDirs, path)
 }
 
+// symlink makes a symbolic link, unless it is there with the same target.
 func (b *builder) symlink(target, path string) {
 	if b.err != nil {
 		return
 	}
-	b.err = os.Symlink(target, path)
+	if existing, _ := os.Readlink(path); existing != target {
+		b.err = os.Symlink(target, path)
+	}
 	if b.err == nil {
 		b.removeOnUndo(path)
 		b.fail(durable.SyncDir(filepath.Dir(path)))
@@ -128,28 +140,51 @@ func (b *builder) symlink(target, path string) {
 }
 
 func (b *builder) createFile(path string, content []byte, a access) {
-	b.create(path, a, func() error { return durable.CreateFile(path, content, a.userMode) })
+	b.create(path, a, func(staged string) error { return durable.CreateFile(staged, content, a.userMode) })
 }
 
-func (b *builder) create(path string, a access, create func() error) {
+// create makes a file or directory under another name, and renames it once it has its
+// owner and mode. A kill thus never leaves one that the service cannot use.
+func (b *builder) create(path string, a access, create func(staged string) error) {
 	if b.err != nil {
 		return
 	}
-	b.err = create()
-	// A failed sync leaves the file in place.
-	if !errors.Is(b.err, fs.ErrExist) && exists(path) {
-		b.removeOnUndo(path)
+	dir := filepath.Dir(path)
+	staged := filepath.Join(dir, ".setup-"+filepath.Base(path))
+	_ = os.Remove(staged) // If one is left and cannot be removed, the next step says so.
+	err := create(staged)
+	if err == nil {
+		err = b.setAccess(staged, a)
 	}
-	if b.err != nil {
+	if err == nil {
+		err = durable.RenameNew(staged, path)
+	}
+	if err != nil {
+		_ = os.Remove(staged)
+		b.fail(fmt.Errorf("cannot create %s: %w", path, withoutPath(err)))
 		return
 	}
-	mode := a.userMode
-	if b.service != nil {
-		mode = a.serviceMode
-		b.fail(b.service.own(path, a))
+	b.removeOnUndo(path)
+	b.fail(durable.SyncDir(dir))
+}
+
+func withoutPath(err error) error {
+	if inPath, ok := errors.AsType[*fs.PathError](err); ok {
+		return inPath.Err
 	}
-	// The umask must not shut out a web server or the service.
-	b.fail(os.Chmod(path, mode))
+	return err
+}
+
+// setAccess sets the mode outright, since the umask must not shut out a web server or
+// the service.
+func (b *builder) setAccess(path string, a access) error {
+	if b.service == nil {
+		return os.Chmod(path, a.userMode)
+	}
+	if err := b.service.own(path, a); err != nil {
+		return err
+	}
+	return os.Chmod(path, a.serviceMode)
 }
 
 func (b *builder) checkUsable(path string, a access) {

@@ -182,8 +182,16 @@ func (b *builder) writeConfig(file configFile) (*config.Config, error) {
 		step()
 	}
 	b.createFile(b.path, text, secret)
+	if b.err == nil {
+		b.fail(os.Remove(b.marker))
+	}
 	return cfg, b.err
 }
+
+// unfinishedName is a file that is in the state directory from before the node key is
+// written until the config is. It tells the key of a setup that was killed, which no
+// other node has learnt, from a key that is in use.
+const unfinishedName = "setup-unfinished"
 
 // stateDir makes the state directory and the node key in it.
 func (b *builder) stateDir(path string) string {
@@ -193,11 +201,17 @@ func (b *builder) stateDir(path string) string {
 	}
 	path = b.absolute(cmp.Or(path, fallback))
 	keyPath := filepath.Join(path, config.DefaultNodeKey)
+	b.marker = filepath.Join(path, unfinishedName)
+	hasRun := exists(filepath.Join(path, config.StoreFile))
+	if exists(b.marker) && !hasRun {
+		b.fail(removeIfPresent(keyPath))
+	}
 	if exists(keyPath) {
-		b.fail(fmt.Errorf("%s exists, so another node has used that directory, or a setup was cut short; "+
+		b.fail(fmt.Errorf("%s exists, so another node has used that directory; "+
 			"move it away, or choose another with --state-dir", keyPath))
 	}
 	b.makeWrittenDir(path, stateDir)
+	b.ensureFile(b.marker, nil, public, "an empty file")
 	b.createFile(keyPath, b.nodeKey, nodeKey)
 	return b.relative(path)
 }

@@ -54,7 +54,7 @@ func Join(ctx context.Context, token invite.Token, o Options) (*Created, error) 
 	return created, nil
 }
 
-// rejoin uses a token for a node that an earlier Join has set up, and changes no file.
+// rejoin uses a token for a node that an earlier Join has set up, and keeps its config.
 func rejoin(ctx context.Context, token invite.Token, path string) (*Created, error) {
 	cfg, err := config.Load(path)
 	pinsInviter := func(link config.Link) bool { return link.Pin == token.Pin }
@@ -69,6 +69,9 @@ func rejoin(ctx context.Context, token invite.Token, path string) (*Created, err
 	if welcome.Address != cfg.Addresses[0] {
 		return nil, fmt.Errorf("the token is for %s (%s), but %s is the config of %s; use it on another machine",
 			welcome.Name, welcome.Address, path, cfg.Addresses[0])
+	}
+	if err := removeIfPresent(cfg.InState(unfinishedName)); err != nil {
+		return nil, err
 	}
 	if err := token.Redeem(ctx, cfg.Identity); err != nil {
 		return nil, err
@@ -160,6 +163,7 @@ func (b *builder) describeWelcome(file *configFile, w *invite.Welcome, token inv
 	}
 
 	link := config.Link{Address: w.InviterAddress, Name: w.InviterName, Host: token.Host, Pin: token.Pin}
+	link.IsInviter = true
 	text, err := render(linkTemplate, link)
 	b.fail(err)
 	file.Link = &Invitation{Link: link, Text: strings.TrimSpace(string(text))}

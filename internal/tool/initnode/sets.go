@@ -42,7 +42,9 @@ func (b *builder) set(option string, inPlace bool) setTable {
 
 func (b *builder) noteAdoption(name, path string) {
 	entries, _ := os.ReadDir(path)
-	if isDir(path) && len(entries) > 0 {
+	// A setup that was killed may have moved the directory already.
+	moved := filepath.Join(filepath.Dir(path), holderName, filepath.Base(path))
+	if len(entries) > 0 && (isDir(path) || isDir(moved)) {
 		b.notef(`%s goes on showing the files that it has. Once a release has arrived, `+
 			`switch to it with "fnsrelay adopt %s".`, path, name)
 	}

@@ -139,6 +139,9 @@ packet_password = {{text .}}
 {{- if not .Pin.IsZero}}
 pin = {{text .Pin.String}}
 {{- end}}
+{{- if .IsInviter}}
+inviter = true # it may tell the others that this node is retired or reinstalled
+{{- end}}
 `))
 
 func render[T any](t *template.Template, data T) ([]byte, error) {
