@@ -146,13 +146,14 @@ func (p *Packer) wrap(packet []byte, segments []*segment, ps *pass) (spool.File,
 		return spool.File{Name: packetName, Content: packet}, nil
 	}
 	method := bundle.Deflate
+	likelySize := (len(packet) + sizeOf(segments)) / 3
 	if ps.blockBytes > len(packet)/2 {
 		method = bundle.Huffman // Blocks are compressed already; only their base64 can shrink.
+		likelySize = len(packet) / 5 * 4
 	} else if p.settings.Packing == Zstd {
 		method = bundle.Zstd
 	}
-	likelySize := (len(packet)+sizeOf(segments))/3 + archiveOverhead
-	archive := bytes.NewBuffer(make([]byte, 0, likelySize))
+	archive := bytes.NewBuffer(make([]byte, 0, likelySize+archiveOverhead))
 	w := bundle.NewWriter(archive, method)
 	err := addPacket(w, packetName, now, packet, segments)
 	if err == nil {

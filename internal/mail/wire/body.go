@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 )
 
 // A body is carried as 7-bit lines, each starting with one of two marks, so
@@ -48,6 +49,7 @@ func plainPrefix(text []byte) int {
 
 // appendBody appends the encoded form of a body.
 func appendBody(text, body []byte) []byte {
+	text = slices.Grow(text, len(body)+len(body)/16) // The marks and line ends need some room too.
 	for len(body) > 0 {
 		line, rest, hasFeed := bytes.Cut(body, []byte{'\n'})
 		for {

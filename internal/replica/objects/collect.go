@@ -262,7 +262,7 @@ func (c *collector) copySurvivors(stored *storedBlock) error {
 	}
 	batch := batches.Get().(*Batch)
 	defer batch.recycle()
-	block, err := stored.read()
+	block, err := stored.read(nil)
 	if err == nil {
 		err = batch.open(block)
 	}

@@ -9,6 +9,7 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
@@ -68,10 +69,10 @@ func checksum(data []byte) uint32 { return crc32.Checksum(data, castagnoli) }
 // forgets them, so that they can be fetched again.
 var ErrDamaged = errors.New("stored objects are damaged")
 
-// read returns the block, checked.
-func (r *storedBlock) read() (Block, error) {
+// read returns the block, checked. It uses the buffer if that is large enough.
+func (r *storedBlock) read(buffer Block) (Block, error) {
 	f, err := os.Open(r.pack.path)
-	block := make(Block, r.size)
+	block := slices.Grow(buffer[:0], int(r.size))[:r.size]
 	if err == nil {
 		defer f.Close()
 		_, err = f.ReadAt(block, r.offset)
@@ -161,7 +162,7 @@ func newPackWriter(dir string) (*packWriter, error) {
 func (w *packWriter) write(block Block, members []member) (*storedBlock, error) {
 	put := binary.BigEndian.AppendUint32
 	stored := &storedBlock{pack: w.pack, size: uint32(len(block)), crc: checksum(block)}
-	record := make([]byte, 0, headerSize+len(members)*memberSize+crc32.Size+len(block))
+	record := make([]byte, 0, headerSize+len(members)*memberSize+crc32.Size)
 	record = put(record, uint32(len(members)))
 	record = put(record, stored.size)
 	record = put(record, stored.crc)
@@ -178,7 +179,10 @@ func (w *packWriter) write(block Block, members []member) (*storedBlock, error) 
 	record = put(record, checksum(record))
 	stored.offset = w.size + int64(len(record))
 	w.size = stored.offset + int64(len(block))
-	return stored, durable.Write(w.file, append(record, block...))
+	if err := durable.Write(w.file, record); err != nil {
+		return stored, err
+	}
+	return stored, durable.Write(w.file, block)
 }
 
 // commit puts the pack on disk under a number. Its modification time is set to

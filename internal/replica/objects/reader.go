@@ -4,16 +4,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 )
 
 const maxCached = 16 << 20
 
-// Reader reads objects for one goroutine, and remembers the blocks that it has
-// decompressed: neighbours in a tree are mostly neighbours in a block.
+// Reader reads objects, and remembers the blocks that it has decompressed: neighbours
+// in a tree are mostly neighbours in a block. It is safe for concurrent use.
 type Reader struct {
-	store         *Store
+	store *Store
+
+	// These are guarded by the store's lock.
 	recent, older map[*storedBlock][]byte // two generations of the cache
 	recentSize    int
 }
@@ -85,7 +88,9 @@ func (r *Reader) extract(stored *storedBlock, e extent, around func(decompress f
 	}
 	raw, ok := r.older[stored]
 	if !ok {
-		block, err := r.store.read(stored)
+		buffer := blockBuffers.Get().(*Block)
+		defer blockBuffers.Put(buffer)
+		block, err := r.store.readInto(buffer, stored)
 		if err != nil {
 			return nil, err
 		}
@@ -104,12 +109,20 @@ func (r *Reader) extract(stored *storedBlock, e extent, around func(decompress f
 	return e.in(raw), nil
 }
 
+// blockBuffers holds room for blocks that are needed only for a moment. Fresh memory
+// for each would cost more than reading it.
+var blockBuffers = sync.Pool{New: func() any { return new(Block) }}
+
 // read returns a block, and notes its pack if it is damaged.
-func (s *Store) read(stored *storedBlock) (Block, error) {
-	block, err := stored.read()
+func (s *Store) read(stored *storedBlock) (Block, error) { return s.readInto(new(Block), stored) }
+
+// readInto is read with a buffer, which it enlarges if need be.
+func (s *Store) readInto(buffer *Block, stored *storedBlock) (Block, error) {
+	block, err := stored.read(*buffer)
 	if errors.Is(err, ErrDamaged) {
 		s.damaged[stored.pack.path] = true
 	}
+	*buffer = block
 	return block, err
 }
 
@@ -129,8 +142,9 @@ func (s *Store) Damaged() bool {
 
 // Scrub reads every block, so that Damaged knows of all damage.
 func (s *Store) Scrub(ctx context.Context) error {
+	var buffer Block
 	for i := 0; ctx.Err() == nil; i++ {
-		found, err := s.scrubBlock(i)
+		found, err := s.scrubBlock(i, &buffer)
 		if err != nil && !errors.Is(err, ErrDamaged) {
 			return err
 		}
@@ -142,7 +156,7 @@ func (s *Store) Scrub(ctx context.Context) error {
 }
 
 // scrubBlock reads the block at position i of the index, if there is one.
-func (s *Store) scrubBlock(i int) (found bool, err error) {
+func (s *Store) scrubBlock(i int, buffer *Block) (found bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.load(); err != nil {
@@ -152,7 +166,7 @@ func (s *Store) scrubBlock(i int) (found bool, err error) {
 		return false, nil
 	}
 	if block := s.index.blocks[i]; !block.pack.removed {
-		_, err = s.read(block)
+		_, err = s.readInto(buffer, block)
 	}
 	return true, err
 }

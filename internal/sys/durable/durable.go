@@ -10,7 +10,9 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"syscall"
+	"time"
 )
 
 const tempPrefix = ".fnsrelay-"
@@ -94,6 +96,36 @@ func SyncAfter(dir string, write func() error) error {
 		return err
 	}
 	return Step(OpSyncAll, dir, func() error { return syncFilesystem(f) })
+}
+
+// SyncDuring is SyncAfter for a write that may take long. It has the disk work meanwhile,
+// so that little is left for the end.
+func SyncDuring(dir string, write func() error) error {
+	return SyncAfter(dir, func() error {
+		done := make(chan struct{})
+		var syncing sync.WaitGroup
+		syncing.Go(func() { keepSyncing(dir, done) })
+		defer syncing.Wait()
+		defer close(done)
+		return write()
+	})
+}
+
+// keepSyncing syncs a filesystem again and again, until done is closed. It ignores
+// errors, since Linux reports them to each descriptor, and so to the final sync too.
+func keepSyncing(dir string, done <-chan struct{}) {
+	const pause = 100 * time.Millisecond
+	for {
+		select {
+		case <-done:
+			return
+		case <-time.After(pause):
+		}
+		if f, err := os.Open(dir); err == nil {
+			_ = syncFilesystem(f)
+			_ = f.Close()
+		}
+	}
 }
 
 // Rename moves a file over to. The move is on disk after SyncDir.
