@@ -243,8 +243,11 @@ func (c *statusCollector) storeFacts(tx *store.Tx) status.Facts {
 func (c *statusCollector) mispinned(tx *store.Tx) []fnsl.Network {
 	var networks []fnsl.Network
 	for _, network := range c.config.Networks {
+		if network.Key == nil {
+			continue
+		}
 		certified := record.CertifiedKey(tx, network.Name)
-		if certified != nil && network.Key != nil && certified.ID() != network.Key.ID() {
+		if certified != nil && certified.ID() != network.Key.ID() {
 			networks = append(networks, network.Name)
 		}
 	}

@@ -186,6 +186,9 @@ func (w *wait) outcomes() []Outcome {
 		if outcome.Err == nil && len(node.unasked) > 0 {
 			outcome.Err = fmt.Errorf(`no report from %s shows it; see "fnsrelay nodes"`, address)
 		}
+		if outcome.Err != nil && w.latest.IsAsleep(address) {
+			outcome.Err = fmt.Errorf("%w; it is a publisher that is away: start it, or take this out of its mirrors", outcome.Err)
+		}
 		all = append(all, outcome)
 	}
 	slices.SortFunc(all, func(a, b Outcome) int { return a.Node.Compare(b.Node) })

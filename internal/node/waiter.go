@@ -74,7 +74,22 @@ func (w *Waiter) Mirrors(network heartbeat.Network, a change.Area) []pkt.Address
 			nodes = append(nodes, reported)
 		}
 	}
-	return nodes
+	return w.withoutIdleSleepers(nodes, network, a)
+}
+
+// withoutIdleSleepers leaves out the sleeping publishers that would only store an
+// area, unless that leaves nobody. One that mirrors it is still waited for, since
+// its users do not have the change until it wakes.
+func (w *Waiter) withoutIdleSleepers(nodes []pkt.Address, network heartbeat.Network, a change.Area) []pkt.Address {
+	isIdleSleeper := func(node pkt.Address) bool {
+		isListed := slices.Contains(w.config.ListedMirrors(a), node)
+		return !isListed && network.IsAsleep(node) && network.OnlyStores(node, a)
+	}
+	needed := slices.DeleteFunc(slices.Clone(nodes), isIdleSleeper)
+	if len(needed) == 0 {
+		return nodes
+	}
+	return needed
 }
 
 // canAsk reports whether a request will find its way to a node and back. An

@@ -48,7 +48,7 @@ func (t *tailReader) read(tx *store.Tx, published []change.Area) *Tail {
 	seen := 0
 	for e := range tx.Log.Newest() {
 		if seen == maxTail {
-			tail.Since = min(e.Seq, t.lastEntered(tx))
+			tail.Since = t.lastEntered(tx, e.Seq)
 			break
 		}
 		seen++
@@ -59,21 +59,21 @@ func (t *tailReader) read(tx *store.Tx, published []change.Area) *Tail {
 	return tail
 }
 
-// lastEntered returns a sequence number after which every entry came by mail.
-func (t *tailReader) lastEntered(tx *store.Tx) uint64 {
+// lastEntered returns a sequence number after which every entry, up to a limit, came by mail.
+func (t *tailReader) lastEntered(tx *store.Tx, limit uint64) uint64 {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for e := range tx.Log.Newest() {
 		if e.Seq <= t.scanned {
 			break
 		}
-		if e.Change.Trail.From.IsZero() {
+		if e.Seq <= limit && e.Change.Trail.From.IsZero() {
 			t.entered = e.Seq
 			break
 		}
 	}
-	t.scanned = max(t.scanned, tx.Log.Head())
-	return t.entered
+	t.scanned = max(t.scanned, limit)
+	return min(t.entered, limit)
 }
 
 func changeOf(v *store.Version) Change {

@@ -23,6 +23,26 @@ func (n Network) IsExempt(node pkt.Address, a change.Area) bool {
 	return report != nil && j.isExempt(j.Own, report, a.String())
 }
 
+// IsAsleep reports whether a node is a publisher that connects only now and then, and is away.
+func (n Network) IsAsleep(node pkt.Address) bool {
+	j := n.judge
+	report := j.byAddress[node]
+	return report != nil && j.presence[j.index[report]].asleep
+}
+
+// OnlyStores reports whether a node is known to do nothing with an area but keep
+// it: it neither mirrors it nor passes it on, and has no timed record to publish.
+func (n Network) OnlyStores(node pkt.Address, a change.Area) bool {
+	report := n.judge.byAddress[node]
+	if report == nil || report.isOlder() || !report.isLeaf() {
+		return false
+	}
+	if records, isTimed := a.Untimed(); isTimed {
+		return !report.mirrors(records.String()) && !report.hasTimedRecords()
+	}
+	return !report.mirrors(a.String())
+}
+
 // Mirrors returns the nodes that the reports show to mirror an area that this
 // node publishes. It leaves out those that are reached by hand.
 func (n Network) Mirrors(a change.Area) []pkt.Address {

@@ -162,6 +162,60 @@ func TestNodesOfAnOlderReleaseStayInStepAndSetNothingAside(t *testing.T) {
 	primary.awaitVerdict(behind.Address, heartbeat.InStep)
 }
 
+// first (1d7d651) ─── primary ─── second (14e05a1) ─── behind
+func TestNodesOfThreeReleasesJudgeEachOtherRightly(t *testing.T) {
+	testenv.Slow(t, "it builds the older releases")
+	t.Parallel()
+	s := newSite(t)
+	primary := s.addPrimary()
+	first, second, behind := s.add("first", "1:100/2"), s.add("second", "1:100/3"), s.add("behind", "1:100/4")
+	first.Program = releaseWithoutSets.program(t)
+	second.Program = releaseWithoutFormat2.program(t)
+	primary.Calls(first.Node, "", "")
+	primary.Calls(second.Node, "", defaultRoute)
+	behind.Calls(second.Node, defaultRoute, "")
+	primary.put(append(lookups(40, 1), certificate())...)
+	start(first, second, behind, primary)
+	awaitAllInStep := func() {
+		t.Helper()
+		for _, viewer := range []*node{primary, second, behind} {
+			for _, n := range []*node{primary, first, second, behind} {
+				viewer.awaitVerdict(n.Address, heartbeat.InStep)
+			}
+		}
+	}
+	awaitAllInStep()
+
+	first.stop()
+	behind.stop()
+	shop := lookup("shop", 1)
+	primary.run("publish", folderOf(t, shop))
+	for _, viewer := range []*node{primary, second} {
+		viewer.awaitVerdict(first.Address, heartbeat.Behind)
+		viewer.awaitVerdict(behind.Address, heartbeat.Behind)
+		viewer.awaitVerdict(second.Address, heartbeat.InStep)
+	}
+
+	start(first, behind)
+	confirmations := primary.run("publish", "--wait", folderOf(t, shop))
+	for _, n := range []*node{first, second, behind} {
+		wantLine(t, confirmations, "confirmed "+n.Address)
+		n.wantServing(shop)
+	}
+	awaitAllInStep()
+
+	second.stop()
+	primary.run("withdraw", shop.name)
+	primary.awaitVerdict(second.Address, heartbeat.Behind)
+	start(second)
+	awaitAllInStep()
+	for _, n := range []*node{first, second} {
+		if r := n.status(); r.SetAside > 0 || r.Totals.Refused > 0 {
+			t.Errorf("%s has set aside %d and refused %d", n.Name, r.SetAside, r.Totals.Refused)
+		}
+	}
+}
+
 func TestHubSharesABacklogAmongOldAndNewNodes(t *testing.T) {
 	testenv.Slow(t, "it builds an older release")
 	t.Parallel()

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -135,6 +136,35 @@ func TestReceiptsComeFromWhatIsServed(t *testing.T) {
 	b.reload()
 	wantLine(t, primary.exits(1, "publish", "--wait", folderOf(t, lookup("news", 1))), "refused", b.Address, "accepts FNS.TEST.LOOKUP")
 	primary.awaitVerdict(b.Address, heartbeat.Behind)
+}
+
+func TestWaitPassesOverASleepingPublisherOnlyIfItMirrorsNothing(t *testing.T) {
+	t.Parallel()
+	s := newSite(t)
+	primary, b, laptop := s.addPrimary(), s.add("b", "1:100/2"), s.add("laptop", "1:100/3")
+	primary.Calls(b.Node, "", "")
+	laptop.Calls(primary.Node, "", "")
+	start(b, primary)
+	publishOnce := func(r record) {
+		t.Helper()
+		check(t, laptop.WriteConfig())
+		laptop.run("publish", "--wait", folderOf(t, certificate(), r))
+		primary.awaitStatus("has the laptop asleep", func(r status.Report) bool {
+			return slices.ContainsFunc(r.Nodes, func(n heartbeat.Node) bool { return n.Asleep })
+		})
+	}
+
+	publishOnce(lookup("shop", 1))
+	missing := primary.exits(1, "publish", "--wait", "--timeout", "1s", folderOf(t, lookup("news", 1)))
+	wantLine(t, missing, laptop.Address, "a publisher that is away")
+
+	laptop.Tables = strings.Replace(laptop.Tables, "[[mirror]]\npath = \"www\"\n", "", 1)
+	publishOnce(lookup("shop", 2))
+	confirmations := primary.run("publish", "--wait", folderOf(t, lookup("news", 2)))
+	wantLine(t, confirmations, "confirmed "+b.Address)
+	if hasLine(confirmations, laptop.Address) {
+		t.Errorf("it waited for the laptop:\n%s", confirmations)
+	}
 }
 
 func TestTimedRecordStartsEverywhereAlsoOnANodeThatIsCutOff(t *testing.T) {

@@ -23,7 +23,7 @@ type snapshot struct {
 }
 
 // checkLights runs after each step. It holds what /healthz, nodes and --wait
-// would say against the model. The nodes take turns, to keep a seed quick.
+// would say on every node against the model.
 func (w *world) checkLights() {
 	if !w.reporting {
 		return
@@ -31,24 +31,34 @@ func (w *world) checkLights() {
 	for _, h := range w.publishers {
 		h.takeSnapshot()
 	}
-	w.turn++
-	viewer := w.hosts[w.turn%len(w.hosts)]
-	if viewer.mirrorIsGone {
-		viewer.writeMirror() // a daemon would have tried by now
+	for _, viewer := range w.hosts {
+		viewer.checkLights()
 	}
-	report := must(viewer.node.Report())
-	viewer.checkHealth(&report)
-	verdicts := viewer.checkSilence(report.Nodes)
+}
+
+func (h *host) checkLights() {
+	w := h.world
+	if h.mirrorIsGone {
+		h.writeMirror() // a daemon would have tried by now
+	}
+	report := must(h.node.Report())
+	h.checkHealth(&report)
+	verdicts := h.checkSilence(report.Nodes)
 	if w.hasCurrentReports(verdicts) {
-		viewer.checkNoneLacks(verdicts)
-		viewer.checkAwaitsMirrors(verdicts)
+		h.checkNoneLacks(verdicts)
+		h.checkAwaitsMirrors(verdicts)
 	}
-	viewer.checkReceipt(w.publishers[w.turn%2], w.corpus.names[w.turn%len(w.corpus.names)])
+	// A receipt repairs the file that it is about, so each step asks for only one.
+	w.turn++
+	h.checkReceipt(w.publishers[w.turn%2], w.corpus.names[w.turn/2%len(w.corpus.names)])
 }
 
 func (h *host) takeSnapshot() {
 	if n := len(h.snapshots); n == 0 || h.snapshots[n-1].head != h.head {
 		h.snapshots = append(h.snapshots, snapshot{h.world.now, h.head, h.told.clone(), h.publishedKinds()})
+	}
+	for _, kind := range h.snapshots[len(h.snapshots)-1].published {
+		h.everPublished[kind] = true
 	}
 }
 
@@ -89,12 +99,16 @@ func (w *world) hasCurrentReports(verdicts map[*host]heartbeat.Node) bool {
 func (h *host) checkNoneLacks(verdicts map[*host]heartbeat.Node) {
 	for _, publisher := range h.world.publishers {
 		heard := verdicts[publisher]
-		if heard.Report == nil || heard.Verdict == heartbeat.Unknown {
+		if heard.Report == nil {
 			continue
 		}
 		then, found := publisher.snapshotBefore(heard.Report.Time)
 		if !found {
 			continue
+		}
+		if heard.Verdict == heartbeat.Unknown {
+			// One that is gone sets the measure only where no other does.
+			then.published = slices.DeleteFunc(slices.Clone(then.published), publisher.sharesKind)
 		}
 		for _, other := range h.world.hosts {
 			if n := verdicts[other]; n.Verdict != heartbeat.InStep || n.Settling {
@@ -105,6 +119,13 @@ func (h *host) checkNoneLacks(verdicts map[*host]heartbeat.Node) {
 			}
 		}
 	}
+}
+
+// sharesKind reports whether another node has ever published a kind.
+func (h *host) sharesKind(kind fnsl.Kind) bool {
+	return slices.ContainsFunc(h.world.hosts, func(other *host) bool {
+		return other != h && other.everPublished[kind]
+	})
 }
 
 // checkAwaitsMirrors fails if --wait would pass over a node that must have a
@@ -195,6 +216,15 @@ func (w *world) checkSleeperReddensNobody() {
 	if len(theirs) != 2 || i < 0 || w.hasEmptyStickSender() {
 		return
 	}
+	// This is short enough for the sleeper's last report to stay recent.
+	perHop := 2 * heartbeat.Grace / 3
+	if w.oneIn("ran-once", 2) {
+		w.pass(time.Second)
+		operator{sleeper}.runCommand(func() {})
+		w.runUntilIdle()
+		w.exchangeReports(perHop)
+		w.pass(pick(w, "ago", time.Second, time.Hour))
+	}
 	w.logf("%s falls asleep", sleeper)
 	sleeper.asleep = true
 	w.lanes = slices.DeleteFunc(w.lanes, isTheirs)
@@ -204,8 +234,7 @@ func (w *world) checkSleeperReddensNobody() {
 	for _, h := range w.hosts {
 		h.writeMirror()
 	}
-	// This is short enough for the sleeper's last report to stay recent.
-	w.exchangeReports(2 * heartbeat.Grace / 3)
+	w.exchangeReports(perHop)
 	for _, viewer := range w.hosts {
 		if viewer == sleeper || !w.reaches(awake, viewer, fnsl.Lookup) {
 			continue
@@ -216,12 +245,4 @@ func (w *world) checkSleeperReddensNobody() {
 			}
 		}
 	}
-}
-
-// sleep closes or opens the lid of a publisher, which neither reports nor
-// sends while it is asleep.
-func (w *world) sleep() {
-	h := w.anyOperator()
-	h.asleep = !h.asleep
-	w.logf("%s is asleep: %t", h, h.asleep)
 }

@@ -46,8 +46,9 @@ func (w *world) report() {
 	}
 }
 
-func (w *world) send() {
-	l := w.anyLane()
+func (w *world) send() { w.sendOn(w.anyLane()) }
+
+func (w *world) sendOn(l *lane) {
 	l.encloseReports()
 	l.pack()
 	if !l.down && !l.from.asleep && !l.to.asleep {

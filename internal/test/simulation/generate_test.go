@@ -25,6 +25,7 @@ var randomEvents = []randomEvent{
 	{"forge", 0, 2, (*world).forge},
 	{"partition", 0, 2, (*world).partition},
 	{"sleep", 0, 2, (*world).sleep},
+	{"run-once", 0, 3, (*world).runOnce},
 	{"wait", 0, 2, (*world).waitLong},
 	{"write-mirror", 3, 8, func(w *world) { w.anyHost().writeMirror() }},
 	{"edit-mirror", 0, 3, (*world).editMirror},

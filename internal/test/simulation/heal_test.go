@@ -12,7 +12,7 @@ import (
 // healAndCheck is the last event of a history.
 func (w *world) healAndCheck() {
 	for _, h := range w.hosts {
-		h.asleep = false
+		h.wake()
 	}
 	if w.reporting && !w.oneIn("no-lull", 2) {
 		w.checkDifferencesShow()

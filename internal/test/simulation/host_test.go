@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -27,8 +28,11 @@ type host struct {
 	started   time.Time  // of this run
 	snapshots []snapshot // of this run, if it is a publisher
 	asleep    bool
-	backup    *backup
-	loss      *loss // since its last wipe or restore, while that matters
+	// noDaemon is set while only commands work the node. It is then asleep too.
+	noDaemon      bool
+	everPublished map[fnsl.Kind]bool // whatever its store has lost since
+	backup        *backup
+	loss          *loss // since its last wipe or restore, while that matters
 
 	directory               // of the mirror
 	away         *directory // the one that is unmounted
@@ -52,7 +56,9 @@ func (h *host) run(st *store.Store) {
 	h.started = h.world.now
 	h.snapshots = nil
 	h.node = must(node.New(h.config, st, slog.New(slog.DiscardHandler), func() time.Time { return h.world.now }))
-	check(h.node.BecomeDaemon(h.world.now))
+	if !h.noDaemon {
+		check(h.node.BecomeDaemon(h.world.now))
+	}
 	must(h.node.Intake.Retry())
 	for _, link := range h.node.Links {
 		check(h.node.Outbound.Sweep(link.Address))

@@ -26,7 +26,7 @@ type world struct {
 	hasAttributes bool
 	// reporting says that the nodes send reports. Only a saved history goes without.
 	reporting bool
-	turn      int // counts the calls of checkLights
+	turn      int // counts the receipts that checkLights has asked for
 
 	hosts      []*host
 	publishers [2]*host
