@@ -124,6 +124,7 @@ func (s *Source) updateIndex(index *fileIndex, batch *fileBatch, results []intak
 	}
 	traceMoves(s.dir, index, batch.seen, results)
 	s.restorer.addCandidates(index, batch.seen, results)
+	s.restorer.forgetAccidents(index, batch.seen)
 
 	var counts changeCounts
 	for i, file := range batch.seen {

@@ -55,11 +55,43 @@ func (r *restorer) addCandidates(index *fileIndex, seen []seenFile, results []in
 		if deletedAt == nil && !hasJustArrived {
 			continue
 		}
-		candidate := restoreCandidate{seenAt: r.now()}
-		if len(deletedAt) == 8 { // An older node saved no time.
-			candidate.deletedAt = int64(binary.BigEndian.Uint64(deletedAt))
+		r.candidates[file.name] = restoreCandidate{deletedAt: decodeDeletionTime(deletedAt), seenAt: r.now()}
+	}
+}
+
+// decodeDeletionTime reads a value of the gone table. An older node saved no time.
+func decodeDeletionTime(value []byte) int64 {
+	if len(value) != 8 {
+		return 0
+	}
+	return int64(binary.BigEndian.Uint64(value))
+}
+
+// forgetAccidents takes the files that came back by a mass change out of the gone
+// table. One that the intake cannot take yet would otherwise pass for put back on
+// purpose when it is offered again, long after.
+func (r *restorer) forgetAccidents(index *fileIndex, seen []seenFile) {
+	if index.gone.Len() == 0 {
+		return
+	}
+	mayRestore := r.rule(index)
+	for _, file := range seen {
+		key := []byte(file.name)
+		if value := index.gone.Get(key); value != nil && !mayRestore(decodeDeletionTime(value)) {
+			index.gone.Delete(key)
 		}
-		r.candidates[file.name] = candidate
+	}
+}
+
+// rule returns a test of whether a file that was deleted at some time, and is
+// back now, may restore its record.
+func (r *restorer) rule(index *fileIndex) func(deletedAt int64) bool {
+	state := index.state()
+	allowed := state.Alarm == 0 && !index.tx.Generation().Stale
+	hadMassChange := state.hadMassChange(r.now())
+	return func(deletedAt int64) bool {
+		isDeliberate := !hadMassChange || deletedAt > state.MassChangeAt
+		return allowed && isDeliberate
 	}
 }
 
@@ -67,8 +99,7 @@ func (r *restorer) addCandidates(index *fileIndex, seen []seenFile, results []in
 // that were not part of a mass change.
 func (r *restorer) takeDue(index *fileIndex, minAge time.Duration) []string {
 	now := r.now()
-	state := index.state()
-	allowed := state.Alarm == 0 && !index.tx.Generation().Stale
+	mayRestore := r.rule(index)
 	// A backup may be in the middle of being copied over the directory.
 	isCopying := now.Sub(r.guard.burst.lastCopy) < minAge
 	var files []string
@@ -81,9 +112,7 @@ func (r *restorer) takeDue(index *fileIndex, minAge time.Duration) []string {
 			continue
 		}
 		delete(r.candidates, file)
-		deletedSince := candidate.deletedAt > state.MassChangeAt
-		isDeliberate := !state.hadMassChange(now) || deletedSince
-		if allowed && isDeliberate {
+		if mayRestore(candidate.deletedAt) {
 			files = append(files, file)
 		}
 	}
