@@ -115,7 +115,6 @@ func (f *releaseFlags) take(job *releaseJob, listing *scan.Listing, last sets.La
 		warnIfUnguarded(job)
 	}
 	limitHeapGrowth(listing)
-	job.set.Expect(listing.Bytes)
 	if err := f.readListing(job, listing); err != nil {
 		return err
 	}

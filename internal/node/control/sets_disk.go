@@ -2,6 +2,7 @@ package control
 
 import (
 	"context"
+	"math"
 	"sync"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
@@ -35,18 +36,34 @@ func (u *openUploads) endAll() {
 	clear(u.ends)
 }
 
-func (s *session) expect(_ context.Context, request setRequest[int64]) (none, error) {
-	err := s.withSet(request.Set, func(w sets.Writer) error {
-		s.uploads.begin(w)
-		w.Expect(request.Value)
+func (s *session) spareRoom(_ context.Context, request setRequest[none]) (bytes int64, err error) {
+	err = s.withSet(request.Set, func(w sets.Writer) error {
+		bytes = w.SpareRoom()
 		return nil
 	})
+	return bytes, err
+}
+
+// SpareRoom returns how many bytes may be uploaded before the node has to give up
+// history. An older daemon cannot say, and is simply sent everything.
+func (set *Set) SpareRoom() int64 {
+	bytes, err := callSet(set, routeSpareRoom, none{})
+	if err != nil {
+		return math.MaxInt64
+	}
+	return bytes
+}
+
+func (s *session) makeRoom(_ context.Context, request setRequest[int64]) (none, error) {
+	err := s.withSet(request.Set, func(w sets.Writer) error { return w.MakeRoom(request.Value) })
 	return none{}, err
 }
 
-// Expect announces the size of the tree that is about to be uploaded. It is only a
-// hint, which an older daemon does not know, so a failure is ignored.
-func (set *Set) Expect(bytes int64) { _, _ = callSet(set, routeExpect, bytes) }
+// MakeRoom has the node give up history, if that lets so many bytes be uploaded.
+func (set *Set) MakeRoom(bytes int64) error {
+	_, err := callSet(set, routeMakeRoom, bytes)
+	return err
+}
 
 func (s *session) drop(_ context.Context, request setRequest[[]uint64]) (none, error) {
 	n, done := s.useNode()

@@ -57,6 +57,9 @@ func (a *applier) stage(ctx context.Context, objects tree.Source) (err error) {
 	if err := treedir.RemoveAll(a.stagingPath); err != nil {
 		return err
 	}
+	if err := a.checkRoom(objects); err != nil {
+		return err
+	}
 	if err := os.Mkdir(a.stagingPath, 0o700); err != nil {
 		return err
 	}

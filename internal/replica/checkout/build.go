@@ -26,6 +26,8 @@ type LinkSource struct {
 	Root tree.Ref
 	// IsRequired makes it an error if a file cannot be shared.
 	IsRequired bool
+
+	moved linkSources // its files that have another name in the new tree
 }
 
 // Build writes out a release, which must have passed tree.Survey, and returns it
@@ -41,8 +43,12 @@ func (m Mirror) Build(ctx context.Context, newReader func() tree.Source, r *rele
 	if r.Withdraws() {
 		return t, nil
 	}
+	var err error
+	if source.moved, err = findMoved(newReader(), source.Root, r.Root); err != nil {
+		return Tree{}, err
+	}
 
-	err := m.writeAndSync(func() error {
+	err = m.writeAndSync(func() error {
 		if err := m.makeLink(t); err != nil {
 			return err
 		}
@@ -111,14 +117,27 @@ func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t T
 	if first.target, err = top.Open(""); err != nil {
 		return err
 	}
+	var sourceTop *treedir.Dir
 	if source.Tree.HasFiles() {
-		first.source, _ = treedir.Open(m.path(source.Tree)) // Without it, every file is written.
+		sourceTop, _ = treedir.Open(m.path(source.Tree)) // Without it, every file is written.
+	}
+	if sourceTop != nil {
+		defer sourceTop.Close()
+		first.source, _ = sourceTop.Open("")
 	}
 
 	workers := min(runtime.GOMAXPROCS(0), maxBuilders)
 	group, ctx := errgroup.WithContext(ctx)
-	b := &build{ctx: ctx, group: group, idle: make(chan *builder, workers), top: top, sourceIsKnown: source.Root.Dir}
-	b.mustLink = source.IsRequired
+	b := &build{
+		ctx:           ctx,
+		group:         group,
+		idle:          make(chan *builder, workers),
+		top:           top,
+		sourceTop:     sourceTop,
+		moved:         source.moved,
+		sourceIsKnown: source.Root.Dir,
+		mustLink:      source.IsRequired,
+	}
 	for range workers {
 		objects := newReader()
 		b.idle <- &builder{
@@ -139,6 +158,8 @@ type build struct {
 	idle          chan *builder
 	top           *treedir.Dir // of the new tree
 	hardLinks     treedir.HardLinks
+	sourceTop     *treedir.Dir // of the link source, or nil
+	moved         linkSources
 	sourceIsKnown bool // the link source's content need not be read
 	mustLink      bool // see LinkSource.IsRequired
 }
@@ -263,7 +284,7 @@ func (b *builder) writeSubdir(parent *directory, e *tree.Entry, sourceRef tree.R
 func (b *builder) writeFile(dir *directory, e *tree.Entry, sourceRef tree.Ref) error {
 	place := treedir.Place{Top: b.top, Dir: dir.target, DirPath: dir.path, Name: e.Name}
 	return b.hardLinks.Share(place, e, dir.stamp, func() error {
-		if b.tryLink(dir, e, sourceRef) {
+		if b.tryLink(dir, e, sourceRef) || b.tryLinkMoved(dir, e) {
 			return nil
 		}
 		if b.mustLink && e.IsFile() {
@@ -282,9 +303,14 @@ func (b *builder) tryLink(dir *directory, e *tree.Entry, sourceRef tree.Ref) boo
 	if b.sourceIsKnown && sourceRef != e.Ref {
 		return false
 	}
-	fault, err := b.checker.Check(dir.source, e.Name, e, dir.stamp)
+	return b.linkIfIntact(dir.source, e.Name, dir, e)
+}
+
+// linkIfIntact hard-links a file into dir if it is as an entry says, and reports whether it did.
+func (b *builder) linkIfIntact(from *treedir.Dir, name string, dir *directory, e *tree.Entry) bool {
+	fault, err := b.checker.Check(from, name, e, dir.stamp)
 	if err != nil || fault != "" {
 		return false
 	}
-	return dir.source.Link(e.Name, dir.target, e.Name) == nil
+	return from.Link(name, dir.target, e.Name) == nil
 }

@@ -18,6 +18,8 @@ type plan struct {
 	removals []string  // each directory after what is in it
 	dirs     []visited // each directory after what is in it
 	named    []string  // paths that the journal may not have yet
+
+	linkSources linkSources
 }
 
 // write is a file, a symbolic link or an empty directory to put in the mirror.
@@ -26,8 +28,6 @@ type write struct {
 	entry    *tree.Entry
 	stamp    int64
 	replaces treedir.Presence
-	// linkSource is the path of a file in the mirror that should be equal, or "".
-	linkSource string
 }
 
 // visited is a directory of the release in which something may change.

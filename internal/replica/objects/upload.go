@@ -3,6 +3,7 @@ package objects
 import (
 	"context"
 	"runtime"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -16,13 +17,42 @@ type Destination interface {
 	Upload([]Block) error
 }
 
+// LimitedDestination is a Destination that makes room by deleting something of
+// value. It should not do so for an upload that cannot fit anyway.
+type LimitedDestination interface {
+	Destination
+	// SpareRoom returns how many bytes of blocks fit without deleting anything.
+	SpareRoom() int64
+	// MakeRoom makes room for so many bytes, or else fails and deletes only the upload.
+	MakeRoom(bytes int64) error
+}
+
 // Upload gives a destination those of the objects from produce that it lacks.
 // They are compressed on several cores and stored in the order of their making,
 // which is the order in which they will be sent and written out.
+//
+// Once a LimitedDestination runs out of spare room, the remaining objects are only
+// measured. If it can make room for them, produce is called a second time.
 func Upload(ctx context.Context, to Destination, produce func(tree.Put) error) error {
+	limited, _ := to.(LimitedDestination)
+	unsent, err := upload(ctx, to, limited, produce)
+	if err != nil || unsent == 0 {
+		return err
+	}
+	if err := limited.MakeRoom(unsent); err != nil {
+		return err
+	}
+	_, err = upload(ctx, to, nil, produce)
+	return err
+}
+
+// upload returns the size of the blocks that were beyond the spare room of limit,
+// which may be nil.
+func upload(ctx context.Context, to Destination, limit LimitedDestination, produce func(tree.Put) error) (unsent int64, err error) {
 	group, ctx := errgroup.WithContext(ctx)
 	u := &uploader{
 		to:     to,
+		limit:  limit,
 		ctx:    ctx,
 		group:  group,
 		queue:  make(chan chan Block, min(runtime.GOMAXPROCS(0), compressors)+1),
@@ -41,17 +71,20 @@ func Upload(ctx context.Context, to Destination, produce func(tree.Put) error) e
 		}
 		return u.send(u.pages)
 	})
-	return group.Wait()
+	err = group.Wait()
+	return u.unsent.Load(), err
 }
 
 type uploader struct {
 	to    Destination
+	limit LimitedDestination // nil if to is to be sent everything
 	ctx   context.Context
 	group *errgroup.Group
 	queue chan chan Block // the results of the compressions, in order
 
 	chunks, pages *Batch
 	recent        map[tree.ID]bool // objects that may not have reached the destination yet
+	unsent        atomic.Int64     // the size of the blocks that were only measured
 }
 
 func (u *uploader) put(id tree.ID, object []byte) error {
@@ -59,7 +92,8 @@ func (u *uploader) put(id tree.ID, object []byte) error {
 	if u.recent[id] {
 		return nil
 	}
-	if len(u.recent) == maxRecent {
+	// An object that is only measured never reaches the destination, and would count twice.
+	if len(u.recent) >= maxRecent && u.unsent.Load() == 0 {
 		clear(u.recent)
 	}
 	u.recent[id] = true
@@ -103,22 +137,30 @@ func (u *uploader) send(batch *Batch) error {
 func (u *uploader) deliver() error {
 	const enough = 4 << 20
 	var blocks []Block
-	size := 0
+	var size int64
 	for result := range u.queue {
 		if block := <-result; block != nil {
 			blocks = append(blocks, block)
-			size += len(block)
+			size += int64(len(block))
 		}
-		if size >= enough {
-			if err := u.to.Upload(blocks); err != nil {
-				return err
-			}
-			blocks = nil
-			size = 0
+		if size < enough {
+			continue
 		}
+		if u.unsent.Load() > 0 || u.limit != nil && size > u.limit.SpareRoom() {
+			u.unsent.Add(size)
+		} else if err := u.to.Upload(blocks); err != nil {
+			return err
+		}
+		blocks = nil
+		size = 0
 	}
 	if len(blocks) == 0 || u.ctx.Err() != nil {
 		return context.Cause(u.ctx)
 	}
+	if u.unsent.Load() > 0 {
+		u.unsent.Add(size)
+		return nil
+	}
+	// The destination can tell for itself whether these fit, since no more will follow.
 	return u.to.Upload(blocks)
 }

@@ -234,7 +234,7 @@ func (c *Checkout) stage(ctx context.Context, r *knownRelease, shown checkout.Tr
 	_ = c.prune(withGrace) // The set's status reports a failure.
 	err := c.history.checkLinks(r)
 	if err == nil {
-		err = c.checkRoom(r.Root, source)
+		err = c.mirror.CheckRoom(c.newReader(), r.Root, source)
 	}
 	if err == nil {
 		c.staged, err = c.build(ctx, r, source)
@@ -243,7 +243,7 @@ func (c *Checkout) stage(ctx context.Context, r *knownRelease, shown checkout.Tr
 		return err
 	}
 	if diskspace.IsFull(err) && !isShortage(err) {
-		err = fmt.Errorf("%w; it needs up to %s free", err, humanize.Bytes(uint64(roomForTree(r.Root))))
+		err = fmt.Errorf("%w; it needs up to %s free", err, humanize.Bytes(uint64(checkout.RoomForTree(r.Root))))
 	}
 	err = c.history.noteReadError(err)
 	return fmt.Errorf("cannot write release %d, so %s stays as it is: %w", r.Serial, c.mirror, err)

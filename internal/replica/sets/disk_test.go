@@ -14,7 +14,6 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
-	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
 	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
@@ -94,6 +93,28 @@ func TestAReleaseThatCannotFitCostsNoHistoryAndComesOnceThereIsRoom(t *testing.T
 	b.shows(image(3, 6*megabyte))
 }
 
+// The objects of these trees take next to no room, so only the mirror is short of it.
+func TestATreeThatCannotBeWrittenCostsNoHistory(t *testing.T) {
+	repeats := settest.Files{"repeats": strings.Repeat("x", 4*megabyte)}
+	holes := settest.Files{"holes": strings.Repeat("\x00", 4*megabyte)}
+	linked, _ := pair(t)
+	for _, h := range []*host{linked, inPlaceHost(t)} {
+		earlier := h.release(image(1, 100_000))
+		h.release(image(2, 100_000))
+		h.shows(image(2, 100_000))
+		restore := diskspace.Intercept(func(string) (diskspace.Space, bool) {
+			return diskspace.Space{Total: 2 * megabyte, Free: megabyte}, true
+		})
+		h.release(repeats)
+		if err := h.Advance(t.Context()); !isShortage(err) || !h.keeps(earlier) {
+			t.Errorf("with in_place = %t, it keeps %+v after %v", h.inPlace, h.Status().Releases, err)
+		}
+		h.release(holes)
+		h.shows(holes)
+		restore()
+	}
+}
+
 func TestHistoryIsGivenUpOldestFirst(t *testing.T) {
 	a, b := pair(t)
 	defer b.limitDisk(700_000)()
@@ -112,23 +133,25 @@ func TestHistoryIsGivenUpOldestFirst(t *testing.T) {
 	}
 }
 
-func TestAnUploadThatDoesNotFitIsGivenBack(t *testing.T) {
+func TestAnUploadThatDoesNotFitIsGivenBackAndCostsNoHistory(t *testing.T) {
 	a, _ := pair(t)
-	earlier := a.release(image(1, 100_000))
-	a.release(image(2, 100_000))
-	defer a.limitDisk(3 * megabyte)()
-	writer := Writer{a.Set}
-	defer writer.Begin()()
-	writer.Expect(10 * megabyte)
+	earlier := a.release(image(1, 5*megabyte))
+	// This is as large as the next, so sizes alone do not tell that the next is all new.
+	a.release(settest.Files{"zeros": strings.Repeat("\x00", 16*megabyte)})
+	a.must(a.Maintain())
+	_, before := a.packs()
+	defer a.limitDisk(a.bytesUsed() + 9*megabyte)()
+	defer Writer{a.Set}.Begin()()
 
-	var err error
-	for seed := byte(10); err == nil; seed++ {
-		var batch objects.Batch
-		batch.Add(tree.ID{}, []byte(settest.Noise(seed, 60_000)))
-		err = writer.Upload([]objects.Block{batch.Compress()})
+	_, err := a.tryDraft(image(2, 16*megabyte))
+	if _, size := a.packs(); !isShortage(err) || size > before || !a.keeps(earlier) {
+		t.Errorf("%d bytes are left of %d after %v", size, before, err)
 	}
-	if _, size := a.packs(); !isShortage(err) || size > 250_000 || !a.keeps(earlier) {
-		t.Errorf("%d bytes are left after %v", size, err)
+
+	d := a.draft(image(3, 12*megabyte))
+	r := a.sign(d, key)
+	if a.keeps(earlier) || !a.keeps(r) || d.Added != 1 || len(d.Paths) != 2 {
+		t.Errorf("with room made for it, a release has %+v, and the node keeps %+v", d.Differences, a.Status().Releases)
 	}
 }
 

@@ -103,11 +103,13 @@ func checkShrinkage(last, next tree.Totals, lastHad string) error {
 	return nil
 }
 
-// setRoot gives the draft the tree that build makes, and uploads its new objects.
-func (d *Draft) setRoot(ctx context.Context, source tree.Source, to objects.Destination,
+// setRoot gives the draft the tree that build makes, and uploads its new objects. On a
+// tight disk it calls build twice.
+func (d *Draft) setRoot(ctx context.Context, source tree.Source, to objects.LimitedDestination,
 	build func(*tree.Revision) (tree.Ref, error),
 ) error {
 	produce := func(put tree.Put) (err error) {
+		d.Differences = Differences{Paths: []Difference{}}
 		revision := &tree.Revision{Source: source, Put: put, Time: d.Time, Report: d.add}
 		d.Root, err = build(revision)
 		return err
@@ -122,10 +124,12 @@ func (d *Draft) setRoot(ctx context.Context, source tree.Source, to objects.Dest
 // Read gives the draft the files of a listing. It reads the last release from
 // source, and uploads the new objects to the destination.
 func (d *Draft) Read(ctx context.Context, listing *scan.Listing, scanner *scan.Scanner,
-	source tree.Source, to objects.Destination,
+	source tree.Source, to objects.LimitedDestination,
 ) error {
 	d.RootAttributes = listing.RootAttributes()
+	unused := *scanner
 	return d.setRoot(ctx, source, to, func(revision *tree.Revision) (tree.Ref, error) {
+		*scanner = unused
 		scanner.Revision = revision
 		scanner.Old = d.old
 		return scanner.Read(ctx, listing)
@@ -135,7 +139,7 @@ func (d *Draft) Read(ctx context.Context, listing *scan.Listing, scanner *scan.S
 // RollBack gives the draft the files of an earlier release, and returns that
 // release. If serial is 0, it picks the latest one that differs from the last,
 // was not cancelled, and is signed by a listed key.
-func (d *Draft) RollBack(ctx context.Context, serial uint64, source tree.Source, to objects.Destination) (*Info, error) {
+func (d *Draft) RollBack(ctx context.Context, serial uint64, source tree.Source, to objects.LimitedDestination) (*Info, error) {
 	// If a key has just been removed, its release is the one to undo.
 	undoesFormerKey := d.followsFormerKey()
 	var kept, underFormerKeys []uint64
@@ -172,10 +176,9 @@ func (d *Draft) RollBack(ctx context.Context, serial uint64, source tree.Source,
 	return nil, fmt.Errorf("this node keeps no earlier release of %s to go back to", d.Set)
 }
 
-func (d *Draft) restore(ctx context.Context, earlier *Info, source tree.Source, to objects.Destination) error {
+func (d *Draft) restore(ctx context.Context, earlier *Info, source tree.Source, to objects.LimitedDestination) error {
 	d.Format = earlier.Format
 	d.RootAttributes = earlier.RootAttributes
-	d.Differences = Differences{Paths: []Difference{}}
 	if !d.DryRun {
 		// The node may give up the earlier release to make room for the new pages.
 		if err := d.leaseTree(earlier.Root, source, to); err != nil {

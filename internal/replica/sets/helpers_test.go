@@ -78,14 +78,20 @@ func (h *host) wait(d time.Duration) { *h.clock = h.clock.Add(d) }
 
 func (h *host) draft(files settest.Files) *Draft {
 	h.t.Helper()
+	d, err := h.tryDraft(files)
+	h.must(err)
+	return d
+}
+
+func (h *host) tryDraft(files settest.Files) (*Draft, error) {
+	h.t.Helper()
 	h.wait(time.Second)
 	status := h.Status()
 	d := NewDraft(&status, *h.clock)
 	h.must(files.Write(h.home + "/source"))
 	listing, err := scan.List(h.t.Context(), h.home+"/source", scan.Options{MaxSize: DefaultMaxSize, Links: scan.LinksKeep})
 	h.must(err)
-	h.must(d.Read(h.t.Context(), listing, &scan.Scanner{Progress: func(int64) {}}, h.Reader(), Writer{h.Set}))
-	return d
+	return d, d.Read(h.t.Context(), listing, &scan.Scanner{Progress: func(int64) {}}, h.Reader(), Writer{h.Set})
 }
 
 func (h *host) sign(d *Draft, key ed25519.PrivateKey) *release.Signed {

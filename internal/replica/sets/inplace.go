@@ -71,9 +71,6 @@ func (c inPlaceCheckout) update(ctx context.Context, mode updateMode) error {
 		update.Shown = shown.Signed
 	}
 	err = c.history.checkLinks(current)
-	if err == nil && update.Shown != nil && !state.Unfinished {
-		err = c.checkRoom(current.Root, checkout.LinkSource{Root: update.Shown.Root})
-	}
 	if err == nil {
 		err = c.dir.Update(ctx, state, update)
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/scan"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 )
 
@@ -45,6 +46,24 @@ func TestInPlaceSharesFilesAcrossReleases(t *testing.T) {
 	h.plant("renamed", settest.Noise(2, len(film)))
 	h.must(os.Chtimes(h.www("renamed"), time.Time{}, first.ModTime()))
 	h.publishArchive(settest.Files{"again": film})
+}
+
+func TestARenamedFileNeedsNoRoom(t *testing.T) {
+	linked, _ := pair(t)
+	for _, h := range []*host{linked, inPlaceHost(t)} {
+		film := settest.Noise(1, megabyte)
+		h.publishArchive(settest.Files{"pool/film": film})
+		first := h.stat("pool/film")
+		restore := diskspace.Intercept(func(string) (diskspace.Space, bool) {
+			return diskspace.Space{Total: 2 * megabyte, Free: megabyte / 2}, true
+		})
+		h.publishArchive(settest.Files{"a further name": film, "pool/film": film})
+		h.publishArchive(settest.Files{"renamed/film": film})
+		restore()
+		if !os.SameFile(first, h.stat("renamed/film")) {
+			t.Errorf("with in_place = %t, it was written anew", h.inPlace)
+		}
+	}
 }
 
 func TestAdoptInPlaceKeepsFilesWithTheRightContent(t *testing.T) {

@@ -2,6 +2,7 @@ package sets
 
 import (
 	"cmp"
+	"crypto/ed25519"
 	"slices"
 	"time"
 
@@ -29,6 +30,9 @@ type knownRelease struct {
 	// dropped from the list before it is whole.
 	Cancelled bool `json:"cancelled,omitempty"`
 	Undone    bool `json:"undone,omitempty"`
+	// These are the keys that signed such releases. An older version did not save them.
+	CancelledBy signers `json:"cancelled_by,omitempty"`
+	UndoneBy    signers `json:"undone_by,omitempty"`
 	// Needs is the free disk space for which a declined release waits, or 0.
 	Needs int64 `json:"needs,omitempty"`
 
@@ -39,6 +43,28 @@ type knownRelease struct {
 	// replacedSince is when the node heard of the oldest unfinished release that
 	// was dropped in favour of this one.
 	replacedSince time.Time
+}
+
+// signers is a set of publishers' keys.
+type signers []ed25519.PublicKey
+
+func (s signers) with(key ed25519.PublicKey) signers {
+	if slices.ContainsFunc(s, func(known ed25519.PublicKey) bool { return known.Equal(key) }) {
+		return s
+	}
+	return append(s, key)
+}
+
+// applyRule works out what depends on the keys that the set's rule lists. A key that
+// has been removed neither cancels nor undoes a release under one that is still listed.
+func (r *knownRelease) applyRule(rule *Rule) {
+	r.trusted = rule.Trusts(r.Signer)
+	if r.trusted && len(r.CancelledBy) > 0 {
+		r.Cancelled = slices.ContainsFunc(r.CancelledBy, rule.Trusts)
+	}
+	if r.trusted && len(r.UndoneBy) > 0 {
+		r.Undone = slices.ContainsFunc(r.UndoneBy, rule.Trusts)
+	}
 }
 
 // awaitedSince returns since when the node has lacked this release, or one that
@@ -101,18 +127,22 @@ func (list releaseList) laterThan(r *knownRelease) releaseList {
 	return list
 }
 
-// isCancelled reports whether a later release came before r's start time, by
-// the publisher's clock or by ours.
+// isCancelled reports whether a later release came before r's start time.
 func (list releaseList) isCancelled(r *knownRelease) bool {
-	if r.Start == 0 {
+	return slices.ContainsFunc(list.laterThan(r), func(later *knownRelease) bool {
+		return r.Cancelled || later.cancels(r)
+	})
+}
+
+// cancels reports whether r came before the start time of an earlier release, by
+// the publisher's clock or by ours.
+func (r *knownRelease) cancels(earlier *knownRelease) bool {
+	if earlier.Start == 0 {
 		return false
 	}
-	start := r.startTime()
-	return slices.ContainsFunc(list.laterThan(r), func(later *knownRelease) bool {
-		// Either of the two may be ahead of the clock, since both have to grow.
-		published := min(int64(later.Serial/1000), later.Time)
-		return r.Cancelled || later.Noted.Before(start) || published < r.Start
-	})
+	// Either of the two may be ahead of the clock, since both have to grow.
+	published := min(int64(r.Serial/1000), r.Time)
+	return r.Noted.Before(earlier.startTime()) || published < earlier.Start
 }
 
 // isUndone reports whether a later rollback goes back to before r. The node then
@@ -177,8 +207,7 @@ func (list releaseList) with(added *knownRelease) releaseList {
 	list = append(slices.Clone(list), added)
 	list.sort()
 	for _, r := range list {
-		r.Cancelled = r.trusted && list.isCancelled(r)
-		r.Undone = r.trusted && list.isUndone(r)
+		list.noteRetractions(r)
 	}
 	latest := list.latest()
 	upcoming := list.laterThan(list.current(added.Noted))
@@ -204,6 +233,20 @@ func (list releaseList) with(added *knownRelease) releaseList {
 		}
 	}
 	return kept
+}
+
+// noteRetractions records in r whether later releases cancel or undo it, and whose.
+func (list releaseList) noteRetractions(r *knownRelease) {
+	r.Cancelled = r.trusted && list.isCancelled(r)
+	r.Undone = r.trusted && list.isUndone(r)
+	for _, later := range list.laterThan(r) {
+		if r.Cancelled && later.cancels(r) {
+			r.CancelledBy = r.CancelledBy.with(later.Signer)
+		}
+		if r.Undone && later.Undoes(&r.Release) {
+			r.UndoneBy = r.UndoneBy.with(later.Signer)
+		}
+	}
 }
 
 // roots returns the trees of the releases whose objects are to be kept.

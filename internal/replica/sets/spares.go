@@ -140,7 +140,7 @@ func (c *Checkout) prepareSpares(ctx context.Context, r *knownRelease) error {
 	}
 
 	space := diskspace.Of(c.parent())
-	if needed := roomForSpare(r.Root) + 2*marginOf(space); needed > space.Free {
+	if needed := checkout.RoomForSpare(r.Root) + 2*marginOf(space); needed > space.Free {
 		return &diskspace.ShortageError{Path: c.parent(), Needed: needed, Free: space.Free}
 	}
 	source := checkout.LinkSource{Tree: shown, Root: r.Root, IsRequired: true}
@@ -149,12 +149,6 @@ func (c *Checkout) prepareSpares(ctx context.Context, r *knownRelease) error {
 		c.spares.ready = []checkout.Spare{{Tree: t, Release: r.Signed}}
 	}
 	return err
-}
-
-// roomForSpare estimates what the directories of a tree take.
-func roomForSpare(root tree.Ref) int64 {
-	const bytesPerName = 64
-	return diskBlock*int64(root.Dirs) + bytesPerName*int64(root.Files)
 }
 
 // reuseReplaced makes spares of the replaced trees whose readers have had their time.

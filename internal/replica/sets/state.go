@@ -111,7 +111,7 @@ func (s *savedState) decode(encoded []byte, rule *Rule) error {
 			return err
 		}
 		r.Signed = signed
-		r.trusted = rule.Trusts(r.Signer)
+		r.applyRule(rule)
 	}
 	s.Releases.sort()
 	return nil

@@ -147,3 +147,29 @@ func TestARollbackInTheInboundKeepsTheMistakeFromBeingShown(t *testing.T) {
 	b.toss(mistake...)
 	b.shows(page("good"))
 }
+
+func TestARemovedKeyCancelsNothing(t *testing.T) {
+	a, b := pair(t)
+	stolenPublic, stolen := settest.Key(2)
+	for _, h := range []*host{a, b} {
+		h.keys = append(h.keys, stolenPublic)
+		h.restart()
+	}
+	a.release(page("old"))
+	b.toss(a.pack(all)...)
+	d := a.draft(page("planned"))
+	d.Start = a.clock.Add(time.Minute).Unix()
+	a.seal(d, key)
+	b.toss(a.pack(all)...)
+
+	// Only the texts of the later releases arrive, so the second takes the place of the first.
+	b.must(b.History.Add(a.sign(a.draft(page("defaced")), stolen), route.Trail{}))
+	a.wait(time.Hour)
+	b.must(b.History.Add(a.release(page("later")), route.Trail{}))
+	b.restart()
+	b.shows(page("old"))
+
+	b.keys = b.keys[:1]
+	b.restart()
+	b.shows(page("planned"))
+}

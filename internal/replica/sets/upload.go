@@ -20,7 +20,6 @@ const reservation = time.Minute
 type uploadState struct {
 	open          int       // how many have called Begin and have not ended
 	reservedUntil time.Time // covers a publisher that has yet to call Begin
-	expected      int64     // a lower bound on the uncompressed bytes still to come
 }
 
 // isUploading reports whether objects may belong to a release that is yet to be
@@ -61,18 +60,6 @@ func (w Writer) Begin() (end func()) {
 	})
 }
 
-// Expect announces the size of the tree that is about to be uploaded, so that no
-// history is given up for one that cannot fit anyway.
-func (w Writer) Expect(bytes int64) {
-	w.state.mu.Lock()
-	defer w.state.mu.Unlock()
-	var largest int64
-	for _, root := range w.state.Releases.roots() {
-		largest = max(largest, root.Bytes)
-	}
-	w.History.upload.expected = bytes - largest
-}
-
 // Missing reports for each object whether the set lacks it.
 func (w Writer) Missing(ids ...tree.ID) ([]bool, error) {
 	w.History.reserve(reservation)
@@ -82,21 +69,39 @@ func (w Writer) Missing(ids ...tree.ID) ([]bool, error) {
 	return w.History.objects.Missing(ids...)
 }
 
+// SpareRoom returns how many bytes may be uploaded before history has to be given up.
+func (w Writer) SpareRoom() int64 {
+	space := diskspace.Of(w.state.dir)
+	return space.Free - marginOf(space)
+}
+
+// MakeRoom gives up history if that lets so many bytes be uploaded. If they cannot
+// fit, it deletes all that was uploaded for the release.
+func (w Writer) MakeRoom(bytes int64) error {
+	err := w.reclaimer.makeRoom(demand{path: w.state.dir, bytes: bytes})
+	return w.abandonIfFull(err)
+}
+
 // Upload stores objects for a release that is yet to be signed. If they do not
 // fit, it deletes all that was uploaded for that release.
 func (w Writer) Upload(blocks []objects.Block) error {
-	needed, err := w.makeRoomFor(sizeOf(blocks))
-	if err == nil {
-		err = w.addBlocks(blocks)
+	if err := w.MakeRoom(sizeOf(blocks).stored); err != nil {
+		return err
 	}
+	return w.abandonIfFull(w.addBlocks(blocks))
+}
+
+// abandonIfFull passes on the result of a step of an upload. If that is a full disk,
+// it deletes the upload, and says how much room the release needs as a whole.
+func (w Writer) abandonIfFull(err error) error {
 	if !diskspace.IsFull(err) {
 		return err
 	}
 	before := diskspace.Of(w.state.dir)
 	abandonErr := w.abandonUpload()
-	if isShortage(err) {
+	if shortage, ok := errors.AsType[*diskspace.ShortageError](err); ok {
 		after := diskspace.Of(w.state.dir)
-		needed += max(after.Free-before.Free, 0)
+		needed := shortage.Needed + max(after.Free-before.Free, 0)
 		// The margin is for the spool, through which the release has to pass.
 		needed += min(needed, marginOf(after))
 		err = &diskspace.ShortageError{Path: w.state.dir, Needed: needed, Free: after.Free}
@@ -115,30 +120,6 @@ func (w Writer) addBlocks(blocks []objects.Block) error {
 		return errors.Join(err, roomErr)
 	}
 	return w.History.objects.Add(blocks, math.MaxInt64)
-}
-
-// makeRoomFor frees space for a batch. After a shortage, it returns how much the
-// rest of the upload needs at least.
-func (w Writer) makeRoomFor(size batchSize) (needed int64, err error) {
-	w.state.mu.Lock()
-	rest := max(size.stored, size.scale(w.History.upload.expected))
-	w.History.upload.expected -= size.raw
-	w.state.mu.Unlock()
-
-	// The estimate is too high for a tree with many equal files, so it counts only
-	// when history is at stake.
-	space := diskspace.Of(w.state.dir)
-	if space.Free >= size.stored+marginOf(space) {
-		return 0, nil
-	}
-	err = w.reclaimer.check(demand{path: w.state.dir, bytes: rest})
-	if err == nil {
-		err = w.reclaimer.makeRoom(demand{path: w.state.dir, bytes: size.stored})
-	}
-	if shortage, ok := errors.AsType[*diskspace.ShortageError](err); ok {
-		needed = shortage.Needed
-	}
-	return needed, err
 }
 
 // abandonUpload deletes the uploaded objects, unless another publisher may need them.
