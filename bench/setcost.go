@@ -8,6 +8,7 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/tool/cluster"
@@ -104,8 +105,8 @@ func (b *bench) releaseOverLines(lines, size int) time.Duration {
 	return took
 }
 
-// feeds measures what a mirror receives that two hubs feed, and then stops one of
-// them half-way through a release.
+// feeds measures what a mirror receives that two hubs feed, and then kills the one
+// that is sending the next release.
 func (b *bench) feeds() {
 	size := b.scaled(20e6)
 	r := b.newSetRelay(4)
@@ -116,38 +117,43 @@ func (b *bench) feeds() {
 		r.callsThrough(setLine, hub, r.last())
 	}
 	r.startInStep()
-	received := func() (total int, busiest string) {
-		var most uint64
+	// received returns the bytes that have come from a hub.
+	received := func(hub *cluster.Node) int {
 		for _, link := range must(r.last().Status()).Links {
-			total += int(link.BytesReceived)
-			if link.BytesReceived > most {
-				most = link.BytesReceived
-				busiest = link.Address.String()
+			if link.Address.String() == hub.Address {
+				return int(link.BytesReceived)
 			}
 		}
-		return total, busiest
+		return 0
 	}
 	r.writeNoise("film", size)
 	r.release("tree", "--wait")
 	b.pause(5 * time.Second) // A second copy may still be on its way.
-	total, busiest := received()
+	before := []int{received(hubs[0]), received(hubs[1])}
+	total := before[0] + before[1]
 	b.table.add(fmt.Sprintf("What a node with two feeds receives of %.0f MB", float64(size)/1e6),
 		fmt.Sprintf("%.1f MB", float64(total)/1e6), "", ratio(total, size)+" the release")
 
 	r.writeNoise("sequel", size)
 	began := time.Now()
 	r.release("tree")
-	r.await("a part has come", func() bool {
-		now, _ := received()
-		return now-total > size/3
+	feed := 0
+	r.await("a third has come from one hub", func() bool {
+		feed = 1 - feed
+		return received(hubs[feed])-before[feed] > size/3
 	})
-	for _, hub := range hubs {
-		if hub.Address == busiest {
-			check(hub.Stop())
-		}
-	}
+	_ = hubs[feed].Signal(syscall.SIGKILL) // The error only says that it was killed.
+	killed := time.Now()
+	other := 1 - feed
+	standingBy := received(hubs[other])
+	r.await("the other hub sends", func() bool { return received(hubs[other])-standingBy > size/100 })
+	takeover := time.Since(killed)
 	r.awaitFile(r.last().Path("www", "sequel"))
-	b.table.add("The same release when its feed stops after a third", brief(time.Since(began)), "", "")
+	took := time.Since(began)
+	total = received(hubs[0]) + received(hubs[1]) - total
+	b.table.add("The same when its feed is killed after a third",
+		fmt.Sprintf("%.1f MB in %s; the other takes over after %s", float64(total)/1e6, brief(took), brief(takeover)),
+		"", ratio(total, size)+" the release")
 	r.checkMirror()
 }
 

@@ -171,7 +171,18 @@ func (a *advertiser) Advertisement(tx *store.Tx, address pkt.Address) neighbour.
 		Seeding:       a.sets.Seeding(),
 		Takes:         append(a.config.SetsTakenFrom(link), change.TimedTags),
 		TreeFormat:    neighbour.LatestTreeFormat,
+		ChoosesFeed:   a.hasSeveralFeeds(),
 	}
+}
+
+func (a *advertiser) hasSeveralFeeds() bool {
+	feeds := 0
+	for i := range a.config.Links {
+		if !a.config.Links[i].AcceptsNothing() {
+			feeds++
+		}
+	}
+	return feeds > 1
 }
 
 // Trust changes with the keys and with the areas accepted, either of which

@@ -17,6 +17,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/node/task"
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
@@ -36,6 +37,7 @@ type sessions interface {
 // nodeReports is what a link needs of the reports that other nodes have sent.
 type nodeReports interface {
 	SendersBy(link pkt.Address) []pkt.Address
+	LinksTowards(node pkt.Address) []pkt.Address
 	HasReached(tx *store.Tx, link pkt.Address) (heard, reached bool)
 	OpenChannel(link pkt.Address, c heartbeat.Channel) *heartbeat.Inbox
 }
@@ -46,6 +48,8 @@ type Link struct {
 	Packer     *pack.Packer
 	Reconciler *reconcile.Reconciler
 	AreaFix    *AreaFix
+	// Offers says which transfers of sets are offered to the link before they are sent.
+	Offers sets.OfferRule
 	// Inbound is where our mailer leaves what the link sends. Nobody else's
 	// mail gets there, which is how a packet's sender is proved.
 	Inbound string
@@ -229,6 +233,9 @@ func (l *Link) run(ctx context.Context) {
 }
 
 func (l *Link) packOrReconcile() (progress bool, err error) {
+	if err := l.Reconciler.OpenRoundsForOffers(); err != nil {
+		return false, err
+	}
 	progress, err = l.Packer.Pack()
 	if progress {
 		l.wakeMailer()

@@ -203,6 +203,7 @@ func (n *Node) connectLink(link *Link) (err error) {
 	link.outbound = n.Outbound
 	link.mailer = n.mailer
 	link.reports = n.reports
+	link.Offers = sets.OfferRule{MinBytes: sets.MinOfferBytes, Applies: link.mayHaveOtherFeed}
 	settings := packSettings(n.Config, link, n.Areas, &n.segments)
 	link.Packer, err = pack.New(settings, n.router.Table, n.Store, n.Outbound, n.now)
 	if err != nil {

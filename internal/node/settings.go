@@ -43,6 +43,7 @@ func packSettings(cfg *config.Config, link *Link, areas *Areas, segments *pack.S
 		MaxBundleSize:  link.MaxBundleSize,
 		ExternalMailer: link.transport == neighbour.OtherMailer,
 		Sets:           areas.sets,
+		Offers:         &link.Offers,
 		Capabilities:   link,
 	}
 	if link.transport == neighbour.OwnMailer {

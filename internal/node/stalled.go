@@ -31,12 +31,14 @@ func newTransferWatch(registry *sets.Registry, links Links) *transferWatch {
 func (w *transferWatch) run(ctx context.Context) {
 	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
+	feeds := newFeedWatch(w.sets, w.links)
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-tick.C:
 			w.check()
+			feeds.check()
 		}
 	}
 }

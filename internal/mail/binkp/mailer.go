@@ -70,6 +70,7 @@ type Config struct {
 // Status describes a link since the mailer started.
 type Status struct {
 	Connected   bool
+	KeptOpen    bool      // there is a session, and it stays open when all mail has been sent
 	TLS         bool      // of the current or last session
 	IsFnsrelay  bool      // the peer of that session was an fnsrelay node that accepts heartbeats
 	Since       time.Time // when Connected last changed

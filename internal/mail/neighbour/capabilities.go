@@ -14,6 +14,8 @@ type Capabilities struct {
 	// Confirmed is true if the link itself has been heard over a mailer. What it
 	// advertised then counts for more than this node's config.
 	Confirmed bool
+	// ChoosesFeed is as in the link's own Advertisement.
+	ChoosesFeed bool
 
 	seeding    []release.Name
 	advertised []route.Areas
@@ -30,6 +32,7 @@ func (n Neighbour) Capabilities(configured func(change.Area) bool) Capabilities 
 	// Only a link that can answer is able to ask for what it does not find.
 	if own := n.peer(n.Address).Advertisement; own != nil && c.Confirmed {
 		c.seeding = own.Seeding
+		c.ChoosesFeed = own.ChoosesFeed
 	}
 	for _, peer := range n.Peers {
 		if peer.Advertisement == nil {

@@ -97,6 +97,9 @@ type Advertisement struct {
 	Seeding []release.Name `json:"seeding,omitempty"`
 	// TreeFormat is the latest format of trees that it reads, if that is above 1.
 	TreeFormat int `json:"tree_format,omitempty"`
+	// ChoosesFeed is true if it accepts mail from several links, and so wants large
+	// transfers of sets to be offered first.
+	ChoosesFeed bool `json:"chooses_feed,omitempty"`
 }
 
 // Version is as much as is known of the software that a node runs.

@@ -58,6 +58,8 @@ type Settings struct {
 	// Segments is the cache that a hub's links share. It is nil on any other node.
 	Segments *SegmentCache
 	Sets     *sets.Registry
+	// Offers is nil if no transfer is offered before it is sent.
+	Offers *sets.OfferRule
 }
 
 // Packer packs for one link. It is safe for concurrent use.

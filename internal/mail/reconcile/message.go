@@ -150,7 +150,7 @@ func (s *section) isWellFormed() bool {
 	switch s.Step {
 	case stepDigest:
 		return true
-	case stepShipped, stepLack:
+	case stepShipped, stepLack, stepAnswer:
 		return s.Set != nil
 	case stepBuckets:
 		return len(s.Data) == sumSize<<s.Bits

@@ -1,6 +1,7 @@
 package reconcile
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
@@ -8,10 +9,11 @@ import (
 )
 
 // Digests compare only the text of a set's latest release. Where those agree,
-// two more steps compare its objects.
+// further steps compare its objects.
 const (
 	stepShipped step = "shipped" // Set: the sender's inventory, for the reader to check
 	stepLack    step = "lack"    // Lack: the objects that the sender requests
+	stepAnswer  step = "answer"  // Set: an inventory that answers the reader's offer
 )
 
 // setIn returns the set whose area this is, or nil.
@@ -25,6 +27,9 @@ func (r *Reconciler) setIn(a change.Area) *sets.Set {
 
 func (s *section) setIsWellFormed() bool {
 	if len(s.Set.Whole) > sets.MaxWhole {
+		return false
+	}
+	if s.Set.Answer != nil && len(s.Set.Answer.Missing) > sets.MaxMissing {
 		return false
 	}
 	if s.Step != stepLack {
@@ -50,6 +55,39 @@ func (x *exchange) compareObjects(set *sets.Set, theirs, ours *section, flow dir
 			x.onInventory(set, theirs, ours, flow)
 		}
 	}
+	// An answer gets no reply, or two nodes that both offer would never close the round.
+	if theirs.Set.Offer != nil && theirs.Step != stepAnswer && flow.receives && x.isDirect() {
+		x.onOffer(set, *theirs.Set.Offer, ours)
+	}
+}
+
+// onOffer adds the answer to an offer to the reply, which gets a step if it has none.
+func (x *exchange) onOffer(set *sets.Set, offer sets.Offer, ours *section) {
+	var err error
+	ours.Set.Answer, err = set.History.Answer(x.Link, offer)
+	if err != nil {
+		x.Log.Error("cannot tell what a set lacks", "set", set.Name, "error", err)
+	}
+	ours.Step = cmp.Or(ours.Step, stepAnswer)
+	x.reply.Verdict.Unsure = true
+}
+
+// OpenRoundsForOffers opens a round if a set has an offer for the link, or a new answer
+// to one. Unlike OpenDueRounds it does not wait for other mail, since a transfer waits for it.
+func (r *Reconciler) OpenRoundsForOffers() error {
+	if r.Sets == nil {
+		return nil
+	}
+	isDue := false
+	for _, set := range r.Sets.All() {
+		hasOffer := set.Sender(r.Link).TakeDueOffer()
+		hasAnswer := set.History.TakeNewAnswer(r.Link)
+		isDue = isDue || hasOffer || hasAnswer
+	}
+	if !isDue {
+		return nil
+	}
+	return openRounds(r.configuredPeers(), "")
 }
 
 // onLack queues the objects that the peer requests, within the resend budget.
@@ -100,7 +138,8 @@ func (x *exchange) onInventory(set *sets.Set, theirs, ours *section, flow direct
 	shippedIsGone := theirs.Set.Shipped.Compare(here) > 0 && theirs.Set.Shipped.Compare(there) > 0
 	peerWouldWithhold := flow.receives && x.isDirect() && shippedIsGone
 	sidesDiffer := peerLacksSent || peerWouldResend || peerWouldWithhold
-	if theirs.Step == stepDigest && sidesDiffer {
+	hasOffer := flow.sends && x.isDirect() && ours.Set.Offer != nil
+	if theirs.Step == stepDigest && (sidesDiffer || hasOffer) {
 		ours.Step = stepShipped
 	}
 }

@@ -57,12 +57,22 @@ type Delta struct {
 	collections int
 	slots       []slot
 	awaited     awaitedChunks
+	size        int64 // of the objects, before compression
 }
 
 // Delta returns what root has and base, which may be zero, has not. If only is
 // not empty it narrows that to those objects and all below them.
 func (s *Store) Delta(root, base tree.Ref, only []Prefix) *Delta {
 	return &Delta{store: s, root: root, base: base, only: slices.Sorted(slices.Values(only))}
+}
+
+// Size returns about how many bytes all the objects have before compression. Unlike
+// BytesFrom it counts the chunks that have yet to arrive.
+func (d *Delta) Size() (int64, error) {
+	d.store.mu.Lock()
+	defer d.store.mu.Unlock()
+	err := d.refresh()
+	return d.size, err
 }
 
 // refresh makes sure that d.slots is valid. The caller holds the store's lock.
@@ -96,6 +106,7 @@ func (d *Delta) plan() error {
 	}
 	var pages, chunks []slot
 	var awaited awaitedChunks
+	var size int64
 	isAwaited := map[tree.ID]bool{}
 	take := func(r tree.Ref) bool {
 		if r.IsChunk() && (d.PagesOnly || awaited.isCutShort) {
@@ -105,6 +116,7 @@ func (d *Delta) plan() error {
 			if !isAwaited[r.ID] {
 				isAwaited[r.ID] = true
 				awaited.add(r.ID, len(chunks))
+				size += r.Bytes
 				chunks = append(chunks, 0) // fillIn supplies the slot.
 			}
 			return false
@@ -112,10 +124,12 @@ func (d *Delta) plan() error {
 		if !visit(r) {
 			return false
 		}
+		at := x.slots[r.ID]
+		size += int64(x.objects[at].size)
 		if r.IsChunk() {
-			chunks = append(chunks, x.slots[r.ID])
+			chunks = append(chunks, at)
 		} else {
-			pages = append(pages, x.slots[r.ID])
+			pages = append(pages, at)
 		}
 		return true
 	}
@@ -137,6 +151,7 @@ func (d *Delta) plan() error {
 		d.index = x
 		d.collections = x.collections
 		d.slots = slices.Concat(pages, chunks)
+		d.size = size
 		d.awaited = awaited
 		d.awaited.pages = len(pages)
 	}

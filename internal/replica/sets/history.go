@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
 	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
+	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/route"
 )
 
@@ -40,6 +42,7 @@ type History struct {
 	lastArrival time.Time // of objects from a link
 	arrived     int       // how many times objects have come from a link
 	upload      uploadState
+	feed        feed
 }
 
 func openHistory(st *state, rule *Rule, log *slog.Logger) (*History, error) {
@@ -49,6 +52,7 @@ func openHistory(st *state, rule *Rule, log *slog.Logger) (*History, error) {
 		objects: objects.Open(filepath.Join(st.dir, "packs"), st.now),
 		log:     log,
 		now:     st.now,
+		feed:    newFeed(),
 	}
 	for _, root := range st.Releases.roots() {
 		if err := h.objects.Pin(root); err != nil {
@@ -120,7 +124,7 @@ func (h *History) store(r *release.Signed, trail route.Trail, blocks []objects.B
 		return err
 	}
 	err = h.objects.Add(blocks, roomFor(r.Root))
-	h.noteArrival()
+	h.noteArrival(trail.From, r.ID, blocks)
 	h.state.notify()
 	if errors.Is(err, objects.ErrFull) {
 		return fmt.Errorf("set %s: %w; toss the bundles that came before this one", r.Set, err)
@@ -186,9 +190,13 @@ func (h *History) updateList(r *release.Signed, trail route.Trail, arrived arriv
 	return true
 }
 
-func (h *History) noteArrival() {
+func (h *History) noteArrival(from pkt.Address, id release.ID, blocks []objects.Block) {
+	hasObjects := slices.ContainsFunc(blocks, func(b objects.Block) bool { return len(b) > 0 })
 	h.state.mu.Lock()
 	defer h.state.mu.Unlock()
+	if hasObjects {
+		h.noteBatch(from, id)
+	}
 	h.lastArrival = h.now()
 	h.arrived++
 	for _, r := range h.state.Releases {

@@ -25,6 +25,10 @@ type Inventory struct {
 	Shipped release.ID `json:"shipped,omitzero"`
 	// Repairs counts the repairs that its sender has sent over the link.
 	Repairs uint64 `json:"repairs,omitempty"`
+	// Offer is set while its sender's next transfer depends on the link's consent.
+	Offer *Offer `json:"offer,omitempty"`
+	// Answer replies to the Offer in the link's last inventory.
+	Answer *Answer `json:"answer,omitempty"`
 }
 
 // Has returns the latest release that its sender holds, or zero.
@@ -56,6 +60,7 @@ func (s Sender) Inventory() Inventory {
 	defer s.state.mu.Unlock()
 	l := s.linkState()
 	ours := Inventory{Shipped: l.Has, Repairs: l.Repairs}
+	_, ours.Offer = s.offered()
 	for _, r := range s.state.Releases {
 		if r.Whole && r.trusted && len(ours.Whole) < MaxWhole {
 			ours.Whole = append(ours.Whole, r.ID)
@@ -70,6 +75,7 @@ func (s Sender) HandleInventory(theirs Inventory) {
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()
 	l := s.linkState()
+	s.handleAnswer(l, theirs)
 	has := theirs.Has()
 	base := s.commonBase(theirs)
 	if r := s.skippedRelease(theirs); r != nil && l.Repair == nil && !s.isOverBudget(l) {
@@ -178,19 +184,27 @@ func (h *History) RepairRequest(theirs Inventory) (*RepairRequest, error) {
 		return nil, nil
 	}
 	request := &RepairRequest{Release: r.ID, Repairs: theirs.Repairs, Seeding: h.seeder.isPending()}
-	named := map[objects.Prefix]bool{}
-	err := h.survey(r, func(missing tree.Ref) {
-		if request.Seeding && missing.IsChunk() {
-			return
-		}
-		prefix := objects.PrefixOf(missing.ID)
-		if len(named) < MaxMissing && !named[prefix] {
-			named[prefix] = true
-			request.Missing = append(request.Missing, prefix)
-		}
-	})
-	if err != nil || len(request.Missing) == 0 {
+	var err error
+	request.Missing, err = h.listMissing(r, func(missing tree.Ref) bool { return !request.Seeding || !missing.IsChunk() })
+	if len(request.Missing) == 0 {
 		return nil, err
 	}
 	return request, nil
+}
+
+// listMissing returns up to MaxMissing of the wanted objects that a release lacks.
+func (h *History) listMissing(r *knownRelease, isWanted func(tree.Ref) bool) (objects.Prefixes, error) {
+	var list objects.Prefixes
+	named := map[objects.Prefix]bool{}
+	err := h.survey(r, func(missing tree.Ref) {
+		prefix := objects.PrefixOf(missing.ID)
+		if isWanted(missing) && len(list) < MaxMissing && !named[prefix] {
+			named[prefix] = true
+			list = append(list, prefix)
+		}
+	})
+	if err != nil {
+		return nil, err
+	}
+	return list, nil
 }

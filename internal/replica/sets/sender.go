@@ -64,6 +64,7 @@ type transferState struct {
 
 	delta          *objects.Delta // computed when it is first needed
 	weighedAgainst release.ID     // the last release that was considered as a shortcut
+	offer          offerState
 	// resumesAt is the count of History.arrived from which there may be more to send
 	// of a release that is still arriving.
 	resumesAt int
@@ -93,6 +94,15 @@ func (s Sender) HasPending(needs func(route.Trail) bool) bool {
 
 // pending returns the transfer to continue or to start, or nil.
 func (s Sender) pending(l *linkState, needs func(route.Trail) bool) *transferState {
+	t := s.next(l, needs)
+	if t == nil || s.isHeldBack(t) {
+		return nil
+	}
+	return t
+}
+
+// next is pending without regard to offers.
+func (s Sender) next(l *linkState, needs func(route.Trail) bool) *transferState {
 	if l.Repair != nil && s.canSend(l.Repair) {
 		return l.Repair
 	}

@@ -66,6 +66,7 @@ func (s Sender) takeShortcut() {
 	defer s.state.mu.Unlock()
 	if l := s.linkState(); l.Transfer == found.replaces {
 		l.Transfer = found.transfer
+		l.Transfer.offer = found.replaces.offer
 		s.state.dirty = true
 	}
 }

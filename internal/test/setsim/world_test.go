@@ -184,8 +184,12 @@ func (h *host) start() {
 	h.check(err)
 	for _, link := range h.node.Links {
 		link.Reconciler.Schedule(0)
+		// The daemon also wants a session, and a size that few releases here reach.
+		link.Offers = sets.OfferRule{MinBytes: 4000, Applies: h.hasRing}
 	}
 }
+
+func (w *world) hasRing() bool { return len(w.lanes)/2 >= len(w.hosts) }
 
 // restart loses whatever the node has not saved and, with wipe, all its state.
 func (h *host) restart(wipe bool) {
@@ -201,6 +205,7 @@ func (h *host) restart(wipe bool) {
 func (l lane) send() (sent []mail) {
 	h := l.from
 	link := h.node.Link(l.to.address())
+	h.check(link.Reconciler.OpenRoundsForOffers())
 	progress, err := link.Packer.Pack()
 	h.check(err)
 	if !progress {
