@@ -16,17 +16,22 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/tool/loopback"
 )
 
-// runPage runs the commands of a page of the manual, changing only the ports and
-// giving node B time to listen and "status" time to succeed, in a directory that
-// it returns. It puts programs on their PATH.
+// runPage is runShell for the commands of a page of the manual.
 func runPage(t *testing.T, name string, programs ...string) (dir string) {
-	t.Parallel()
 	testenv.Program(t, "curl")
 	var script string
 	page := string(nodetest.Must(os.ReadFile("../../docs/" + name)))
 	for _, block := range regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(page, -1) {
 		script += block[1]
 	}
+	return runShell(t, script, programs...)
+}
+
+// runShell runs a script, changing only the ports and giving node B time to listen
+// and "status" time to succeed, in a directory that it returns. It puts programs on
+// its PATH.
+func runShell(t *testing.T, script string, programs ...string) (dir string) {
+	t.Parallel()
 	for _, port := range []string{"24554", "8080", "8081"} {
 		script = strings.ReplaceAll(script, "127.0.0.1:"+port, nodetest.Must(loopback.FreeAddress()))
 	}
