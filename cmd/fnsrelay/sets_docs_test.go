@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
@@ -19,7 +20,8 @@ func TestSetsAsDocumented(t *testing.T) {
 }
 
 func TestFrogansSiteAsDocumented(t *testing.T) {
-	dir := runPage(t, "how-to/frogans-site.md", testenv.Program(t, "nginx"))
+	script := nodetest.Must(os.ReadFile("testdata/frogans-site.sh"))
+	dir := runShell(t, string(script), testenv.Program(t, "nginx"))
 	if slide, err := os.ReadFile(filepath.Join(dir, "try/player/home.fsdl")); !strings.Contains(string(slide), "<FROGANS") {
 		t.Errorf("the Player got %q: %v", slide, err)
 	}
