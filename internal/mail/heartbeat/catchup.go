@@ -11,7 +11,7 @@ import (
 )
 
 // updateReached sets own.Reached: for each publisher, the time of its latest
-// report that this node has caught up with. It also sets each area's Includes.
+// report that this node has caught up with. It also calls updateIncludes.
 func (r *Registry) updateReached(own *Report) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()

@@ -91,8 +91,8 @@ func (j *judge) successor(f flow) *Received {
 		if other.Report == f.from || !hasTag(other.Report.published, f.tag) {
 			continue
 		}
-		hasAll := includes(other.Report, f.from, f.tag) && !j.isCutOff(f.from, other.Report, f.tag)
-		if hasAll && !includes(f.from, other.Report, f.tag) {
+		isAhead := includes(other.Report, f.from, f.tag) && !j.isCutOff(f.from, other.Report, f.tag)
+		if isAhead && !includes(f.from, other.Report, f.tag) {
 			j.successors[f] = other
 			break
 		}
@@ -111,6 +111,17 @@ func includes(node, publisher *Report, tag string) bool {
 		return true
 	}
 	return node.isOlder() && hasReached(node, publisher, tag)
+}
+
+// seemsToInclude reports whether a node has a publisher's newest changes in an
+// area, and no fewer items. Of an older node, only the count is known.
+func seemsToInclude(node, publisher *Report, tag string) bool {
+	got := node.area(tag)
+	want := publisher.area(tag)
+	if node.isOlder() {
+		return got.Count >= want.Count
+	}
+	return got.seemsToInclude(want)
 }
 
 // hasReached reports whether a node has caught up with a report that a
@@ -135,13 +146,8 @@ func (j *judge) covers(publisher, node *Report, tag string) bool {
 		return false
 	case includes(node, publisher, tag):
 		return true
-	case got.Count < want.Count:
-		return false
-	case want.lastChange() != nil && !node.isOlder() && !hasReached(node, publisher, tag):
-		return false // it has looked for the newest changes, and not found them
 	}
-	// Nothing shows which of the two is the later.
-	return j.mayBeAhead(node, publisher, tag)
+	return seemsToInclude(node, publisher, tag) && j.mayBeAhead(node, publisher, tag)
 }
 
 // mayBeAhead reports whether a node's area can have changes that a publisher's

@@ -12,11 +12,12 @@ import (
 
 // Two digests that differ do not show which side lacks something. A publisher
 // therefore reports the Tail of its log, and each node works out from its own
-// store whether it has all that the publisher has. It says so in Area.Includes.
+// store whether it has all that the publisher has. It says so in Area.Includes,
+// or in Area.HasTailOf if it can vouch only for the newest changes.
 
 const (
-	maxTail     = 32 // changes in a Tail
-	maxIncludes = 16 // sums in an Area's Includes
+	maxTail = 32  // changes in a Tail
+	maxSums = 128 // in an Area's Includes, and in its HasTailOf
 )
 
 // Tail is the end of a publisher's log.
@@ -99,8 +100,8 @@ func checkpointOf(publisher *Report, a Area) checkpoint {
 	return checkpoint{Sum: a.Sum, Store: publisher.Tail.Store, Head: publisher.Tail.Head}
 }
 
-// updateIncludes sets Includes in each area of this node's report, and saves
-// how far it has got with each publisher.
+// updateIncludes sets Includes and HasTailOf in each area of this node's report,
+// and saves how far it has got with each publisher.
 func (r *Registry) updateIncludes(tx *store.Tx, t *topology) {
 	own := t.own()
 	all := map[pkt.Address]map[string]checkpoint{}
@@ -116,35 +117,56 @@ func (r *Registry) updateIncludes(tx *store.Tx, t *topology) {
 			if !theirs.Published {
 				continue
 			}
-			last, hasLast := r.state.Checkpoints[publisher.address()][ours.Tag]
-			isIncluded := ours.Sum == theirs.Sum || (hasLast && last.Sum == theirs.Sum)
-			if isIncluded || provesInclusion(tx, t, publisher, theirs, last) {
-				checkpoints[ours.Tag] = checkpointOf(publisher, theirs)
-				ours.addInclusion(theirs)
-			} else if hasLast {
-				checkpoints[ours.Tag] = last
+			last := r.state.Checkpoints[publisher.address()][ours.Tag]
+			switch weigh(tx, t, publisher, theirs, last) {
+			case hasAll:
+				last = checkpointOf(publisher, theirs)
+				if ours.Sum != theirs.Sum {
+					ours.Includes = addSum(ours.Includes, theirs.Sum)
+				}
+			case hasTail:
+				ours.HasTailOf = addSum(ours.HasTailOf, theirs.Sum)
 			}
+			checkpoints[ours.Tag] = last
 		}
 	}
 	r.state.Checkpoints = all
 }
 
-// provesInclusion reports whether this node has all of a publisher's area. It
+// extent is how much of a publisher's area this node is known to have.
+type extent int
+
+const (
+	lacksSome extent = iota
+	hasTail          // the changes that the report names, and no fewer items
+	hasAll
+)
+
+// weigh compares a publisher's area with this node's. To have all of it, the node
 // must hold each change that the report names, and have evidence for the rest.
-func provesInclusion(tx *store.Tx, t *topology, publisher *Report, theirs Area, last checkpoint) bool {
+func weigh(tx *store.Tx, t *topology, publisher *Report, theirs Area, last checkpoint) extent {
 	ours := t.own().area(theirs.Tag)
+	if theirs.Sum == ours.Sum || theirs.Sum == last.Sum {
+		return hasAll
+	}
 	named := publisher.namedChanges(theirs)
 	if !holdsAll(tx, named) {
-		return false
+		return lacksSome
 	}
-	tail := publisher.Tail
-	namesAll := len(named) >= theirs.Count
-	hadTheRest := tail != nil && tail.Store == last.Store && tail.Since <= last.Head && ours.Count >= theirs.Count
 	hasEvidence := func(other *Report) bool {
 		a := other.area(theirs.Tag)
 		return a.Sum == ours.Sum && a.includes(theirs)
 	}
-	return namesAll || hadTheRest || slices.ContainsFunc(t.reports[1:], hasEvidence)
+	tail := publisher.Tail
+	switch {
+	case len(named) >= theirs.Count || slices.ContainsFunc(t.reports[1:], hasEvidence):
+		return hasAll
+	case ours.Count < theirs.Count:
+		return lacksSome
+	case tail != nil && tail.Store == last.Store && tail.Since <= last.Head:
+		return hasAll // it had the rest at the checkpoint
+	}
+	return hasTail
 }
 
 // namedChanges returns the changes of one of its areas that a publisher's report names.
@@ -203,21 +225,31 @@ func (a Area) includes(other Area) bool {
 	return isEqual || slices.Contains(a.Includes, other.Sum)
 }
 
-func (a *Area) addInclusion(other Area) {
-	if !a.includes(other) && len(a.Includes) < maxIncludes {
-		a.Includes = append(a.Includes, other.Sum)
-	}
+// seemsToInclude is like includes, but is content with the newest changes.
+func (a Area) seemsToInclude(other Area) bool {
+	return a.includes(other) || slices.Contains(a.HasTailOf, other.Sum)
 }
 
-// includesMore reports whether a node has found that it has all of some
+func addSum(sums []uint64, sum uint64) []uint64 {
+	if len(sums) == maxSums || slices.Contains(sums, sum) {
+		return sums
+	}
+	return append(sums, sum)
+}
+
+// includesMore reports whether a node has found that it has more of some
 // publisher's area since an earlier report. The opposite is no news, since it
 // only means that the publisher has reported again.
 func (r *Report) includesMore(earlier *Report) bool {
 	for _, a := range r.Areas {
-		before := earlier.area(a.Tag).Includes
-		if slices.ContainsFunc(a.Includes, func(sum uint64) bool { return !slices.Contains(before, sum) }) {
+		before := earlier.area(a.Tag)
+		if hasNewSum(a.Includes, before.Includes) || hasNewSum(a.HasTailOf, before.HasTailOf) {
 			return true
 		}
 	}
 	return false
+}
+
+func hasNewSum(now, before []uint64) bool {
+	return slices.ContainsFunc(now, func(sum uint64) bool { return !slices.Contains(before, sum) })
 }

@@ -102,3 +102,31 @@ func TestNodesAheadOfAPublishersLastReportAreInStep(t *testing.T) {
 	w.expect(2, 1, heartbeat.InStep, "")
 	w.expect(1, 2, heartbeat.InStep, "")
 }
+
+func TestNodeThatTwoPublishersFeedMustHaveTheChangesOfBoth(t *testing.T) {
+	t.Parallel()
+	const first, fed, second = 0, 1, 2
+	const onlyCertificates = `send_areas = ["FNS.*.CERTIFICATE"]`
+	w := chainWithManyRecords(t, 3)
+	start(w.nodes[fed], link(first, onlyCertificates)+link(second, onlyCertificates))
+	w.nodes[first].Publish(lookups(many, 2)...)
+	w.nodes[second].Publish(demo.Lookup("news", 1))
+	w.run(heartbeat.Grace + 2*time.Second)
+	for viewer := range w.nodes {
+		w.expect(viewer, fed, heartbeat.InStep, "")
+	}
+
+	w.nodes[first].Publish(demo.Lookup("shop", 2))
+	lost := w.nodes[first].MailFor(w.nodes[fed])
+	w.nodes[first].Publish(demo.Lookup("site0", 3))
+	w.run(heartbeat.Grace + 2*time.Second)
+	for viewer := range w.nodes {
+		w.expect(viewer, fed, heartbeat.Behind, "FNS.DEMO.LOOKUP")
+	}
+
+	w.nodes[fed].Toss(lost...)
+	w.run(2 * time.Second)
+	for viewer := range w.nodes {
+		w.expect(viewer, fed, heartbeat.InStep, "")
+	}
+}

@@ -104,6 +104,9 @@ type Area struct {
 	// Includes has the Sum of each publisher that has less in the area, and
 	// nothing that this node lacks.
 	Includes []uint64 `json:"includes,omitempty"`
+	// HasTailOf has the Sum of each other publisher of which this node has the
+	// newest changes and no fewer items, with no evidence for the rest.
+	HasTailOf []uint64 `json:"has_tail_of,omitempty"`
 }
 
 // Change identifies one version of a record, statement or release.
@@ -259,6 +262,8 @@ func (a Area) isSameAs(b Area) bool {
 	b.Last = nil
 	a.Includes = nil
 	b.Includes = nil
+	a.HasTailOf = nil
+	b.HasTailOf = nil
 	return reflect.DeepEqual(a, b)
 }
 

@@ -81,7 +81,8 @@ func read(sealed []byte) (*Report, error) {
 		r.Tail.Changes = r.Tail.Changes[:min(len(r.Tail.Changes), maxTail)]
 	}
 	for i, a := range r.Areas {
-		r.Areas[i].Includes = a.Includes[:min(len(a.Includes), maxIncludes)]
+		r.Areas[i].Includes = a.Includes[:min(len(a.Includes), maxSums)]
+		r.Areas[i].HasTailOf = a.HasTailOf[:min(len(a.HasTailOf), maxSums)]
 	}
 	r.index()
 	return &r, nil

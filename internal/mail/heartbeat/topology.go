@@ -175,14 +175,14 @@ func (t *topology) wouldAccept(publisher, node *Report, tag string) bool {
 
 // matches reports whether a node has in an area what a publisher has. If the
 // node is also fed by an independent publisher, their digests cannot be equal.
-// It then only needs no fewer items, and the rest is left to reconciliation.
+// It then needs the newest changes, and the rest is left to reconciliation.
 func (t *topology) matches(publisher, node *Report, tag string) bool {
 	got := node.area(tag)
 	want := publisher.area(tag)
 	if got.Count == want.Count && got.Sum == want.Sum {
 		return !got.showsEarlier(want)
 	}
-	if got.Count < want.Count {
+	if !seemsToInclude(node, publisher, tag) {
 		return false
 	}
 	feedsNode := func(other *Report) bool { return !t.isCutOff(other, node, tag) }

@@ -18,6 +18,7 @@ import (
 type snapshot struct {
 	at        time.Time
 	head      uint64
+	entries   int // in its log
 	told      model
 	published filter
 }
@@ -53,9 +54,14 @@ func (h *host) checkLights() {
 	h.checkReceipt(w.publishers[w.turn%2], w.corpus.names[w.turn/2%len(w.corpus.names)])
 }
 
+func (h *host) snapshot() snapshot {
+	entries := len(h.held) + len(h.statements) + len(h.orders)
+	return snapshot{h.world.now, h.head, entries, h.told.clone(), h.publishedKinds()}
+}
+
 func (h *host) takeSnapshot() {
 	if n := len(h.snapshots); n == 0 || h.snapshots[n-1].head != h.head {
-		h.snapshots = append(h.snapshots, snapshot{h.world.now, h.head, h.told.clone(), h.publishedKinds()})
+		h.snapshots = append(h.snapshots, h.snapshot())
 	}
 	for _, kind := range h.snapshots[len(h.snapshots)-1].published {
 		h.everPublished[kind] = true

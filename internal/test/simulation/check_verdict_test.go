@@ -20,6 +20,9 @@ const (
 	longestDifference = longestSilence + 5*time.Second
 )
 
+// namedInReport is how many of its newest changes a publisher names.
+const namedInReport = 32
+
 // news says, of each node, when the latest mail left it that can have reached
 // this one by any path.
 type news map[*host]time.Time
@@ -134,7 +137,7 @@ func (w *world) checkSilenceShows() {
 
 // lacksFrom names something that a publisher has, and that this node must have.
 func (h *host) lacksFrom(publisher *host) string {
-	return h.lacksOf(publisher, snapshot{told: publisher.told, published: publisher.publishedKinds()})
+	return h.lacksOf(publisher, publisher.snapshot())
 }
 
 // lacksOf is like lacksFrom, among what the publisher had at a snapshot. A node
@@ -144,11 +147,11 @@ func (h *host) lacksOf(publisher *host, then snapshot) string {
 	w := h.world
 	var kinds filter
 	for _, kind := range then.published {
-		// A node that has another feed is held only to the number of its items.
+		// A node that has another feed is held only to the changes that a report names.
 		hasOtherFeed := slices.ContainsFunc(w.publishers[:], func(other *host) bool {
 			return !w.reaches(other, publisher, kind) && slices.Contains(other.publishedKinds(), kind)
 		})
-		if (w.reaches(publisher, h, kind) || h.asksFor(kind)) && !hasOtherFeed {
+		if (w.reaches(publisher, h, kind) || h.asksFor(kind)) && (!hasOtherFeed || then.entries <= namedInReport) {
 			kinds = append(kinds, kind)
 		}
 	}
