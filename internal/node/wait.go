@@ -3,6 +3,7 @@ package node
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -98,20 +99,42 @@ func (w *wait) refresh(ctx context.Context) error {
 	return nil
 }
 
-// giveUpOnOlderNodes stops waiting for the nodes behind a hub that cannot read the
-// release. The hub never sends it to them, so no response would come.
+// giveUpOnOlderNodes stops waiting for the nodes that cannot read the release, and for
+// those that get the set only from them. They are never sent it, so no response would come.
 func (w *wait) giveUpOnOlderNodes() {
+	var older []pkt.Address
 	for address, node := range w.nodes {
 		isTooOld := func(a change.Area) bool { return w.latest.IsTooOld(address, a, w.sent) }
-		if !slices.ContainsFunc(node.areas, isTooOld) {
-			continue
+		if slices.ContainsFunc(node.areas, isTooOld) {
+			node.giveUp(errFormatNotRead)
 		}
-		node.err = cmp.Or(node.err, error(errFormatNotRead))
-		node.unasked = nil
-		if node.requests > 0 {
-			node.cancel()
+		if errors.Is(node.err, errFormatNotRead) {
+			older = append(older, address)
 		}
 	}
+	slices.SortFunc(older, pkt.Address.Compare)
+	for a := range w.targets {
+		for address, hub := range w.latest.CutOffBy(older, a) {
+			if node := w.nodes[address]; node != nil && node.isPending() {
+				node.giveUp(errBehindOlderNode(hub))
+			}
+		}
+	}
+}
+
+func (n *awaitedNode) isPending() bool { return n.requests > 0 || len(n.unasked) > 0 }
+
+func (n *awaitedNode) giveUp(reason error) {
+	n.err = cmp.Or(n.err, reason)
+	n.unasked = nil
+	if n.requests > 0 {
+		n.cancel()
+	}
+}
+
+func errBehindOlderNode(hub pkt.Address) error {
+	return receipt.Refusal(fmt.Sprintf("it gets the set by way of %s, which has not said that it reads "+
+		"tree format 2; upgrade fnsrelay on %[1]s", hub))
 }
 
 func (w *wait) addMirrors() {
@@ -169,7 +192,7 @@ func (w *wait) collectRest() {
 func (w *wait) pending() []pkt.Address {
 	var addresses []pkt.Address
 	for address, node := range w.nodes {
-		if node.requests > 0 || len(node.unasked) > 0 {
+		if node.isPending() {
 			addresses = append(addresses, address)
 		}
 	}

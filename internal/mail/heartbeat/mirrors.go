@@ -101,6 +101,34 @@ func (n Network) IsTooOld(node pkt.Address, a change.Area, earlier Network) bool
 	return false
 }
 
+// CutOffBy returns the nodes that an area of this node reaches only by way of some hubs,
+// each with one of those hubs. It has every address of such a node.
+func (n Network) CutOffBy(hubs []pkt.Address, a change.Area) map[pkt.Address]pkt.Address {
+	if len(hubs) == 0 {
+		return nil
+	}
+	j := n.judge
+	avoidsHubs := func(e edge) bool {
+		return j.carries(e, a.String()) && !slices.ContainsFunc(hubs, j.reports[e.to].hasAddress)
+	}
+	isReached := j.walk(j.Own, avoidsHubs)
+	isReached[j.index[j.Own]] = true
+
+	cutOff := map[pkt.Address]pkt.Address{}
+	for _, hub := range hubs {
+		if j.byAddress[hub] == nil {
+			continue
+		}
+		isBehind := j.walk(j.byAddress[hub], func(e edge) bool { return avoidsHubs(e) && !isReached[e.to] })
+		for address, report := range j.byAddress {
+			if isBehind[j.index[report]] {
+				cutOff[address] = hub
+			}
+		}
+	}
+	return cutOff
+}
+
 // MainAddress returns the address by which a node reports, if it does.
 func (n Network) MainAddress(node pkt.Address) pkt.Address {
 	if report := n.judge.byAddress[node]; report != nil {

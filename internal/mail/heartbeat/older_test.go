@@ -1,9 +1,11 @@
 package heartbeat
 
 import (
+	"maps"
 	"testing"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
+	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 func TestOnlyAHubWithTheReleaseShowsThatANodeIsTooOld(t *testing.T) {
@@ -21,6 +23,20 @@ func TestOnlyAHubWithTheReleaseShowsThatANodeIsTooOld(t *testing.T) {
 		}
 		if network.IsTooOld(hubNode, area, network) {
 			t.Error("the hub itself counts as too old")
+		}
+	}
+}
+
+func TestANodeIsCutOffByItsHubUnlessItHasAnotherFeed(t *testing.T) {
+	for hasSecondFeed, want := range map[bool]map[pkt.Address]pkt.Address{false: {leafNode: hubNode}, true: {}} {
+		s := newScene()
+		if hasSecondFeed {
+			s.primary.Report.Links = append(s.primary.Report.Links, linkTo(leafNode))
+		}
+		s.judgeAt(primaryNode)
+		got := NewNetwork(s.Evidence).CutOffBy([]pkt.Address{hubNode}, change.SetArea("shop"))
+		if !maps.Equal(got, want) {
+			t.Errorf("with a second feed: %t, got %v", hasSecondFeed, got)
 		}
 	}
 }
