@@ -186,8 +186,11 @@ func (o *observer) Published(tx *store.Tx) []change.Area {
 
 func (o *observer) Describe(a change.Area) heartbeat.AreaDetails {
 	details := heartbeat.AreaDetails{Listed: o.config.ListedMirrors(a)}
-	if count, first, at := o.timetable.Next(); count > 0 && first.Area().Timed() == a {
-		details.Start = at.Unix()
+	if _, isTimed := a.Untimed(); isTimed {
+		if count, first, at := o.timetable.Next(); count > 0 && first.Area().Timed() == a {
+			details.Start = at.Unix()
+		}
+		return details
 	}
 	name, isSet := a.Set()
 	if !isSet || o.sets.Find(name) == nil {
