@@ -12,6 +12,7 @@ import (
 
 	"github.com/dustin/go-humanize"
 
+	"github.com/fnsrelay/fnsrelay/internal/sys/parallel"
 	"github.com/fnsrelay/fnsrelay/internal/tool/cluster"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
@@ -44,13 +45,14 @@ func (t *treeCopier) link() status.Link { return must(t.primary.Status()).Links[
 type step struct {
 	ours, theirs copies
 	cpu          []time.Duration // of all our processes
+	cpuAfter     []time.Duration // of the nodes, from then until they were idle
 }
 
 // sync times both tools, each from its start until the copy is on disk.
 func (t *treeCopier) sync(into *step) {
 	t.output("sync")
 	before := t.link()
-	cpuBefore := cpuTime(t.primary) + cpuTime(t.mirror)
+	cpuBefore := t.nodesCPU()
 	peak := peakMemory(t.primary, t.mirror)
 	release := t.primary.Signing("release", "tree", t.source, "--wait")
 	began := time.Now()
@@ -58,13 +60,14 @@ func (t *treeCopier) sync(into *step) {
 		check(fmt.Errorf("release: %w\n%s", err, output))
 	}
 	took := time.Since(began)
-	cpu := cpuTime(t.primary) + cpuTime(t.mirror) - cpuBefore
+	cpu := t.nodesCPU() - cpuBefore
 	cpu += release.ProcessState.UserTime() + release.ProcessState.SystemTime()
 	after := t.link()
 	usage := release.ProcessState.SysUsage().(*syscall.Rusage)
 	commandPeak := int(usage.Maxrss * 1024 / 1e6)
 	into.ours.add(took, int(after.BytesSent+after.BytesReceived-before.BytesSent-before.BytesReceived))
 	into.cpu = append(into.cpu, cpu)
+	into.cpuAfter = append(into.cpuAfter, t.awaitIdle())
 	t.peak = max(t.peak, peak(), commandPeak)
 
 	t.output("sync")
@@ -74,16 +77,41 @@ func (t *treeCopier) sync(into *step) {
 	into.theirs.add(time.Since(began), rsyncTraffic(stats))
 }
 
+func (t *treeCopier) nodesCPU() time.Duration { return cpuTime(t.primary) + cpuTime(t.mirror) }
+
+// awaitIdle waits for the work that follows a release, such as a linked mirror's next
+// spare tree, which would otherwise slow rsync down. It returns the CPU time of that work.
+func (t *treeCopier) awaitIdle() time.Duration {
+	const (
+		window     = 1100 * time.Millisecond // A node starts such work within a second.
+		negligible = window / 10
+	)
+	first := t.nodesCPU()
+	for {
+		before := t.nodesCPU()
+		t.pause(window)
+		if now := t.nodesCPU(); now-before < negligible {
+			return now - first
+		}
+	}
+}
+
 // finish checks both copies, and stops the nodes.
 func (t *treeCopier) finish() {
 	defer t.stop()
-	t.output("diff", "-rq", t.source, t.mirror.Path("www")+"/")
-	t.output("diff", "-rq", t.source, t.target)
+	targets := []string{t.mirror.Path("www") + "/", t.target}
+	check(parallel.Try(len(targets), 1, func(i int) error {
+		if output, err := t.command("diff", "-rq", t.source, targets[i]).CombinedOutput(); err != nil {
+			return fmt.Errorf("diff: %w\n%s", err, output)
+		}
+		return nil
+	}))
 }
 
 func (b *bench) addStep(work string, s *step) {
 	size := func(c copies) string { return humanize.SIWithDigits(float64(median(c.bytes)), 1, "B") }
-	b.table.add(work, fmt.Sprintf("%s, %s; %s of CPU", spread(s.ours.times), size(s.ours), brief(median(s.cpu))),
+	cpu := fmt.Sprintf("%s of CPU, and %s afterwards", brief(median(s.cpu)), brief(median(s.cpuAfter)))
+	b.table.add(work, fmt.Sprintf("%s, %s; %s", spread(s.ours.times), size(s.ours), cpu),
 		fmt.Sprintf("`rsync -az` and sync: %s, %s", spread(s.theirs.times), size(s.theirs)),
 		fmt.Sprintf("%s the time, %.3f × the bytes", ratio(median(s.ours.times), median(s.theirs.times)),
 			float64(median(s.ours.bytes))/float64(median(s.theirs.bytes))))

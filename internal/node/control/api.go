@@ -59,7 +59,7 @@ var (
 	routePages         = unary("set/pages", (*session).pages).forReleasing()
 	routeObject        = unary("set/object", (*session).object).forReleasing()
 	routeMissing       = unary("set/missing", (*session).missing).forReleasing()
-	routeUpload        = unary("set/upload", (*session).upload).forReleasing()
+	routeUpload        = streaming("set/upload", (*session).upload).forReleasing()
 	routeSpareRoom     = unary("set/room", (*session).spareRoom).forReleasing()
 	routeMakeRoom      = unary("set/room/make", (*session).makeRoom).forReleasing()
 	routeDrop          = unary("set/drop", (*session).drop)

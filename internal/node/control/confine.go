@@ -21,8 +21,13 @@ var releasingPaths = map[string]bool{}
 // forReleasing opens a route to sessions that are confined to releasing one set.
 // Every other route is closed to them. If the route takes a setRequest, it is
 // open only for that set.
+func (r streamingRoute[Request]) forReleasing() streamingRoute[Request] {
+	releasingPaths[r.path] = true
+	return r
+}
+
 func (r unaryRoute[Request, Response]) forReleasing() unaryRoute[Request, Response] {
-	releasingPaths[r.stream.path] = true
+	r.stream.forReleasing()
 	return r
 }
 

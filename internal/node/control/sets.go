@@ -3,6 +3,8 @@ package control
 import (
 	"context"
 	"fmt"
+	"io"
+	"net"
 	"sync"
 	"sync/atomic"
 
@@ -175,14 +177,34 @@ func (set *Set) Missing(ids ...tree.ID) ([]bool, error) {
 	return callSet(set, routeMissing, joined)
 }
 
-func (s *session) upload(_ context.Context, request setRequest[[]objects.Block]) (none, error) {
-	err := s.withSet(request.Set, func(w sets.Writer) error { return w.Upload(request.Value) })
-	return none{}, err
+// upload takes the sizes of some blocks, and then their bytes. Sent as gob, they would be
+// copied several times over.
+func (s *session) upload(_ context.Context, request setRequest[[]uint32], e *exchange) error {
+	var blocks []objects.Block
+	for _, size := range request.Value {
+		block, err := objects.ReadBlock(e, size)
+		if err != nil {
+			return err
+		}
+		blocks = append(blocks, block)
+	}
+	return s.withSet(request.Set, func(w sets.Writer) error { return w.Upload(blocks) })
 }
 
 // Upload stores objects for a release that is yet to be signed.
 func (set *Set) Upload(blocks []objects.Block) error {
-	_, err := callSet(set, routeUpload, blocks)
+	request := setRequest[[]uint32]{Set: set.Name}
+	var content net.Buffers
+	for _, block := range blocks {
+		request.Value = append(request.Value, uint32(len(block)))
+		content = append(content, block)
+	}
+	response, err := routeUpload.open(set.client, request, io.NopCloser(&content))
+	if err != nil {
+		return err
+	}
+	defer response.close()
+	_, err = response.WriteTo(io.Discard)
 	return err
 }
 

@@ -31,11 +31,11 @@ type LinkSource struct {
 }
 
 // Build writes out a release, which must have passed tree.Survey, and returns it
-// on disk and ready for Show. After an error nothing of it is left. newReader is
-// called once for each goroutine that reads objects.
+// on disk and ready for Show. After an error nothing of it is left. Several
+// goroutines read from objects at once.
 //
 //	symlink, then mkdir, link and write, then one syncfs
-func (m Mirror) Build(ctx context.Context, newReader func() tree.Source, r *release.Signed, source LinkSource) (Tree, error) {
+func (m Mirror) Build(ctx context.Context, objects tree.Source, r *release.Signed, source LinkSource) (Tree, error) {
 	t := newTree(r)
 	if err := m.makeTrees(); err != nil {
 		return Tree{}, err
@@ -44,7 +44,7 @@ func (m Mirror) Build(ctx context.Context, newReader func() tree.Source, r *rele
 		return t, nil
 	}
 	var err error
-	if source.moved, err = findMoved(newReader(), source.Root, r.Root); err != nil {
+	if source.moved, err = findMoved(objects, source.Root, r.Root); err != nil {
 		return Tree{}, err
 	}
 
@@ -55,7 +55,7 @@ func (m Mirror) Build(ctx context.Context, newReader func() tree.Source, r *rele
 		if err := os.Mkdir(m.path(t), 0o700); err != nil {
 			return err
 		}
-		return m.writeTree(ctx, newReader, t, directory{entry: r.RootEntry()}, source)
+		return m.writeTree(ctx, objects, t, directory{entry: r.RootEntry()}, source)
 	})
 	if err != nil {
 		return Tree{}, errors.Join(err, m.remove(t))
@@ -73,7 +73,7 @@ func (m Mirror) makeLink(t Tree) error {
 // sync a whole filesystem, the builders sync each file and directory themselves.
 func (m Mirror) writeAndSync(write func() error) error {
 	if durable.CanSyncAll {
-		return durable.SyncAfter(m.trees(), write)
+		return durable.SyncDuring(m.trees(), write)
 	}
 	if err := write(); err != nil {
 		return err
@@ -107,7 +107,7 @@ const (
 
 // writeTree fills the directory of a tree. The argument first describes its present and
 // its wanted content.
-func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t Tree, first directory, source LinkSource) error {
+func (m Mirror) writeTree(ctx context.Context, objects tree.Source, t Tree, first directory, source LinkSource) error {
 	top, err := treedir.Open(m.path(t))
 	if err != nil {
 		return err
@@ -130,6 +130,7 @@ func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t T
 	group, ctx := errgroup.WithContext(ctx)
 	b := &build{
 		ctx:           ctx,
+		objects:       objects,
 		group:         group,
 		idle:          make(chan *builder, workers),
 		top:           top,
@@ -139,10 +140,8 @@ func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t T
 		mustLink:      source.IsRequired,
 	}
 	for range workers {
-		objects := newReader()
 		b.idle <- &builder{
 			build:   b,
-			objects: objects,
 			writer:  treedir.Writer{Objects: objects, Sync: !durable.CanSyncAll},
 			checker: treedir.Checker{Objects: objects, Deep: !b.sourceIsKnown},
 		}
@@ -154,6 +153,7 @@ func (m Mirror) writeTree(ctx context.Context, newReader func() tree.Source, t T
 // build is one tree being written. Its builders each take whole directories.
 type build struct {
 	ctx           context.Context
+	objects       tree.Source
 	group         *errgroup.Group
 	idle          chan *builder
 	top           *treedir.Dir // of the new tree
@@ -167,7 +167,6 @@ type build struct {
 // builder is the state of one goroutine of a build.
 type builder struct {
 	*build
-	objects tree.Source
 	writer  treedir.Writer
 	checker treedir.Checker
 }

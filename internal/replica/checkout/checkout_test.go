@@ -92,11 +92,9 @@ func (f *fixture) release(files settest.Files) *release.Signed {
 	return signed
 }
 
-func (f *fixture) newReader() tree.Source { return f.objects }
-
 func (f *fixture) build(r *release.Signed, source LinkSource) Tree {
 	f.t.Helper()
-	built, err := f.mirror.Build(f.t.Context(), f.newReader, r, source)
+	built, err := f.mirror.Build(f.t.Context(), f.objects, r, source)
 	f.must(err)
 	return built
 }
@@ -174,7 +172,7 @@ func TestAFailedBuildLeavesNothing(t *testing.T) {
 	f := newFixture(t)
 	r := f.release(settest.Files{"a": "1", "b": "2"})
 	delete(f.objects, tree.Sum([]byte("c2")))
-	_, err := f.mirror.Build(t.Context(), f.newReader, r, LinkSource{})
+	_, err := f.mirror.Build(t.Context(), f.objects, r, LinkSource{})
 	if !errors.Is(err, tree.ErrMissing) {
 		t.Errorf("got %v, want a missing object", err)
 	}

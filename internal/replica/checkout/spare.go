@@ -5,6 +5,8 @@ import (
 	"errors"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/treedir"
@@ -22,7 +24,7 @@ type Spare struct {
 // shown is either zero, or holds the same release and shares its files.
 //
 //	symlink, rename, then remove, mkdir, link and write, then one syncfs
-func (m Mirror) BringForward(ctx context.Context, newReader func() tree.Source, spare Spare, r *release.Signed, shown Tree) (Tree, error) {
+func (m Mirror) BringForward(ctx context.Context, objects tree.Source, spare Spare, r *release.Signed, shown Tree) (Tree, error) {
 	t := newTree(r)
 	var source LinkSource
 	if shown.HasFiles() {
@@ -35,7 +37,7 @@ func (m Mirror) BringForward(ctx context.Context, newReader func() tree.Source, 
 		if err := durable.Rename(m.path(spare.Tree), m.path(t)); err != nil {
 			return err
 		}
-		return m.writeTree(ctx, newReader, t, directory{entry: r.RootEntry(), held: spare.Release.Root}, source)
+		return m.writeTree(ctx, objects, t, directory{entry: r.RootEntry(), held: spare.Release.Root}, source)
 	})
 	if err = errors.Join(err, m.remove(spare.Tree)); err != nil {
 		return Tree{}, errors.Join(err, m.remove(t))
@@ -56,8 +58,15 @@ func (b *builder) writeChanges(dir *directory) error {
 	if dir.heldStamp != dir.stamp {
 		each = tree.Pair // Even entries that are equal may get another time.
 	}
-	return each(b.objects, dir.held, dir.entry.Ref, func(was, is *tree.Entry) error {
+	// Removing a directory mostly waits for the disk, so the writing goes on meanwhile.
+	var removals errgroup.Group
+	removals.SetLimit(maxBuilders)
+	err := each(b.objects, dir.held, dir.entry.Ref, func(was, is *tree.Entry) error {
 		switch {
+		case is == nil && was.Ref.Dir:
+			path := dir.target.Path(was.Name)
+			removals.Go(func() error { return treedir.RemoveAll(path) })
+			return nil
 		case was == nil:
 			return b.writeEntry(dir, is, is.Ref)
 		case is != nil && was.Ref.Dir && is.Ref.Dir:
@@ -72,6 +81,7 @@ func (b *builder) writeChanges(dir *directory) error {
 		}
 		return b.writeEntry(dir, is, is.Ref)
 	})
+	return errors.Join(err, removals.Wait())
 }
 
 func (b *builder) changeSubdir(parent *directory, was, is *tree.Entry) error {

@@ -25,7 +25,7 @@ func TestASpareIsBroughtToExactlyTheRelease(t *testing.T) {
 			{"dir": "now a file"},
 		} {
 			r := f.release(files)
-			next, err := f.mirror.BringForward(t.Context(), f.newReader, spare, r, Tree{})
+			next, err := f.mirror.BringForward(t.Context(), f.objects, spare, r, Tree{})
 			f.must(err)
 			f.must(files.Compare(f.mirror.path(next)))
 			check := Check{Objects: f.objects, Deep: true, Found: func(path string, fault findings.Fault) error {

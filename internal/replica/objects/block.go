@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"sync"
 
 	"github.com/klauspost/compress/zstd"
@@ -38,6 +39,16 @@ func Sizes(blocks []Block) (stored, raw int64) {
 // ErrMalformed marks a block that cannot be read.
 var ErrMalformed = errors.New("a run of objects is malformed")
 
+// ReadBlock reads a block whose size has been announced.
+func ReadBlock(from io.Reader, size uint32) (Block, error) {
+	if size > maxBlockSize {
+		return nil, fmt.Errorf("%w: it has %d bytes, and may have %d", ErrMalformed, size, maxBlockSize)
+	}
+	block := make(Block, size)
+	_, err := io.ReadFull(from, block)
+	return block, err
+}
+
 // Neither constructor can fail with these options.
 var (
 	encoder = sync.OnceValue(func() *zstd.Encoder {
@@ -64,7 +75,9 @@ type Batch struct {
 	members []member
 }
 
-var batches = sync.Pool{New: func() any { return new(Batch) }}
+// batches holds batches with room for a full block, since growing to that size would
+// copy it several times over.
+var batches = sync.Pool{New: func() any { return &Batch{raw: make([]byte, 0, blockSize+tree.MaxObjectSize)} }}
 
 func (b *Batch) recycle() {
 	b.Reset()

@@ -61,3 +61,17 @@ func FuzzListing(f *testing.F) {
 		}
 	})
 }
+
+func TestReadBlock(t *testing.T) {
+	block := blockOf("one", "two")
+	size := uint32(len(block))
+	if got, err := ReadBlock(bytes.NewReader(block), size); err != nil || !bytes.Equal(got, block) {
+		t.Errorf("a whole block came back as %q: %v", got, err)
+	}
+	if _, err := ReadBlock(bytes.NewReader(block), size+1); !errors.Is(err, io.ErrUnexpectedEOF) {
+		t.Errorf("a block that is cut short gave %v", err)
+	}
+	if _, err := ReadBlock(bytes.NewReader(block), maxBlockSize+1); !errors.Is(err, ErrMalformed) {
+		t.Errorf("a block that is too large gave %v", err)
+	}
+}

@@ -76,13 +76,13 @@ func (c *Checkout) build(ctx context.Context, r *knownRelease, source checkout.L
 	if i >= 0 && !r.Withdraws() && !checkout.MayAddHardLinks(c.newReader(), c.spares.ready[i].Release, r.Root) {
 		spare := c.spares.ready[i]
 		c.spares.ready = slices.Delete(c.spares.ready, i, i+1)
-		t, err := c.mirror.BringForward(ctx, c.newReader, spare, r.Signed, checkout.Tree{})
+		t, err := c.mirror.BringForward(ctx, c.newReader(), spare, r.Signed, checkout.Tree{})
 		if err == nil {
 			return t, nil
 		}
 		c.log.Debug("cannot use the spare tree", "error", err)
 	}
-	return c.mirror.Build(ctx, c.newReader, r.Signed, source)
+	return c.mirror.Build(ctx, c.newReader(), r.Signed, source)
 }
 
 // PrepareSpares gets a large linked mirror ready for the next release. Call it
@@ -129,7 +129,7 @@ func (c *Checkout) prepareSpares(ctx context.Context, r *knownRelease) error {
 		if spare.Release.ID == r.ID {
 			continue
 		}
-		t, err := c.mirror.BringForward(ctx, c.newReader, spare, r.Signed, shown)
+		t, err := c.mirror.BringForward(ctx, c.newReader(), spare, r.Signed, shown)
 		if err != nil {
 			return err
 		}
@@ -144,7 +144,7 @@ func (c *Checkout) prepareSpares(ctx context.Context, r *knownRelease) error {
 		return &diskspace.ShortageError{Path: c.parent(), Needed: needed, Free: space.Free}
 	}
 	source := checkout.LinkSource{Tree: shown, Root: r.Root, IsRequired: true}
-	t, err := c.mirror.Build(ctx, c.newReader, r.Signed, source)
+	t, err := c.mirror.Build(ctx, c.newReader(), r.Signed, source)
 	if err == nil {
 		c.spares.ready = []checkout.Spare{{Tree: t, Release: r.Signed}}
 	}
