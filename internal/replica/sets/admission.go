@@ -40,8 +40,12 @@ func (a admission) demand(id release.ID, bytes int64) demand {
 func (a admission) admitBatch(id release.ID, size batchSize) (bool, error) {
 	a.reconsider()
 	r := a.state.unfinished().find(id)
+	if r == nil && a.isDeclined(id) {
+		a.reclaimer.deferMargin()
+		return false, nil
+	}
 	if r == nil {
-		return !a.isDeclined(id), nil
+		return true, nil
 	}
 	err := a.reclaimer.makeRoom(a.demand(id, size.stored))
 	if isShortage(err) {
@@ -68,6 +72,9 @@ func (a admission) checkRest(id release.ID, size batchSize) error {
 	if isShortage(err) {
 		return a.decline(r, size)
 	}
+	if !isExact {
+		a.reclaimer.deferMargin()
+	}
 	a.state.mu.Lock()
 	defer a.state.mu.Unlock()
 	r.fits = isExact && err == nil
@@ -93,6 +100,7 @@ func (a admission) lackingBytes(r *knownRelease) (bytes int64, isExact bool, err
 
 // decline deletes what has arrived of a release, and notes how much it needs.
 func (a admission) decline(r *knownRelease, size batchSize) error {
+	a.reclaimer.deferMargin()
 	a.work.Lock()
 	defer a.work.Unlock()
 	lacking, _, err := a.lackingBytes(r)

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
@@ -91,6 +92,33 @@ func TestAReleaseThatCannotFitCostsNoHistoryAndComesOnceThereIsRoom(t *testing.T
 	}
 	b.reconcile(a)
 	b.shows(image(3, 6*megabyte))
+}
+
+func TestTheMailOfADeclinedReleaseCostsNoHistory(t *testing.T) {
+	a, b := pair(t)
+	earlier := a.release(image(1, megabyte))
+	b.toss(a.pack(all)...)
+	a.release(image(2, 100))
+	b.toss(a.pack(all)...)
+	defer b.limitDisk(5 * megabyte)()
+
+	a.release(image(3, 6*megabyte))
+	mail := a.pack(all)
+	b.toss(mail[:len(mail)-1]...)
+	b.wait(time.Minute)
+	b.toss(mail[len(mail)-1])
+	spooled := make([]byte, 5*megabyte-b.bytesUsed()-10_000)
+	b.must(os.WriteFile(b.home+"/state/spooled", spooled, 0o600))
+	b.must(b.Maintain())
+	if !b.keeps(earlier) {
+		t.Error("history was given up for mail that is discarded")
+	}
+
+	b.wait(time.Minute)
+	b.must(b.Maintain())
+	if b.keeps(earlier) {
+		t.Error("the disk stays too full for other mail")
+	}
 }
 
 // The objects of these trees take next to no room, so only the mirror is short of it.

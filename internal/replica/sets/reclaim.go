@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
@@ -24,6 +25,8 @@ type reclaimer struct {
 
 	mu        sync.Mutex // held while space is being freed
 	restUntil time.Time  // when keepMargin may walk the trees again
+
+	deferredAt atomic.Int64 // the last call of deferMargin, in Unix seconds
 }
 
 func newReclaimer(registry *Registry) *reclaimer {
@@ -137,12 +140,22 @@ func (r *reclaimer) giveUpHistory(d demand) error {
 	return errors.Join(errs...)
 }
 
+// deferMargin keeps history from being given up for the margin, for a few seconds. It is
+// called for mail of a release that may not fit, which can fill the disk while it waits
+// in the spool. If the disk is too full for any mail, the calls end.
+func (r *reclaimer) deferMargin() { r.deferredAt.Store(r.now().Unix()) }
+
+func (r *reclaimer) isMarginDeferred() bool {
+	const deferFor = 10 * time.Second
+	return r.now().Sub(time.Unix(r.deferredAt.Load(), 0)).Abs() < deferFor
+}
+
 // keepMargin gives up history if the disk has less than its margin free. Mail has
 // to fit in the spool before any set can ask for room for it.
 func (r *reclaimer) keepMargin() error {
 	space := diskspace.Of(r.dir)
 	d := demand{path: r.dir, bytes: marginOf(space)}
-	if space.Free >= d.bytes {
+	if space.Free >= d.bytes || r.isMarginDeferred() {
 		return nil
 	}
 	r.mu.Lock()
