@@ -12,7 +12,7 @@ import (
 
 // updateReached sets own.Reached: for each publisher, the time of its latest
 // report that this node has caught up with. It also calls updateIncludes.
-func (r *Registry) updateReached(own *Report) error {
+func (r *Registry) updateReached(own *Report, head uint64) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	others := r.others()
@@ -20,7 +20,7 @@ func (r *Registry) updateReached(own *Report) error {
 	reached := map[pkt.Address]time.Time{}
 	exempt := map[pkt.Address][]string{}
 	err := r.store.View(func(tx *store.Tx) error {
-		r.updateIncludes(tx, t)
+		r.updateIncludes(tx, t, head)
 		for _, publisher := range others {
 			if !publisher.isPublisher() {
 				continue

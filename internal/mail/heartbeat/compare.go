@@ -38,7 +38,8 @@ func (j *judge) compareAreas(r *Received, n *Node) {
 	}
 	for _, publisher := range absent {
 		for _, tag := range publisher.Report.published {
-			isObsolete := settled[tag] && !publisher.isFresh(j.Now)
+			// The report of an older node has too little to tell a loss from a later change.
+			isObsolete := settled[tag] && !publisher.isFresh(j.Now) && publisher.Report.isOlder()
 			if isObsolete || j.isSuperseded(publisher, r, tag) {
 				continue
 			}

@@ -86,11 +86,24 @@ func changeOf(v *store.Version) Change {
 	return c
 }
 
-// checkpoint is the latest state of a publisher's area that this node has all of.
+// extent is how much of a publisher's area a node is known to have.
+type extent int
+
+const (
+	notShown extent = iota
+	hasTail         // the changes that the report names, and no fewer items
+	hasAll
+)
+
+// checkpoint is how far this node has got with a publisher's area. It outlasts
+// the evidence, which a change of keys takes out of the digests.
 type checkpoint struct {
+	// Sum is the latest digest that the node has all of. Store and Head are from its Tail.
 	Sum   uint64 `json:"sum,string"`
-	Store string `json:"store,omitempty"` // as in a Tail
+	Store string `json:"store,omitempty"`
 	Head  uint64 `json:"head,omitempty"`
+	// TailOf is a later digest, of which the node has the tail.
+	TailOf uint64 `json:"tail_of,omitempty,string"`
 }
 
 func checkpointOf(publisher *Report, a Area) checkpoint {
@@ -101,9 +114,11 @@ func checkpointOf(publisher *Report, a Area) checkpoint {
 }
 
 // updateIncludes sets Includes and HasTailOf in each area of this node's report,
-// and saves how far it has got with each publisher.
-func (r *Registry) updateIncludes(tx *store.Tx, t *topology) {
+// whose digests are those of the log up to head. It also moves the checkpoints.
+func (r *Registry) updateIncludes(tx *store.Tx, t *topology, head uint64) {
 	own := t.own()
+	// Other nodes will take what the report says to hold of its digests.
+	isStoreAsReported := tx.Log.Head() == head
 	all := map[pkt.Address]map[string]checkpoint{}
 	for _, publisher := range t.reports[1:] {
 		if !publisher.isPublisher() {
@@ -118,13 +133,18 @@ func (r *Registry) updateIncludes(tx *store.Tx, t *topology) {
 				continue
 			}
 			last := r.state.Checkpoints[publisher.address()][ours.Tag]
-			switch weigh(tx, t, publisher, theirs, last) {
+			known := extentByDigests(t, theirs, last)
+			if known < hasAll && isStoreAsReported {
+				known = max(known, extentByContent(tx, *ours, publisher, last))
+			}
+			switch known {
 			case hasAll:
 				last = checkpointOf(publisher, theirs)
 				if ours.Sum != theirs.Sum {
 					ours.Includes = addSum(ours.Includes, theirs.Sum)
 				}
 			case hasTail:
+				last.TailOf = theirs.Sum
 				ours.HasTailOf = addSum(ours.HasTailOf, theirs.Sum)
 			}
 			checkpoints[ours.Tag] = last
@@ -133,36 +153,41 @@ func (r *Registry) updateIncludes(tx *store.Tx, t *topology) {
 	r.state.Checkpoints = all
 }
 
-// extent is how much of a publisher's area this node is known to have.
-type extent int
-
-const (
-	lacksSome extent = iota
-	hasTail          // the changes that the report names, and no fewer items
-	hasAll
-)
-
-// weigh compares a publisher's area with this node's. To have all of it, the node
-// must hold each change that the report names, and have evidence for the rest.
-func weigh(tx *store.Tx, t *topology, publisher *Report, theirs Area, last checkpoint) extent {
+// extentByDigests returns what this node has found earlier of a publisher's
+// area, or another node with the same digest has.
+func extentByDigests(t *topology, theirs Area, last checkpoint) extent {
 	ours := t.own().area(theirs.Tag)
 	if theirs.Sum == ours.Sum || theirs.Sum == last.Sum {
 		return hasAll
 	}
+	known := notShown
+	if theirs.Sum == last.TailOf {
+		known = hasTail
+	}
+	for _, other := range t.reports[1:] {
+		switch a := other.area(theirs.Tag); {
+		case a.Sum != ours.Sum:
+		case a.includes(theirs):
+			return hasAll
+		case a.seemsToInclude(theirs):
+			known = hasTail
+		}
+	}
+	return known
+}
+
+// extentByContent looks in the store for the changes that a publisher's report names.
+func extentByContent(tx *store.Tx, ours Area, publisher *Report, last checkpoint) extent {
+	theirs := publisher.area(ours.Tag)
 	named := publisher.namedChanges(theirs)
-	if !holdsAll(tx, named) {
-		return lacksSome
-	}
-	hasEvidence := func(other *Report) bool {
-		a := other.area(theirs.Tag)
-		return a.Sum == ours.Sum && a.includes(theirs)
-	}
 	tail := publisher.Tail
 	switch {
-	case len(named) >= theirs.Count || slices.ContainsFunc(t.reports[1:], hasEvidence):
+	case !holdsAll(tx, named):
+		return notShown
+	case len(named) >= theirs.Count:
 		return hasAll
 	case ours.Count < theirs.Count:
-		return lacksSome
+		return notShown
 	case tail != nil && tail.Store == last.Store && tail.Since <= last.Head:
 		return hasAll // it had the rest at the checkpoint
 	}

@@ -130,3 +130,20 @@ func TestNodeThatTwoPublishersFeedMustHaveTheChangesOfBoth(t *testing.T) {
 		w.expect(viewer, fed, heartbeat.InStep, "")
 	}
 }
+
+func TestChangeOfAPublisherThatHasGoneCountsBesideAnotherPublisher(t *testing.T) {
+	t.Parallel()
+	w := chainWithManyRecords(t, 2)
+	primary, second := w.nodes[0], w.nodes[1]
+	second.Publish(demo.Lookup("shop", 2))
+	lost := second.MailFor(primary)
+	w.run(2 * time.Second)
+	w.down[second] = true
+	w.run(heartbeat.Missed*every + time.Second)
+	w.expect(0, 0, heartbeat.Behind, "FNS.DEMO.LOOKUP")
+
+	primary.Publish(lookups(many, 2)...)
+	primary.Toss(lost...)
+	w.run(heartbeat.Grace + time.Second)
+	w.expect(0, 0, heartbeat.InStep, "")
+}

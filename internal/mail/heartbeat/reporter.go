@@ -266,7 +266,9 @@ func (r *Reporter) current() (*Report, error) {
 		Every:     r.self.Every,
 		Mirrors:   r.self.Mirrors,
 	}
+	var head uint64
 	err := r.store.View(func(tx *store.Tx) error {
+		head = tx.Log.Head()
 		published := r.self.Observer.Published(tx)
 		report.Areas = r.digests(tx, report.Time, published)
 		report.Tail = r.tail.read(tx, published)
@@ -291,7 +293,7 @@ func (r *Reporter) current() (*Report, error) {
 	report.Revoked = observed.Revoked[:min(len(observed.Revoked), maxRevocations)]
 	report.index()
 	report.HubEvery = r.hubEvery(report)
-	return report, r.updateReached(report)
+	return report, r.updateReached(report, head)
 }
 
 // digests describes each area in the store.

@@ -63,9 +63,6 @@ func (h *host) takeSnapshot() {
 	if n := len(h.snapshots); n == 0 || h.snapshots[n-1].head != h.head {
 		h.snapshots = append(h.snapshots, h.snapshot())
 	}
-	for _, kind := range h.snapshots[len(h.snapshots)-1].published {
-		h.everPublished[kind] = true
-	}
 }
 
 // snapshotBefore returns the latest snapshot of this run from before a time.
@@ -112,10 +109,6 @@ func (h *host) checkNoneLacks(verdicts map[*host]heartbeat.Node) {
 		if !found {
 			continue
 		}
-		if heard.Verdict == heartbeat.Unknown {
-			// One that is gone sets the measure only where no other does.
-			then.published = slices.DeleteFunc(slices.Clone(then.published), publisher.sharesKind)
-		}
 		for _, other := range h.world.hosts {
 			if n := verdicts[other]; n.Verdict != heartbeat.InStep || n.Settling {
 				continue
@@ -125,13 +118,6 @@ func (h *host) checkNoneLacks(verdicts map[*host]heartbeat.Node) {
 			}
 		}
 	}
-}
-
-// sharesKind reports whether another node has ever published a kind.
-func (h *host) sharesKind(kind fnsl.Kind) bool {
-	return slices.ContainsFunc(h.world.hosts, func(other *host) bool {
-		return other != h && other.everPublished[kind]
-	})
 }
 
 // checkAwaitsMirrors fails if --wait would pass over a node that must have a

@@ -6,7 +6,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/format/fnsl"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/node/config"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -29,10 +28,9 @@ type host struct {
 	snapshots []snapshot // of this run, if it is a publisher
 	asleep    bool
 	// noDaemon is set while only commands work the node. It is then asleep too.
-	noDaemon      bool
-	everPublished map[fnsl.Kind]bool // whatever its store has lost since
-	backup        *backup
-	loss          *loss // since its last wipe or restore, while that matters
+	noDaemon bool
+	backup   *backup
+	loss     *loss // since its last wipe or restore, while that matters
 
 	directory               // of the mirror
 	away         *directory // the one that is unmounted

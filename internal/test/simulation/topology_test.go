@@ -109,7 +109,7 @@ func (w *world) addHost(address pkt.Address) *host {
 		Outbound: cfg.InState("outbound"),
 		Foreign:  cfg.InState("foreign"),
 	}
-	h := &host{world: w, dir: dir, config: cfg, directory: newDirectory(), news: news{}, everPublished: map[fnsl.Kind]bool{}}
+	h := &host{world: w, dir: dir, config: cfg, directory: newDirectory(), news: news{}}
 	h.told = newModel(&h.keys)
 	w.hosts = append(w.hosts, h)
 	return h
