@@ -144,19 +144,34 @@ func (h *History) record(r *release.Signed, trail route.Trail, arrived arrival) 
 	changed := h.updateList(r, trail, arrived)
 	known := h.state.Releases.find(r.ID)
 	isDeclined := known != nil && known.isDeclined()
+	isSaved := known != nil && known.isSaved && arrived != allObjects
 	h.state.mu.Unlock()
 
 	if changed {
 		defer h.state.notify()
 	}
-	// Pin and flush even if nothing changed, since the last attempt may have
-	// failed at this point.
+	// Pin even if nothing changed, since the last attempt may have failed at this point.
 	var pinErr error
 	if !r.Withdraws() && !isDeclined {
 		pinErr = h.objects.Pin(r.Root)
 	}
-	flushErr := h.state.flush()
-	return true, errors.Join(pinErr, flushErr)
+	if isSaved {
+		// HasObjects can wait for the next flush. After a crash, the next batch or survey
+		// sets it again.
+		return true, pinErr
+	}
+	return true, errors.Join(pinErr, h.save(known))
+}
+
+// save writes the state file, and notes that it has a release, unless that is nil.
+func (h *History) save(r *knownRelease) error {
+	err := h.state.flush()
+	if err == nil && r != nil {
+		h.state.mu.Lock()
+		defer h.state.mu.Unlock()
+		r.isSaved = true
+	}
+	return err
 }
 
 // updateList adds a release to the list, or notes that more of it has arrived.

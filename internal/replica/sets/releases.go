@@ -36,6 +36,7 @@ type knownRelease struct {
 	// Needs is the free disk space for which a declined release waits, or 0.
 	Needs int64 `json:"needs,omitempty"`
 
+	isSaved     bool // the state file lists it
 	fits        bool // all its pages are here, and there was room for the rest
 	isDeclining bool // its objects are being deleted, and Needs is a first estimate
 	trusted     bool // the set's rule lists its key
