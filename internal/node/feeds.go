@@ -8,14 +8,24 @@ import (
 )
 
 // mayHaveOtherFeed reports whether the link may get releases by another path too, and
-// can say so at once. That is never so in a network without rings, which thus spends no
-// round trips on offers.
+// keeps a session open in which to say so. That is never so in a network without rings,
+// which thus spends no round trips on offers.
 func (l *Link) mayHaveOtherFeed() bool {
 	if !l.capabilities.Load().ChoosesFeed || !l.mailer.Status(l.Address).KeptOpen {
 		return false
 	}
 	isOnlyPath := len(l.reports.LinksTowards(l.Address)) == 1
 	return !isOnlyPath
+}
+
+// openRoundsForOffers keeps offers back while a session that is usually open is down.
+// The link may well get the release by its other path, and the wait for an answer would
+// only end with a window of objects that it no longer needs.
+func (l *Link) openRoundsForOffers() error {
+	if session := l.mailer.Status(l.Address); session.KeptOpen && !session.Connected {
+		return nil
+	}
+	return l.Reconciler.OpenRoundsForOffers()
 }
 
 // feedWatch tells the sets which links are down and which are sending, so that they can

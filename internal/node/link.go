@@ -233,7 +233,7 @@ func (l *Link) run(ctx context.Context) {
 }
 
 func (l *Link) packOrReconcile() (progress bool, err error) {
-	if err := l.Reconciler.OpenRoundsForOffers(); err != nil {
+	if err := l.openRoundsForOffers(); err != nil {
 		return false, err
 	}
 	progress, err = l.Packer.Pack()

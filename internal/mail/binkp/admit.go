@@ -64,6 +64,7 @@ func (l *link) attach(s *session) {
 	l.status.Connected = true
 	l.status.TLS = !s.conn.peerKey.IsZero()
 	l.status.IsFnsrelay = s.peer.run != ""
+	l.status.KeptOpen = s.keepOpen
 	l.status.Since = now
 	l.status.LastSession = now
 	notify(l.reschedule)

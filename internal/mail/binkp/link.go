@@ -157,7 +157,6 @@ func (l *link) currentStatus() Status {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	status := l.withTraffic(l.status)
-	status.KeptOpen = l.session != nil && l.session.keepOpen
 	status.SendRate = l.sendRate.Load()
 	status.Twins = l.clones.current(time.Now())
 	status.NextCall = time.Time{}

@@ -70,9 +70,9 @@ type Config struct {
 // Status describes a link since the mailer started.
 type Status struct {
 	Connected   bool
-	KeptOpen    bool      // there is a session, and it stays open when all mail has been sent
 	TLS         bool      // of the current or last session
 	IsFnsrelay  bool      // the peer of that session was an fnsrelay node that accepts heartbeats
+	KeptOpen    bool      // that session was one that stays open when all mail has been sent
 	Since       time.Time // when Connected last changed
 	LastSession time.Time // when a session last began, or ended well
 	NextCall    time.Time // zero while connected, or if we never call

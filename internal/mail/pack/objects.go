@@ -83,7 +83,7 @@ func (ps *pass) addObjects() (err error) {
 		sender := ps.sender(set)
 		sender.SetSeeding(ps.settings.Capabilities.IsSeeding(set.Name))
 		transfer := sender.NextTransfer(ps.needs)
-		if transfer == nil || transfer.OfferFirst(ps.settings.Offers) {
+		if transfer == nil || transfer.OfferFirst(ps.offers) {
 			continue
 		}
 		if setErr := ps.addTransfer(transfer); setErr != nil {

@@ -172,6 +172,14 @@ const (
 func (p *Packer) pack(mode windowMode) (progress bool, err error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	offers := p.settings.Offers
+	if mode == pastWindow {
+		// Mail that is carried by hand cannot wait for an answer.
+		offers = nil
+		for _, set := range p.sets() {
+			p.sender(set).GoAhead()
+		}
+	}
 	if hasWork, err := store.Read(p.store, p.hasWork); err != nil || !hasWork {
 		return false, err
 	}
@@ -195,6 +203,7 @@ func (p *Packer) pack(mode windowMode) (progress bool, err error) {
 		size = p.sizeForLink()
 	}
 	pass := p.newPass()
+	pass.offers = offers
 	pass.maxSize = size - archiveOverhead
 	defer pass.release()
 	if err := p.store.View(pass.gather); err != nil {

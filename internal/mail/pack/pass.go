@@ -14,6 +14,7 @@ type pass struct {
 	*Packer
 	packets
 	composer *wire.Composer
+	offers   *sets.OfferRule // nil to send objects without asking
 
 	segments   []*segment // go before the first packet's own messages
 	hasChanges bool       // the packets hold more than netmail

@@ -114,6 +114,15 @@ func (s Sender) TakeDueOffer() bool {
 	return true
 }
 
+// GoAhead ends the wait for an answer, as if the link had accepted.
+func (s Sender) GoAhead() {
+	s.state.mu.Lock()
+	defer s.state.mu.Unlock()
+	if t, _ := s.offered(); t != nil {
+		t.offer = offerState{isMade: true}
+	}
+}
+
 // handleAnswer starts or stops the transfer that was offered to the link.
 func (s Sender) handleAnswer(l *linkState, theirs Inventory) {
 	t, _ := s.offered()

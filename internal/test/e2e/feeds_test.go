@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"os"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
+	"github.com/fnsrelay/fnsrelay/internal/view/status"
 )
 
 const filmSize = 6 << 20
@@ -46,30 +48,77 @@ func (d diamond) start() {
 
 // releaseFilm returns how many bytes the mirror has received once it shows a large file.
 func (d diamond) releaseFilm() (received uint64) {
-	files := settest.Files{"film": settest.Noise(1, filmSize)}
-	d.primary.release(files)
-	d.mirror.awaitShop(files)
-	for _, link := range d.mirror.status().Links {
-		received += link.BytesReceived
+	d.primary.release(film())
+	d.mirror.awaitShop(film())
+	return bytesReceived(d.mirror.status())
+}
+
+func film() settest.Files { return settest.Files{"film": settest.Noise(1, filmSize)} }
+
+func bytesReceived(report status.Report) (total uint64) {
+	for _, link := range report.Links {
+		total += link.BytesReceived
 	}
-	return received
+	return total
+}
+
+// wantFilmOnce checks what the mirror has received since it started, once all is quiet.
+func (d diamond) wantFilmOnce() {
+	d.mirror.t.Helper()
+	d.mirror.awaitShop(film())
+	for _, hub := range d.hubs {
+		hub.awaitInStep()
+	}
+	if received := bytesReceived(d.mirror.awaitInStep()); received > filmSize*12/10 {
+		d.mirror.t.Errorf("the mirror received %d bytes for %d", received, filmSize)
+	}
 }
 
 func TestANodeWithTwoFeedsIsSentALargeReleaseOnce(t *testing.T) {
 	t.Parallel()
 	d := newDiamond(t)
 	d.start()
-	d.releaseFilm()
-	var received uint64
-	for _, link := range d.mirror.awaitInStep().Links {
-		received += link.BytesReceived
+	d.primary.release(film())
+	d.wantFilmOnce()
+}
+
+func TestANodeWithTwoFeedsCatchesUpFromOneAfterAnOutageOrAWipe(t *testing.T) {
+	testenv.Slow(t, "it waits for the hubs to call again")
+	t.Parallel()
+	d := newDiamond(t)
+	d.start()
+	d.mirror.stop()
+	d.primary.release(film())
+	for _, hub := range d.hubs {
+		hub.awaitShop(film())
 	}
-	if received > filmSize*12/10 {
-		t.Errorf("the mirror received %d bytes for %d", received, filmSize)
+	start(d.mirror)
+	d.wantFilmOnce()
+
+	d.mirror.stop()
+	for _, name := range []string{"state", "shop", ".shop.trees"} {
+		check(t, os.RemoveAll(d.mirror.Path(name)))
 	}
+	start(d.mirror)
+	d.wantFilmOnce()
+}
+
+func TestAStickDoesNotWaitForAnAnswer(t *testing.T) {
+	testenv.Slow(t, "it starts four daemons")
+	t.Parallel()
+	d := newDiamond(t)
+	d.start()
+	d.mirror.stop()
+	d.primary.release(film())
+	d.hubs[0].awaitShop(film())
+	stick := t.TempDir()
+	d.hubs[0].run("pack", "--link", d.mirror.Address, "--out", stick)
+	d.mirror.run("toss", stick)
+	d.mirror.wantShop(film())
 }
 
 func TestTheOtherFeedTakesOverFromOneThatIsKilled(t *testing.T) {
+	testenv.Slow(t, "it waits for the failure to be noticed")
 	t.Parallel()
 	testTakeover(t, func(hub *node) { _ = hub.Signal(syscall.SIGKILL) })
 }
