@@ -17,9 +17,10 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
-// maxSingleSyncs is how many files or directories are synced one by one. More are
+// MaxSingleSyncs is how many files or directories are synced one by one. More are
 // cheaper to sync with their filesystem, but that waits for other programs' writes.
-const maxSingleSyncs = 32
+// Only tests change it.
+var MaxSingleSyncs = 32
 
 // applier carries out a plan in a mirror in place.
 type applier struct {
@@ -66,7 +67,7 @@ func (a *applier) stage(ctx context.Context, objects tree.Source) (err error) {
 	if a.staging, err = treedir.Open(a.stagingPath); err != nil {
 		return err
 	}
-	writer := treedir.Writer{Objects: objects, Sync: len(a.writes) <= maxSingleSyncs || !durable.CanSyncAll}
+	writer := treedir.Writer{Objects: objects, Sync: len(a.writes) <= MaxSingleSyncs || !durable.CanSyncAll}
 	writeAll := func() error {
 		var hardLinks treedir.HardLinks
 		checker := treedir.Checker{Objects: objects, Deep: true}
@@ -269,7 +270,7 @@ func (a *applier) inDir(path string, do func(*treedir.Dir) error) error {
 // sync puts the changed directories on disk.
 func (a *applier) sync() error {
 	defer clear(a.unsynced)
-	if len(a.unsynced) > maxSingleSyncs && durable.CanSyncAll {
+	if len(a.unsynced) > MaxSingleSyncs && durable.CanSyncAll {
 		return a.syncFilesystem()
 	}
 	for _, path := range slices.Sorted(maps.Keys(a.unsynced)) {

@@ -9,6 +9,8 @@ import (
 	"sync/atomic"
 	"syscall"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 )
 
@@ -48,6 +50,7 @@ type disk struct {
 	failedStep string // the step that was failed
 	full, off  bool
 	lastNamed  string // the path of the last rename or removal
+	readOnly   string // a directory in which no subdirectory can be made
 
 	beforeSyncAll func() // may take steps of its own
 	dirSyncs      atomic.Int64
@@ -68,6 +71,10 @@ func (d *disk) close() {
 }
 
 func intercept(op durable.Op, path string, run func() error) error {
+	if op == durable.OpSyncFile || op == durable.OpSyncDir || op == durable.OpSyncAll {
+		// Only the model's sync counts. The real one would fail for a path that is gone.
+		run = func() error { return unix.Access(path, unix.F_OK) }
+	}
 	for root, d := range disks.Range {
 		if strings.HasPrefix(path+"/", root.(string)+"/") {
 			return d.(*disk).step(op, path, run)
@@ -87,6 +94,8 @@ func (d *disk) step(op durable.Op, path string, run func() error) error {
 		return errPowerCut
 	case d.full && (op == durable.OpWrite || op == durable.OpCommit):
 		return syscall.ENOSPC
+	case op == durable.OpSyncDir && path == d.readOnly:
+		return syscall.EROFS // This is the only step of making a directory.
 	case d.armed:
 		d.steps++
 		if d.steps == d.plan.step {

@@ -72,17 +72,24 @@ func (n *inode) read() []byte {
 	return content
 }
 
-func (p *persistedTree) syncFile(path string) {
-	if n := p.at(path); !n.syncFailed && !n.committed && n.target == "" {
+func (p *persistedTree) syncFile(path string) { p.at(path).sync() }
+
+func (n *inode) sync() {
+	if !n.syncFailed && !n.committed && n.target == "" {
 		n.content = n.read()
 	}
 }
 
-func (p *persistedTree) syncDir(dir string) {
-	clear(p.at(dir).entries)
+// syncDir returns the entries that it has put on disk.
+func (p *persistedTree) syncDir(dir string) map[string]*inode {
+	entries := p.at(dir).entries
+	clear(entries)
 	for _, entry := range must(os.ReadDir(dir)) {
-		p.syncEntry(filepath.Join(dir, entry.Name()))
+		if n := p.at(filepath.Join(dir, entry.Name())); n != nil {
+			entries[entry.Name()] = n
+		}
 	}
+	return entries
 }
 
 func (p *persistedTree) syncEntry(path string) {
@@ -96,20 +103,18 @@ func (p *persistedTree) syncEntry(path string) {
 	}
 }
 
-func (p *persistedTree) syncAllDirs() { p.walk(p.syncDir, func(string) {}) }
-func (p *persistedTree) syncAll()     { p.walk(p.syncDir, p.syncFile) }
+func (p *persistedTree) syncAllDirs() { p.syncBelow(p.root, func(*inode) {}) }
+func (p *persistedTree) syncAll()     { p.syncBelow(p.root, (*inode).sync) }
 
-func (p *persistedTree) walk(visitDir, visitFile func(path string)) {
-	check(filepath.WalkDir(p.root, func(path string, entry fs.DirEntry, err error) error {
-		switch {
-		case err != nil:
-		case entry.IsDir():
-			visitDir(path)
-		default:
-			visitFile(path)
+// syncBelow syncs a directory and all those below it, and visits their files.
+func (p *persistedTree) syncBelow(dir string, visitFile func(*inode)) {
+	for name, n := range p.syncDir(dir) {
+		if n.mode.IsDir() {
+			p.syncBelow(filepath.Join(dir, name), visitFile)
+		} else {
+			visitFile(n)
 		}
-		return err
-	}))
+	}
 }
 
 // dropUnsynced makes the tree what is on disk. Directories stay in place: a mirror

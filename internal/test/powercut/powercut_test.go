@@ -1,19 +1,27 @@
 package powercut
 
 import (
-	"runtime/debug"
 	"slices"
 	"testing"
 
+	"github.com/fnsrelay/fnsrelay/internal/replica/checkout"
 	"github.com/fnsrelay/fnsrelay/internal/replica/mirror"
+	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
+	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 	"github.com/fnsrelay/fnsrelay/internal/sys/durable"
 	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 )
 
-// Each of the thousands of trials leaves two nodes' worth of garbage, and little else.
+// TestMain lowers the thresholds that would need large scenarios.
 func TestMain(m *testing.M) {
-	debug.SetGCPercent(1000)
 	mirror.SyncEachUpTo = 8
+	checkout.MaxSingleSyncs = 6
+	sets.MinFilesForSpares = 1
+	// A disk that calls itself small gets a small reserve file, which each trial writes.
+	restore := diskspace.Intercept(func(string) (diskspace.Space, bool) {
+		return diskspace.Space{Total: 32 << 10, Free: 1 << 30}, true
+	})
+	defer restore()
 	m.Run()
 }
 

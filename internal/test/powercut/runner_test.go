@@ -35,9 +35,10 @@ type runner struct {
 	want     map[fnsl.Name]*record // of both mirrors, in the end; nil if withdrawn
 	mirrored map[fnsl.Name]*record // what the subject has reported as written
 	editions []int                 // of the set, that the subject may show; 0 is none
-	// docroot is what was at the set's mirror before, until that has been adopted.
+	// docroot is what another program has left at the set's mirror, until a release replaces it.
 	docroot settest.Files
-	farMail []string // the subjects of what left for farAddress
+	film    os.FileInfo // before it is renamed
+	farMail []string    // the subjects of what left for farAddress
 }
 
 // An action is something that a node does and, by returning nil, acknowledges.
@@ -104,16 +105,21 @@ func (r *runner) play(s scenario) {
 		check(r.attempt(a))
 	}
 	r.disk.armed = true
+	failedNow := false
 	for _, a := range s.actions {
 		failedBefore := r.disk.hasFailed()
-		if err := r.attempt(a); r.disk.hasFailed() != failedBefore {
+		err := r.attempt(a)
+		failedNow = r.disk.hasFailed() != failedBefore
+		if failedNow {
 			r.recoverFrom(a, err)
 		} else {
 			check(err)
 		}
 	}
 	r.disk.armed = false
-	r.cutPower()
+	if !failedNow {
+		r.cutPower() // A recovery ends with a cut of its own.
+	}
 	r.converge()
 	if s.expect != nil {
 		s.expect(r)

@@ -36,5 +36,5 @@ func TestMutationsStillApply(t *testing.T) { mutation.CheckApplies(t, mutations)
 
 func TestMutationsAreCaught(t *testing.T) {
 	testenv.Slow(t, "it builds the node again")
-	mutation.CheckCaught(t, mutations, "", "-test.run", "^TestSeeds$", "-seeds", "10")
+	mutation.CheckCaught(t, mutations, "", "-test.run", "^TestSeeds$", "-seeds", "10", "-stop")
 }

@@ -22,6 +22,7 @@ var (
 	seedCount = flag.Int("seeds", 0, "how many seeds to run (default 3, or 20 in a full run)")
 	firstSeed = flag.Int("from", 1, "the first seed")
 	onlySeed  = flag.Int("seed", 0, "run this seed alone, and print its log")
+	stopEarly = flag.Bool("stop", false, "start no more seeds once one has failed")
 )
 
 // TestMain puts each host on a modelled disk.
@@ -40,10 +41,14 @@ func TestSeeds(t *testing.T) {
 		t.Log(strings.Join(w.log, "\n"))
 		return
 	}
+	hasFailed := t.Failed
 	for i := range cmp.Or(*seedCount, testenv.Size(20, 3)) {
 		seed := *firstSeed + i
 		t.Run(strconv.Itoa(seed), func(t *testing.T) {
 			t.Parallel()
+			if *stopEarly && hasFailed() {
+				t.Skip("another seed has failed")
+			}
 			simulate(t, seed)
 		})
 	}
