@@ -116,9 +116,7 @@ func (w *world) heal() {
 	w.publish(w.events.IntN("publisher", 2), edit)
 	w.converge()
 	w.now = w.now.Add(3 * config.DefaultReconcileEvery)
-	if batches := w.runUntilIdle(); batches > 0 {
-		w.t.Fatalf("nodes that agree sent %d object batches", batches)
-	}
+	w.checkIsQuiet()
 	w.checkStateSizes()
 	// In the other histories, the nightly releases meet the garbage that is left.
 	if w.events.OneIn("drop", 2) {
@@ -127,6 +125,13 @@ func (w *world) heal() {
 	w.releaseNightly()
 	w.checkStateSizes()
 	w.dropGarbage()
+}
+
+// checkIsQuiet carries the mail of nodes that agree, which must have no objects.
+func (w *world) checkIsQuiet() {
+	if batches := w.runUntilIdle(); batches > 0 {
+		w.t.Fatalf("nodes that agree sent %d object batches", batches)
+	}
 }
 
 func (w *world) converge() {

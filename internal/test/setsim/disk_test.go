@@ -236,6 +236,8 @@ func (w *world) releaseNightly() {
 func (w *world) checkStateSizes() {
 	for range 2 {
 		w.now = w.now.Add(2 * checkout.Grace)
+		// A feed that stands by keeps its base until it asks again, and hears that it is not needed.
+		w.checkIsQuiet()
 		for _, h := range w.hosts {
 			h.maintain()
 		}
