@@ -202,7 +202,8 @@ func (w *world) checkAllAreInStep() {
 // isCutOffFromWhatItLacks reports whether a node is rightly called behind a
 // publisher that no chain of links connects to it any more.
 func (h *host) isCutOffFromWhatItLacks(n heartbeat.Node) bool {
-	return n.Problem.Code == problem.AreaDiffers && slices.ContainsFunc(h.world.hosts, func(publisher *host) bool {
+	differs := n.Problem.Code == problem.AreaDiffers || n.Problem.Code == problem.VersionDiffers
+	return differs && slices.ContainsFunc(h.world.hosts, func(publisher *host) bool {
 		return publisher.address() == n.Problem.Node && !h.world.reaches(publisher, h, fnsl.Lookup)
 	})
 }
