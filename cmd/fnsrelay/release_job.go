@@ -261,7 +261,13 @@ func (job *releaseJob) saveStatCache() {
 	if job.scanner == nil || !job.scanner.CacheChanged {
 		return
 	}
-	if err := job.set.SaveStatCache(job.scanner.Cache); err != nil {
+	var err error
+	if added := job.scanner.CacheAdded; len(added) > 0 {
+		err = job.set.ExtendStatCache(added)
+	} else {
+		err = job.set.SaveStatCache(job.scanner.Cache)
+	}
+	if err != nil {
 		warn(job.cmd, "the next release will read the same files again: "+err.Error())
 	}
 }

@@ -230,6 +230,17 @@ func (set *Set) SaveStatCache(cache scan.StatCache) error {
 	return err
 }
 
+func (s *session) extendStatCache(_ context.Context, request setRequest[scan.StatCache]) (none, error) {
+	err := s.withSet(request.Set, func(w sets.Writer) error { return w.ExtendStatCache(request.Value) })
+	return none{}, err
+}
+
+// ExtendStatCache adds a scan's new entries to the saved stat cache.
+func (set *Set) ExtendStatCache(added scan.StatCache) error {
+	_, err := callSet(set, routeExtendStatCache, added)
+	return err
+}
+
 func (s *session) release(_ context.Context, request setRequest[[]byte]) (none, error) {
 	text := request.Value
 	signed, err := release.Parse(text)

@@ -54,6 +54,13 @@ func (h heap) scan(t *testing.T, listing *Listing, old tree.Ref, cache StatCache
 	root, err := scanner.Read(t.Context(), listing)
 	check(t, err)
 	result.root = root
+	if len(scanner.CacheAdded) > 0 {
+		extended := slices.Concat(cache, scanner.CacheAdded)
+		slices.Sort(extended)
+		if !slices.Equal(slices.Compact(extended), scanner.Cache) {
+			t.Errorf("%v with %v added is not %v", cache, scanner.CacheAdded, scanner.Cache)
+		}
+	}
 	result.cache = scanner.Cache
 	result.files = scanner.Files
 	return result

@@ -43,6 +43,9 @@ type Scanner struct {
 	Files    int               // how many were read
 	// CacheChanged says that the new cache is worth saving.
 	CacheChanged bool
+	// CacheAdded has the new entries if the new cache has all of the old one's too. Only
+	// these then need to be saved.
+	CacheAdded StatCache
 
 	ctx     context.Context
 	listing *Listing
@@ -87,8 +90,11 @@ func (r *Scanner) Read(ctx context.Context, listing *Listing) (root tree.Ref, er
 }
 
 func (r *Scanner) replaceCache() {
-	if r.keepsDirs {
-		r.next = append(slices.DeleteFunc(r.next, r.Cache.has), r.Cache...)
+	r.CacheAdded = nil
+	if r.keepsDirs && len(r.Cache) > 0 {
+		r.next = slices.DeleteFunc(r.next, r.Cache.has)
+		r.CacheAdded = slices.Clone(r.next)
+		r.next = append(r.next, r.Cache...)
 	}
 	slices.Sort(r.next)
 	r.next = slices.Compact(r.next)

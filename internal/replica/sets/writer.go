@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/format/tree"
@@ -67,25 +68,47 @@ func (w Writer) Commit(r *release.Signed) error {
 	return err
 }
 
-const statCacheFile = "memo"
+// The stat cache's file has the entries in any order, so that a scan can append to it. It
+// is never synced, since a damaged cache merely matches no file.
+const (
+	statCacheFile = "memo"
+	statEntrySize = 8
+)
 
-// StatCache returns what the last scan saved for the next. A cache that cannot
+func (w Writer) statCachePath() string { return filepath.Join(w.state.dir, statCacheFile) }
+
+// StatCache returns what earlier scans saved for the next. A cache that cannot
 // be read counts as empty, which costs only time.
 func (w Writer) StatCache() scan.StatCache {
-	encoded, _ := os.ReadFile(filepath.Join(w.state.dir, statCacheFile))
-	cache := make(scan.StatCache, len(encoded)/8)
-	for i := range cache {
-		cache[i] = binary.BigEndian.Uint64(encoded[8*i:])
+	encoded, _ := os.ReadFile(w.statCachePath())
+	if len(encoded)%statEntrySize != 0 {
+		return nil // What was appended after a torn entry would never match.
 	}
+	cache := make(scan.StatCache, len(encoded)/statEntrySize)
+	for i := range cache {
+		cache[i] = binary.BigEndian.Uint64(encoded[statEntrySize*i:])
+	}
+	slices.Sort(cache)
 	return cache
 }
 
-// SaveStatCache saves a scan's stat cache. It does not sync the file, since a
-// damaged cache merely matches no file.
-func (w Writer) SaveStatCache(cache scan.StatCache) error {
-	encoded := make([]byte, 0, 8*len(cache))
-	for _, digest := range cache {
+// SaveStatCache replaces the stat cache.
+func (w Writer) SaveStatCache(cache scan.StatCache) error { return w.writeStatCache(cache, os.O_TRUNC) }
+
+// ExtendStatCache adds entries to the stat cache.
+func (w Writer) ExtendStatCache(added scan.StatCache) error {
+	return w.writeStatCache(added, os.O_APPEND)
+}
+
+func (w Writer) writeStatCache(entries scan.StatCache, flag int) error {
+	encoded := make([]byte, 0, statEntrySize*len(entries))
+	for _, digest := range entries {
 		encoded = binary.BigEndian.AppendUint64(encoded, digest)
 	}
-	return os.WriteFile(filepath.Join(w.state.dir, statCacheFile), encoded, 0o600)
+	file, err := os.OpenFile(w.statCachePath(), os.O_WRONLY|os.O_CREATE|flag, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(encoded)
+	return errors.Join(err, file.Close())
 }
