@@ -17,8 +17,8 @@ type adoptResponse struct {
 	HookError string
 }
 
-func (s *session) adopt(ctx context.Context, request setRequest[adoptOptions]) (response adoptResponse, err error) {
-	err = s.withSet(request.Set, func(w sets.Writer) error {
+func (h *setHandlers) adopt(ctx context.Context, request setRequest[adoptOptions]) (response adoptResponse, err error) {
+	err = h.withSet(request.Set, func(w sets.Writer) error {
 		adoption, err := w.Adopt(ctx, request.Value.DryRun)
 		if err != nil {
 			return err

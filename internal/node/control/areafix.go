@@ -17,8 +17,8 @@ type HubRequest struct {
 	Rescan   areafix.Rescan
 }
 
-func (s *session) askHub(ctx context.Context, request HubRequest) (none, error) {
-	err := s.withLink(request.Link, func(_ *node.Node, link *node.Link) (err error) {
+func (h *peerHandlers) askHub(ctx context.Context, request HubRequest) (none, error) {
+	err := h.withLink(request.Link, func(_ *node.Node, link *node.Link) (err error) {
 		commands := request.Commands
 		if len(commands) == 0 {
 			commands, err = link.AreaFix.Subscription(request.Rescan)
@@ -47,10 +47,10 @@ type HubProgress struct {
 }
 
 // awaitHub starts the links only if there is a response to wait for.
-func (s *session) awaitHub(ctx context.Context, request peerRequest) (last HubProgress, err error) {
+func (h *peerHandlers) awaitHub(ctx context.Context, request peerRequest) (last HubProgress, err error) {
 	// A long response comes in several messages, and a rescan follows it.
 	const gracePeriod = time.Second
-	err = s.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) error {
+	err = h.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) error {
 		link, err := linkOf(n, request.Address)
 		if err != nil {
 			return err
@@ -64,7 +64,7 @@ func (s *session) awaitHub(ctx context.Context, request peerRequest) (last HubPr
 		if !pending || request.Timeout <= 0 {
 			return nil
 		}
-		s.host.Connect()
+		h.host.Connect()
 		if _, err := client.Await(ctx); err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
@@ -44,12 +45,17 @@ type WaitProgress struct {
 	Total   int
 }
 
-func (s *session) noteProgress(pending []pkt.Address, total int) {
-	s.progress.Store(&WaitProgress{Pending: pending, Total: total})
+// latestProgress holds the progress of a session's wait, for records or for a release.
+type latestProgress struct {
+	value atomic.Pointer[WaitProgress]
 }
 
-func (s *session) waitProgress(context.Context, none) (WaitProgress, error) {
-	return *cmp.Or(s.progress.Load(), &WaitProgress{}), nil
+func (p *latestProgress) note(pending []pkt.Address, total int) {
+	p.value.Store(&WaitProgress{Pending: pending, Total: total})
+}
+
+func (p *latestProgress) get(context.Context, none) (WaitProgress, error) {
+	return *cmp.Or(p.value.Load(), &WaitProgress{}), nil
 }
 
 // WaitProgress may be called while another goroutine waits for receipts.
@@ -94,14 +100,14 @@ type awaitRequest struct {
 	Timeout time.Duration
 }
 
-func (s *session) awaitRecords(ctx context.Context, request awaitRequest) (receipts []Receipt, err error) {
-	s.host.Connect()
-	err = s.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) error {
-		targets, err := s.awaited.all(n)
+func (h *recordHandlers) awaitRecords(ctx context.Context, request awaitRequest) (receipts []Receipt, err error) {
+	h.host.Connect()
+	err = h.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) error {
+		targets, err := h.awaited.all(n)
 		if err != nil {
 			return err
 		}
-		outcomes, err := n.Waiter.Await(ctx, targets, s.noteProgress)
+		outcomes, err := n.Waiter.Await(ctx, targets, h.progress.note)
 		if err != nil {
 			return err
 		}
@@ -137,11 +143,11 @@ type awaitedRelease struct {
 	Timeout time.Duration
 }
 
-func (s *session) awaitRelease(ctx context.Context, request setRequest[awaitedRelease]) (receipts []Receipt, err error) {
-	s.host.Connect()
-	err = s.waitWithNode(ctx, request.Value.Timeout, func(ctx context.Context, n *node.Node) error {
+func (h *setHandlers) awaitRelease(ctx context.Context, request setRequest[awaitedRelease]) (receipts []Receipt, err error) {
+	h.host.Connect()
+	err = h.waitWithNode(ctx, request.Value.Timeout, func(ctx context.Context, n *node.Node) error {
 		version := sets.VersionOf(request.Set, request.Value.ID)
-		outcomes, err := n.Waiter.Await(ctx, []receipt.Target{receipt.TargetOf(&version)}, s.noteProgress)
+		outcomes, err := n.Waiter.Await(ctx, []receipt.Target{receipt.TargetOf(&version)}, h.progress.note)
 		refuseIfOvertaken(n, request.Set, request.Value.ID, outcomes)
 		receipts = receiptsOf(outcomes)
 		return err

@@ -16,8 +16,8 @@ import (
 )
 
 // backup responds with the bytes of a consistent copy of the store.
-func (s *session) backup(_ context.Context, _ none, e *exchange) error {
-	n, release := s.useNode()
+func (h *nodeHandlers) backup(_ context.Context, _ none, e *exchange) error {
+	n, release := h.useNode()
 	release() // the store outlasts a reload, so a reload need not wait for the copy
 	buffered := bufio.NewWriterSize(e, frameSize)
 	if _, err := n.Store.WriteTo(buffered); err != nil {

@@ -54,8 +54,8 @@ func selectBad(n *node.Node, names []string) ([]BadItem, error) {
 	return slices.DeleteFunc(items, func(item BadItem) bool { return !slices.Contains(names, item.Name) }), nil
 }
 
-func (s *session) listBad(context.Context, none) ([]BadItem, error) {
-	n, release := s.useNode()
+func (h *mailHandlers) listBad(context.Context, none) ([]BadItem, error) {
+	n, release := h.useNode()
 	defer release()
 	return selectBad(n, nil)
 }
@@ -67,8 +67,8 @@ type retryRequest struct {
 	Names []string // empty for all
 }
 
-func (s *session) retryBad(ctx context.Context, request retryRequest) (total toss.Report, err error) {
-	n, release := s.useNode()
+func (h *mailHandlers) retryBad(ctx context.Context, request retryRequest) (total toss.Report, err error) {
+	n, release := h.useNode()
 	defer release()
 	items, err := selectBad(n, request.Names)
 	if err != nil {
@@ -118,8 +118,8 @@ type PurgeRequest struct {
 	Waiting bool     // also the records that wait for a certificate
 }
 
-func (s *session) purgeBad(_ context.Context, request PurgeRequest) (purged int, err error) {
-	n, release := s.useNode()
+func (h *mailHandlers) purgeBad(_ context.Context, request PurgeRequest) (purged int, err error) {
+	n, release := h.useNode()
 	defer release()
 	items, err := selectBad(n, request.Names)
 	if err != nil {

@@ -64,8 +64,8 @@ func readListing[T any](r *response) ([]T, error) {
 	}
 }
 
-func (s *session) browse(read func(*catalog.Catalog) error) error {
-	n, release := s.useNode()
+func (h *catalogHandlers) browse(read func(*catalog.Catalog) error) error {
+	n, release := h.useNode()
 	defer release()
 	return n.Browse(read)
 }
@@ -77,9 +77,9 @@ type ListRequest struct {
 }
 
 // list responds with a listing of items.
-func (s *session) list(_ context.Context, request ListRequest, e *exchange) error {
+func (h *catalogHandlers) list(_ context.Context, request ListRequest, e *exchange) error {
 	items := newListing[catalog.Item]()
-	err := s.browse(func(c *catalog.Catalog) error {
+	err := h.browse(func(c *catalog.Catalog) error {
 		return c.List(request.Flags, request.Filter, items.add)
 	})
 	if err != nil {
@@ -106,10 +106,10 @@ type LogRequest struct {
 }
 
 // log responds with the catalog.Bounds, followed by a listing of changes.
-func (s *session) log(_ context.Context, request LogRequest, e *exchange) error {
+func (h *catalogHandlers) log(_ context.Context, request LogRequest, e *exchange) error {
 	var bounds catalog.Bounds
 	changes := newListing[catalog.Change]()
-	err := s.browse(func(c *catalog.Catalog) error {
+	err := h.browse(func(c *catalog.Catalog) error {
 		bounds = c.Log(request.Filter, request.Period, changes.add)
 		return nil
 	})
@@ -140,8 +140,8 @@ type showRequest struct {
 	Name change.Name
 }
 
-func (s *session) show(_ context.Context, request showRequest) (response jsonResponse, err error) {
-	err = s.browse(func(c *catalog.Catalog) error {
+func (h *catalogHandlers) show(_ context.Context, request showRequest) (response jsonResponse, err error) {
+	err = h.browse(func(c *catalog.Catalog) error {
 		details, err := c.Show(request.Name)
 		if err != nil {
 			return err

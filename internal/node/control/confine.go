@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/node"
@@ -31,16 +32,21 @@ func (r unaryRoute[Request, Response]) forReleasing() unaryRoute[Request, Respon
 	return r
 }
 
+// A confinement holds the one set that a session may release. Its zero value allows everything.
+type confinement struct {
+	onlySet atomic.Pointer[release.Name]
+}
+
 // confine limits the session, for good, to releasing one set. The route is not
 // open to a confined session, which therefore cannot choose another.
-func (s *session) confine(_ context.Context, name release.Name) (none, error) {
-	s.onlySet.Store(&name)
+func (c *confinement) confine(_ context.Context, name release.Name) (none, error) {
+	c.onlySet.Store(&name)
 	return none{}, nil
 }
 
 // checkRoute returns an error if the session may not call a route.
-func (s *session) checkRoute(path string) error {
-	only := s.onlySet.Load()
+func (c *confinement) checkRoute(path string) error {
+	only := c.onlySet.Load()
 	if only == nil || releasingPaths[path] {
 		return nil
 	}
@@ -50,8 +56,8 @@ func (s *session) checkRoute(path string) error {
 func (r setRequest[T]) setName() release.Name { return r.Set }
 
 // checkSet returns an error if a request names a set that the session may not touch.
-func (s *session) checkSet(request any) error {
-	only := s.onlySet.Load()
+func (c *confinement) checkSet(request any) error {
+	only := c.onlySet.Load()
 	named, namesSet := request.(interface{ setName() release.Name })
 	if only == nil || !namesSet || named.setName() == *only {
 		return nil
@@ -59,10 +65,10 @@ func (s *session) checkSet(request any) error {
 	return fmt.Errorf("%w %s, and not %s", ErrConfined, *only, named.setName())
 }
 
-// confineError replaces an error that may be about any part of the node with what
+// filterError replaces an error that may be about any part of the node with what
 // a confined session may know. That is nil if its own set is not affected.
-func (s *session) confineError(n *node.Node, err error) error {
-	only := s.onlySet.Load()
+func (c *confinement) filterError(n *node.Node, err error) error {
+	only := c.onlySet.Load()
 	if only == nil || err == nil {
 		return err
 	}

@@ -118,8 +118,8 @@ type reloadResponse struct {
 	Refusal string // empty if the new config is in use
 }
 
-func (s *session) reload(ctx context.Context, _ none) (reloadResponse, error) {
-	host, ok := s.host.(Reloader)
+func (h *nodeHandlers) reload(ctx context.Context, _ none) (reloadResponse, error) {
+	host, ok := h.host.(Reloader)
 	if !ok {
 		return reloadResponse{}, ErrNoDaemon
 	}

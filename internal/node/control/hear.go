@@ -14,15 +14,15 @@ type Hearing struct {
 	Unanswered bool `json:"unanswered,omitempty"`
 }
 
-func (s *session) hear(ctx context.Context, request setRequest[none]) (Hearing, error) {
+func (h *setHandlers) hear(ctx context.Context, request setRequest[none]) (Hearing, error) {
 	var hearing Hearing
-	err := s.waitWithNode(ctx, node.HearingTime, func(ctx context.Context, n *node.Node) error {
+	err := h.waitWithNode(ctx, node.HearingTime, func(ctx context.Context, n *node.Node) error {
 		if len(n.Links) == 0 || !mayLackReleases(n, request.Set) {
 			return nil
 		}
 		carriers := n.Links.Carriers(request.Set)
 		if len(carriers) > 0 {
-			s.host.Connect()
+			h.host.Connect()
 		}
 		before := latestRelease(n, request.Set)
 		isHeard := carriers.Hear(ctx)

@@ -27,8 +27,8 @@ type HeldResponse struct {
 	Withdrawn map[fnsl.Name]fnsl.UID // the highest UID that is withdrawn
 }
 
-func (s *session) held(_ context.Context, request HeldRequest) (HeldResponse, error) {
-	n, release := s.useNode()
+func (h *recordHandlers) held(_ context.Context, request HeldRequest) (HeldResponse, error) {
+	n, release := h.useNode()
 	defer release()
 	response := HeldResponse{Withdrawn: map[fnsl.Name]fnsl.UID{}}
 	err := n.Store.View(func(tx *store.Tx) error {

@@ -21,11 +21,11 @@ type Invitation struct {
 	DaemonRuns bool
 }
 
-func (s *session) invite(_ context.Context, request node.InviteRequest) (Invitation, error) {
-	n, release := s.useNode()
+func (h *peerHandlers) invite(_ context.Context, request node.InviteRequest) (Invitation, error) {
+	n, release := h.useNode()
 	defer release()
 	invitation, err := n.Inviter.Invite(request)
-	_, isDaemon := s.host.(Relinker)
+	_, isDaemon := h.host.(Relinker)
 	return Invitation{Invitation: invitation, DaemonRuns: isDaemon}, err
 }
 
@@ -48,21 +48,21 @@ type Retirement struct {
 	InConfig bool `json:"in_config"`
 }
 
-func (s *session) retire(ctx context.Context, request retireRequest) (Retirement, error) {
-	n, release := s.useNode()
+func (h *peerHandlers) retire(ctx context.Context, request retireRequest) (Retirement, error) {
+	n, release := h.useNode()
 	invitee, err := n.Inviter.Retire(request.Name)
 	cfg := n.Config
 	release()
 	if err != nil {
 		return Retirement{}, err
 	}
-	if host, isDaemon := s.host.(Relinker); isDaemon {
+	if host, isDaemon := h.host.(Relinker); isDaemon {
 		if err := host.Relink(ctx); err != nil {
 			return Retirement{}, err
 		}
 	}
 	// The node is forgotten only now that it can send no further report.
-	if err := s.forgetWholly(ctx, invitee.Address); err != nil {
+	if err := h.forgetWholly(ctx, invitee.Address); err != nil {
 		return Retirement{}, err
 	}
 	return Retirement{
@@ -76,10 +76,10 @@ func (s *session) retire(ctx context.Context, request retireRequest) (Retirement
 
 // forgetWholly forgets a node even if it has reported under two keys, in which case
 // the first call only accepts the second key.
-func (s *session) forgetWholly(ctx context.Context, address pkt.Address) error {
-	rekeyed, err := s.forget(ctx, forgetRequest{address})
+func (h *peerHandlers) forgetWholly(ctx context.Context, address pkt.Address) error {
+	rekeyed, err := h.forget(ctx, forgetRequest{address})
 	if rekeyed && err == nil {
-		_, err = s.forget(ctx, forgetRequest{address})
+		_, err = h.forget(ctx, forgetRequest{address})
 	}
 	return err
 }

@@ -6,8 +6,8 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/replica/sets"
 )
 
-func (s *session) lastFlags(_ context.Context, request setRequest[none]) (flags sets.LastFlags, err error) {
-	err = s.withSet(request.Set, func(w sets.Writer) (err error) {
+func (h *setHandlers) lastFlags(_ context.Context, request setRequest[none]) (flags sets.LastFlags, err error) {
+	err = h.withSet(request.Set, func(w sets.Writer) (err error) {
 		flags, err = w.LastFlags()
 		return err
 	})
@@ -17,8 +17,8 @@ func (s *session) lastFlags(_ context.Context, request setRequest[none]) (flags 
 // LastFlags returns what the node remembers of the last release that was made on it.
 func (set *Set) LastFlags() (sets.LastFlags, error) { return callSet(set, routeLastFlags, none{}) }
 
-func (s *session) saveLastFlags(_ context.Context, request setRequest[sets.LastFlags]) (none, error) {
-	err := s.withSet(request.Set, func(w sets.Writer) error { return w.SaveLastFlags(request.Value) })
+func (h *setHandlers) saveLastFlags(_ context.Context, request setRequest[sets.LastFlags]) (none, error) {
+	err := h.withSet(request.Set, func(w sets.Writer) error { return w.SaveLastFlags(request.Value) })
 	return none{}, err
 }
 

@@ -12,8 +12,8 @@ type netmailResponse struct {
 	Failure  string // why there may be more
 }
 
-func (s *session) netmail(context.Context, none) (response netmailResponse, err error) {
-	n, release := s.useNode()
+func (h *mailHandlers) netmail(context.Context, none) (response netmailResponse, err error) {
+	n, release := h.useNode()
 	defer release()
 	mailbox := inspect.Mailbox{Dir: n.Config.Spool.Foreign, Home: n.Config.Addresses[0]}
 	response.Messages, err = mailbox.Read()

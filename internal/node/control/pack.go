@@ -25,8 +25,8 @@ type packRequest struct {
 // pack responds with one File after another. After each, it waits for the client
 // to send one byte, which confirms that the file is on disk. Mail leaves the
 // outbound only then, so a stick that fills up or is pulled out loses nothing.
-func (s *session) pack(ctx context.Context, request packRequest, e *exchange) error {
-	err := s.withLink(request.Link, func(n *node.Node, link *node.Link) error {
+func (h *mailHandlers) pack(ctx context.Context, request packRequest, e *exchange) error {
+	err := h.withLink(request.Link, func(n *node.Node, link *node.Link) error {
 		if err := n.PiggybackReports(link); err != nil || !request.All {
 			return err
 		}
@@ -37,7 +37,7 @@ func (s *session) pack(ctx context.Context, request packRequest, e *exchange) er
 	}
 	for {
 		var next *outboundFile
-		err := s.withLink(request.Link, func(n *node.Node, link *node.Link) (err error) {
+		err := h.withLink(request.Link, func(n *node.Node, link *node.Link) (err error) {
 			next, err = nextOutboundFile(ctx, n, link)
 			return err
 		})
@@ -51,7 +51,7 @@ func (s *session) pack(ctx context.Context, request packRequest, e *exchange) er
 		if _, err := io.ReadFull(e, confirmation[:]); err != nil {
 			return err
 		}
-		err = s.withLink(request.Link, func(n *node.Node, link *node.Link) error {
+		err = h.withLink(request.Link, func(n *node.Node, link *node.Link) error {
 			return n.Outbound.Done(link.Address, next.item)
 		})
 		if err != nil {
@@ -60,7 +60,7 @@ func (s *session) pack(ctx context.Context, request packRequest, e *exchange) er
 	}
 }
 
-func (s *session) withLink(address pkt.Address, do func(*node.Node, *node.Link) error) error {
+func (s sharedNode) withLink(address pkt.Address, do func(*node.Node, *node.Link) error) error {
 	n, release := s.useNode()
 	defer release()
 	link, err := linkOf(n, address)

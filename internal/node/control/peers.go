@@ -18,9 +18,9 @@ type peerRequest struct {
 	Timeout time.Duration
 }
 
-func (s *session) trace(ctx context.Context, request peerRequest) (hops []trace.Hop, err error) {
-	s.host.Connect()
-	err = s.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) (err error) {
+func (h *peerHandlers) trace(ctx context.Context, request peerRequest) (hops []trace.Hop, err error) {
+	h.host.Connect()
+	err = h.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) (err error) {
 		hops, err = n.Tracer.Trace(ctx, request.Address)
 		return err
 	})
@@ -36,8 +36,8 @@ type forgetRequest struct {
 	Address pkt.Address
 }
 
-func (s *session) forget(_ context.Context, request forgetRequest) (rekeyed bool, err error) {
-	n, release := s.useNode()
+func (h *peerHandlers) forget(_ context.Context, request forgetRequest) (rekeyed bool, err error) {
+	n, release := h.useNode()
 	defer release()
 	return n.Heartbeats.Forget(request.Address)
 }
@@ -56,8 +56,8 @@ type Comparison struct {
 	reconcile.Result
 }
 
-func (s *session) reconcile(ctx context.Context, request peerRequest) (comparisons []Comparison, err error) {
-	err = s.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) error {
+func (h *peerHandlers) reconcile(ctx context.Context, request peerRequest) (comparisons []Comparison, err error) {
+	err = h.waitWithNode(ctx, request.Timeout, func(ctx context.Context, n *node.Node) error {
 		links := linksToReconcile(n, request.Address)
 		if len(links) == 0 {
 			return errors.New("there is no link to reconcile with; see reconcile and reconcile_with in [[link]]")
@@ -73,7 +73,7 @@ func (s *session) reconcile(ctx context.Context, request peerRequest) (compariso
 				errs[i] = link.Reconciler.Open()
 				continue
 			}
-			s.host.Connect()
+			h.host.Connect()
 			rounds.Go(func() { c.Result, errs[i] = link.Reconciler.ForceRounds(ctx) })
 		}
 		rounds.Wait()

@@ -82,8 +82,8 @@ func (r *publishRequest) consent() consent {
 	return func(effect publisher.Effect) bool { return wanted()[effect] }
 }
 
-func (s *session) publish(_ context.Context, request publishRequest, keys []crypto.Signer) (summary intake.Summary, err error) {
-	n, release := s.useNode()
+func (h *recordHandlers) publish(_ context.Context, request publishRequest, keys []crypto.Signer) (summary intake.Summary, err error) {
+	n, release := h.useNode()
 	defer release()
 	options := request.Options
 	offers := request.offers(n.Config)
@@ -95,16 +95,16 @@ func (s *session) publish(_ context.Context, request publishRequest, keys []cryp
 	} else {
 		results, err = n.Timetable.Stage(offers, options.At, publishing)
 	}
-	s.noteResults(&summary, results, options.Await)
+	h.noteResults(&summary, results, options.Await)
 	return summary, err
 }
 
-func (s *session) noteResults(summary *intake.Summary, results []intake.Result, await bool) {
+func (h *recordHandlers) noteResults(summary *intake.Summary, results []intake.Result, await bool) {
 	for i, result := range results {
 		if result.Outcome == intake.Deferred {
 			results[i].Outcome = intake.Refused // nothing will retry it, but the operator still has the file
 		} else if await && !result.IsRejected() {
-			s.awaited.add(&result.Version)
+			h.awaited.add(&result.Version)
 		}
 	}
 	summary.Add(results...)
@@ -166,11 +166,11 @@ type CancelRequest struct {
 	Await bool // remember the cancellations for Client.Await
 }
 
-func (s *session) cancel(_ context.Context, request CancelRequest, keys []crypto.Signer) (summary intake.Summary, err error) {
-	n, release := s.useNode()
+func (h *recordHandlers) cancel(_ context.Context, request CancelRequest, keys []crypto.Signer) (summary intake.Summary, err error) {
+	n, release := h.useNode()
 	defer release()
 	results, err := n.Timetable.Cancel(request.Names, signingKeys(n, keys))
-	s.noteResults(&summary, results, request.Await)
+	h.noteResults(&summary, results, request.Await)
 	return summary, err
 }
 

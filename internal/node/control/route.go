@@ -42,10 +42,14 @@ func (e *exchange) send(value any) error {
 type streamingRoute[Request any] struct{ path string }
 
 // streaming adds a streaming route to the API.
-func streaming[Request any](name string, serve func(*session, context.Context, Request, *exchange) error) streamingRoute[Request] {
+func streaming[Handlers, Request any](
+	name string,
+	of selector[Handlers],
+	serve func(Handlers, context.Context, Request, *exchange) error,
+) streamingRoute[Request] {
 	path := "/" + apiVersion + "/" + name
 	handlers[path] = func(s *session, w http.ResponseWriter, r *http.Request) error {
-		if err := s.checkRoute(path); err != nil {
+		if err := s.confinement.checkRoute(path); err != nil {
 			return err
 		}
 		if err := checkArguments(reflect.TypeFor[Request](), r.Header.Values(argumentsHeader)); err != nil {
@@ -57,10 +61,10 @@ func streaming[Request any](name string, serve func(*session, context.Context, R
 		if err := gob.NewDecoder(body).Decode(&request); err != nil {
 			return unsupported("cannot read the arguments of %s (%v)", path, err)
 		}
-		if err := s.checkSet(request); err != nil {
+		if err := s.confinement.checkSet(request); err != nil {
 			return err
 		}
-		return serve(s, r.Context(), request, &exchange{
+		return serve(of(s), r.Context(), request, &exchange{
 			Reader:  body,
 			Writer:  w,
 			encoder: gob.NewEncoder(w),
@@ -93,15 +97,19 @@ type readCloser struct {
 type unaryRoute[Request, Response any] struct{ stream streamingRoute[Request] }
 
 // unary adds a unary route to the API.
-func unary[Request, Response any](name string, serve func(*session, context.Context, Request) (Response, error)) unaryRoute[Request, Response] {
-	respond := func(s *session, ctx context.Context, request Request, e *exchange) error {
-		result, err := serve(s, ctx, request)
+func unary[Handlers, Request, Response any](
+	name string,
+	of selector[Handlers],
+	serve func(Handlers, context.Context, Request) (Response, error),
+) unaryRoute[Request, Response] {
+	respond := func(h Handlers, ctx context.Context, request Request, e *exchange) error {
+		result, err := serve(h, ctx, request)
 		if err != nil {
 			return err
 		}
 		return e.encoder.Encode(result)
 	}
-	return unaryRoute[Request, Response]{streaming(name, respond)}
+	return unaryRoute[Request, Response]{streaming(name, of, respond)}
 }
 
 // call makes the call and waits for its result.

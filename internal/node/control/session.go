@@ -2,17 +2,12 @@ package control
 
 import (
 	"context"
-	"fmt"
 	"io"
 	"net/http"
 	"sync"
-	"sync/atomic"
-	"time"
 
-	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/node"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
-	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
 // Host owns the node that the API works on. It is the daemon, or a command that
@@ -30,7 +25,7 @@ type Host interface {
 // ServeStream serves the API to one client on any byte stream, until the client
 // hangs up or ctx ends. It closes the stream and waits for the calls in progress.
 func ServeStream(ctx context.Context, stream io.ReadWriteCloser, host Host) {
-	s := &session{host: host}
+	s := newSession(host)
 	serveHTTP(ctx, stream, s)
 	s.close()
 }
@@ -41,23 +36,33 @@ func refuseStream(ctx context.Context, stream io.ReadWriteCloser, reason error) 
 	serveHTTP(ctx, stream, http.HandlerFunc(refuse))
 }
 
-// A session is the node's side of one client's connection. Its methods are the
-// handlers of the routes, and may run concurrently.
+// A session is the node's side of one client's connection. Its calls may run concurrently.
 type session struct {
-	host Host
-	// onlySet is nil unless the session is confined to releasing that set.
-	onlySet atomic.Pointer[release.Name]
-
 	// Every call holds open for reading, so that close waits for them all.
 	open   sync.RWMutex
 	closed bool
 
-	awaited  awaitedChanges
-	progress atomic.Pointer[WaitProgress]
-	dryRun   dryRunNode
-	objects  objectReader
-	uploads  openUploads
-	tossing  tossByHand
+	confinement confinement
+	progress    latestProgress
+
+	node    nodeHandlers
+	catalog catalogHandlers
+	records recordHandlers
+	sets    setHandlers
+	mail    mailHandlers
+	peers   peerHandlers
+}
+
+func newSession(host Host) *session {
+	shared := sharedNode{host}
+	s := new(session)
+	s.node = nodeHandlers{sharedNode: shared, confinement: &s.confinement, tossing: &s.mail.tossing}
+	s.catalog = catalogHandlers{sharedNode: shared}
+	s.records = recordHandlers{sharedNode: shared, progress: &s.progress}
+	s.sets = setHandlers{sharedNode: shared, progress: &s.progress}
+	s.mail = mailHandlers{sharedNode: shared}
+	s.peers = peerHandlers{sharedNode: shared}
+	return s
 }
 
 // ServeHTTP passes a call to the handler of its route.
@@ -86,48 +91,7 @@ func (s *session) close() {
 	s.open.Lock()
 	defer s.open.Unlock()
 	s.closed = true
-	s.dryRun.discard()
-	s.uploads.endAll()
-	s.tossing.end()
+	s.mail.dryRun.discard()
+	s.sets.uploads.endAll()
+	s.mail.tossing.end()
 }
-
-// useNode lends the node until done is called. A reload waits for that, so a
-// handler must not wait for the client or for another node in the meantime.
-func (s *session) useNode() (n *node.Node, done func()) {
-	n, _, done = s.host.Use()
-	return n, done
-}
-
-// waitWithNode runs a function that waits for other nodes, for at most the
-// timeout. A reload cancels it, and it is then run again on the new node.
-func (s *session) waitWithNode(ctx context.Context, timeout time.Duration, wait func(context.Context, *node.Node) error) error {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	attempt := func() (reloaded bool, err error) {
-		n, running, done := s.host.Use()
-		defer done()
-		ctx, cancel := context.WithCancel(ctx)
-		defer cancel()
-		stop := context.AfterFunc(running, cancel)
-		defer stop()
-		err = wait(ctx, n)
-		return running.Err() != nil, err
-	}
-	for {
-		reloaded, err := attempt()
-		if !reloaded || ctx.Err() != nil {
-			return err
-		}
-	}
-}
-
-func linkOf(n *node.Node, address pkt.Address) (*node.Link, error) {
-	if link := n.Link(address); link != nil {
-		return link, nil
-	}
-	return nil, fmt.Errorf("the running node has no link %s; reload it", address)
-}
-
-// hello shows that the node is there and speaks this version of the API. It
-// takes no lock, so no other work delays it.
-func (*session) hello(context.Context, none) (none, error) { return none{}, nil }

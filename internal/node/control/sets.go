@@ -37,7 +37,7 @@ func callSet[T, Response any](set *Set, route unaryRoute[setRequest[T], Response
 	return route.call(set.client, setRequest[T]{Set: set.Name, Value: value})
 }
 
-func (s *session) withSet(name release.Name, do func(sets.Writer) error) error {
+func (s sharedNode) withSet(name release.Name, do func(sets.Writer) error) error {
 	n, done := s.useNode()
 	defer done()
 	set, err := n.Sets.Set(name)
@@ -53,8 +53,8 @@ type openSetResponse struct {
 	Rule    sets.Rule
 }
 
-func (s *session) openSet(_ context.Context, request setRequest[none]) (openSetResponse, error) {
-	n, done := s.useNode()
+func (h *setHandlers) openSet(_ context.Context, request setRequest[none]) (openSetResponse, error) {
+	n, done := h.useNode()
 	defer done()
 	rule := n.Sets.For(request.Set)
 	if rule == nil {
@@ -89,9 +89,9 @@ func (c *Client) OpenSet(name release.Name) (*Set, error) {
 
 // pages returns the directories of the latest release, up to a limit. One call
 // for each directory would take most of the time of a command that reads many.
-func (s *session) pages(_ context.Context, request setRequest[none]) (pages tree.Pages, err error) {
+func (h *setHandlers) pages(_ context.Context, request setRequest[none]) (pages tree.Pages, err error) {
 	const limit = 8 << 20
-	err = s.withSet(request.Set, func(w sets.Writer) error {
+	err = h.withSet(request.Set, func(w sets.Writer) error {
 		if releases := w.Status().Releases; len(releases) > 0 {
 			pages = tree.GatherPages(w.Reader(), releases[0].Root, limit)
 		}
@@ -130,9 +130,9 @@ func (r *objectReader) get(w sets.Writer, id tree.ID) ([]byte, error) {
 	return object, w.Explain(err)
 }
 
-func (s *session) object(_ context.Context, request setRequest[tree.ID]) (object []byte, err error) {
-	err = s.withSet(request.Set, func(w sets.Writer) (err error) {
-		object, err = s.objects.get(w, request.Value)
+func (h *setHandlers) object(_ context.Context, request setRequest[tree.ID]) (object []byte, err error) {
+	err = h.withSet(request.Set, func(w sets.Writer) (err error) {
+		object, err = h.objects.get(w, request.Value)
 		return err
 	})
 	return object, err
@@ -155,13 +155,13 @@ const idSize = len(tree.ID{})
 
 // missing takes the IDs joined end to end, because gob copies a byte slice at
 // once but encodes an array byte by byte.
-func (s *session) missing(_ context.Context, request setRequest[[]byte]) (missing []bool, err error) {
+func (h *setHandlers) missing(_ context.Context, request setRequest[[]byte]) (missing []bool, err error) {
 	ids := make([]tree.ID, len(request.Value)/idSize)
 	for i := range ids {
 		ids[i] = tree.ID(request.Value[i*idSize:])
 	}
-	err = s.withSet(request.Set, func(w sets.Writer) (err error) {
-		s.uploads.begin(w)
+	err = h.withSet(request.Set, func(w sets.Writer) (err error) {
+		h.uploads.begin(w)
 		missing, err = w.Missing(ids...)
 		return err
 	})
@@ -179,7 +179,7 @@ func (set *Set) Missing(ids ...tree.ID) ([]bool, error) {
 
 // upload takes the sizes of some blocks, and then their bytes. Sent as gob, they would be
 // copied several times over.
-func (s *session) upload(_ context.Context, request setRequest[[]uint32], e *exchange) error {
+func (h *setHandlers) upload(_ context.Context, request setRequest[[]uint32], e *exchange) error {
 	var blocks []objects.Block
 	for _, size := range request.Value {
 		block, err := objects.ReadBlock(e, size)
@@ -188,7 +188,7 @@ func (s *session) upload(_ context.Context, request setRequest[[]uint32], e *exc
 		}
 		blocks = append(blocks, block)
 	}
-	return s.withSet(request.Set, func(w sets.Writer) error { return w.Upload(blocks) })
+	return h.withSet(request.Set, func(w sets.Writer) error { return w.Upload(blocks) })
 }
 
 // Upload stores objects for a release that is yet to be signed.
@@ -208,8 +208,8 @@ func (set *Set) Upload(blocks []objects.Block) error {
 	return err
 }
 
-func (s *session) statCache(_ context.Context, request setRequest[none]) (cache scan.StatCache, err error) {
-	err = s.withSet(request.Set, func(w sets.Writer) error {
+func (h *setHandlers) statCache(_ context.Context, request setRequest[none]) (cache scan.StatCache, err error) {
+	err = h.withSet(request.Set, func(w sets.Writer) error {
 		cache = w.StatCache()
 		return nil
 	})
@@ -219,8 +219,8 @@ func (s *session) statCache(_ context.Context, request setRequest[none]) (cache 
 // StatCache returns the stat cache that the last scan saved.
 func (set *Set) StatCache() (scan.StatCache, error) { return callSet(set, routeStatCache, none{}) }
 
-func (s *session) saveStatCache(_ context.Context, request setRequest[scan.StatCache]) (none, error) {
-	err := s.withSet(request.Set, func(w sets.Writer) error { return w.SaveStatCache(request.Value) })
+func (h *setHandlers) saveStatCache(_ context.Context, request setRequest[scan.StatCache]) (none, error) {
+	err := h.withSet(request.Set, func(w sets.Writer) error { return w.SaveStatCache(request.Value) })
 	return none{}, err
 }
 
@@ -230,8 +230,8 @@ func (set *Set) SaveStatCache(cache scan.StatCache) error {
 	return err
 }
 
-func (s *session) extendStatCache(_ context.Context, request setRequest[scan.StatCache]) (none, error) {
-	err := s.withSet(request.Set, func(w sets.Writer) error { return w.ExtendStatCache(request.Value) })
+func (h *setHandlers) extendStatCache(_ context.Context, request setRequest[scan.StatCache]) (none, error) {
+	err := h.withSet(request.Set, func(w sets.Writer) error { return w.ExtendStatCache(request.Value) })
 	return none{}, err
 }
 
@@ -241,7 +241,7 @@ func (set *Set) ExtendStatCache(added scan.StatCache) error {
 	return err
 }
 
-func (s *session) release(_ context.Context, request setRequest[[]byte]) (none, error) {
+func (h *setHandlers) release(_ context.Context, request setRequest[[]byte]) (none, error) {
 	text := request.Value
 	signed, err := release.Parse(text)
 	if err != nil {
@@ -250,9 +250,9 @@ func (s *session) release(_ context.Context, request setRequest[[]byte]) (none, 
 	if signed.Set != request.Set {
 		return none{}, fmt.Errorf("the release is of the set %s, not %s", signed.Set, request.Set)
 	}
-	n, done := s.useNode()
+	n, done := h.useNode()
 	defer done()
-	defer s.uploads.endAll()
+	defer h.uploads.endAll()
 	return none{}, n.Releases.Publish(text)
 }
 

@@ -36,8 +36,8 @@ func (u *openUploads) endAll() {
 	clear(u.ends)
 }
 
-func (s *session) spareRoom(_ context.Context, request setRequest[none]) (bytes int64, err error) {
-	err = s.withSet(request.Set, func(w sets.Writer) error {
+func (h *setHandlers) spareRoom(_ context.Context, request setRequest[none]) (bytes int64, err error) {
+	err = h.withSet(request.Set, func(w sets.Writer) error {
 		bytes = w.SpareRoom()
 		return nil
 	})
@@ -54,8 +54,8 @@ func (set *Set) SpareRoom() int64 {
 	return bytes
 }
 
-func (s *session) makeRoom(_ context.Context, request setRequest[int64]) (none, error) {
-	err := s.withSet(request.Set, func(w sets.Writer) error { return w.MakeRoom(request.Value) })
+func (h *setHandlers) makeRoom(_ context.Context, request setRequest[int64]) (none, error) {
+	err := h.withSet(request.Set, func(w sets.Writer) error { return w.MakeRoom(request.Value) })
 	return none{}, err
 }
 
@@ -65,8 +65,8 @@ func (set *Set) MakeRoom(bytes int64) error {
 	return err
 }
 
-func (s *session) drop(_ context.Context, request setRequest[[]uint64]) (none, error) {
-	n, done := s.useNode()
+func (h *setHandlers) drop(_ context.Context, request setRequest[[]uint64]) (none, error) {
+	n, done := h.useNode()
 	defer done()
 	set, err := n.Sets.Set(request.Set)
 	if err != nil {

@@ -84,8 +84,8 @@ func settingsOf(cfg *config.Config) Settings {
 }
 
 // activeSettings describes the config that the node is using.
-func (s *session) activeSettings(context.Context, none) (Settings, error) {
-	n, done := s.useNode()
+func (h *nodeHandlers) activeSettings(context.Context, none) (Settings, error) {
+	n, done := h.useNode()
 	defer done()
 	return settingsOf(n.Config), nil
 }
@@ -143,8 +143,8 @@ func (s *Settings) confinedTo(name release.Name) Settings {
 	return confined
 }
 
-func (s *session) loadedLinks(context.Context, none) (addresses []pkt.Address, err error) {
-	n, done := s.useNode()
+func (h *nodeHandlers) loadedLinks(context.Context, none) (addresses []pkt.Address, err error) {
+	n, done := h.useNode()
 	defer done()
 	for _, link := range n.Config.Links {
 		addresses = append(addresses, link.Address)

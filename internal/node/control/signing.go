@@ -36,8 +36,11 @@ type signingStep struct {
 }
 
 // signing adds a signing route to the API.
-func signing[Request any](name string, serve func(*session, context.Context, Request, []crypto.Signer) (intake.Summary, error)) signingRoute[Request] {
-	respond := func(s *session, ctx context.Context, request signingRequest[Request], e *exchange) error {
+func signing[Request any](
+	name string,
+	serve func(*recordHandlers, context.Context, Request, []crypto.Signer) (intake.Summary, error),
+) signingRoute[Request] {
+	respond := func(h *recordHandlers, ctx context.Context, request signingRequest[Request], e *exchange) error {
 		command := &signingCommand{exchange: e, decoder: gob.NewDecoder(e.Reader)}
 		var keys []crypto.Signer
 		for i, public := range request.Signers {
@@ -46,13 +49,13 @@ func signing[Request any](name string, serve func(*session, context.Context, Req
 			}
 			keys = append(keys, commandKey{command: command, index: i, public: public})
 		}
-		summary, err := serve(s, ctx, request.Value, keys)
+		summary, err := serve(h, ctx, request.Value, keys)
 		if err != nil {
 			return err
 		}
 		return e.send(signingStep{Summary: summary})
 	}
-	return signingRoute[Request]{streaming(name, respond)}
+	return signingRoute[Request]{streaming(name, ofRecords, respond)}
 }
 
 // signingKeys returns the given keys or, if there are none, those of the sources.

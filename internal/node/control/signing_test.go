@@ -60,7 +60,7 @@ func TestTheCommandSignsAndItsKeyIsNeverSent(t *testing.T) {
 }
 
 // routeSignText plays a node that asks for the signature of any text.
-var routeSignText = signing("test/sign", func(_ *session, _ context.Context, text []byte, keys []crypto.Signer) (intake.Summary, error) {
+var routeSignText = signing("test/sign", func(_ *recordHandlers, _ context.Context, text []byte, keys []crypto.Signer) (intake.Summary, error) {
 	_, err := keys[0].Sign(nil, text, crypto.Hash(0))
 	return intake.Summary{}, err
 })

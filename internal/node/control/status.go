@@ -19,8 +19,8 @@ func respondWithJSON(value any) (jsonResponse, error) {
 	return jsonResponse{encoded}, err
 }
 
-func (s *session) status(context.Context, none) (jsonResponse, error) {
-	report, err := s.host.Report()
+func (h *nodeHandlers) status(context.Context, none) (jsonResponse, error) {
+	report, err := h.host.Report()
 	if err != nil {
 		return jsonResponse{}, err
 	}
@@ -67,8 +67,8 @@ func (c *Client) SettledStatus() (status.Report, error) {
 	}
 }
 
-func (s *session) readSources(ctx context.Context, _ none) (none, error) {
-	n, release := s.useNode()
+func (h *nodeHandlers) readSources(ctx context.Context, _ none) (none, error) {
+	n, release := h.useNode()
 	defer release()
 	return none{}, n.ReadSources(ctx)
 }
@@ -79,11 +79,11 @@ func (c *Client) ReadSources() error {
 	return err
 }
 
-func (s *session) settle(ctx context.Context, _ none) (none, error) {
-	s.tossing.end()
-	n, release := s.useNode()
+func (h *nodeHandlers) settle(ctx context.Context, _ none) (none, error) {
+	h.tossing.end()
+	n, release := h.useNode()
 	defer release()
-	return none{}, s.confineError(n, n.RunOnce(ctx))
+	return none{}, h.confinement.filterError(n, n.RunOnce(ctx))
 }
 
 // Settle returns once the mirrors reflect all that the node holds. An error

@@ -39,8 +39,8 @@ func (r *TossReport) noteFailure(err error) {
 
 // finder returns what a command needs to recognise the node's mail. It comes
 // from the node, since a daemon may be using an earlier config than the file's.
-func (s *session) finder(context.Context, none) (stick.Finder, error) {
-	n, release := s.useNode()
+func (h *mailHandlers) finder(context.Context, none) (stick.Finder, error) {
+	n, release := h.useNode()
 	defer release()
 	cfg := n.Config
 	return stick.Finder{
@@ -64,8 +64,8 @@ type tossInboundRequest struct {
 	DryRun bool
 }
 
-func (s *session) tossInbound(ctx context.Context, request tossInboundRequest) (report TossReport, err error) {
-	n, release := s.useNode()
+func (h *mailHandlers) tossInbound(ctx context.Context, request tossInboundRequest) (report TossReport, err error) {
+	n, release := h.useNode()
 	defer release()
 	if !request.DryRun {
 		report.Report, err = n.Inbounds.Toss(ctx)
@@ -73,7 +73,7 @@ func (s *session) tossInbound(ctx context.Context, request tossInboundRequest) (
 		report.noteFailure(err)
 		return report, nil
 	}
-	tosser, err := s.dryRun.tosser(n)
+	tosser, err := h.dryRun.tosser(n)
 	if err != nil {
 		return report, err
 	}
@@ -97,16 +97,16 @@ type tossFileRequest struct {
 }
 
 // tossFile reads a file's content from the request, and responds with a TossReport.
-func (s *session) tossFile(ctx context.Context, request tossFileRequest, e *exchange) error {
+func (h *mailHandlers) tossFile(ctx context.Context, request tossFileRequest, e *exchange) error {
 	var report TossReport
-	upload, size, err := s.receiveUpload(e)
+	upload, size, err := h.receiveUpload(e)
 	if err != nil {
 		report.noteFailure(err)
 		return e.send(report)
 	}
 	defer upload.Close()
 	file := toss.File{Name: request.Name, Content: io.NewSectionReader(upload, 0, size)}
-	report, err = s.tossUpload(ctx, file, request.DryRun)
+	report, err = h.tossUpload(ctx, file, request.DryRun)
 	if err != nil {
 		return err
 	}
@@ -116,8 +116,8 @@ func (s *session) tossFile(ctx context.Context, request tossFileRequest, e *exch
 // receiveUpload copies a file to the node's own disk, because a bundle is read
 // from its end. The node cannot open the original: it may run as another user,
 // or in a sandbox.
-func (s *session) receiveUpload(content io.Reader) (upload *os.File, size int64, err error) {
-	n, release := s.useNode()
+func (h *mailHandlers) receiveUpload(content io.Reader) (upload *os.File, size int64, err error) {
+	n, release := h.useNode()
 	release() // only the state directory is needed, which a reload cannot change
 	upload, err = fileio.Scratch(n.Config.InState("tmp"))
 	if err != nil {
@@ -136,17 +136,17 @@ func (s *session) receiveUpload(content io.Reader) (upload *os.File, size int64,
 	return nil, 0, err
 }
 
-func (s *session) tossUpload(ctx context.Context, file toss.File, dryRun bool) (report TossReport, err error) {
-	n, release := s.useNode()
+func (h *mailHandlers) tossUpload(ctx context.Context, file toss.File, dryRun bool) (report TossReport, err error) {
+	n, release := h.useNode()
 	defer release()
 	tosser := n.Tosser
 	if dryRun {
-		tosser, err = s.dryRun.tosser(n)
+		tosser, err = h.dryRun.tosser(n)
 		if err != nil {
 			return report, err
 		}
 	} else {
-		s.tossing.begin(n.Inbounds)
+		h.tossing.begin(n.Inbounds)
 	}
 	report.Report, err = tosser.Toss(ctx, file)
 	report.noteFailure(err)

@@ -25,10 +25,10 @@ type verifyProgress struct {
 }
 
 // verifyMirrors responds with a stream of verifyProgress.
-func (s *session) verifyMirrors(ctx context.Context, request VerifyRequest, e *exchange) error {
+func (h *nodeHandlers) verifyMirrors(ctx context.Context, request VerifyRequest, e *exchange) error {
 	for i := 0; ; i++ {
 		// A reload may change the mirrors while we go through them.
-		n, release := s.useNode()
+		n, release := h.useNode()
 		if i >= len(n.Mirrors) {
 			release()
 			if i == 0 {
@@ -39,7 +39,7 @@ func (s *session) verifyMirrors(ctx context.Context, request VerifyRequest, e *e
 		check, err := startCheck(ctx, n, n.Mirrors[i], request)
 		release()
 		if err == nil {
-			err = s.runCheck(check, e)
+			err = h.runCheck(check, e)
 		}
 		check.Close()
 		if err != nil {
@@ -75,11 +75,11 @@ func startCheck(ctx context.Context, n *node.Node, m *mirror.Mirror, request Ver
 
 // runCheck runs a check to its end. Between its steps, it reports progress and
 // lets a reload go ahead.
-func (s *session) runCheck(check *mirror.Check, e *exchange) error {
+func (h *nodeHandlers) runCheck(check *mirror.Check, e *exchange) error {
 	const filesPerStep = 4096
 	for {
 		before := check.Checked
-		_, release := s.useNode()
+		_, release := h.useNode()
 		done, err := check.Step(filesPerStep)
 		release()
 		if err != nil {
@@ -114,8 +114,8 @@ func (c *Client) Verify(request VerifyRequest, progress func(files int)) (all []
 	}
 }
 
-func (s *session) trustStore(context.Context, none) (none, error) {
-	n, release := s.useNode()
+func (h *nodeHandlers) trustStore(context.Context, none) (none, error) {
+	n, release := h.useNode()
 	defer release()
 	for _, m := range n.Mirrors {
 		_ = m.CheckGeneration() // so that the trust also covers a loss that only a mirror knows of
@@ -139,8 +139,8 @@ type verifySetsRequest struct {
 	Repair bool
 }
 
-func (s *session) verifySets(ctx context.Context, request verifySetsRequest) (all []SetFindings, err error) {
-	n, release := s.useNode()
+func (h *nodeHandlers) verifySets(ctx context.Context, request verifySetsRequest) (all []SetFindings, err error) {
+	n, release := h.useNode()
 	defer release()
 	for _, set := range n.Sets.All() {
 		all = append(all, verifySet(ctx, set, request.Repair))

@@ -43,12 +43,12 @@ type withdrawer struct {
 	summary intake.Summary
 }
 
-func (s *session) withdraw(ctx context.Context, request WithdrawRequest, keys []crypto.Signer) (intake.Summary, error) {
-	n, release := s.useNode()
+func (h *recordHandlers) withdraw(ctx context.Context, request WithdrawRequest, keys []crypto.Signer) (intake.Summary, error) {
+	n, release := h.useNode()
 	defer release()
 	w := &withdrawer{node: n, keys: signingKeys(n, keys)}
 	if request.Await {
-		w.awaited = &s.awaited
+		w.awaited = &h.awaited
 	}
 	err := w.withdrawNames(request.Names)
 	if err == nil && request.Resign {
