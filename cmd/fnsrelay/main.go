@@ -42,6 +42,7 @@ func newRootCommand() *cobra.Command {
 	for _, newCommand := range commands {
 		root.AddCommand(newCommand())
 	}
+	groupCommands(root)
 	completeNames(root)
 	return root
 }
