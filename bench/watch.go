@@ -3,7 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -78,8 +77,8 @@ func (b *bench) soak() {
 		for _, process := range processes {
 			samplers = append(samplers, peakMemoryOf(process))
 		}
-		for range releases / tenths {
-			b.timeSave(t.source, mirror, pagePath(rand.N(files)))
+		for i := range releases / tenths {
+			b.timeSave(t.source, mirror, pagePath(i%files))
 		}
 		for i, peak := range samplers {
 			peaks[i] = append(peaks[i], strconv.Itoa(peak()))
