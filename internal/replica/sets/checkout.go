@@ -158,6 +158,7 @@ func (c *Checkout) update(ctx context.Context, mode updateMode) error {
 			if err != nil {
 				return err
 			}
+			c.dropUnsharedSpares(replaced, current)
 			c.noteReplaced(replaced)
 		}
 	}

@@ -59,6 +59,21 @@ func (c *Checkout) giveUpSpares() {
 	c.spares = spareTrees{noneFor: shown}
 }
 
+// dropUnsharedSpares leaves to the next prune the spares that, after a switch from a
+// tree to a release, can no longer come to share all its files.
+func (c *Checkout) dropUnsharedSpares(from checkout.Tree, to *knownRelease) {
+	var before tree.Ref
+	if r := c.findWhole(from.Release); r != nil {
+		before = r.Root
+	}
+	reader := c.newReader()
+	isUnshared := func(spare checkout.Spare) bool {
+		return spare.Release.ID != from.Release && spare.WouldKeepCopies(reader, before, to.Root)
+	}
+	c.spares.ready = slices.DeleteFunc(c.spares.ready, isUnshared)
+	c.spares.replaced = slices.DeleteFunc(c.spares.replaced, func(old replacedTree) bool { return isUnshared(old.Spare) })
+}
+
 // noteReplaced keeps a tree that is no longer shown for use as a spare.
 func (c *Checkout) noteReplaced(old checkout.Tree) {
 	r := c.findWhole(old.Release)
