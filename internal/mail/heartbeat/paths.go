@@ -37,6 +37,22 @@ func (r *Registry) ShortestPath(node pkt.Address) (link pkt.Address, found bool)
 	return t.firstHop(target, node, func(e edge) bool { return !e.link.ByHand })
 }
 
+// CommonNeighbours returns the links that report an open session with a node.
+func (r *Registry) CommonNeighbours(node pkt.Address) []pkt.Address {
+	t, target := r.topologyWith(node)
+	if target == nil {
+		return nil
+	}
+	isSession := func(l Link) bool { return l.Address == node && l.isConnected() }
+	var links []pkt.Address
+	for _, e := range t.edgesFrom(t.own()) {
+		if e.direct && slices.ContainsFunc(t.reports[e.to].Links, isSession) {
+			links = append(links, e.link.Address)
+		}
+	}
+	return links
+}
+
 // IsRoutable reports whether netmail is sure to find its way to a node and back
 // with no configured routes. Another program's hub does not route by the
 // reports, so a path through one does not count.

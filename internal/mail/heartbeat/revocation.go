@@ -68,12 +68,37 @@ func (r *Registry) revoke(revocation Revocation, from *entry) {
 }
 
 // isStillLinked reports whether the config or some report names a node. Such a node
-// may well go on working after its inviter has retired it.
+// may well go on working after its inviter has retired it. Retired nodes that are
+// linked only to each other do not count, or their last reports would stay for ever.
 func (r *Registry) isStillLinked(address pkt.Address) bool {
+	seen := map[pkt.Address]bool{address: true}
+	for queue := []pkt.Address{address}; len(queue) > 0; queue = queue[1:] {
+		if slices.Contains(r.settings.Expected, queue[0]) {
+			return true
+		}
+		for other, m := range r.members {
+			if seen[other] || !m.hasReported() || !m.Latest.report.hasPeer(queue[0]) {
+				continue
+			}
+			if r.isOwn(other) || !r.isRetired(other, m.Latest.report) {
+				return true
+			}
+			seen[other] = true
+			queue = append(queue, other)
+		}
+	}
+	return false
+}
+
+// isRetired reports whether the inviter that a node's report names has retired it.
+func (r *Registry) isRetired(address pkt.Address, report *Report) bool {
 	for _, m := range r.members {
-		if m.hasReported() && m.Latest.report.hasPeer(address) {
+		if !m.hasReported() || !slices.Contains(m.Latest.report.revocations(), Revocation{Address: address}) {
+			continue
+		}
+		if m.Latest.fingerprint() == report.Inviter {
 			return true
 		}
 	}
-	return slices.Contains(r.settings.Expected, address)
+	return false
 }

@@ -60,6 +60,32 @@ func TestARetiredNodeIsDroppedOnceNothingLinksToIt(t *testing.T) {
 	w.expect(0, 2, heartbeat.InStep, "")
 }
 
+func TestRetiredNodesThatLinkOnlyToEachOtherAreDropped(t *testing.T) {
+	t.Parallel()
+	w := chain(t, 4, "", "")
+	hub := w.nextReport(1)
+	var retirements []heartbeat.Revocation
+	for _, i := range []int{2, 3} {
+		report := w.nextReport(i)
+		report.Inviter = pinOf(w.keyOf(1))
+		w.hear(sealed(report, w.keyOf(i)))
+		retirements = append(retirements, heartbeat.Revocation{Address: report.Addresses[0]})
+	}
+
+	hub.Links = hub.Links[:1]
+	hub.Revoked = retirements[:1]
+	w.hear(sealed(hub, w.keyOf(1)))
+	if !w.lists(2) || !w.lists(3) {
+		t.Fatal("a node is dropped although one that is not retired links to it")
+	}
+
+	hub.Revoked = retirements
+	w.hear(sealed(hub, w.keyOf(1)))
+	if w.lists(2) || w.lists(3) {
+		t.Error("the retired nodes keep each other listed")
+	}
+}
+
 func TestAReinstalledNodeIsAcceptedInEitherOrder(t *testing.T) {
 	t.Parallel()
 	newKey := ed25519.NewKeyFromSeed(make([]byte, ed25519.SeedSize))

@@ -61,6 +61,8 @@ type Paths interface {
 	LinksTowards(node pkt.Address) []pkt.Address
 	// ShortestPath returns the link that leads to a node soonest.
 	ShortestPath(node pkt.Address) (link pkt.Address, found bool)
+	// CommonNeighbours returns the links that are themselves connected to a node.
+	CommonNeighbours(node pkt.Address) []pkt.Address
 }
 
 // Router chooses the link for each piece of netmail and queues it there.
@@ -78,9 +80,39 @@ func (r *Router) NextHop(to pkt.Address) (pkt.Address, error) {
 	return r.choose(to, r.Table.NextHops(to))
 }
 
-// ReceiptHops returns the links for a receipt or a request for one. They are
-// those of the routes, unless the reports show that none of these leads there.
+// ReceiptHops returns the links on which a receipt or a request for one may start.
+// The usual ones come first.
 func (r *Router) ReceiptHops(to pkt.Address) []pkt.Address {
+	hops := r.usualHops(to)
+	if slices.Contains(hops, to) && r.Sessions.IsConnected(to) {
+		return hops
+	}
+	return r.withDetours(to, hops)
+}
+
+// withDetours adds the connected links that are connected to the destination too, since
+// a node with two hubs is routed through only one, which may be down. Such a link
+// delivers directly, so a detour cannot make a loop.
+func (r *Router) withDetours(to pkt.Address, hops []pkt.Address) []pkt.Address {
+	if r.Paths == nil {
+		return hops
+	}
+	all := slices.Clone(hops)
+	for _, link := range r.Paths.CommonNeighbours(to) {
+		if r.Sessions.IsConnected(link) && !slices.Contains(all, link) {
+			all = append(all, link)
+		}
+	}
+	return all
+}
+
+func (r *Router) isAnyConnected(hops []pkt.Address) bool {
+	return slices.ContainsFunc(hops, r.Sessions.IsConnected)
+}
+
+// usualHops returns the links of the routes, unless the reports show that none of
+// these leads to the destination.
+func (r *Router) usualHops(to pkt.Address) []pkt.Address {
 	hops := r.Table.NextHops(to)
 	if r.Paths == nil || slices.Contains(hops, to) {
 		return hops
@@ -118,9 +150,17 @@ func (r *Router) choose(to pkt.Address, hops []pkt.Address) (pkt.Address, error)
 // which is known to work, unless the routes say otherwise.
 func (r *Router) ReplyRoute(m Message) pkt.Address { return r.replyBy(m, r.Table.NextHops(m.From)) }
 
-// ReceiptRoute is ReplyRoute for a receipt.
+// ReceiptRoute is ReplyRoute for a receipt. While the routes are down, it also goes back
+// the way that the request came, if the reports show that to be the best one.
 func (r *Router) ReceiptRoute(request Message) pkt.Address {
-	return r.replyBy(request, r.ReceiptHops(request.From))
+	hops := r.ReceiptHops(request.From)
+	if !r.isAnyConnected(hops) && r.Sessions.IsConnected(request.Link) {
+		best := r.shortestPathOr(request.From, nil)
+		if slices.Contains(best, request.Link) {
+			return request.Link
+		}
+	}
+	return r.replyBy(request, hops)
 }
 
 func (r *Router) replyBy(m Message, hops []pkt.Address) pkt.Address {
@@ -154,10 +194,14 @@ func Send[T any](r *Router, tx *store.Tx, link, to pkt.Address, topic wire.Topic
 func (r *Router) Onward(m *pkt.Message, to, cameBy pkt.Address) (pkt.Address, error) {
 	hops := r.Table.NextHops(to)
 	if isAboutReceipts(m) {
-		hops = r.ReceiptHops(to)
+		hops = r.usualHops(to)
 		// In a ring, the link that the message came from also leads to its destination.
 		if slices.Equal(hops, []pkt.Address{cameBy}) {
 			hops = r.shortestPathOr(to, hops)
+		}
+		// The last hop takes no detour, or two hubs could pass a message back and forth.
+		if !slices.Contains(hops, to) && !r.isAnyConnected(hops) {
+			hops = r.withDetours(to, hops)
 		}
 	}
 	others := slices.DeleteFunc(slices.Clone(hops), func(hop pkt.Address) bool { return hop == cameBy })
