@@ -186,7 +186,8 @@ func (j *judge) compareArea(reference, r *Received, tag string, n *Node, hasEnou
 	// A difference is excused while the area is changing, but only for a node that keeps up.
 	want := from.area(tag)
 	maxLag := Missed*max(reference.interval(), r.interval()) + Grace
-	keepsUp := !want.Published || (hasCaughtUp && lag < maxLag)
+	isFirstChange := from.Tail != nil && from.Tail.First
+	keepsUp := !want.Published || isFirstChange || (hasCaughtUp && lag < maxLag)
 	isChanging := j.isChanging(reference, tag) || j.isChanging(r, tag)
 	if keepsUp && isChanging {
 		n.Settling = true

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
@@ -29,23 +30,32 @@ type Tail struct {
 	// Since is a sequence number after which Changes leaves out nothing that was
 	// entered on this node. What came by mail is for its own publisher to report.
 	Since uint64 `json:"since"`
+	// First is set in the moments after the node has published for the first time,
+	// when no other can have caught up with it yet.
+	First bool `json:"first,omitempty"`
 }
 
 // tailReader makes the Tail of this node's reports. It is safe for concurrent use.
 type tailReader struct {
-	mu      sync.Mutex
-	scanned uint64 // no entry up to here is looked at again
-	entered uint64 // no later entry, up to scanned, was entered on this node
+	mu            sync.Mutex
+	scanned       uint64    // no entry up to here is looked at again
+	entered       uint64    // no later entry, up to scanned, was entered on this node
+	unpublishedAt time.Time // when the node was last found to have published nothing
 }
 
 // newTailReader takes all that a log holds already to have been entered on this node.
 func newTailReader(head uint64) *tailReader { return &tailReader{scanned: head, entered: head} }
 
-func (t *tailReader) read(tx *store.Tx, published []change.Area) *Tail {
+func (t *tailReader) read(tx *store.Tx, now time.Time, published []change.Area) *Tail {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	if len(published) == 0 {
+		t.unpublishedAt = now
 		return nil
 	}
-	tail := &Tail{Store: tx.Generation().ID, Head: tx.Log.Head()}
+	// An idle node is observed only once in Grace, so it may have published that much later.
+	isFirst := now.Sub(t.unpublishedAt).Abs() < 2*Grace
+	tail := &Tail{Store: tx.Generation().ID, Head: tx.Log.Head(), First: isFirst}
 	seen := 0
 	for e := range tx.Log.Newest() {
 		if seen == maxTail {
@@ -61,9 +71,8 @@ func (t *tailReader) read(tx *store.Tx, published []change.Area) *Tail {
 }
 
 // lastEntered returns a sequence number after which every entry, up to a limit, came by mail.
+// The caller holds t.mu.
 func (t *tailReader) lastEntered(tx *store.Tx, limit uint64) uint64 {
-	t.mu.Lock()
-	defer t.mu.Unlock()
 	for e := range tx.Log.Newest() {
 		if e.Seq <= t.scanned {
 			break

@@ -147,3 +147,15 @@ func TestChangeOfAPublisherThatHasGoneCountsBesideAnotherPublisher(t *testing.T)
 	w.run(heartbeat.Grace + time.Second)
 	w.expect(0, 0, heartbeat.InStep, "")
 }
+
+func TestPublishersFirstChangeHasTheGraceOfAnyOther(t *testing.T) {
+	t.Parallel()
+	w := chain(t, 2, "", "")
+	w.down[w.nodes[0]] = true
+	w.nodes[1].Publish(demo.Lookup("shop", 2))
+	if n := w.expect(1, 0, heartbeat.InStep, ""); !n.Settling {
+		t.Error("a node that lacks the change is not settling")
+	}
+	w.run(heartbeat.Grace + time.Second)
+	w.expect(1, 0, heartbeat.Behind, "FNS.DEMO.LOOKUP")
+}

@@ -271,7 +271,7 @@ func (r *Reporter) current() (*Report, error) {
 		head = tx.Log.Head()
 		published := r.self.Observer.Published(tx)
 		report.Areas = r.digests(tx, report.Time, published)
-		report.Tail = r.tail.read(tx, published)
+		report.Tail = r.tail.read(tx, report.Time, published)
 		return nil
 	})
 	if err != nil {
