@@ -1,6 +1,10 @@
 package objects
 
-import "github.com/fnsrelay/fnsrelay/internal/format/tree"
+import (
+	"slices"
+
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
+)
 
 // Lease protects objects from collection until EndLeases, whether they are here
 // or have yet to be added. It is for a tree whose root is not known yet.
@@ -50,6 +54,13 @@ func (s *Store) HasNewGarbage() (bool, error) {
 		return false, err
 	}
 	return s.index.unreachable > 0 && !s.index.isCollected, nil
+}
+
+// PinsOthersThan reports whether a root is pinned that is not among the given ones.
+func (s *Store) PinsOthersThan(roots []tree.Ref) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.ContainsFunc(s.roots, func(pinned tree.Ref) bool { return !slices.Contains(roots, pinned) })
 }
 
 // noteLeftOver counts the garbage in the packs that are mostly in use.

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/format/tree"
 	"github.com/fnsrelay/fnsrelay/internal/replica/objects"
 	"github.com/fnsrelay/fnsrelay/internal/sys/diskspace"
 )
@@ -22,6 +23,7 @@ func (h *History) shouldCollect() (bool, error) {
 	if err != nil {
 		return false, err
 	}
+	hasGarbage = hasGarbage || h.hasStalePins()
 	h.state.mu.Lock()
 	defer h.state.mu.Unlock()
 	if h.isUploading() {
@@ -35,6 +37,22 @@ func (h *History) shouldCollect() (bool, error) {
 	// refer to an orphan, or to objects that only a retired release has.
 	isOverdue := h.now().Sub(h.state.Collected).Abs() > 24*time.Hour
 	return len(retired) >= maxUnfinished || len(retired) == 0 && isOverdue, nil
+}
+
+// hasStalePins reports whether an unfinished release has been superseded and has left
+// the list since the last collection. Its pin still hides its objects from the count
+// of garbage.
+func (h *History) hasStalePins() bool {
+	roots := read(h.state, func() []tree.Ref { return h.state.Releases.roots() })
+	return h.objects.PinsOthersThan(roots)
+}
+
+// hasGarbage reports whether there may be objects that no release on the list needs.
+func (h *History) hasGarbage() (bool, error) {
+	if h.hasStalePins() {
+		return true, nil
+	}
+	return h.objects.HasGarbage()
 }
 
 // retention returns the policy as of now. The caller holds state.mu.
@@ -125,7 +143,7 @@ func (h *History) reclaimable(incoming release.ID) (int64, error) {
 	keep := h.state.Releases.without(expendable).roots()
 	h.state.mu.Unlock()
 
-	hasGarbage, err := h.objects.HasGarbage()
+	hasGarbage, err := h.hasGarbage()
 	if err != nil || !hasGarbage && len(expendable) == 0 {
 		return 0, err
 	}

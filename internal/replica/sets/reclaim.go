@@ -190,7 +190,7 @@ func (s *Set) adjustReserve() {
 func (s *Set) collectGarbage() error {
 	s.work.Lock()
 	defer s.work.Unlock()
-	if hasGarbage, err := s.History.objects.HasGarbage(); err != nil || !hasGarbage {
+	if hasGarbage, err := s.History.hasGarbage(); err != nil || !hasGarbage {
 		return err
 	}
 	return s.History.drop(func(retention) releaseList { return nil }, dropAllOrphans)
