@@ -30,8 +30,13 @@ func (j *judge) compareAreas(r *Received, n *Node) {
 			continue
 		}
 		for _, tag := range publisher.Report.published {
-			if !j.isSuperseded(publisher, r, tag) {
-				settled[tag] = true
+			if j.isSuperseded(publisher, r, tag) {
+				continue
+			}
+			settled[tag] = true
+			if r.Report == j.Own && j.mayHaveMissedReport(publisher) {
+				j.compareArea(publisher, r, tag, n, j.matchesOrIncludes)
+			} else {
 				j.compareArea(publisher, r, tag, n, j.matches)
 			}
 		}
@@ -70,6 +75,19 @@ func (j *judge) isReference(publisher, r *Received) bool {
 	// However old it is, what a stick has brought is the latest that this node can know.
 	isLatestKnown := r.Report == j.Own && j.presenceOf(publisher).byHand
 	return j.isCurrent(publisher) || isLatestKnown
+}
+
+// mayHaveMissedReport reports whether this node is cut off from a publisher, so
+// that a change may have reached it without the report that follows.
+func (j *judge) mayHaveMissedReport(publisher *Received) bool {
+	presence := j.presenceOf(publisher)
+	return !presence.online && !presence.byHand
+}
+
+// matchesOrIncludes is like matches, but also accepts a node that is known to be ahead.
+func (j *judge) matchesOrIncludes(publisher, node *Report, tag string) bool {
+	isAhead := slices.Contains(node.area(tag).Includes, publisher.area(tag).Sum)
+	return isAhead || j.matches(publisher, node, tag)
 }
 
 // isSuperseded reports whether a node is held to a later state of an area than
@@ -187,7 +205,8 @@ func (j *judge) compareArea(reference, r *Received, tag string, n *Node, hasEnou
 	want := from.area(tag)
 	maxLag := Missed*max(reference.interval(), r.interval()) + Grace
 	isFirstChange := from.Tail != nil && from.Tail.First
-	keepsUp := !want.Published || isFirstChange || (hasCaughtUp && lag < maxLag)
+	lagsLittle := hasCaughtUp && lag < maxLag
+	keepsUp := !want.Published || isFirstChange || lagsLittle
 	isChanging := j.isChanging(reference, tag) || j.isChanging(r, tag)
 	if keepsUp && isChanging {
 		n.Settling = true

@@ -159,3 +159,14 @@ func TestPublishersFirstChangeHasTheGraceOfAnyOther(t *testing.T) {
 	w.run(heartbeat.Grace + time.Second)
 	w.expect(1, 0, heartbeat.Behind, "FNS.DEMO.LOOKUP")
 }
+
+func TestNodeCutOffBetweenAChangeAndItsReportIsNotBehind(t *testing.T) {
+	t.Parallel()
+	w := chainWithManyRecords(t, 2)
+	primary, mirror := w.nodes[0], w.nodes[1]
+	primary.Publish(demo.Lookup("shop", 2))
+	mirror.Toss(primary.MailFor(mirror)...)
+	w.down[primary] = true
+	w.run(heartbeat.Grace + time.Second)
+	w.expect(1, 1, heartbeat.InStep, "")
+}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
 	"github.com/fnsrelay/fnsrelay/internal/mail/neighbour"
+	"github.com/fnsrelay/fnsrelay/internal/mail/problem"
 	"github.com/fnsrelay/fnsrelay/internal/replica/store"
 	"github.com/fnsrelay/fnsrelay/internal/sys/budget"
 )
@@ -99,8 +100,8 @@ func (p *peer) save(tx *store.Tx, state savedState) {
 // disagreement says what the last round found wrong, if anything.
 func (s *savedState) disagreement() string {
 	if s.Last.Repaired > 0 {
-		return fmt.Sprintf("digests differed and %d changes were resent; the next comparison will confirm them",
-			s.Last.Repaired)
+		return fmt.Sprintf("digests differed and %s had to be resent; the next comparison will confirm that",
+			problem.Plural(s.Last.Repaired, "change"))
 	}
 	return s.Last.Conflict
 }
