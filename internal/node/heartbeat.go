@@ -202,6 +202,8 @@ func (o *observer) Describe(a change.Area) heartbeat.AreaDetails {
 	}
 	latest := &state.Releases[0]
 	details.Start = latest.Start
+	awaitsOnlyItsStart := latest.Whole && !latest.Due(o.now())
+	details.Pending = latest.ID != state.Serving && !awaitsOnlyItsStart
 	if !latest.Due(o.now()) {
 		details.Meanwhile = &state.Serving.Serial
 	}

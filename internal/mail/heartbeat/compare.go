@@ -270,3 +270,18 @@ func (j *judge) sinceStart(report *Report, a Area) time.Duration {
 	}
 	return max(0, j.Now.Sub(start))
 }
+
+// checkPendingReleases fails a node that fell silent while it was fetching a release.
+// One that is alive soon reports that it has the release, or that it is late.
+func (j *judge) checkPendingReleases(r *Received, n *Node) {
+	for _, a := range r.Report.Areas {
+		if !r.Report.isPending(a) {
+			continue
+		}
+		if j.Now.Sub(r.At) > startGrace {
+			n.fail(Behind, problem.Problem{Code: problem.ReleasePending, Subject: printable.Clip(a.Tag, maxTagBytes)})
+		} else if n.Verdict == InStep {
+			n.Settling = true
+		}
+	}
+}

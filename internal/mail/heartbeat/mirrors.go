@@ -147,6 +147,9 @@ func (n Network) Serves(node pkt.Address, a change.Area, earlier Network) bool {
 	}
 	own := earlier.judge.Own
 	tag := a.String()
+	if report.isPending(report.area(tag)) {
+		return false
+	}
 	if includes(report, own, tag) || includes(report, j.Own, tag) {
 		return true
 	}

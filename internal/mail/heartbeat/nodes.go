@@ -149,6 +149,7 @@ func (j *judge) reportingNode(r *Received) Node {
 	}
 	j.compareAreas(r, &n)
 	j.checkStarts(r, &n)
+	j.checkPendingReleases(r, &n)
 	if n.Asleep && n.Verdict == Behind {
 		n.Verdict = Unknown
 		n.Problem = problem.Problem{Code: problem.Asleep, Time: n.LastHeard}
@@ -186,12 +187,27 @@ func (j *judge) applyDisagreements(nodes []Node) {
 		}
 		for _, link := range neighbour.Report.Links {
 			for _, peer := range link.Peers {
-				if report := j.byAddress[peer.Address]; report != nil && peer.Disagreement != "" {
-					nodes[j.index[report]].applyDisagreement(peer, neighbour.Report)
+				report := j.byAddress[peer.Address]
+				if report == nil || peer.Disagreement == "" {
+					continue
 				}
+				// Both sides learn the result of a comparison at once, but a report lags behind it.
+				if report == j.Own && report.agreesInSessionWith(neighbour.Report) {
+					continue
+				}
+				nodes[j.index[report]].applyDisagreement(peer, neighbour.Report)
 			}
 		}
 	}
+}
+
+// agreesInSessionWith reports whether a node is connected to a neighbour, and knows of
+// no disagreement with it.
+func (r *Report) agreesInSessionWith(neighbour *Report) bool {
+	agrees := func(p Peer) bool { return neighbour.hasAddress(p.Address) && p.Disagreement == "" }
+	return slices.ContainsFunc(r.Links, func(l Link) bool {
+		return l.isConnected() && slices.ContainsFunc(l.Peers, agrees)
+	})
 }
 
 // applyDisagreement marks a node as failing because of a neighbour's report. If the node

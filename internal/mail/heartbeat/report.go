@@ -96,6 +96,9 @@ type Area struct {
 	// Start is the start time, in Unix seconds, of a set's latest release or of
 	// the next timed record.
 	Start int64 `json:"start,omitempty"`
+	// Pending is set while a set's latest release, which the digest already covers,
+	// has yet to arrive in full, or is due and has yet to be shown.
+	Pending bool `json:"pending,omitempty"`
 
 	// Last is the newest change of a published area once Newest has lapsed.
 	Last *Change `json:"last,omitempty"`

@@ -41,6 +41,7 @@ type Observer interface {
 type AreaDetails struct {
 	Meanwhile *uint64
 	Start     int64
+	Pending   bool
 	Listed    []pkt.Address
 }
 
@@ -309,6 +310,7 @@ func (r *Reporter) digests(tx *store.Tx, now time.Time, published []change.Area)
 			Sum:       sums[0],
 			Published: slices.Contains(published, a),
 			Meanwhile: details.Meanwhile,
+			Pending:   details.Pending,
 			Start:     details.Start,
 			Listed:    details.Listed,
 		}

@@ -2,9 +2,12 @@ package heartbeat
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/fnsrelay/fnsrelay/internal/format/release"
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 	"github.com/fnsrelay/fnsrelay/internal/sys/printable"
 )
 
@@ -41,6 +44,19 @@ func (r *Report) served() []Served {
 		sets[i].Time = release.MadeAt(sets[i].Serial)
 	}
 	return sets
+}
+
+// isPending reports whether the node lacks the release that an area's digest stands for.
+// An older node says so only in its notes.
+func (r *Report) isPending(a Area) bool {
+	if a.Pending || len(r.Sets) > 0 {
+		return a.Pending
+	}
+	return slices.ContainsFunc(r.Notes, func(note string) bool {
+		var name release.Name
+		_, err := fmt.Sscanf(note, "set %s shows", &name)
+		return err == nil && change.SetArea(name).String() == a.Tag && strings.HasSuffix(note, "% here")
+	})
 }
 
 // setsInNotes reads the notes of an older node, which names its releases only there.

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/fnsrelay/fnsrelay/internal/replica/change"
 )
 
 func TestServedReleases(t *testing.T) {
@@ -34,6 +36,33 @@ func TestServedReleases(t *testing.T) {
 		}
 		if _, err := json.Marshal(got); err != nil {
 			t.Errorf("%s: %v", name, err)
+		}
+	}
+}
+
+func TestAReportConfirmsNoReleaseThatIsStillArriving(t *testing.T) {
+	shop := change.SetArea("shop")
+	for name, c := range map[string]struct {
+		pending bool
+		note    string
+		want    bool
+	}{
+		"shown":                         {want: true},
+		"arriving":                      {pending: true},
+		"shown by an older node":        {note: "set shop shows 2 (1 file, 1 kB)", want: true},
+		"arriving at an older node":     {note: "set shop shows 1 (1 file, 1 kB); 2 is 36% here"},
+		"another set is still arriving": {note: "set blog shows nothing; 2 is 36% here", want: true},
+	} {
+		s := newScene()
+		for _, r := range []*Received{s.primary, s.hub, s.leaf} {
+			r.Report.Areas[0].Tag = shop.String()
+		}
+		s.leaf.Report.Areas[0].Pending = c.pending
+		s.leaf.Report.Notes = []string{c.note}
+		s.judgeAt(primaryNode)
+		network := NewNetwork(s.Evidence)
+		if got := network.Serves(leafNode, shop, network); got != c.want {
+			t.Errorf("%s: Serves returned %t", name, got)
 		}
 	}
 }

@@ -158,6 +158,24 @@ var judgements = []struct {
 		},
 		want: Behind, problems: list{problem.NodeBehind, problem.StartPassed},
 	}, {
+		name: "the hub's report still has a disagreement that the leaf knows to be over", viewer: leafNode,
+		change: func(s *scene) {
+			s.hub.Report.Links[1].Peers[0].Disagreement = "digests differed"
+			s.leaf.Report.Links[0].State = "connected"
+		},
+		want: InStep,
+	}, {
+		name: "the leaf is fetching a release", viewer: primaryNode,
+		change: func(s *scene) { s.leaf.Report.Areas[0].Pending = true },
+		want:   InStep, settling: true,
+	}, {
+		name: "the leaf fell silent while it was fetching a release", viewer: primaryNode,
+		change: func(s *scene) {
+			s.leaf.At = noon.Add(-time.Minute)
+			s.leaf.Report.Areas[0].Pending = true
+		},
+		want: Behind, problems: list{problem.NodeBehind, problem.ReleasePending},
+	}, {
 		name: "the publisher has yet to publish a timed record that the others serve", viewer: leafNode,
 		change: func(s *scene) {
 			timed := Area{Tag: "DUE.DEMO.LOOKUP", Count: 1, Sum: 2}

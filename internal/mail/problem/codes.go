@@ -108,6 +108,7 @@ const (
 	AreaDiffers        Code = "area-differs"
 	VersionDiffers     Code = "version-differs"
 	StartPassed        Code = "start-passed"
+	ReleasePending     Code = "release-pending"
 	EarlierRelease     Code = "earlier-release"
 )
 
@@ -225,6 +226,7 @@ var sentences = map[Code]string{
 	AreaDiffers:        "${subject} differs from that of ${node} (${count} items against ${want})",
 	VersionDiffers:     "${subject} differs from that of ${node} (they hold different versions)",
 	StartPassed:        "its last report is from before ${time}, when ${subject} was due to change",
+	ReleasePending:     "by its last report, it had yet to get all of the latest release in ${subject}",
 	EarlierRelease:     "${subject} lacks release ${release}, which ${node} shows until the next one starts",
 
 	SelfBehind:  "this node is behind: ${causes}",
