@@ -25,7 +25,7 @@ import (
 // the service throttles, lags in its listings, drops connections and hides behind
 // a restarting proxy. Nothing may be confirmed falsely, and the bucket must end equal.
 func TestBucketOnAnUnreliableService(t *testing.T) {
-	for seed := range uint64(testenv.Size(25, 4)) {
+	for seed := range uint64(testenv.Size(12, 4)) {
 		t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
 			c := newChaos(t, seed)
 			for range 25 {

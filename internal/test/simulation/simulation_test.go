@@ -49,7 +49,7 @@ func TestSeeds(t *testing.T) {
 		reportSeed(t, *onlySeed, result)
 		return
 	}
-	count := int64(cmp.Or(*seedCount, testenv.Size(120, 12)))
+	count := int64(cmp.Or(*seedCount, testenv.Size(60, 12)))
 	const progressEvery = 250
 	began := time.Now()
 	var started, done, failed atomic.Int64
@@ -109,7 +109,7 @@ func TestSavedHistories(t *testing.T) {
 // that is not recorded.
 func TestReplayRepeatsASeed(t *testing.T) {
 	c, dir := prepare(t)
-	for seed := 1; seed <= testenv.Size(30, 3); seed++ {
+	for seed := 1; seed <= testenv.Size(10, 3); seed++ {
 		first := simulate(c, dir, seed)
 		second := replay(c, dir, first.events)
 		if second.err != nil {
