@@ -14,6 +14,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/binkp"
 	"github.com/fnsrelay/fnsrelay/internal/mail/heartbeat"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/internal/view/status"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
@@ -124,6 +125,7 @@ func TestFewerAreasAreExcusedOnlyIfTheSenderKeepsThem(t *testing.T) {
 }
 
 func TestSteadyStreamIsInStepOnlyWhileItKeepsUp(t *testing.T) {
+	testenv.Slow(t, "it publishes a long stream of changes")
 	t.Parallel()
 	w := chain(t, 3, "", "")
 	slices.Reverse(w.nodes) // so that each hop takes a step

@@ -13,11 +13,13 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/mail/netmail"
 	"github.com/fnsrelay/fnsrelay/internal/mail/wire"
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/pkt"
 	"github.com/fnsrelay/fnsrelay/spool"
 )
 
 func TestHeartbeatsCrossTwentyHopsInTime(t *testing.T) {
+	testenv.Slow(t, "it steps 21 nodes through several heartbeats")
 	t.Parallel()
 	const hops = 20
 	w := chain(t, hops+1, "", "")

@@ -9,6 +9,7 @@ import (
 	"github.com/fnsrelay/fnsrelay/internal/test/nodetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/releasetest"
 	"github.com/fnsrelay/fnsrelay/internal/test/settest"
+	"github.com/fnsrelay/fnsrelay/internal/test/testenv"
 	"github.com/fnsrelay/fnsrelay/pkt"
 )
 
@@ -55,6 +56,7 @@ func (h *hub) drain(t *testing.T, to *nodetest.Node, portion int, want settest.F
 }
 
 func TestSetCrossesASlowHubOnce(t *testing.T) {
+	testenv.Slow(t, "it steps through many rounds")
 	t.Parallel()
 	for _, portion := range []int{1, 20} {
 		h, mirror, files := newShopHub(t)
@@ -70,6 +72,7 @@ func TestSetCrossesASlowHubOnce(t *testing.T) {
 }
 
 func TestObjectsThatAHubLosesAreResentOnce(t *testing.T) {
+	testenv.Slow(t, "it steps through many rounds")
 	t.Parallel()
 	for name, lose := range map[string]func([]*pkt.Message) []*pkt.Message{
 		"the start":  func(all []*pkt.Message) []*pkt.Message { return all[5:] },

@@ -14,6 +14,7 @@ import (
 
 // TestMain lowers the thresholds that would need large scenarios.
 func TestMain(m *testing.M) {
+	testenv.SkipResultCache()
 	mirror.SyncEachUpTo = 8
 	checkout.MaxSingleSyncs = 6
 	sets.MinFilesForSpares = 1

@@ -27,6 +27,7 @@ var (
 
 // TestMain puts each host on a modelled disk.
 func TestMain(m *testing.M) {
+	testenv.SkipResultCache()
 	sets.MinFilesForSpares = 1
 	restoreSteps := durable.Intercept(stepOnDisk)
 	defer restoreSteps()

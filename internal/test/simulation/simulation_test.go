@@ -41,6 +41,11 @@ func prepare(t *testing.T) (c *corpus, dir string) {
 	return theCorpus(t), testenv.MemoryDir(t)
 }
 
+func TestMain(m *testing.M) {
+	testenv.SkipResultCache()
+	m.Run()
+}
+
 func TestSeeds(t *testing.T) {
 	c, dir := prepare(t)
 	if *onlySeed != 0 {
