@@ -121,7 +121,9 @@ func (w *world) genuineOrder(h *host, verb string, body []byte) order {
 // checkOrders compares the timed records in the store with those at the last look.
 func (h *host) checkOrders(before map[fnsl.Name]order) {
 	for name, now := range h.orders {
-		if was := before[name]; was.outranks(now) {
+		// A node drops a timed record that it has published once the signer is no longer listed.
+		was := before[name]
+		if was.outranks(now) && h.keys.publishers.lists(was.signer) {
 			fail("%s replaced the timed record %v by the older %v", h, was, now)
 		}
 	}
