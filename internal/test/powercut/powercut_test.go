@@ -87,14 +87,15 @@ func scenarios() []scenario {
 func TestEachStepFailsInTurn(t *testing.T) {
 	t.Cleanup(durable.Intercept(intercept))
 	dir := testenv.MemoryDir(t)
-	// A full run tries every fault at every step. In a quick one the faults take
-	// turns, so that each step still fails once.
-	stride := testenv.Size(1, len(faults))
+	// A full run tries every fault at every step. A quick one fails every third
+	// step, and the faults take turns.
+	const sample = 3
+	stride := testenv.Size(1, sample*len(faults))
 	for _, s := range scenarios() {
 		for i, fault := range faults {
 			t.Run(s.name+"/"+string(fault), func(t *testing.T) {
 				t.Parallel()
-				for step := 1 + i%stride; ; step += stride {
+				for step := 1 + sample*i%stride; ; step += stride {
 					failedStep, err := try(s, plan{fault: fault, step: step}, dir)
 					if err != nil {
 						t.Fatalf("step %d (%s): %v", step, failedStep, err)
@@ -113,6 +114,7 @@ func TestEachStepFailsInTurn(t *testing.T) {
 
 // Every scenario must depend on its syncs, or it would prove nothing.
 func TestAnIgnoredSyncIsCaught(t *testing.T) {
+	testenv.Slow(t, "it plays each scenario several times more")
 	t.Cleanup(durable.Intercept(intercept))
 	dir := testenv.MemoryDir(t)
 	for _, s := range scenarios() {
